@@ -4,6 +4,7 @@ Predictions and paired replications go in, and verdicts come out. Nothing here k
 A verdict's `reason` is one of `CONFIRMED`, `CONTRADICTED`, `TOO_NOISY` and `NO_PREDICTION`.
 """
 
+from ._estimate import Estimate, Noise, estimate
 from ._gate import Gate
 from ._record import TrackRecord
 from ._verdicts import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY, GradientVerdict, StepVerdict, Verdict
@@ -13,9 +14,12 @@ __all__ = [
     "CONTRADICTED",
     "NO_PREDICTION",
     "TOO_NOISY",
+    "Estimate",
     "Gate",
     "GradientVerdict",
+    "Noise",
     "StepVerdict",
     "TrackRecord",
     "Verdict",
+    "estimate",
 ]

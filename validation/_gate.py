@@ -7,15 +7,14 @@ only if simulation confirms it, and a rejection says whether simulation contradi
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtr, stdtrit
 
+from ._checks import Floats, finite
 from ._verdicts import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY, GradientVerdict, StepVerdict
 
-Floats = NDArray[np.floating[Any]]
 POOLED_FREEDOM = 4  # what a pooled sd counts for, beside the replications' own
 
 
@@ -55,7 +54,7 @@ class Gate:
         constraint is usually large and easy to get right, and would pass anything. `noise_sd` is as for
         `check_step`, and is that of one replication's slope along the prediction.
         """
-        guess, gradients = _finite("predicted", predicted), _finite("simulated", simulated)
+        guess, gradients = finite("predicted", predicted), finite("simulated", simulated)
         if guess.ndim != 1 or gradients.shape[1:] != guess.shape or not gradients.size:
             raise ValueError(
                 f"predicted must have shape (d,) and simulated (m, d), one gradient a replication; "
@@ -99,7 +98,7 @@ class Gate:
         change as other replications have shown it. It counts as four more degrees of freedom, but never makes the
         test more lenient. A few equal values do not show that there is no noise.
         """
-        guess, changes = _finite("predicted", predicted), _finite("realised", realised)
+        guess, changes = finite("predicted", predicted), finite("realised", realised)
         if guess.ndim != 0 or changes.ndim != 1 or not changes.size:
             raise ValueError(
                 "predicted must be one number and realised must have shape (m,), one change a replication; "
@@ -166,10 +165,3 @@ def _length(values: Floats) -> float:
     """The Euclidean norm, without overflow or underflow at extreme scales."""
     largest = float(np.abs(values).max())
     return largest * float(np.linalg.norm(values / largest)) if largest else 0.0
-
-
-def _finite(name: str, values: ArrayLike) -> Floats:
-    array = np.asarray(values, dtype=float)
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} holds NaN or an infinite value. Leave out failed replications first.")
-    return array
