@@ -4,6 +4,7 @@ Predictions and paired replications go in, and verdicts come out. Nothing here k
 A verdict's `reason` is one of `CONFIRMED`, `CONTRADICTED`, `TOO_NOISY` and `NO_PREDICTION`.
 """
 
+from ._checks import require_confidence
 from ._estimate import Estimate, Noise, estimate
 from ._gate import Gate
 from ._record import TrackRecord

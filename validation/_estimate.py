@@ -15,6 +15,7 @@ from scipy.special import stdtrit
 
 from ._checks import finite, require_confidence
 
+MOST_SKEWNESS = 0.7
 LEAST_FREEDOM = 6  # about three outliers' worth
 
 
@@ -51,6 +52,11 @@ class Noise:
         # Satterthwaite's: a variance has the relative variance (kurtosis − 1)/n, which is 2/n for normal noise.
         freedom = 2 * size / max(fourth / second**2 - 1, 2)
         return cls(unit * math.sqrt(second * len(deviations) / size), max(freedom, 1), third / second**1.5, size)
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether it is neither clearly skewed nor heavy-tailed."""
+        return abs(self.skewness) < MOST_SKEWNESS and self.freedom >= self.size / 2
 
     @property
     def is_rare(self) -> bool:

@@ -6,9 +6,8 @@ from scipy.special import fdtrc
 from metamodels import Observations
 
 from .._lattice import feasible_moves
-from .._results.estimates import distinct_points, path_numbers
-from .._running import Evaluator, Reason
-from .._running.budget import LARGER_BUDGET
+from .._results.estimates import distinct_points, paired_values, path_numbers
+from .._running import Evaluator
 from .._support.types import Floats, Ints
 
 ISOLATED = (
@@ -28,14 +27,8 @@ LEVEL = 0.02
 ROUNDS = 30  # of fitting the points' effects and the streams' in turn
 
 
-def with_caveat(reason: Reason, evaluator: Evaluator, x: Ints, data: Observations | None) -> Reason:
-    """A caveat takes the place of the advice to give a larger budget."""
-    if data is None or reason.status == "interrupted":
-        return reason
-    caveat = _isolated(evaluator, x) or _tied(data, x, evaluator.problem.region.widths(x)) or _drowned(data)
-    if caveat is None:
-        return reason
-    return Reason(reason.status, reason.message.replace(f" {LARGER_BUDGET}", "")).noting(caveat)
+def caveat(evaluator: Evaluator, x: Ints, data: Observations) -> str | None:
+    return _isolated(evaluator, x) or _tied(data, x, evaluator.problem.region.widths(x)) or _drowned(data)
 
 
 def _isolated(evaluator: Evaluator, x: Ints) -> str | None:
@@ -47,14 +40,12 @@ def _isolated(evaluator: Evaluator, x: Ints) -> str | None:
 
 def _tied(data: Observations, x: Ints, widths: Floats) -> str | None:
     """Whether the points nearest `x` that shared its random numbers gave exactly its outputs."""
-    stream, is_own = path_numbers(data), (data.x == x).all(axis=1)
-    own = np.full(stream.max() + 1, np.nan)
-    own[stream[is_own]] = data.y[is_own]
-    is_paired = ~is_own & ~np.isnan(own[stream])
+    own = paired_values(data, x)
+    is_paired = (data.x != x).any(axis=1) & ~np.isnan(own)
     if not is_paired.any():
         return None
     points, point = distinct_points(data[is_paired])
-    differs = np.bincount(point, data.y[is_paired] != own[stream[is_paired]]) > 0
+    differs = np.bincount(point, data.y[is_paired] != own[is_paired]) > 0
     count = 2 * len(x) + 2
     nearest = np.argsort(np.linalg.norm((np.array(points) - x) / widths, axis=1), kind="stable")[:count]
     return None if len(points) < count or differs[nearest].any() else TIED.format(count=count)

@@ -1,42 +1,63 @@
-"""The end of a run: which point to return, and its value on replications that the search never saw."""
+"""The end of a run: a run-off, then replications of the answer that the search never saw."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from .._running import Reason
+from .._running import BudgetExhausted, Reason
 from .._running.evaluator import ESTIMATE_PATH, Evaluator
+from .._search.assessment import Assessment
 from .._support.errors import SimulationError
 from .._support.types import Ints, Point
-from .._support.wording import counted
 from .history import History
 
 ESTIMATE_PHASE = "final estimate"
 INTERRUPTED = Reason("interrupted", "Interrupted; this is the best point so far.")
-NOT_FRESH = "Its value is from the search's own replications, and so may flatter it."
-NOT_SIMULATED = "It has not been simulated, so its value is unknown."
 GRACE_SECONDS = 3.0  # the longest that someone who pressed Ctrl-C is asked to wait for an estimate
+SHORT_RUN = 300  # a run that stops sooner still ends as one of this length does, unless time is short
 
 
-class Ending(NamedTuple):
-    x: Ints
-    fun: float
-    stderr: float
-    fresh_replications: int
-    reason: Reason
+class Reserve(NamedTuple):
+    """The replications kept for the end of a run."""
+
+    estimate: int
+    run_off: int = 0
+
+    @classmethod
+    def of(cls, budget: float, has_run_off: bool) -> "Reserve":
+        """2% for the estimate and 3% for the run-off, but enough for a standard error and never over a fifth in all.
+
+        What is left never falls as the budget grows, so a longer run passes through all of a shorter one's search.
+        """
+        whole = int(budget)
+        estimate = min(max(whole // 50, 30), whole // 5, 1000)
+        total = min(max(whole // 20, 60), whole // 5, 2000) if has_run_off else estimate
+        estimate = min(estimate, max(math.ceil(0.6 * total), 4)) if has_run_off else estimate
+        return cls(estimate, total - estimate)
+
+    @classmethod
+    def after(cls, reason: Reason, budget: int, spent: float, has_run_off: bool) -> "Reserve":
+        """A run that stops early has an ending in proportion to what it has spent."""
+        if reason.status not in ("budget", "finished"):
+            budget = min(budget, max(int(spent), 10 if reason.status == "time" else SHORT_RUN))
+        return cls.of(budget, has_run_off)
 
 
-def reserve(budget: int) -> int:
-    """Replications kept for the final estimate: 2%, but enough for a standard error and never a large share.
-
-    What is left never falls as the budget grows, so a longer run passes through all of a shorter one's search.
-    """
-    return min(max(budget // 50, 30), budget // 5, 1000)
-
-
-def conclude(evaluator: Evaluator, history: History, size: int, reason: Reason) -> Ending:
-    """The latest recommendation that the simulator accepts, estimated on `size` fresh replications."""
+def conclude(
+    evaluator: Evaluator, history: History, assessment: Assessment | None, reserve: Reserve, reason: Reason
+) -> tuple[Ints, Reason]:
+    """The latest recommendation that the simulator accepts, once it has had its fresh replications."""
+    size, spent = reserve.estimate, evaluator.budget.spent
+    if assessment is not None and assessment.finish is not None:
+        try:
+            with evaluator.budget.capped(0 if reason == INTERRUPTED else reserve.run_off), suppress(BudgetExhausted):
+                assessment.finish()
+        except KeyboardInterrupt:
+            reason = INTERRUPTED
+    if reason.status == "budget":
+        size = sum(reserve) - math.ceil(evaluator.budget.spent - spent)
     if reason == INTERRUPTED and size * evaluator.runner.seconds_each > GRACE_SECONDS:
         size = 0
     for row in reversed(history.rows.copy()):
@@ -51,7 +72,7 @@ def conclude(evaluator: Evaluator, history: History, size: int, reason: Reason) 
                 raise
         if evaluator.feasible(x[None])[0]:
             history.recommend(x)
-            return _valued(evaluator, x, _with_failures(reason, evaluator))
+            return x, reason
     raise refused_start(evaluator, history.rows[0].x)
 
 
@@ -59,20 +80,3 @@ def refused_start(evaluator: Evaluator, start: Point) -> Exception:
     if failure := evaluator.runner.written_off.get(start):
         return SimulationError(f"{failure}\nThat is the start, and no other point is left to go on from.")
     return ValueError(f"The simulator declared the start x0 = {start} infeasible. Give an x0 that it accepts.")
-
-
-def _valued(evaluator: Evaluator, x: Ints, reason: Reason) -> Ending:
-    values = evaluator.already_run(x, ESTIMATE_PATH)
-    fresh = len(values)
-    if fresh < 2:
-        values, fresh = evaluator.already_run(x), 0
-        if not len(values):
-            return Ending(x, math.nan, math.nan, 0, reason.noting(NOT_SIMULATED))
-        reason = reason.noting(NOT_FRESH)
-    stderr = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
-    return Ending(x, float(values.mean()), float(stderr), fresh, reason)
-
-
-def _with_failures(reason: Reason, evaluator: Evaluator) -> Reason:
-    count = len(evaluator.runner.written_off)
-    return reason.noting(f"The simulator failed at {counted(count, 'point')}, marked infeasible.") if count else reason

@@ -29,8 +29,8 @@ class History:
         if as_point(x) != self.latest.x and self._evaluator.feasible(x[None])[0]:
             self.rows.append(Recommendation(ledger.replications, float(ledger.spent), as_point(x)))
 
-    def progress(self, budget: int, seconds: float) -> Progress:
+    def progress(self, budget: int, seconds: float, gap: float) -> Progress:
         ledger = self._evaluator.budget
         x = self._evaluator.problem.space.decode(self.latest.x)
         unchanged_for = ledger.replications - self.latest.replications
-        return Progress(x, ledger.replications, ledger.spent, budget, unchanged_for, seconds)
+        return Progress(x, ledger.replications, ledger.spent, budget, unchanged_for, seconds, gap)

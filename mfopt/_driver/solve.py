@@ -1,6 +1,7 @@
 """`solve`: check what was asked, let a solver search, then estimate its answer afresh."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -9,27 +10,32 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from metamodels import Observations
+from validation import require_confidence
 
 from .._lattice import find_start, sample_uniform
 from .._problem import Problem, checked_point
+from .._results.alternatives import tabulate_alternatives
 from .._results.data import HISTORY_COLUMNS
 from .._results.diagnostics import tabulate, typed_table
-from .._running import Reason, Stop
+from .._running import Evaluator, Reason, Stop
 from .._running.budget import checked_budget
 from .._running.execution import DEFAULT_RETRIES, Execution
-from .._running.streams import solver_stream
-from .._search.run import Run, Solver
+from .._running.streams import path_offset, solver_stream
+from .._search.assessment import DEFAULT_CONFIDENCE, Assessment, Tolerance
+from .._search.registry import fitted_data
+from .._search.run import Run, Solver, assesses
 from .._search.settings import describe
 from .._solvers import DEFAULT_METHOD, as_solver
 from .._support.arguments import require_whole
 from .._support.errors import Infeasible, SimulationError
 from .._support.types import as_point
-from .caveats import with_caveat
-from .ending import INTERRUPTED, conclude, refused_start, reserve
+from .ending import INTERRUPTED, Reserve, conclude, refused_start
 from .history import History
+from .message import message
 from .model_values import model_values
 from .result import Result
 from .stopping import Progress, StoppingRules
+from .value import value_of
 
 START_ATTEMPTS = 50
 
@@ -41,6 +47,8 @@ def solve(
     budget: int,
     seed: int | None = None,
     method: str | Solver = DEFAULT_METHOD,
+    tolerance: float | str | None = None,
+    confidence: float = DEFAULT_CONFIDENCE,
     observations: Observations | None = None,
     time_limit: float | None = None,
     patience: int | None = None,
@@ -60,8 +68,11 @@ def solve(
         budget: the most replications to run. The cost of cheap models and of the final estimate is included.
         seed: makes the run repeatable. By default it is the store's, or is drawn; `Result.seed` reports it.
         method: a solver's name, or a configured solver such as `GatedRSpline(metamodel="autoregressive")`.
+        tolerance: stop once no nearby plan can be better by more than this: a number in the objective's units, or a
+            share of the objective such as "0.5%". By default the whole budget is spent.
+        confidence: of that claim, of `Result.gap`, and of the intervals in `Result.alternatives`.
         observations: earlier replications of this simulator, for the metamodel to start from.
-        time_limit: stop searching after this many seconds.
+        time_limit: stop searching in time to end after about this many seconds.
         patience: stop once the recommendation has not changed for this many replications.
         callback: gets a `Progress` before each batch of replications; a true answer stops the search.
         workers: the number of local processes to simulate in. The result does not depend on it.
@@ -83,6 +94,7 @@ def solve(
     seed = None if seed is None else require_whole("seed", seed, 0)
     given_start = None if x0 is None else checked_point(problem, x0, "The start x0")
     _check_observations(problem, observations)
+    assessment = _assessment(solver, tolerance, confidence)
     rules = StoppingRules(time_limit, patience, callback)
     execution = Execution(
         workers=workers,
@@ -95,34 +107,48 @@ def solve(
     )
 
     with execution.evaluator(problem, budget, seed) as evaluator:
+        evaluator.path_offset = path_offset([*filter(None, [observations]), *fitted_data(solver)])
         rng = solver_stream(evaluator.seed)
         start = find_start(problem.region, rng) if given_start is None else given_start
-        history = History(evaluator, start)
-        run = Run(evaluator, problem.region, start, rng, history.recommend, earlier=observations)
-        evaluator.before_batch = lambda: rules.check(history.progress(budget, rules.seconds))
+        history, has_run_off = History(evaluator, start), assessment is not None
+        run = Run(evaluator, problem.region, start, rng, history.recommend, earlier=observations, assessment=assessment)
+
+        def check_rules() -> None:
+            progress = history.progress(budget, rules.seconds, assessment.gap if assessment else math.nan)
+            rules.check(progress, _ending_seconds(evaluator, has_run_off))
+
+        evaluator.before_batch = check_rules
         try:
-            with evaluator.budget.capped(budget - reserve(budget)):
+            with evaluator.budget.capped(budget - sum(Reserve.of(budget, has_run_off))):
                 reason = _search(solver, run, may_move_start=x0 is None)
             evaluator.before_batch = lambda: None
-            ending = conclude(evaluator, history, reserve(budget), reason)
+            reserve = Reserve.after(reason, budget, evaluator.budget.spent, has_run_off)
+            x, reason = conclude(evaluator, history, assessment, reserve, reason)
         except SimulationError as error:
             kept = "" if store is None else f" The finished replications are in {store}; run again to resume."
             error.add_note(f"The best point so far was x = {history.latest.x}.{kept}")
             raise
         data = evaluator.observations()
-        reason = with_caveat(ending.reason, evaluator, ending.x, data)
+        value = value_of(evaluator, x, data)
+        if assessment is not None and assessment.x != as_point(x):  # the simulator has refused that point since
+            assessment = Assessment(assessment.tolerance, assessment.confidence)
+        said = message(reason, evaluator, x, data, value, assessment)
 
     diagnostics = tabulate(run.log, problem.names, problem.goal)
     return Result(
-        x=problem.space.decode(ending.x),
-        fun=ending.fun,
-        stderr=ending.stderr,
-        fresh_replications=ending.fresh_replications,
+        x=problem.space.decode(x),
+        fun=value.fun,
+        stderr=value.stderr,
+        fresh_replications=value.fresh_replications,
+        gap=assessment.gap if assessment else math.nan,
+        tolerance=assessment.tolerance.at(value.fun) if assessment and assessment.tolerance else math.nan,
+        confidence=float(confidence),
+        alternatives=tabulate_alternatives(assessment.alternatives if assessment else [], problem, x),
         replications=evaluator.budget.replications,
         low_fidelity_calls=evaluator.budget.low_fidelity_calls,
         cost=min(float(evaluator.budget.spent), float(budget)),
         status=reason.status,
-        message=reason.message,
+        message=said,
         history=typed_table(history.rows, HISTORY_COLUMNS),
         diagnostics=diagnostics,
         observations=data,
@@ -136,6 +162,24 @@ def solve(
         seed=evaluator.seed,
         budget=budget,
     )
+
+
+def _assessment(solver: Solver, tolerance: float | str | None, confidence: float) -> Assessment | None:
+    assessment = Assessment(None if tolerance is None else Tolerance.of(tolerance), require_confidence(confidence))
+    if assesses(solver):
+        return assessment
+    if tolerance is not None:
+        raise ValueError(
+            f"With these settings {solver.name} cannot tell how good its answer is, and so cannot stop by a tolerance. "
+            f"Use {DEFAULT_METHOD} with its long steps, or leave tolerance out."
+        )
+    return None
+
+
+def _ending_seconds(evaluator: Evaluator, has_run_off: bool) -> float:
+    """How long the end of the run would take, if the search stopped now."""
+    each = evaluator.runner.seconds_each
+    return each * sum(Reserve.of(evaluator.budget.spent, has_run_off)) if math.isfinite(each) else 0.0
 
 
 def _search(solver: Solver, run: Run, may_move_start: bool) -> Reason:

@@ -1,5 +1,6 @@
 """Reasons to stop before the budget is spent: wall time, lack of progress, or the user's callback."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ class Progress:
         cost: those replications plus the cost of the cheap models, to set against `budget`.
         unchanged_for: replications since the recommendation last changed.
         seconds: wall time since the run began.
+        gap: the metamodel's latest figure for `Result.gap`, which no run-off has tested; NaN if there is none.
     """
 
     x: Ints
@@ -27,6 +29,7 @@ class Progress:
     budget: int
     unchanged_for: int
     seconds: float
+    gap: float = math.nan
 
 
 class StoppingRules:
@@ -44,10 +47,11 @@ class StoppingRules:
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
-    def check(self, progress: Progress) -> None:
+    def check(self, progress: Progress, ending_seconds: float) -> None:
+        """The search leaves `ending_seconds` of the time limit for the run-off and the final estimate."""
         if self._callback is not None and self._callback(progress):
             raise Stop(Reason("callback", "The callback asked to stop."))
-        if self._time_limit is not None and progress.seconds >= self._time_limit:
+        if self._time_limit is not None and progress.seconds + ending_seconds >= self._time_limit:
             raise Stop(Reason("time", f"The time limit of {self._time_limit:g} s was reached."))
         if self._patience is not None and progress.unchanged_for >= self._patience:
             message = f"No progress: the recommendation did not change in {self._patience:,} replications."

@@ -1,5 +1,6 @@
 """A result as plain data, which is all that exports and reports need of it."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +11,10 @@ from metamodels import Observations
 
 from .._problem import Goal
 from .._running.budget import Status
+from .._search.assessment import DEFAULT_CONFIDENCE
 from .._support.types import Ints, as_point
 from .._support.wording import visible
+from .alternatives import ALTERNATIVE_COLUMNS
 from .diagnostics import Diagnostics, typed_table
 
 HISTORY_COLUMNS = {"replications": "int64", "cost": "float64", "x": "object"}
@@ -27,6 +30,10 @@ class ResultData:
     fun: float
     stderr: float
     fresh_replications: int = 0
+    gap: float = math.nan
+    tolerance: float = math.nan
+    confidence: float = DEFAULT_CONFIDENCE
+    alternatives: pd.DataFrame = field(default_factory=lambda: typed_table([], ALTERNATIVE_COLUMNS))
     replications: int
     low_fidelity_calls: int
     cost: float
@@ -46,6 +53,11 @@ class ResultData:
     budget: int
 
     @property
+    def point(self) -> dict[str, int]:
+        """`x` by name."""
+        return dict(zip(self.names, as_point(self.x), strict=True))
+
+    @property
     def goal(self) -> Goal:
         return Goal(self.maximize)
 
@@ -56,9 +68,7 @@ class ResultData:
 
     def __repr__(self) -> str:
         rows = {
-            "x": ", ".join(
-                f"{visible(name)}={value}" for name, value in zip(self.names, as_point(self.x), strict=True)
-            ),
+            "x": ", ".join(f"{visible(name)}={value}" for name, value in self.point.items()),
             "fun": f"{self.fun:.7g} ± {self.stderr:.3g} (standard error)",
             "replications": f"{self.replications:,} of a budget of {self.budget:,}",
             "low_fidelity_calls": f"{self.low_fidelity_calls:,}",

@@ -29,6 +29,14 @@ def path_numbers(data: Observations) -> Ints:
     return np.arange(len(data)) if data.path is None else np.unique(data.path, return_inverse=True)[1]
 
 
+def paired_values(data: Observations, x: Ints) -> Floats:
+    """For each row, the value at `x` on the same random numbers; NaN if `x` was not run on them."""
+    stream, is_own = path_numbers(data), (data.x == x).all(axis=1)
+    values = np.full(stream.max() + 1, np.nan)
+    values[stream[is_own]] = data.y[is_own]
+    return values[stream]
+
+
 def recommended_values(result: ResultData) -> Floats:
     """The value of each row of the history, from all replications at its point; NaN if it had none.
 

@@ -15,8 +15,10 @@ import pandas as pd
 from metamodels import Observations
 
 from .._results.data import ResultData
+from .._search.assessment import DEFAULT_CONFIDENCE
 from .._support.files import csv_text, encoded, json_text, made_folder, staged, unescape_cell
 from .._support.formats import read_own_file, read_versioned, reported_as_damage
+from .alternatives import ALTERNATIVE_COLUMNS
 from .data import HISTORY_COLUMNS, MODEL_VALUE_COLUMNS
 from .diagnostics import STEP_COLUMNS, TRUST_COLUMNS, Diagnostics, gradient_columns, typed_table
 
@@ -36,7 +38,7 @@ _PLAIN_FIELDS = {
     "replications_by_phase": dict,
     "low_fidelity_calls": int,
 }
-_FLOAT_FIELDS = ("fun", "stderr", "cost")
+_FLOAT_FIELDS = ("fun", "stderr", "cost", "gap", "tolerance", "confidence")
 _OPENINGS = {
     "The budget is spent": "budget",
     "The time limit": "time",
@@ -77,6 +79,8 @@ def read(folder: Path) -> ResultData:
     names = fields["names"]
 
     def table(name: str, columns: dict[str, str]) -> pd.DataFrame:
+        if name == "alternatives" and name not in counts:  # an export of mfopt 0.1.0
+            return typed_table([], columns)
         parsers = [_parser(column, kind, len(names)) for column, kind in columns.items()]
         with reported_as_damage(path := folder / f"{name}.csv", _REMEDY):
             return typed_table(_rows(path, list(columns), parsers, counts[name]), columns)
@@ -87,6 +91,7 @@ def read(folder: Path) -> ResultData:
             table("gradients", gradient_columns(names)), table("steps", STEP_COLUMNS), table("trust", TRUST_COLUMNS)
         ),
         observations=_observations(folder / "observations.csv", names, counts),
+        alternatives=table("alternatives", ALTERNATIVE_COLUMNS),
         model_values=table("model_values", MODEL_VALUE_COLUMNS),
         **fields,
     )
@@ -101,7 +106,7 @@ def observation_table(data: Observations | None, names: tuple[str, ...]) -> pd.D
 
 def _texts(result: ResultData) -> dict[str, str]:
     checks = vars(result.diagnostics)
-    tables = {"history": result.history, **checks, "model_values": result.model_values}
+    tables = {"history": result.history, "alternatives": result.alternatives, **checks, "model_values": result.model_values}
     tables["observations"] = observation_table(result.observations, result.names)
     records = {name: table.to_dict("records") for name, table in checks.items()}
     summary = {name: getattr(result, name) for name in ("names", "bounds", "x", *_FLOAT_FIELDS, *_PLAIN_FIELDS)}
@@ -113,13 +118,14 @@ def _texts(result: ResultData) -> dict[str, str]:
 
 
 def _completed(summary: dict[str, Any]) -> dict[str, Any]:
-    """An export of mfopt 0.1.0 has its status, and whether the value is from fresh replications, only in words."""
+    """An export of mfopt 0.1.0 has no gap. Its status, and whether its value is fresh, are only in words."""
     message = str(summary["message"])
     status = next((status for opening, status in _OPENINGS.items() if message.startswith(opening)), "finished")
     fresh = dict(summary["replications_by_phase"]).get("final estimate", 0)
     if fresh < 2 or "from the search's own replications" in message:
         fresh = 0
-    return {"status": status, "fresh_replications": fresh} | summary
+    unassessed = {"gap": None, "tolerance": None, "confidence": DEFAULT_CONFIDENCE}
+    return {"status": status, "fresh_replications": fresh} | unassessed | summary
 
 
 def _fields(summary: dict[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import numpy as np
 from .._support.types import Point
 from .._support.wording import margin
 from .data import CHEAP_MODEL, ResultData
-from .estimates import distinct_points, path_numbers
+from .estimates import distinct_points, paired_values, path_numbers
 
 FEWEST_STREAMS = 8
 CLEAR_MARGINS = 1.5  # the answer was chosen on these same replications, so a bare 95% would not do
@@ -35,16 +35,14 @@ def misdirection(result: ResultData) -> Misdirection | None:
     if data is None or answer not in losses:
         return None
     (points, point), stream = distinct_points(data), path_numbers(data)
-    is_answer = (data.x == result.x).all(axis=1)
-    answers = np.full(stream.max() + 1, np.nan)
-    answers[stream[is_answer]] = data.y[is_answer]
+    answers = paired_values(data, result.x)
     is_preferred = np.array([losses.get(x, np.inf) < losses[answer] for x in points])
-    rows = is_preferred[point] & ~np.isnan(answers[stream])
+    rows = is_preferred[point] & ~np.isnan(answers)
 
     _, group, counts = np.unique(stream[rows], return_inverse=True, return_counts=True)
     if len(counts) < FEWEST_STREAMS:
         return None
-    shortfalls = np.bincount(group, result.goal.shortfall(data.y[rows], answers[stream[rows]])) / counts
+    shortfalls = np.bincount(group, result.goal.shortfall(data.y[rows], answers[rows])) / counts
     error = margin(shortfalls.std(ddof=1) / np.sqrt(len(counts)), len(counts))
     if shortfalls.mean() <= CLEAR_MARGINS * error:
         return None

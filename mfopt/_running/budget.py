@@ -11,10 +11,8 @@ from .._support.arguments import require_whole
 MIN_BUDGET = 10
 MAX_BUDGET = 10**8
 ROUNDING = 1e-9  # ten calls at cost 0.1 must fit a budget of 1
-LARGER_BUDGET = "Give a larger one to search further."
 
-
-Status = Literal["budget", "time", "patience", "callback", "interrupted", "finished"]
+Status = Literal["converged", "budget", "time", "patience", "callback", "interrupted", "finished"]
 
 
 class Reason(NamedTuple):
@@ -22,9 +20,10 @@ class Reason(NamedTuple):
 
     status: Status
     message: str
+    advice: str = ""
 
     def noting(self, sentence: str) -> "Reason":
-        return Reason(self.status, f"{self.message} {sentence}")
+        return self._replace(message=f"{self.message} {sentence}")
 
 
 class Stop(BaseException):
@@ -74,7 +73,7 @@ class Budget:
 
     def require(self, cost: float) -> None:
         if cost > self.remaining:
-            raise BudgetExhausted(Reason("budget", f"The budget is spent. {LARGER_BUDGET}"))
+            raise BudgetExhausted(Reason("budget", "The budget is spent.", "Give a larger one to search further."))
 
     def charge_simulator(self, replications: int, phase: str) -> None:
         self.replications += replications

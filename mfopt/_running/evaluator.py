@@ -43,6 +43,7 @@ class Evaluator:
     Attributes:
         batch_size: the fewest replications worth sending at once. It never depends on the number of workers.
         before_batch: called before each batch of the simulator; it may raise `Stop`.
+        path_offset: added to a path's number to name its streams. Set it before anything is run.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Evaluator:
         self.budget = Budget(budget)
         self.goal = problem.goal
         self.before_batch: Callable[[], None] = lambda: None
+        self.path_offset = 0
         self._last_path = ESTIMATE_PATH
         self._outputs: dict[tuple[_Source, Point], Floats] = {}
         self._pseudo_outputs: dict[tuple[_Source, Point], Floats] = {}
@@ -187,7 +189,7 @@ class Evaluator:
             if feasible:
                 wanted[x] = max(size, wanted.get(x, 0))
         return [
-            Replication(x, self.seed, source.fidelity, source.path, number, source.resource)
+            Replication(x, self.seed, source.fidelity, self.path_offset + source.path, number, source.resource)
             for x, size in wanted.items()
             for number in range(len(self._outputs.get((source, x), ())), size)
         ]

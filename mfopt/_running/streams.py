@@ -4,13 +4,29 @@ A replication's stream is named by (seed, fidelity, sample path, replication num
 points on one path get common random numbers, and no result depends on the order in which work was done.
 """
 
+from collections.abc import Sequence
+from hashlib import blake2b
+
 import numpy as np
+
+from metamodels import Observations
 
 _REPLICATION, _SOLVER, _BOOTSTRAP = 0, 1, 2
 
 
 def replication_stream(seed: int, fidelity: int, path: int, replication: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_REPLICATION, fidelity, path, replication)))
+
+
+def path_offset(seen: Sequence[Observations]) -> int:
+    """Where a run numbers its sample paths from, so that they are new to a model that has `seen` earlier runs.
+
+    Data do not say which streams made them. But no run that made them can have known their digest.
+    """
+    if not seen:
+        return 0
+    digest = blake2b(b"".join(data.x.tobytes() + data.y.tobytes() for data in seen), digest_size=4).digest()
+    return (1 + int.from_bytes(digest) // 2) * 10**9
 
 
 def solver_stream(seed: int) -> np.random.Generator:

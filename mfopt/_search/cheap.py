@@ -23,18 +23,21 @@ def cheap_losses(evaluator: Evaluator) -> LatticeFunction:
 
 def descend_cheap_model(evaluator: Evaluator, region: Region, start: Ints) -> Ints:
     """A local optimum of the cheap model or, if calls are costly, as near to one as a modest sum goes."""
-    losses, reached = cheap_losses(evaluator), start
+    losses, trail = cheap_losses(evaluator), [start]
+
+    def descend() -> None:
+        for x in descent_steps(losses, region.measured_in(natural_widths(region, trail[-1])), trail[-1], np.inf):
+            trail.append(x)  # one by one, since the money may run out at any step
+
     with suppress(BudgetExhausted), evaluator.budget.capped(CHEAP_DESCENT_COST * (region.dimension + 1)):
         if np.isinf(losses(start[None])[0]):
-            reached = rescale(losses, region, start)
-        for x in descent_steps(losses, region.measured_in(natural_widths(region, reached)), reached, np.inf):
-            reached = x
+            trail.append(rescale(losses, region, start))
+        descend()
         if not evaluator.problem.low_fidelity[-1].cost:
             # Newton steps stall on a flat stretch, and crawl across orders of magnitude.
-            reached = sweep(losses, region, reached)
-            for x in descent_steps(losses, region.measured_in(natural_widths(region, reached)), reached, np.inf):
-                reached = x
-    return reached
+            trail.append(sweep(losses, region, trail[-1]))
+            descend()
+    return trail[-1]
 
 
 def cheap_optimum(problem: Problem, x0: ArrayLike) -> Ints:

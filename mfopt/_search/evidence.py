@@ -1,5 +1,6 @@
 """Everything simulated so far, in the form that a metamodel is fitted to."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,14 @@ class Evidence:
         self._unmatched.append(points)
         self._replications += len(points) * path.size
         self._add(self.top, points, self._evaluator.recorded(points, path.size, path=path.number), path.number)
+
+    def add_uneven(self, rows: dict[Point, Floats]) -> None:
+        """The losses at points that shared their random numbers, though some had more replications than others."""
+        for first, last in pairwise(sorted({0, *map(len, rows.values())})):
+            part = {x: row[first:last] for x, row in rows.items() if len(row) >= last}
+            self._replications += len(part) * (last - first)
+            values = self._evaluator.goal.value(np.array(list(part.values())))
+            self._add(self.top, np.array(list(part)), values, self._evaluator.new_path())
 
     def add_cheap(self, level: int, points: Ints, size: int, path: int) -> None:
         """Run one cheap model `size` times at each point, and keep the values that it has."""

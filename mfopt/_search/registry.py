@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from .._problem import Problem
 from .._running import Evaluator
 from .._support.types import Floats
 from .cheap import Backbone
-from .run import Run
+from .run import Run, Solver
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,3 +91,12 @@ def earlier_data(metamodel: str | Metamodel, run: Run) -> list[Observations]:
         )
     sources = [run.earlier] if fitted == run.earlier else [run.earlier, fitted]
     return [data for data in sources if data is not None]
+
+
+def fitted_data(setting: Any) -> list[Observations]:
+    """What the metamodels among a solver's settings, or those of a solver within it, have been fitted to."""
+    if isinstance(setting, Model):
+        return [setting.data] if setting.is_fitted else []
+    if not isinstance(setting, Solver) or not is_dataclass(setting):
+        return []
+    return [data for field in fields(setting) for data in fitted_data(getattr(setting, field.name))]

@@ -11,6 +11,7 @@ from metamodels import Observations
 from .._lattice import Region
 from .._running import Evaluator, Reason
 from .._support.types import Ints
+from .assessment import Assessment
 from .check_log import CheckLog
 
 
@@ -25,6 +26,7 @@ class Run:
         log: where gate verdicts go.
         earlier: replications from before this run, for a metamodel to start from.
         may_roam: False for a sub-search that is meant to stay in the basin of its start.
+        assessment: for a solver that `assesses` its answer to keep up to date; None for any other, or a sub-search.
     """
 
     evaluator: Evaluator
@@ -35,6 +37,7 @@ class Run:
     log: CheckLog = field(default_factory=CheckLog)
     earlier: Observations | None = None
     may_roam: bool = True
+    assessment: Assessment | None = None
 
 
 @runtime_checkable
@@ -45,3 +48,8 @@ class Solver(Protocol):
 
     def search(self, run: Run) -> Reason:
         """Minimise until the evaluator raises `Stop`, or return why there is nothing more to do."""
+
+
+def assesses(solver: Solver) -> bool:
+    """Whether it keeps an `Assessment`, and so can stop by a tolerance."""
+    return getattr(solver, "assesses", False)

@@ -28,6 +28,15 @@ def rounded(value: float, margin: float) -> str:
     return f"{value:,.{max(0, 1 - math.floor(math.log10(margin)))}f}"
 
 
+def roughly(amount: float, digits: int = 2) -> str:
+    """A positive `amount` to so many significant digits.
+
+    >>> roughly(1234.5), roughly(0.004567), roughly(870, digits=1)
+    ('1,200', '0.0046', '900')
+    """
+    return f"{float(f'{amount:.{digits}g}'):,.15g}"
+
+
 def counted(count: int, noun: str) -> str:
     """
     >>> counted(1, "step"), counted(1200, "step")

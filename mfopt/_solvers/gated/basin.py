@@ -19,6 +19,7 @@ from metamodels import LocalGP, Metamodel
 
 from ..._lattice import Region, stretched_simplex
 from ..._running import BudgetExhausted
+from ..._search.assessment import DEFAULT_CONFIDENCE
 from ..._search.check_log import CheckLog
 from ..._search.evidence import Evidence
 from ..._search.guide import Guide
@@ -26,12 +27,13 @@ from ..._search.path import SamplePath
 from ..._search.run import Run
 from ..._search.sweep import sweep
 from ..._support.errors import Infeasible, ModelFailure
-from ..._support.types import Ints, as_point
+from ..._support.types import Floats, Ints, Point, as_point
 from ..rspline.retrospective import FIRST_SAMPLE_SIZE
 from .checks import Checks
 from .directions import geometry_of
 from .incumbent import Incumbent
 from .options import Options
+from .outlook import Outlook
 from .probing import choose_probes, scatter, surprise
 from .prospects import Prospects
 from .scale import Scale
@@ -111,6 +113,16 @@ class Basin:
             with suppress(ModelFailure, BudgetExhausted):
                 self._recommend(*self._latest)
 
+    def outlook(self) -> Outlook | None:
+        """None if there is no model to go by."""
+        return None if self._latest is None else self._outlook(self._latest[1])
+
+    def learn_from(self, rows: dict[Point, Floats], best: Ints) -> None:
+        """Take the losses of a run-off, and its winner."""
+        self._evidence.add_uneven(rows)
+        self._spent += sum(map(len, rows.values()))
+        self.incumbent.move(best)
+
     def _new_path(self, share: float) -> SamplePath:
         """Its size grows with what has been spent, so that a bounded number of points holds most of the data."""
         worth = POINTS_WORTH + POINTS_WORTH_A_VARIABLE * len(self._region.basis)
@@ -140,9 +152,10 @@ class Basin:
         if is_plain:
             self._search_plainly(path)
         elif not self._options.probes:
+            self._note_gap(self._outlook(pool), path)
             self._enumerate(path)
         elif always_audits or not is_audited:
-            self._probe(path, pool, is_moving=not np.array_equal(self.x, start))
+            self._probe(path, pool, self._outlook(pool), is_moving=not np.array_equal(self.x, start))
         self._recommend(path, pool)
         self._scale.even_out(pool.mean, self.x)
 
@@ -162,14 +175,11 @@ class Basin:
             if guide is pool and step.verdict is not None and step.verdict.contradicted:
                 self._scale.draw_in(step.length)
 
-    def _probe(self, path: SamplePath, pool: Guide, is_moving: bool) -> None:
-        x, radius = self.x, self._scale.probe_radius(self.x)
-        probes = choose_probes(self._learnt(pool), self._open_region(pool), x, path, radius, self._run.rng)
-        # A posterior from few points is often too sure. No model can know more than the noise allows.
-        least = LEAST_DOUBT_SDS * probes.noise_sd * math.sqrt(len(self._region.basis) / (self._spent + path.spent))
-        self.prospects.note_gain(max(probes.possible_gain, least))
+    def _probe(self, path: SamplePath, pool: Guide, outlook: Outlook, is_moving: bool) -> None:
+        x, probes = self.x, choose_probes(outlook, path, self._run.rng)
         self.noise_sd = probes.noise_sd
-        if is_moving and probes.best_z < -SURE_SDS:
+        self._note_gap(outlook, path)
+        if is_moving and (outlook.changes < -SURE_SDS * outlook.sds).any():
             return  # the next step is clear already
         path.values(probes.points, "probe")
         harmless = probes.points[~self.walls.are_beyond(path, x, probes.points)]
@@ -177,6 +187,19 @@ class Basin:
             self._scale.note_probes(x, harmless, surprise(pool, path, x, harmless))
         if len(harmless) and not np.ptp(path.values(path.points, "probe")):
             self.prospects.note_flat()
+
+    def _outlook(self, pool: Guide) -> Outlook:
+        pool, radius = self._learnt(pool), self._scale.probe_radius(self.x)
+        resolution = max(self.prospects.slight, self._least_doubt(self._spent))
+        return Outlook(pool, self._open_region(pool), self.x, radius, resolution, self._run.rng)
+
+    def _note_gap(self, outlook: Outlook, path: SamplePath) -> None:
+        confidence = self._run.assessment.confidence if self._run.assessment else DEFAULT_CONFIDENCE
+        self.prospects.note_gap(outlook.gap(confidence), self._least_doubt(self._spent + path.spent))
+
+    def _least_doubt(self, replications: int) -> float:
+        """A posterior from few points is often too sure. No model can know more than the noise allows."""
+        return LEAST_DOUBT_SDS * self.noise_sd * math.sqrt(len(self._region.basis) / max(replications, 1))
 
     def _search_plainly(self, path: SamplePath) -> None:
         sweep(partial(path.values, phase="line search"), self._region, self.x, PLAIN_STRIDE)

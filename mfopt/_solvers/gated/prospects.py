@@ -7,29 +7,42 @@ FADING = 3
 
 
 class Prospects:
-    """`gain` is an upper bound by the posterior, and is infinite until there has been one."""
+    """Both figures are upper bounds by the posterior.
+
+    Attributes:
+        gaps: each reading of the gap so far.
+        gain: what to plan by. It is infinite until there has been a reading.
+        slight: a gain too small to be worth much effort.
+    """
 
     def __init__(self) -> None:
-        self.gain = np.inf
+        self.gaps: list[float] = []
+        self.gain, self.slight = np.inf, 0.0
         self._first_level: float | None = None
-        self._slight = 0.0
+
+    @property
+    def gap(self) -> float:
+        """One reading can be low by chance, so it takes two to say anything."""
+        return max(self.gaps[-2:]) if len(self.gaps) > 1 else np.nan
 
     def note_level(self, loss: float) -> None:
         """A gain is slight beside the objective itself or, if that is near zero, beside the progress so far."""
         self._first_level = loss if self._first_level is None else self._first_level
-        self._slight = max(SLIGHT_SHARE_OF_VALUE * abs(loss), SLIGHT_SHARE_OF_PROGRESS * (self._first_level - loss))
+        self.slight = max(SLIGHT_SHARE_OF_VALUE * abs(loss), SLIGHT_SHARE_OF_PROGRESS * (self._first_level - loss))
 
-    def note_gain(self, gain: float) -> None:
-        """One reading can be low by chance, so the bound fades and does not drop."""
-        faded = 0.0 if np.isinf(self.gain) else min(self.gain / FADING, 4 * self._slight)
+    def note_gap(self, gap: float, least: float) -> None:
+        """The gain fades and does not drop, and is never below the `least` that the noise allows a model to know."""
+        self.gaps.append(gap)
+        gain = max(gap, least)
+        faded = 0.0 if np.isinf(self.gain) else min(self.gain / FADING, 4 * self.slight)
         self.gain = max(gain * (FADING if np.isinf(self.gain) else 1), faded)
 
     def note_flat(self) -> None:
         self.gain = 0.0
 
-    def stake(self, resolution: float) -> float:
+    def stake(self, resolution: float, tolerance: float = 0.0) -> float:
         """The gain in multiples of a slight one, or of the `resolution` of a race. At 1 or less a basin is refined."""
-        unit = max(self._slight, resolution)
+        unit = max(tolerance or self.slight, resolution)
         if not unit:
             return np.inf if self.gain else 0.0
         return min(self.gain / unit, 1e100)

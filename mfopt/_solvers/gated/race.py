@@ -46,15 +46,15 @@ class Race:
             standings[basin] = Difference(mean, max(stderr, math.sqrt(pooled)))
         return standings
 
-    def contenders(self, rivals: list[Basin], leader: Basin) -> dict[Basin, Difference]:
-        """The standings of the rivals that may be better than the leader, or become so, the most hopeful first."""
+    def contenders(self, rivals: list[Basin], leader: Basin, tolerance: float) -> dict[Basin, Difference]:
+        """The standings of the rivals that may come to beat the leader by `tolerance`, the most hopeful first."""
         standings, hopes = self.standings(rivals, leader), {}
         for basin, (behind, stderr) in standings.items():
             count = self._count(basin)
             sds = max(LEAST_SDS, math.sqrt(2 * math.log(1 + self._budget.spent / count)))
             # Until it has been refined its point is the best on one path, and is off by about that path's noise.
             gain = basin.prospects.gain if np.isfinite(basin.prospects.gain) else stderr * math.sqrt(count) / 2
-            hopes[basin] = sds * stderr + gain + basin.unseen_gain - behind
+            hopes[basin] = sds * stderr + gain + basin.unseen_gain - behind - tolerance
         return {basin: standings[basin] for basin in sorted(hopes, key=lambda basin: -hopes[basin]) if hopes[basin] > 0}
 
     def run_round(self, rival: Basin, leader: Basin) -> None:

@@ -4,6 +4,7 @@ Points are drawn over the region, and the best one that a ridge parts from the k
 A free cheap model is searched in the same way first, and the optimum of each of its basins joins the draws.
 """
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -36,6 +37,7 @@ class Scout:
         self._candidates: dict[Point, float] = {}
         self._stock = self._cheap_optima = run.start[None][:0]
         cheap = run.evaluator.problem.low_fidelity[-1:]
+        self._is_symmetric: bool | None = None
         self._cheap_has_more = any(not model.cost and not model.stochastic for model in cheap)
 
     def find(self, known: Ints, noise_sd: float, evidence: Evidence) -> Ints | None:
@@ -43,6 +45,8 @@ class Scout:
 
         The way down is added to `evidence`. `noise_sd` is that of a difference between nearby points.
         """
+        if self._is_symmetric is None:
+            self._is_symmetric = self._are_interchangeable(known[0])
         leads = self._cheap_leads(known[0])
         self._add_candidates(leads if len(leads) > 1 else self._draw(known[0], min(2 * known.shape[1] + 6, 20)))
         for _ in range(min(TRIES, len(self._candidates))):
@@ -62,6 +66,21 @@ class Scout:
         losses = self._run.evaluator.goal.loss(self._run.evaluator.already_run(x))
         is_outdone = len(losses) > 3 and self._path.best_value < losses.min() - OUTDONE_SDS * losses.std()
         return self._path.best if is_outdone else x
+
+    def _are_interchangeable(self, x: Ints) -> bool:
+        """Whether the order of the variables makes no difference, as with the departure times of like buses."""
+        orders = distinct(np.array([x, np.roll(x, 1), x[::-1]]))
+        if len(orders) == 1 or not self._run.evaluator.feasible(orders).all():
+            return False
+        own = self._losses(x[None])[0]
+        return all(math.isclose(self._losses(other[None])[0], own, rel_tol=1e-12) for other in orders[1:])
+
+    def _aligned(self, x: Ints, other: Ints) -> Ints:
+        """The mirror image of `x` that is nearest to `other`, if they are all alike."""
+        if not self._is_symmetric:
+            return x
+        image = np.sort(x)[np.argsort(np.argsort(other, kind="stable"))]
+        return image if self._run.evaluator.feasible(image[None])[0] else x
 
     def _draw(self, around: Ints, count: int) -> Ints:
         """Points over the region. A third of them keep most of `around`, since variables often act separately."""
@@ -105,6 +124,7 @@ class Scout:
 
     def _has_ridge(self, losses: LatticeFunction, x: Ints, other: Ints, margin: float) -> bool:
         """Whether some point between the two is worse than both, by more than `margin`."""
+        x = self._aligned(x, other)
         rim = losses(np.array([x, other])).max() + margin
         between = snap(self._run.region, x + np.outer(BETWEEN, other - x).astype(float), x)
         return any(losses(point[None])[0] > rim for point in between)

@@ -6,11 +6,11 @@ that has had least of its share.
 """
 
 from collections.abc import Callable
-from typing import NoReturn
 
 import numpy as np
 
-from ..._running import BudgetExhausted
+from ..._running import BudgetExhausted, Reason
+from ..._search.assessment import Assessment
 from ..._search.cheap import descend_cheap_model
 from ..._search.evidence import Evidence
 from ..._search.registry import build_metamodel, earlier_data
@@ -18,6 +18,7 @@ from ..._search.run import Run
 from ..._search.tally import Difference
 from ..._support.errors import Infeasible, ModelFailure
 from ..._support.types import Ints
+from .assessor import Assessor
 from .basin import Basin
 from .checks import Checks
 from .options import Options
@@ -29,6 +30,7 @@ FIRST_WAIT = 25  # so that an unrefined leader has its first 250 replications to
 MOST_SCOUTING = 4
 MOST_SHARE, REFINED_SHARE, LEAST_SHARE = 10, 0.7, 0.1  # the leader's, beside 1 for a scout that has not missed
 RIVALS_SHARE, RACE_SHARE = 0.7, 1.5
+ENOUGH_SCOUTING = 0.5  # the scout's share at which a run may stop
 WINNING_SDS, FINAL_SDS = 2.0, 0.8
 
 Job = Callable[[], None]
@@ -42,14 +44,17 @@ class GatedSearch:
         self._race = Race(run.evaluator)
         self._rivals: list[Basin] = []
         self._misses = 0
+        self._assessment = run.assessment or Assessment()
+        self._assessor = Assessor(run, self._assessment)
 
-    def run(self) -> NoReturn:
+    def run(self) -> Reason:
         self._begin()
+        self._assessment.finish = self._finish
         budget = self._run.evaluator.budget
         turns = dict.fromkeys([self._refine_leader, self._look_elsewhere, self._refine_rival, self._compare], 0.0)
         turns[self._look_elsewhere] = FIRST_WAIT
         try:
-            while True:
+            while not self._is_good_enough():
                 shares = self._shares()
                 job = min(shares, key=turns.__getitem__)
                 now, before = turns[job], budget.spent
@@ -57,11 +62,33 @@ class GatedSearch:
                 # A job that simulates nothing still takes time, and one that had no share saves none up.
                 turns[job] += max(budget.spent - before, len(self._run.start) + 5) / shares[job]
                 turns = {each: max(turn, now) for each, turn in turns.items()}
+                self._assessor.note(self._leader, self._rivals)
         except BudgetExhausted:
             self._leader.conclude()
             self._promote(FINAL_SDS)
             self._run.recommend(self._scout.unless_outdone(self._leader.x))
             raise
+        self._assessment.finish = None
+        return Reason("converged", "The answer is within the tolerance.")
+
+    def _is_good_enough(self) -> bool:
+        if not self._assessor.is_worth_testing(self._leader):
+            return False
+        if self._scouts_share() > ENOUGH_SCOUTING or self._contenders():
+            return False
+        winner, is_passed = self._assessor.test(self._leader, self._ranked_rivals())
+        self._follow(winner)
+        return is_passed
+
+    def _finish(self) -> None:
+        self._follow(self._assessor.finish(self._leader, self._ranked_rivals()))
+
+    def _follow(self, winner: Ints) -> None:
+        """Recommend the winner of a run-off."""
+        for rival in self._rivals:
+            if np.array_equal(rival.x, winner):
+                return self._replace_leader(rival)
+        self._leader.incumbent.move(winner)
 
     def _begin(self) -> None:
         options, run = self._options, self._run
@@ -98,20 +125,30 @@ class GatedSearch:
         contenders = self._contenders()
         # It is no use refining a basin more finely than the race can tell it from another.
         stderrs = [behind.stderr for basin, behind in contenders.items() if basin.iterations]
-        stake = self._leader.prospects.stake(min(stderrs, default=0) / 2)
-        shares: dict[Job, float] = {self._refine_leader: min(max(REFINED_SHARE * stake**2, LEAST_SHARE), MOST_SHARE)}
-        if self._run.may_roam and self._options.gate is not None:
-            # One basin more is a sign of others, but each further one is less likely to be the best.
-            found = len(self._rivals)
-            shares[self._look_elsewhere] = min(1 + 2 * found, MOST_SCOUTING) / (1 + self._misses + found / 3)
+        stake = self._leader.prospects.stake(min(stderrs, default=0) / 2, self._assessor.tolerance(self._leader))
+        share = LEAST_SHARE if self._assessor.is_worth_testing(self._leader) else REFINED_SHARE * stake**2
+        shares: dict[Job, float] = {self._refine_leader: min(max(share, LEAST_SHARE), MOST_SHARE)}
+        if scouts := self._scouts_share():
+            shares[self._look_elsewhere] = scouts
         if contenders:
             shares[self._compare] = RACE_SHARE
         if _unrefined(contenders):
             shares[self._refine_rival] = RIVALS_SHARE
         return shares
 
+    def _scouts_share(self) -> float:
+        """One basin more is a sign of others, but each further one is less likely to be the best."""
+        if not self._run.may_roam or self._options.gate is None:
+            return 0.0
+        found = len(self._rivals)
+        return min(1 + 2 * found, MOST_SCOUTING) / (1 + self._misses + found / 3)
+
     def _contenders(self) -> dict[Basin, Difference]:
-        return self._race.contenders(self._rivals, self._leader)
+        return self._race.contenders(self._rivals, self._leader, self._assessor.tolerance(self._leader))
+
+    def _ranked_rivals(self) -> list[Basin]:
+        standings = self._race.standings(self._rivals, self._leader)
+        return sorted(standings, key=standings.__getitem__)
 
     def _refine_leader(self) -> None:
         try:
@@ -161,9 +198,12 @@ class GatedSearch:
         margins = {basin: behind + sds * stderr for basin, (behind, stderr) in standings.items()}
         winner = min(margins, key=margins.__getitem__, default=None)
         if winner is not None and margins[winner] + self._leader.unseen_gain < 0:
-            self._rivals[self._rivals.index(winner)] = self._leader
-            self._leader.follow()
-            self._crown(winner)
+            self._replace_leader(winner)
+
+    def _replace_leader(self, rival: Basin) -> None:
+        self._rivals[self._rivals.index(rival)] = self._leader
+        self._leader.follow()
+        self._crown(rival)
 
 
 def _unrefined(contenders: dict[Basin, Difference]) -> list[Basin]:

@@ -54,6 +54,11 @@ class GatedRSpline(Options):
             along_constraints=False,
         )
 
+    @property
+    def assesses(self) -> bool:
+        """Whether it gives a `gap` and `alternatives`, and so can stop by a `tolerance`."""
+        return self.long_steps
+
     def search(self, run: Run) -> Reason:
         if not len(run.region.basis):
             return Reason("finished", "The bounds and constraints leave only this point.")

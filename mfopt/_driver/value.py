@@ -1,0 +1,58 @@
+"""The value of the answer, with a standard error that the shape of the noise does not make too small."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from metamodels import Observations
+from validation import Noise, estimate
+
+from .._results.estimates import distinct_points, path_numbers
+from .._running.evaluator import ESTIMATE_PATH, Evaluator
+from .._support.types import Floats, Ints
+
+NOT_FRESH = "Its value is from the search's own replications, and so may flatter it."
+NOT_SIMULATED = "It has not been simulated, so its value is unknown."
+RARE = (
+    "The noise comes from rare events, of which few were seen, so the value and its standard error are rough. "
+    "Longer replications would help."
+)
+
+
+class Value(NamedTuple):
+    fun: float
+    stderr: float
+    fresh_replications: int
+    caution: str = ""
+
+
+def value_of(evaluator: Evaluator, x: Ints, data: Observations | None) -> Value:
+    """From the final estimate, or failing that from the search's replications."""
+    values = evaluator.already_run(x, ESTIMATE_PATH)
+    is_fresh = len(values) > 1
+    values = values if is_fresh else evaluator.already_run(x)
+    if data is None or not len(values):
+        return Value(math.nan, math.nan, 0, NOT_SIMULATED)
+    noise = _noise_near(data, x, evaluator.problem.region.widths(x))
+    # Under normal noise a sample's sd is independent of its mean, and needs no help.
+    found = estimate(values, noise=noise if noise.sd and (not noise.is_normal or not np.ptp(values)) else None)
+    if not is_fresh:
+        return Value(found.mean, found.stderr, 0, NOT_FRESH)
+    is_rough = noise.is_rare or (noise.sd and not np.ptp(values))
+    return Value(found.mean, found.stderr, found.size, RARE if is_rough else "")
+
+
+def _noise_near(data: Observations, x: Ints, widths: Floats) -> Noise:
+    """From the nearest replication on each of the nearer half of the streams or, if those show none, from all."""
+    distances, point = np.linalg.norm((data.x - x) / widths, axis=1), distinct_points(data)[1]
+    by_distance = np.argsort(distances, kind="stable")
+    nearest = by_distance[np.unique(path_numbers(data)[by_distance], return_index=True)[1]]
+    near = nearest[distances[nearest] <= np.median(distances[nearest])]
+    noise = _pooled(data.y[near], point[near])
+    return noise if noise.sd else _pooled(data.y, point)
+
+
+def _pooled(values: Floats, point: Ints) -> Noise:
+    order = np.argsort(point, kind="stable")
+    return Noise.of(np.split(values[order], np.flatnonzero(np.diff(point[order])) + 1))

@@ -1,0 +1,44 @@
+"""The table of other plans, each held against the answer. docs/stopping.md gives its columns."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._problem import Problem
+from .._search.assessment import ONE_FEWER, ONE_MORE, Alternative
+from .._support.types import Ints, as_point
+from .diagnostics import typed_table
+
+SIMULATED, PREDICTED = "simulation", "metamodel"
+WORSE, BETTER, TOO_CLOSE = "worse", "better", "too close to tell"
+ALTERNATIVE_COLUMNS = {
+    "role": "object",
+    "variable": "object",
+    "x": "object",
+    "difference": "float64",
+    "low": "float64",
+    "high": "float64",
+    "verdict": "object",
+    "source": "object",
+    "replications": "int64",
+}
+
+
+def tabulate_alternatives(alternatives: Iterable[Alternative], problem: Problem, x: Ints) -> pd.DataFrame:
+    """The whole plans come first, best first, and then one more and one fewer of each variable."""
+
+    def place(each: Alternative) -> float:
+        return np.inf if each.role in (ONE_MORE, ONE_FEWER) else each.change.mean
+
+    return typed_table([_row(each, problem, x) for each in sorted(alternatives, key=place)], ALTERNATIVE_COLUMNS)
+
+
+def _row(alternative: Alternative, problem: Problem, x: Ints) -> list[Any]:
+    role, point, change = alternative
+    variable = problem.names[np.flatnonzero(point != x)[0]] if role in (ONE_MORE, ONE_FEWER) else ""
+    difference, *ends = (problem.goal.value(loss) + 0.0 for loss in (change.mean, change.low, change.high))
+    verdict = WORSE if change.low > 0 else BETTER if change.high < 0 else TOO_CLOSE
+    plan = as_point(problem.space.decode(point))
+    return [role, variable, plan, difference, *sorted(ends), verdict, SIMULATED if change.size else PREDICTED, change.size]

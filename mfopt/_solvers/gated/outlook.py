@@ -1,0 +1,133 @@
+"""What a metamodel's posterior says of the points around the recommendation.
+
+The contenders are the points that could turn out better: the neighbours, the best pairs of moves, and where the
+optimum would be for slopes drawn from the posterior. Joint draws at them give the gap, and show which to test.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from validation import Estimate
+
+from ..._lattice import Region, distinct, stretched
+from ..._search.descent import promising_pairs
+from ..._search.guide import Guide, of_differences
+from ..._search.quadratic import LocalQuadratic
+from ..._support.types import Floats, Ints
+
+PLAUSIBLE_OPTIMA = 16
+DOUBT_MARGIN = 1.5  # a fitted posterior is usually a little too sure
+SHORTEST, AXIS_SHARES = 0.08, (-0.3, -0.12, 0.12, 0.3)  # of the radius
+DRAWS, MOST_DRAWN = 400, 120
+LOGARITHMIC_FROM = 3.0  # resolutions
+LONGEST_STRETCH = 4.0
+
+
+class Outlook:
+    """From `x`, as far as `radius`.
+
+    Args:
+        resolution: about the least difference in loss that matters, or that the replications so far could show.
+
+    Attributes:
+        moves: to the neighbours, lengthened where a unit is a tiny part of the range.
+        steps: to the plausible optima.
+        contenders: with their predicted `changes` from `x`, and the covariance of those, the `doubt`.
+    """
+
+    def __init__(
+        self, guide: Guide, region: Region, x: Ints, radius: float, resolution: float, rng: np.random.Generator
+    ) -> None:
+        self.guide, self.x, self.radius, self._resolution = guide, x, radius, resolution
+        self.local = LocalQuadratic(guide.mean, region, x)
+        self.contenders, self.changes, self.doubt = x[None][:0], np.empty(0), np.empty((0, 0))
+        if not len(self.local.moves):
+            return
+        # One unit of a long range tells nothing of the curvature, and would shrink the model's view to a point.
+        self.moves = stretched(region, x, self.local.neighbour_moves, SHORTEST * radius * self.local.widths)
+        self.steps = self._steps_to_plausible_optima(rng)
+        points = self._points()
+        mean = guide.mean(points)
+        points, mean = points[np.isfinite(mean)], mean[np.isfinite(mean)]
+        if len(points) > 1:
+            self.contenders, self.changes = points[1:], mean[1:] - mean[0]
+            self.doubt = of_differences(guide.covariance(points))
+
+    @property
+    def sds(self) -> Floats:
+        variance = self.doubt.diagonal()
+        return np.sqrt(np.maximum(variance, 1e-12 * np.abs(variance).max(initial=0) + 1e-200))
+
+    def gap(self, confidence: float) -> float:
+        """The most by which any contender is better than `x`, at that confidence."""
+        return float(np.quantile(self._gains[1].max(axis=1, initial=0), confidence))
+
+    def threats(self, count: int) -> Ints:
+        """The contenders most likely to beat `x`, each chosen for the draws in which those before it do not."""
+        points, gains = self._gains
+        covered, chosen = np.zeros(DRAWS), []
+        for _ in range(min(count, len(points))):
+            added = np.maximum(gains - covered[:, None], 0).sum(axis=0)
+            worth = added if added.any() else np.quantile(gains, 0.95, axis=0)
+            chosen.append(max(set(range(len(points))) - set(chosen), key=worth.__getitem__))
+            covered = np.maximum(covered, gains[:, chosen[-1]])
+        return points[chosen]
+
+    def stretch(self, points: Ints, gain: float) -> Ints:
+        """Each point, moved on to where the optimum would be if the slope towards it were steep enough for `gain`.
+
+        A point too near `x` could not be better by that much, so it would pass any test and prove nothing.
+        """
+        steps = points - self.x
+        bends = (self.local.change(steps) + self.local.change(-steps)) / 2
+        factors = np.sqrt(gain / np.maximum(bends, gain / LONGEST_STRETCH**2)).clip(1)
+        return self.local.land(factors[:, None] * steps)
+
+    def estimates(self, points: Ints, confidence: float) -> list[Estimate]:
+        """Of the change from `x` to each of the feasible `points`."""
+        changes, sds = self.guide.changes(self.x, points)
+        reach = ndtri((1 + confidence) / 2)
+        return [
+            Estimate(mean=mean, stderr=sd, low=mean - reach * sd, high=mean + reach * sd, size=0, is_rough=False)
+            for mean, sd in zip(changes.tolist(), (DOUBT_MARGIN * sds).tolist(), strict=True)
+        ]
+
+    def noise_sds(self, points: Ints) -> Floats:
+        """Of one replication's difference between each point and `x`."""
+        return np.sqrt(of_differences(self.guide.noise(np.vstack([self.x, points]))).diagonal().clip(0))
+
+    @cached_property
+    def _gains(self) -> tuple[Ints, Floats]:
+        """The contenders that matter, and draws of how much each is better than `x`, shape (DRAWS, n).
+
+        Doubt about how much worse a bad point is, is no reason to think it better. So predicted rises that are far
+        above the resolution are taken on a logarithmic scale.
+        """
+        unit = LOGARITHMIC_FROM * self._resolution or np.inf
+        rises = self.changes.clip(0) / unit
+        changes = np.where(rises > 0, self.changes * np.log1p(rises) / np.where(rises > 0, rises, 1), self.changes)
+        factors = DOUBT_MARGIN / (1 + rises)
+        kept = np.argsort(changes - 3 * factors * self.sds, kind="stable")[:MOST_DRAWN]
+        errors = _draws(self.doubt[np.ix_(kept, kept)], DRAWS, np.random.default_rng(0))
+        return self.contenders[kept], factors[kept] * errors - changes[kept]
+
+    def _steps_to_plausible_optima(self, rng: np.random.Generator) -> Floats:
+        local = self.local
+        doubt = of_differences(self.guide.covariance(local.points[: len(local.moves) + 1]))
+        errors = DOUBT_MARGIN * _draws(doubt, PLAUSIBLE_OPTIMA, rng)
+        return np.array([local.step(local.slope + local.from_moves @ error, self.radius) for error in errors])
+
+    def _points(self) -> Ints:
+        """`x`, then the contenders."""
+        local, x = self.local, self.x
+        pairs = promising_pairs(local, self.moves)[: len(x)]
+        # A dip may lie at the edge of a flat stretch, where no slope at `x` points to it.
+        strides = np.vstack([share * self.radius * np.diag(local.widths) for share in AXIS_SHARES])
+        return distinct(np.vstack([x, local.land(self.steps), x + self.moves, x + pairs, local.land(strides)]))
+
+
+def _draws(covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
+    variances, directions = np.linalg.eigh(covariance)
+    return rng.normal(size=(count, len(covariance))) * np.sqrt(np.maximum(variances, 0)) @ directions.T

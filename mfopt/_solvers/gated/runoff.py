@@ -1,0 +1,82 @@
+"""The run-off: the recommendation against a few other points, on paired replications that no model has seen.
+
+An entrant stays in for as long as it may be better than the best by more than the tolerance. So a clear case takes a
+few replications, and a close one as many as it needs.
+"""
+
+import math
+
+import numpy as np
+
+from validation import Estimate, Noise, estimate
+
+from ..._running import Evaluator
+from ..._support.types import Floats, Ints, Point, as_point
+
+PHASE = "run-off"
+FIRST_SIZE, FEWEST = 8, 3
+GROWTH = 1.5
+LEARNT_FREEDOM = 20  # what the metamodel's idea of the noise counts for
+
+
+class RunOff:
+    """`x` leads, until an entrant is clearly better.
+
+    Args:
+        noise_sds: for each entrant, that of one replication's difference from `x`, as the search has learnt it. A few
+            replications cannot vouch for their own noise.
+
+    Attributes:
+        rows: the losses at each point that the simulator has accepted.
+    """
+
+    def __init__(self, evaluator: Evaluator, x: Ints, noise_sds: dict[Point, float], confidence: float) -> None:
+        self._evaluator, self._confidence = evaluator, confidence
+        self._path = evaluator.new_path()
+        self.best = as_point(x)
+        self._noise_sds = {self.best: 0.0} | noise_sds
+        self.rows: dict[Point, Floats] = {}
+
+    def run(self, tolerance: float, allowance: float) -> bool:
+        """Whether it showed that no entrant is better than `best` by the tolerance, within `allowance` replications.
+
+        If that is too little for all the entrants, the first have it.
+        """
+        evaluator = self._evaluator
+        left = int(min(allowance, evaluator.budget.remaining))
+        running, size = list(self._noise_sds)[: left // FEWEST], 0
+        is_complete = len(running) == len(self._noise_sds)
+        while len(running) > 1:
+            wanted = math.ceil(max(FIRST_SIZE, GROWTH * size) / evaluator.batch_size) * evaluator.batch_size
+            held = sum(len(self.rows.get(point, ())) for point in running)
+            if (affordable := min(wanted, (left + held) // len(running))) <= size:
+                return False
+            size, left = affordable, left + held - affordable * len(running)
+            if not self._replicate(running, size):
+                return False
+            self._crown_clear_winner(size)
+            running = [self.best, *(point for point, change in self.changes().items() if change.low < -tolerance)]
+        return is_complete and (size >= FIRST_SIZE or len(self._noise_sds) == 1)
+
+    def changes(self) -> dict[Point, Estimate]:
+        """How much more each other point loses than `best`."""
+        return {point: self._change(point) for point in self.rows if point != self.best}
+
+    def _change(self, point: Point) -> Estimate:
+        pair, size = np.array([point, self.best]), min(len(self.rows[point]), len(self.rows[self.best]))
+        theirs, ours = self._evaluator.sample(pair, size, path=self._path, phase=PHASE)
+        noise = Noise(max(self._noise_sds[point], self._noise_sds[self.best]), LEARNT_FREEDOM)
+        return estimate(theirs - ours, confidence=self._confidence, noise=noise)
+
+    def _replicate(self, points: list[Point], size: int) -> bool:
+        """Whether the simulator has accepted `best`."""
+        rows = self._evaluator.sample(np.array(points), size, path=self._path, phase=PHASE)
+        self.rows = {x: row for x, row in (self.rows | dict(zip(points, rows, strict=True))).items() if row[0] < np.inf}
+        if self.best not in self.rows:
+            self.rows = {}
+        return bool(self.rows)
+
+    def _crown_clear_winner(self, size: int) -> None:
+        highs = {point: change.high for point, change in self.changes().items() if change.size == size}
+        if min(highs.values(), default=0) < 0:
+            self.best = min(highs, key=highs.__getitem__)
