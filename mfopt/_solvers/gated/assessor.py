@@ -20,7 +20,8 @@ from .outlook import Outlook
 from .runoff import RunOff
 
 READINGS = 2  # of the gap in a row, within the tolerance, for a stop to be worth testing
-FEWEST_THREATS, MOST_THREATS, REPLICATIONS_A_THREAT = 4, 12, 150
+FEWEST_THREATS, MOST_THREATS, VARIABLES_A_THREAT = 3, 10, 6
+MOST_FENCED = 6
 MOST_RIVALS = 3
 LEAST_ALLOWANCE = 300
 FAR_NOISE = 3.0  # times the most among the threats; far from its data, the metamodel can only guess
@@ -52,10 +53,9 @@ class Assessor:
         self._tested_at[leader] = len(leader.prospects.gaps)
         tolerance, allowance = self.tolerance(leader), max(LEAST_ALLOWANCE, self._run.evaluator.budget.spent)
         run_off, is_passed = self._run_off(leader, rivals, tolerance, allowance)
-        unrefuted = max([-change.low for change in run_off.changes().values()], default=0.0)
         if not is_passed or not self._assessment.gap <= tolerance:
             return np.array(run_off.best), False
-        self._assessment.gap = max(self._assessment.gap, unrefuted)
+        self._assessment.gap = max(self._assessment.gap, *run_off.possible_gains().values(), 0.0)
         return np.array(run_off.best), True
 
     def finish(self, leader: Basin, rivals: list[Basin]) -> Ints:
@@ -81,34 +81,33 @@ class Assessor:
         assessment.x, assessment.gap, assessment.alternatives = run_off.best, math.nan, simulated
         with suppress(ModelFailure, BudgetExhausted):
             if is_nearby and (outlook := leader.outlook()) is not None:
-                assessment.gap = outlook.gap(assessment.confidence)
+                assessment.gap = leader.gap(outlook)
                 assessment.alternatives = self._with_neighbours(outlook, simulated)
         return run_off, is_passed
 
     def _entrants(self, outlook: Outlook, others: list[Point], tolerance: float) -> dict[Point, float]:
         """`others` and the threats, each with the sd of its difference from the recommendation."""
-        evaluator = self._run.evaluator
-        count = min(FEWEST_THREATS + int(evaluator.budget.spent / REPLICATIONS_A_THREAT), MOST_THREATS)
-        threats = outlook.threats(min(count, 2 * len(outlook.local.moves)))
+        threats = outlook.threats(min(FEWEST_THREATS + len(outlook.x) // VARIABLES_A_THREAT, MOST_THREATS))
         if tolerance and STRETCH and len(threats):
             threats = distinct(np.vstack([outlook.x, outlook.stretch(threats, STRETCH * tolerance)]))[1:]
-        points = np.array([*others, *threats], dtype=np.int64).reshape(-1, len(outlook.x))
+        neighbours = np.array([*self._neighbours(outlook.x)], dtype=np.int64).reshape(-1, len(outlook.x))
+        fenced = neighbours[~outlook.local.region.meets_linear(neighbours)][:MOST_FENCED]
+        points = np.array([*others, *threats, *fenced], dtype=np.int64).reshape(-1, len(outlook.x))
         sds = outlook.noise_sds(points)
-        sds = np.minimum(sds, FAR_NOISE * max(sds[len(others) :], default=np.inf))
+        sds = np.minimum(sds, FAR_NOISE * max(sds[len(others) :][: len(threats)], default=np.inf))
         return dict(zip(map(as_point, points), sds.tolist(), strict=True))
 
-    def _with_neighbours(self, outlook: Outlook, simulated: list[Alternative]) -> list[Alternative]:
+    def _neighbours(self, x: Ints) -> dict[Point, str]:
         """With one more and one fewer of each variable, where that is feasible."""
-        units = np.eye(len(outlook.x), dtype=np.int64)
-        points = outlook.x + np.stack([units, -units], axis=1).reshape(-1, len(units))
-        is_feasible = self._run.evaluator.feasible(points)
-        roles = np.tile([ONE_MORE, ONE_FEWER], len(units))[is_feasible].tolist()
-        estimates = outlook.estimates(points[is_feasible], self._assessment.confidence)
-        known = {each.x: each.change for each in simulated}
-        neighbours = {
-            x: Alternative(role, x, known.get(x, change))
-            for role, x, change in zip(roles, map(as_point, points[is_feasible]), estimates, strict=True)
-        }
-        return [each for each in simulated if each.role != RUNNER_UP or each.x not in neighbours] + [
-            *neighbours.values()
-        ]
+        moves = [(move, role) for unit in np.eye(len(x), dtype=np.int64) for move, role in [(unit, ONE_MORE), (-unit, ONE_FEWER)]]
+        return {as_point(x + move): role for move, role in moves if self._run.evaluator.feasible((x + move)[None])[0]}
+
+    def _with_neighbours(self, outlook: Outlook, simulated: list[Alternative]) -> list[Alternative]:
+        """The metamodel speaks for those that were not simulated, unless they are beyond a cliff."""
+        roles = self._neighbours(outlook.x)
+        points = np.array([*roles], dtype=np.int64).reshape(-1, len(outlook.x))
+        points = points[outlook.local.region.meets_linear(points)]
+        changes = dict(zip(map(as_point, points), outlook.estimates(points, self._assessment.confidence), strict=True))
+        changes |= {each.x: each.change for each in simulated}
+        plans = [each for each in simulated if each.role != RUNNER_UP or each.x not in roles]
+        return plans + [Alternative(role, x, changes[x]) for x, role in roles.items() if x in changes]

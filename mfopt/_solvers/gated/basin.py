@@ -45,6 +45,7 @@ PLAIN_STRIDE = 0.03  # of each variable's width
 PLAIN_SHARE = 0.5  # of the usual sample size, since a plain iteration has several times the points
 POINTS_WORTH, POINTS_WORTH_A_VARIABLE = 50, 6
 SURE_SDS = 2.0
+HALF = 0.5
 LEAST_DOUBT_SDS = 2.0
 
 
@@ -66,6 +67,7 @@ class Basin:
         self.walls = Walls(len(x), evidence.withheld)
         self.entry, self.unseen_gain, self.noise_sd = x, 0.0, 0.0
         self.iterations = self._spent = 0
+        self._milestones: list[tuple[int, Ints]] = []  # what had been spent, and the recommendation then
         self._scale = Scale(self._region)
         self._referee = self._guide = Guide(LocalGP(), run.evaluator, evidence)
         self._checks = Checks(options.gate, replace(run, log=CheckLog()))
@@ -90,6 +92,7 @@ class Basin:
     def iterate(self) -> None:
         """Search on a fresh sample path."""
         self.iterations += 1
+        self._milestones.append((self._spent, self.x))
         self._checks.begin_iteration()
         is_plain = self.iterations % PLAIN_EVERY == 0
         path = self._new_path(PLAIN_SHARE if is_plain else 1)
@@ -116,6 +119,17 @@ class Basin:
     def outlook(self) -> Outlook | None:
         """None if there is no model to go by."""
         return None if self._latest is None else self._outlook(self._latest[1])
+
+    def gap(self, outlook: Outlook) -> float:
+        """The posterior's bound, but no less than what the later half of the search has gained.
+
+        In many variables a posterior is too sure of its own optimum. If the gap falls as one over the replications,
+        the last halving of it is as large as what is left.
+        """
+        confidence = self._run.assessment.confidence if self._run.assessment else DEFAULT_CONFIDENCE
+        halfway = [x for spent, x in self._milestones if spent <= HALF * self._spent][-1]
+        then, now = outlook.guide.mean(np.array([halfway, self.x]))
+        return max(outlook.gap(confidence), then - now if np.isfinite(then) else 0.0)
 
     def learn_from(self, rows: dict[Point, Floats], best: Ints) -> None:
         """Take the losses of a run-off, and its winner."""
@@ -194,8 +208,7 @@ class Basin:
         return Outlook(pool, self._open_region(pool), self.x, radius, resolution, self._run.rng)
 
     def _note_gap(self, outlook: Outlook, path: SamplePath) -> None:
-        confidence = self._run.assessment.confidence if self._run.assessment else DEFAULT_CONFIDENCE
-        self.prospects.note_gap(outlook.gap(confidence), self._least_doubt(self._spent + path.spent))
+        self.prospects.note_gap(self.gap(outlook), self._least_doubt(self._spent + path.spent))
 
     def _least_doubt(self, replications: int) -> float:
         """A posterior from few points is often too sure. No model can know more than the noise allows."""

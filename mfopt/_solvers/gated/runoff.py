@@ -14,7 +14,7 @@ from ..._running import Evaluator
 from ..._support.types import Floats, Ints, Point, as_point
 
 PHASE = "run-off"
-FIRST_SIZE, FEWEST = 8, 3
+FIRST_SIZE, FEWEST = 6, 3
 GROWTH = 1.5
 LEARNT_FREEDOM = 20  # what the metamodel's idea of the noise counts for
 
@@ -55,18 +55,23 @@ class RunOff:
             if not self._replicate(running, size):
                 return False
             self._crown_clear_winner(size)
-            running = [self.best, *(point for point, change in self.changes().items() if change.low < -tolerance)]
+            running = [self.best, *(point for point, gain in self.possible_gains().items() if gain > tolerance)]
         return is_complete and (size >= FIRST_SIZE or len(self._noise_sds) == 1)
 
     def changes(self) -> dict[Point, Estimate]:
         """How much more each other point loses than `best`."""
-        return {point: self._change(point) for point in self.rows if point != self.best}
+        return {point: self._change(point, self._confidence) for point in self.rows if point != self.best}
 
-    def _change(self, point: Point) -> Estimate:
+    def possible_gains(self) -> dict[Point, float]:
+        """The most by which each other point may be better than `best`. The claim has one side only."""
+        both_sides = max(2 * self._confidence - 1, 0.5)
+        return {point: -self._change(point, both_sides).low for point in self.rows if point != self.best}
+
+    def _change(self, point: Point, confidence: float) -> Estimate:
         pair, size = np.array([point, self.best]), min(len(self.rows[point]), len(self.rows[self.best]))
         theirs, ours = self._evaluator.sample(pair, size, path=self._path, phase=PHASE)
         noise = Noise(max(self._noise_sds[point], self._noise_sds[self.best]), LEARNT_FREEDOM)
-        return estimate(theirs - ours, confidence=self._confidence, noise=noise)
+        return estimate(theirs - ours, confidence=confidence, noise=noise)
 
     def _replicate(self, points: list[Point], size: int) -> bool:
         """Whether the simulator has accepted `best`."""

@@ -126,8 +126,9 @@ class GatedSearch:
         # It is no use refining a basin more finely than the race can tell it from another.
         stderrs = [behind.stderr for basin, behind in contenders.items() if basin.iterations]
         stake = self._leader.prospects.stake(min(stderrs, default=0) / 2, self._assessor.tolerance(self._leader))
-        share = LEAST_SHARE if self._assessor.is_worth_testing(self._leader) else REFINED_SHARE * stake**2
-        shares: dict[Job, float] = {self._refine_leader: min(max(share, LEAST_SHARE), MOST_SHARE)}
+        shares: dict[Job, float] = {}
+        if not self._assessor.is_worth_testing(self._leader):  # or else the stop waits only for the other basins
+            shares[self._refine_leader] = min(max(REFINED_SHARE * stake**2, LEAST_SHARE), MOST_SHARE)
         if scouts := self._scouts_share():
             shares[self._look_elsewhere] = scouts
         if contenders:
