@@ -1,17 +1,20 @@
-"""Test a metamodel's predictions against simulation.
+"""Statistical verdicts from replications: is a prediction borne out, what is a mean, and which alternative is best?
 
-Predictions and paired replications go in, and verdicts come out. Nothing here knows of models or of search.
+Plain arrays go in. Nothing here knows of models or of search.
 A verdict's `reason` is one of `CONFIRMED`, `CONTRADICTED`, `TOO_NOISY` and `NO_PREDICTION`.
 """
 
+from ._allocation import evi_round, ocba_round, ocba_shares
 from ._estimate import Estimate, Noise, estimate
 from ._gate import Gate
+from ._kn import KN
 from ._record import TrackRecord
 from ._verdicts import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY, GradientVerdict, StepVerdict, Verdict
 
 __all__ = [
     "CONFIRMED",
     "CONTRADICTED",
+    "KN",
     "NO_PREDICTION",
     "TOO_NOISY",
     "Estimate",
@@ -22,4 +25,7 @@ __all__ = [
     "TrackRecord",
     "Verdict",
     "estimate",
+    "evi_round",
+    "ocba_round",
+    "ocba_shares",
 ]
