@@ -6,7 +6,7 @@ A solver's name, such as "hyperband", stands for its class with the default sett
 'hyperband'
 """
 
-from ._driver.selection import Selection, ocba
+from ._driver.selection import Selection, evi, kn, ocba
 from ._solvers.allocation.hyperband import Hyperband, SuccessiveHalving
 from ._solvers.allocation.mo2tos import MO2TOS
 from ._solvers.allocation.ocba import OCBA
@@ -38,5 +38,7 @@ __all__ = [
     "Selection",
     "SuccessiveHalving",
     "TrustRegion",
+    "evi",
+    "kn",
     "ocba",
 ]

@@ -14,7 +14,7 @@ ROUNDING = 1e-9  # ten calls at cost 0.1 must fit a budget of 1
 LARGER_BUDGET = "Give a larger one to search further."
 
 
-Status = Literal["budget", "time", "patience", "callback", "interrupted", "finished"]
+Status = Literal["converged", "budget", "time", "patience", "callback", "interrupted", "finished"]
 
 
 class Reason(NamedTuple):

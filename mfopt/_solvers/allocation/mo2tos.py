@@ -10,6 +10,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from validation import ocba_round
+
 from ..._running import Reason
 from ..._search import settings
 from ..._search.draws import candidates
@@ -18,7 +20,6 @@ from ..._search.run import Run
 from ..._support.arguments import require_choice
 from ..._support.types import Floats, Ints
 from ..local.fallback import with_fallback
-from .ocba import next_round
 
 FIRST_POINTS = 2  # of each group: the fewest that give a variance
 CHEAP_SHARE = 0.25  # the most of the budget that ranking may take
@@ -120,5 +121,5 @@ def _next_points(seen: dict[int, list[float]], batch: int) -> dict[int, int]:
     else:
         means = np.array([np.mean(values) for values in seen.values()])
         variances = np.array([np.var(values, ddof=1) for values in seen.values()])
-        extra = next_round(means, variances, counts, max(batch, 1 + counts.sum() // 50))
+        extra = ocba_round(means, variances, counts, max(batch, 1 + counts.sum() // 50))
     return dict(zip(seen, extra.tolist(), strict=True))

@@ -1,44 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import mfopt
 from mfopt import solvers
 from mfopt._running import Evaluator
 from mfopt._search.tally import Tally
-from mfopt._solvers.allocation.ocba import next_round, shares
-
-
-@given(st.integers(0, 10**6), st.integers(3, 12))
-def test_shares_match_the_formula(seed, count):
-    rng = np.random.default_rng(seed)
-    means, sds = np.sort(rng.normal(size=count)), rng.uniform(0.1, 3, count)
-    share = shares(means, sds**2)
-    noise_to_signal = sds[1:] / (means[1:] - means[0])
-    assert share.sum() == pytest.approx(1)
-    assert share[1:] / share[1] == pytest.approx((noise_to_signal / noise_to_signal[0]) ** 2)
-    assert share[0] == pytest.approx(sds[0] * np.sqrt((share[1:] ** 2 / sds[1:] ** 2).sum()))
-
-
-@pytest.mark.filterwarnings("error")
-@given(
-    st.lists(
-        st.tuples(st.sampled_from([0, 1e-90, 1, 1e90]), st.sampled_from([0, 1e-90, 1, 1e90]), st.integers(2, 500)),
-        min_size=1,
-        max_size=6,
-    ),
-    st.integers(1, 50),
-)
-def test_a_round_is_spent_exactly_whatever_the_ties_and_variances(alternatives, extra):
-    means, variances, counts = map(np.array, zip(*alternatives, strict=True))
-    given_out = next_round(means * 1.0, variances * 1.0, counts, extra)
-    assert given_out.min() >= 0
-    assert given_out.sum() == extra
-
-
-def test_equal_outputs_so_far_do_not_starve_an_alternative():
-    assert next_round(np.array([0.0, 0.1]), np.array([1.0, 0.0]), np.array([200, 5]), 10)[1] > 0
+from validation import ocba_shares
 
 
 def independent(mean, rng):
@@ -59,7 +26,7 @@ def test_it_selects_the_best_more_often_than_equal_allocation():
 
 def test_replications_approach_the_formulas_shares():
     table = solvers.ocba(independent, [0, 3, 4, 6], budget=4000, seed=0).table
-    expected = shares(np.array([0.0, 3, 4, 6]), np.ones(4))
+    expected = ocba_shares(np.array([0.0, 3, 4, 6]), np.ones(4))
     assert (table["replications"] / 4000).tolist() == pytest.approx(expected, abs=0.06)
 
 
