@@ -1,23 +1,45 @@
-"""How often does the gate accept a worthless gradient, and a good one? Prints a Markdown table.
+"""How often does the gate accept a worthless gradient, and a good one? Prints two Markdown tables.
 
     python benchmarks/gate_calibration.py
 
 The true gradient has length 1. Each simulated gradient adds normal noise, sized by the root-mean-square length of
 the noise in the mean of m. The noise is round, or lies along the prediction, or is correlated as on a simplex,
 where neighbouring differences share a point. Each cell is the worst over these shapes.
+
+The second table is for noise that is not normal. Nothing truly changes, and the noise lies along the prediction with
+its long tail against it, so that most replications agree with the prediction.
 """
 
 import argparse
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
+from _harness import markdown
 
 from validation import Gate
 
 DIMENSIONS, SAMPLE_SIZES = (2, 10, 50), (2, 5, 20)
 SHAPES = ("round", "along", "simplex")
 NOISE_LEVELS = (0.01, 1 / 3, 1.0, 100.0)
-MOST_BAD, LEAST_GOOD = 0.05, 0.90
+OTHER_REPLICATIONS = 200
+
+Draw = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
+
+
+def event(chance: float) -> Draw:
+    return lambda rng, shape: ((rng.random(shape) < chance) - chance) / np.sqrt(chance * (1 - chance))
+
+
+# Each has mean 0 and sd 1, and any skew is to the high side.
+NOISES: dict[str, Draw] = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "exponential": lambda rng, shape: rng.exponential(size=shape) - 1,
+    "lognormal": lambda rng, shape: (rng.lognormal(size=shape) - np.sqrt(np.e)) / np.sqrt(np.e * (np.e - 1)),
+    "Student t(3)": lambda rng, shape: rng.standard_t(3, shape) / np.sqrt(3),
+    "10% event": event(0.1),
+    "1% event": event(0.01),
+}
 
 
 def acceptance(d: int, m: int, cosine: float, noise: float, shape: str, trials: int) -> float:
@@ -36,29 +58,43 @@ def acceptance(d: int, m: int, cosine: float, noise: float, shape: str, trials: 
     return sum(verdict.accepted for verdict in verdicts) / trials
 
 
+def false_acceptance(noise: Draw, m: int, is_learnt: bool, trials: int) -> float:
+    """The share accepted of worthless gradients or of worthless steps, whichever is larger."""
+    rng, gate = np.random.default_rng(m), Gate()
+    changes = -noise(rng, (trials, m))
+    sds = noise(rng, (trials, OTHER_REPLICATIONS)).std(axis=1, ddof=1) * is_learnt
+    gradients = steps = 0
+    for change, sd in zip(changes, sds, strict=True):
+        gradients += gate.check_gradient([1, 0], np.outer(change, [1, 0]), noise_sd=sd).accepted
+        steps += gate.check_step(0.1, change, noise_sd=sd).accepted
+    return max(gradients, steps) / trials
+
+
+def normal_row(d: int, m: int, trials: int) -> dict[str, str]:
+    shares = {
+        name: max(acceptance(d, m, cosine, noise, shape, trials) for noise, shape in product(NOISE_LEVELS, SHAPES))
+        for name, cosine in (("orthogonal", 0.0), ("opposed", -1.0))
+    }
+    good = {shape: acceptance(d, m, 0.9, 1 / 3, shape, trials) for shape in SHAPES}
+    shares |= {"cosine 0.9": min(good["round"], good["simplex"]), "cosine 0.9, noise along it": good["along"]}
+    return {"d": str(d), "m": str(m)} | {name: f"{share:.1%}" for name, share in shares.items()}
+
+
+def noise_row(name: str, trials: int) -> dict[str, str]:
+    return {"noise": name} | {
+        f"{label}, m = {m}": f"{false_acceptance(NOISES[name], m, is_learnt, trials):.1%}"
+        for (label, is_learnt), m in product((("alone", False), ("learnt", True)), SAMPLE_SIZES)
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--trials", type=int, default=10_000, help="for each setting (default: %(default)s)")
     trials = parser.parse_args().trials
 
-    print("| d | m | orthogonal | opposed | cosine 0.9 | cosine 0.9, noise along it | targets |")
-    print("| --: | --: | --: | --: | --: | --: | --- |")
-    for d, m in product(DIMENSIONS, SAMPLE_SIZES):
-        orthogonal, opposed = (
-            max(acceptance(d, m, cosine, noise, shape, trials) for noise, shape in product(NOISE_LEVELS, SHAPES))
-            for cosine in (0.0, -1.0)
-        )
-        good = {shape: acceptance(d, m, 0.9, 1 / 3, shape, trials) for shape in SHAPES}
-        along = good.pop("along")
-        met = max(orthogonal, opposed) <= MOST_BAD and (m < 5 or min(good.values()) >= LEAST_GOOD)
-        cells = [f"{share:.1%}" for share in (orthogonal, opposed, min(good.values()), along)]
-        print(f"| {d} | {m} | {' | '.join(cells)} | {'met' if met else 'missed'} |", flush=True)
-    print(
-        f"\nTargets: at most {MOST_BAD:.0%} of orthogonal or opposed gradients, at the worst noise level and shape; "
-        f"for m >= 5, at least {LEAST_GOOD:.0%} at cosine 0.9 when the noise is a third of the gradient. "
-        f"The last figure, with all that noise along the prediction, has no target. {trials:,} trials a setting, "
-        f"so a share near 5% has a standard error of {np.sqrt(0.05 * 0.95 / trials):.2%}."
-    )
+    print(markdown([normal_row(d, m, trials) for d, m in product(DIMENSIONS, SAMPLE_SIZES)]), end="\n\n", flush=True)
+    print(markdown([noise_row(name, trials) for name in NOISES]))
+    print(f"\nWith {trials:,} trials, a share near 5% has a standard error of {np.sqrt(0.05 * 0.95 / trials):.2%}.")
 
 
 if __name__ == "__main__":

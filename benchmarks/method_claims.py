@@ -1,16 +1,19 @@
 """Do the methods do what their papers say, on their papers' own test problems?
 
 python benchmarks/method_claims.py                 # all
-python benchmarks/method_claims.py ocba mfsko      # some
+python benchmarks/method_claims.py kn mfsko        # some
 """
 
 import sys
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from _harness import markdown
+from gate_calibration import NOISES, Draw
 
 import mfopt
+import validation
 from mfopt import problems, solvers
 
 Rows = list[dict[str, str]]
@@ -29,6 +32,64 @@ def ocba(seeds: int = 500) -> Rows:
         equal = np.random.default_rng(0).normal(np.arange(10), 6 / np.sqrt(budget / 10), (10**6, 10)).argmin(axis=1)
         shares = {"OCBA": f"{chosen.count(0) / seeds:.1%} of {seeds}", "equal allocation": f"{np.mean(equal == 0):.1%}"}
         rows.append({"budget": f"{budget:,}"} | shares)
+    return rows
+
+
+def evi(seeds: int = 1000) -> Rows:
+    """The bare rules on OCBA's problem, in rounds of 20: how often the best is selected, and the mean loss."""
+
+    def selected(rule: Callable[..., np.ndarray], budget: int, seed: int) -> int:
+        draws = np.random.default_rng(seed).normal(np.arange(10), 6, (budget, 10))
+        sums, squares, counts = draws.cumsum(axis=0), (draws**2).cumsum(axis=0), np.full(10, 5)
+        while True:
+            means, mean_squares = (total[counts - 1, range(10)] / counts for total in (sums, squares))
+            if not (extra := min(20, budget - counts.sum())):
+                return int(means.argmin())
+            counts += rule(means, (mean_squares - means**2) * counts / (counts - 1), counts, extra)
+
+    rules = {
+        "EVI": validation.evi_round,
+        "OCBA": validation.ocba_round,
+        "equal allocation": lambda means, variances, counts, extra: np.full(10, extra // 10),
+    }
+    rows = []
+    for budget in (100, 300, 1000):
+        losses = {name: np.array([selected(rule, budget, s) for s in range(seeds)]) for name, rule in rules.items()}
+        cells = {name: f"{np.mean(loss == 0):.1%}, {loss.mean():.3f}" for name, loss in losses.items()}
+        rows.append({"budget": f"{budget:,}"} | cells)
+    return rows
+
+
+def kn(seeds: int = 500) -> Rows:
+    """How often KN selects the best, at 95%, and its mean replications. The best is ahead by just the tolerance."""
+    tolerance = 0.25
+
+    def outcome(noise: Draw, sds: np.ndarray, seed: int) -> tuple[bool, int, bool]:
+        rng, race, spent = np.random.default_rng(seed), validation.KN(len(sds), tolerance=tolerance), 0
+        means = np.r_[np.full(len(sds) - 1, tolerance), 0]  # the best is last, so that it wins no ties
+        while race.wanted:
+            rows = race.contenders
+            values = means[rows, None] + sds[rows, None] * noise(rng, (len(rows), race.wanted))
+            race.add(values)
+            spent += values.size
+        return race.best == len(sds) - 1, spent, race.is_rough
+
+    def blurred(event: str, scale: float) -> Draw:
+        return lambda rng, shape: scale * NOISES[event](rng, shape) + 0.1 * rng.normal(size=shape)
+
+    noises = NOISES | {
+        "10% event, blurred": blurred("10% event", 1),
+        "1% event of sd 5, blurred": blurred("1% event", 5),
+    }
+    # A noisy rival usually looks better than it is, which is hardest on a best that is steady.
+    settings = {"5 alike": [1] * 5, "2, the best steady": [1, 0.1], "5, the best steady": [1] * 4 + [0.1]}
+    rows = []
+    for name, noise in noises.items():
+        row = {"noise": name}
+        for setting, sds in settings.items():
+            correct, spent, rough = np.mean([outcome(noise, np.array(sds), seed) for seed in range(seeds)], axis=0)
+            row[setting] = f"{correct:.1%}, {spent:,.0f}" + (f" (warns in {rough:.0%})" if rough >= 0.005 else "")
+        rows.append(row)
     return rows
 
 
@@ -81,7 +142,7 @@ def mfsko(seeds: int = 10) -> Rows:
 
 
 if __name__ == "__main__":
-    claims = {claim.__name__: claim for claim in (ocba, mo2tos, mfsko)}
+    claims = {claim.__name__: claim for claim in (ocba, evi, kn, mo2tos, mfsko)}
     if unknown := set(sys.argv[1:]) - set(claims):
         raise SystemExit(f"There is no claim {unknown.pop()!r}. Choose from {', '.join(claims)}.")
     for name in sys.argv[1:] or claims:

@@ -23,7 +23,8 @@ class Gate:
     """Accepts or rejects predicted gradients and predicted changes.
 
     Args:
-        level: the most that the gate accepts of worthless predictions, at any noise level.
+        level: the most that the gate accepts of worthless predictions, under normal noise of any size. Skewed or
+            rare noise lets more through, less so with `noise_sd`; docs/gate.md has the figures.
         min_cosine: a gradient further than this from the simulated one is rejected, however significant.
         min_ratio: a step must realise at least this share of its predicted change.
 

@@ -22,7 +22,7 @@ class Verdict:
     Attributes:
         reason: "confirmed", "contradicted", "too noisy to tell" or "no direction predicted".
         statistic: Student's t of the simulated change in the predicted direction. Positive agrees.
-        p_value: the chance of so large a statistic if the prediction had no worth.
+        p_value: the chance of so large a statistic if the prediction had no worth and the noise were normal.
         sample_size: the number of paired replications.
         support: the evidence that the prediction has the least worth required of it, as a normal score. Negative is
             evidence against. A `TrackRecord` adds these up.
