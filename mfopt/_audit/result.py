@@ -9,8 +9,9 @@ import pandas as pd
 
 from metamodels import Observations
 
+from .._results.diagnostics import per_variable
 from .._results.export import observation_table
-from .._results.slope_errors import FIXED, GOOD, UNCLEAR, WRONG, with_verdict, worst_first
+from .._results.slope_errors import FIXED, GOOD, NOISELESS, UNCLEAR, WRONG, with_verdict, worst_first
 from .._support.files import csv_text, json_text, made_folder, write_atomically
 from .._support.wording import aligned, counted, listed, visible
 from .scoring import CHEAP
@@ -75,7 +76,7 @@ class Audit:
         sections = [
             [
                 f"Audit at {self.points} points, with {self.replications:,} replications{cheap}, seed {self.seed}.",
-                *filter(None, [self.message]),
+                *filter(None, [self.message, self._about_noise()]),
             ],
             *(self._about_cheap_model(label, errors) for label, errors in self._cheap_errors().items()),
             self._about_all_models(),
@@ -84,6 +85,15 @@ class Audit:
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
+
+    def _about_noise(self) -> str:
+        _, simulated, stderr = per_variable(self.gradients, self.names)
+        if stderr.max(initial=0) > NOISELESS * abs(simulated).max(initial=0):
+            return ""
+        return (
+            f"No slope showed any noise in {self.points * self.sample_size:,} replications. If the simulator has "
+            "events too rare for so few, the intervals and verdicts leave them out."
+        )
 
     def _cheap_errors(self) -> dict[str, pd.DataFrame]:
         labels = self.models.loc[self.models["kind"] == CHEAP, "model"]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from validation import CONFIRMED, CONTRADICTED, Gate
+from validation import CONFIRMED, CONTRADICTED, Gate, Noise, estimate
 
 from .._results.diagnostics import tabulate, typed_table
 from .._results.slope_errors import ERROR_COLUMNS, WRONG, Slopes, common_scale, error_table, pooled_interval
@@ -57,11 +57,10 @@ def score(
         slopes = _slopes(label, list(tested.values()), widths)
         variables.append(errors := error_table(label, names, slopes, pooled_interval, tolerance=tolerance))
         cosines[label] = _cosines(slopes)
-        mean, reach = _mean_and_margin(cosines[label])
         models.append(
             [
                 *(label, CHEAP if label in cheap else METAMODEL, len(tested)),
-                *(mean, max(mean - reach, -1), min(mean + reach, 1), slopes.scale),
+                *(*_mean_cosine(cosines[label]), slopes.scale),
                 *(np.sum(checks["reason"] == reason) for reason in (CONFIRMED, CONTRADICTED)),
                 np.sum(errors["verdict"] == WRONG),
             ]
@@ -112,6 +111,12 @@ def _cosines(slopes: Slopes) -> Floats:
     return np.clip((slopes.predicted * slopes.simulated).sum(axis=1) / np.maximum(lengths, 1e-300), -1, 1)
 
 
+def _mean_cosine(cosines: Floats) -> tuple[float, float, float]:
+    """With its interval. Poor cosines are few and easily missed, so the lower limit allows for one more that is 0."""
+    seen, feared = estimate(cosines), estimate(cosines, noise=Noise.of([np.r_[cosines, 0]]))
+    return seen.mean, max(min(seen.low, feared.low), -1), min(seen.high, 1)
+
+
 def _recommended(cosines: dict[str, Floats], default: str) -> str | None:
     """The best, unless that is not clearly better than what the solver would use anyway."""
     if not cosines:
@@ -119,9 +124,6 @@ def _recommended(cosines: dict[str, Floats], default: str) -> str | None:
     best = max(cosines, key=lambda label: cosines[label].mean())
     if default not in cosines:
         return best
-    gain, reach = _mean_and_margin(cosines[best] - cosines[default])
-    return best if gain > max(reach, LEAST_GAIN) else default
-
-
-def _mean_and_margin(values: Floats) -> tuple[float, float]:
-    return float(values.mean()), margin(values.std(ddof=1) / np.sqrt(len(values)), len(values))
+    gains = cosines[best] - cosines[default]
+    reach = margin(gains.std(ddof=1) / np.sqrt(len(gains)), len(gains))
+    return best if gains.mean() > max(reach, LEAST_GAIN) else default

@@ -24,6 +24,7 @@ TOLERANCE = 0.25
 LEVEL = 0.05  # for all the variables together
 SLIGHT = 0.1  # a slope under this share of the variables' mean is measured against that share
 LARGEST_ERROR = 2.0
+NOISELESS = 1e-7  # a standard error under this share of what it is compared with is rounding error
 ALIKE = 0.85  # the cosine above which two sets of slopes have one shape
 ERROR_COLUMNS = {
     "model": "object",
@@ -76,6 +77,7 @@ def error_table(
     kept = np.maximum(1 - (normals**2).sum(axis=1), 1 / len(names))
     residual, stderr = (slopes.simulated - predicted) @ blame.T, np.sqrt(slopes.stderr**2 / kept @ blame.T**2)
     limits = np.array(interval(residual, stderr, slopes.freedom, LEVEL / 2 / max(varied.sum(), 1)))
+    limits = np.maximum(limits + np.outer([0, -1, 1], _unseen_noise(stderr)), 0)
 
     size = np.maximum(np.maximum(_denoised(slopes.simulated, slopes.stderr), _rms(predicted)), least_slopes)
     size = np.maximum(size, SLIGHT * size.sum() / max(varied.sum(), 1))
@@ -145,6 +147,15 @@ def separate_interval(residual: Floats, stderr: Floats, freedom: Floats, tail: f
     reach = stdtrit(freedom, 1 - tail / len(residual))[:, None] * stderr
     estimate = np.sqrt(np.maximum(residual**2 - stderr**2, 0))
     return _rms(estimate), _rms(np.maximum(np.abs(residual) - reach, 0)), _rms(np.abs(residual) + reach)
+
+
+def _unseen_noise(stderr: Floats) -> Floats:
+    """How far off a variable that showed no noise may be, if it has events like those of the noisiest variable.
+
+    An event that n replications all lack may still have a chance of 3/n, and one event makes one standard error.
+    """
+    each = _rms(stderr) / np.sqrt(len(stderr))
+    return np.where(each <= NOISELESS * each.max(), 3 * each.max(), 0)
 
 
 def _faults(predicted: Floats, residual: Floats, stderr: Floats, worsening: Floats) -> Any:
