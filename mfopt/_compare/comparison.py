@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from validation import Noise
+
 from .._problem import Goal
 from .._support.files import csv_text, json_text, write_atomically
 from .._support.types import Floats
-from .._support.wording import rounded, visible
-from .intervals import mean_interval, median_interval, share_interval
+from .._support.wording import counted, rounded, visible
+from .intervals import mean_interval, median_interval, share_interval, unseen_share
 from .judge import checkpoints
 from .trial import Record
 
@@ -91,9 +93,11 @@ class Comparison:
             settling = [f"{row['settled']} of {row['runs']}", f"{middle} [{low}, {high}]"]
             rows.append([visible(row["method"]), _with_interval(*value), _with_interval(*behind), *settling])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        seeds = min(map(len, self._records.values()))
         heading = (
             f"Budget {self.budget:,}. Settled means within {self.tolerance:.4g} of {self.best_value:.6g} to the end. "
-            "Intervals are at 95%."
+            f"Intervals are at 95%. Those of means cannot allow for an outcome that {counted(seeds, 'seed')} did not "
+            f"show, which up to {unseen_share(seeds):.0%} of runs may have."
         )
         return "\n".join([heading, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)])
 
@@ -122,12 +126,13 @@ class Comparison:
             for method, runs in self._records.items()
         }
         leader = min(outputs.values(), key=lambda values: self._goal.loss(values.mean()))
+        noise = Noise.of(values.mean(axis=0) for values in outputs.values() if np.isfinite(values).all())
         rows = []
         for method, runs in self._records.items():
             costs = np.array([self._settled_at(record) for record in runs])
             with np.errstate(invalid="ignore"):
                 behind = self._goal.shortfall(outputs[method], leader)
-            intervals = [*mean_interval(outputs[method]), *mean_interval(behind), *median_interval(costs)]
+            intervals = [*mean_interval(outputs[method], noise), *mean_interval(behind), *median_interval(costs)]
             rows.append([method, len(runs), np.isfinite(costs).sum(), *intervals])
         figures = [name + end for name in ("value", "behind", "settled_at") for end in ("", "_low", "_high")]
         return pd.DataFrame(rows, columns=["method", "runs", "settled", *figures])

@@ -3,29 +3,36 @@
 import numpy as np
 from scipy import special
 
+from validation import Noise, estimate
+
 from .._support.types import Floats
 
 LEVEL = 0.95
 
 
-def mean_interval(outputs: Floats) -> tuple[float, float, float]:
+def mean_interval(outputs: Floats, judging_noise: Noise | None = None) -> tuple[float, float, float]:
     """The mean of `outputs`, shape (seeds, judging replications), and its interval.
 
     All runs were judged on the same streams, so that noise does not average out over seeds. Seeds and streams
-    are crossed random effects: each adds a variance, and Satterthwaite's rule gives the degrees of freedom.
+    are crossed random effects: each gives an interval, and their reaches add as standard errors do. If the streams
+    show no noise, `judging_noise` stands in for theirs.
     """
     if not np.isfinite(outputs).all():
         return float(outputs[~np.isfinite(outputs)][0]), np.nan, np.nan
     mean = float(outputs.mean())
     if len(outputs) < 2:
         return mean, np.nan, np.nan
-    margins = [means for means in (outputs.mean(axis=1), outputs.mean(axis=0)) if len(means) > 1]
-    variances = np.array([means.var(ddof=1) / len(means) for means in margins])
-    if not variances.any():
-        return mean, mean, mean
-    freedom = 1 / ((variances / variances.sum()) ** 2 / [len(means) - 1 for means in margins]).sum()
-    half_width = float(special.stdtrit(freedom, (1 + LEVEL) / 2) * np.sqrt(variances.sum()))
-    return mean, mean - half_width, mean + half_width
+    by_seed, by_stream = outputs.mean(axis=1), outputs.mean(axis=0)
+    parts = [estimate(by_seed, confidence=LEVEL)]
+    if len(by_stream) > 1:
+        parts.append(estimate(by_stream, confidence=LEVEL, noise=None if np.ptp(by_stream) else judging_noise))
+    below, above = np.linalg.norm([[part.mean - part.low, part.high - part.mean] for part in parts], axis=0)
+    return mean, mean - float(below), mean + float(above)
+
+
+def unseen_share(runs: int) -> float:
+    """The largest share of runs that an outcome can have, and still be likely enough to be missing from `runs`."""
+    return float(1 - (1 - LEVEL) ** (1 / runs))
 
 
 def median_interval(costs: Floats) -> tuple[float, float, float]:

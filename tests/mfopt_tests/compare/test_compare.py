@@ -235,3 +235,13 @@ def test_labels_stay_text(tmp_path):
 def test_bad_requests_are_explained(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         compare(**{"problem": PROBLEM, "methods": ["rspline"], "budget": 50, "seeds": 3} | change)
+
+
+def test_an_event_seen_in_judging_one_method_widens_the_interval_of_another():
+    problem = mfopt.Problem(lambda x, rng: 100.0 * (rng.random() < [1e-4, 0.1][x[0]]), [(0, 1)])
+    methods = {"safe": scripted((10, (0,))), "risky": scripted((10, (1,)))}
+    comparison = compare(problem, methods, budget=100, seeds=3, starts=[[0]])
+    safe = comparison.table.iloc[0]
+    assert safe["value"] == 0
+    assert safe["value_high"] > 100 * 1e-4
+    assert f"3 seeds did not show, which up to {1 - 0.05 ** (1 / 3):.0%} of runs" in repr(comparison)

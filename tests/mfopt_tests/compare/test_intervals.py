@@ -35,3 +35,10 @@ def test_five_runs_cannot_bound_a_median():
 def test_the_share_interval_is_wilsons(successes):
     expected = stats.binomtest(successes, 10).proportion_ci(method="wilson")
     assert share_interval(np.array(successes), 10)[1:] == pytest.approx(expected, abs=1e-12)
+
+
+def test_skewed_judging_noise_is_covered_more_often_than_by_the_t_interval():
+    streams = np.random.default_rng(0).lognormal(size=(600, 100)) - np.exp(0.5)
+    intervals = np.array([mean_interval(np.tile(row, (3, 1))) for row in streams])
+    assert np.mean(stats.ttest_1samp(streams, 0, axis=1).pvalue > 0.05) < 0.925
+    assert np.mean((intervals[:, 1] < 0) & (intervals[:, 2] > 0)) > 0.935
