@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
@@ -52,14 +52,16 @@ class Checkup:
             yield _speed(seconds, budget)
             yield _noise(values)
             # Another process has another hash seed, and the reverse order exposes a generator that is seeded once.
-            numbers = range(REPEATS - 1, -1, -1)
+            # The extreme values are repeated, since a common one may come again by chance.
+            ranked = np.argsort(values, kind="stable").tolist()
+            numbers = sorted(ranked[:1] + ranked[1 - REPEATS :], reverse=True)
             with closing(LocalWorkers(simulator, 1, self._timeout)) as fresh:
                 yield _repetition(values[numbers], self._timed(Runner(simulator, fresh), self._start, numbers)[0])
             yield self._common_random_numbers(runner, values)
         for fidelity in list(self._models)[1:]:
             yield self._cheap_model(fidelity)
 
-    def _timed(self, runner: Runner, x: Ints, numbers: range, fidelity: int = 0) -> tuple[Floats, float]:
+    def _timed(self, runner: Runner, x: Ints, numbers: Iterable[int], fidelity: int = 0) -> tuple[Floats, float]:
         """The values, NaN where infeasible, and the median time, which leaves out any warming up."""
         finished, times = Finished(), []
         for number in numbers:
@@ -71,12 +73,12 @@ class Checkup:
     def _common_random_numbers(self, runner: Runner, values: Floats) -> Finding:
         subject, beside = "Common random numbers", self._neighbour()
         if not np.ptp(values):
-            return Finding(subject, "not tested, as there was no noise to share.")
+            return Finding(subject, "not tested, as the start showed no noise.")
         if np.array_equal(beside, self._start):
             return Finding(subject, "not tested, as the start has no feasible neighbour.")
         others = self._timed(runner, beside, range(self._size))[0]
         if not np.ptp(others) > 0:
-            return Finding(subject, f"not tested, as {as_point(beside)} was infeasible or had no noise.")
+            return Finding(subject, f"not tested, as {as_point(beside)} was infeasible or showed no noise.")
         correlation = np.corrcoef(values, others)[0, 1]
         evidence = f"The correlation with the neighbour {as_point(beside)} is {correlation:.2f}."
         critical = stdtrit(self._size - 2, 0.975)
@@ -118,7 +120,10 @@ def _speed(seconds: float, budget: int) -> Finding:
 
 def _noise(values: Floats) -> Finding:
     if not np.ptp(values):
-        advice = "If the simulator is meant to be random, it is ignoring the generator or seed that it is given."
+        advice = (
+            "If the simulator is meant to be random, either it is ignoring the generator or seed that it is given, or "
+            "its random events are too rare to show in so few. More --replications tell the two apart."
+        )
         return Finding("Value", f"{values[0]:,.6g} in all {len(values)} replications.", advice)
     spread = f"standard deviation {values.std(ddof=1):,.4g}"
     return Finding("Value", f"mean {values.mean():,.6g} and {spread}, over {len(values)} replications.")
@@ -126,6 +131,8 @@ def _noise(values: Floats) -> Finding:
 
 def _repetition(first: Floats, again: Floats) -> Finding:
     subject, differing = "Equal seeds", np.flatnonzero(first != again)
+    if not len(differing) and not np.ptp(first):
+        return Finding(subject, "they repeat, but so do different seeds. Rare events would not have been tested.")
     if not len(differing):
         return Finding(subject, "they repeat, also in another process.")
     verdict = f"they do not repeat. One replication gave {first[differing[0]]}, and then {again[differing[0]]}."

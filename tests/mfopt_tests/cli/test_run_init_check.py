@@ -118,11 +118,18 @@ def test_a_crash_is_reported_in_the_simulators_words(command):
         ("return random.random()", 1, "they do not repeat"),
         ("return rng.random(x.sum())[-1]", 0, "they do not clearly line up"),
         ("return np.random.default_rng(0).random()", 0, "ignoring the generator"),
+        ("return float(rng.random() < 1e-6)", 0, "too rare to show"),
+        ("return float(random.random() < 1e-9)", 0, "so do different seeds"),
     ],
 )
 def test_check_finds_misused_randomness(command, body, code, words):
     write_study(body)
     assert words in command("check", code=code)
+
+
+def test_check_repeats_the_replication_in_which_a_rare_event_came(command):
+    write_study("simulate.calls = getattr(simulate, 'calls', 0) + 1; return float(simulate.calls == 6)")
+    assert "they do not repeat" in command("check", code=1)
 
 
 @pytest.mark.parametrize(
