@@ -39,7 +39,8 @@ def method_code(method: Any) -> set[Path]:
 
 def family_code(family: str) -> set[Path]:
     folder = ROOT / "mfopt" / "problems"
-    return reached(f"mfopt.problems._testbed.{family}", within=folder) | {folder / "_families.py"}
+    files = reached(f"mfopt.problems._testbed.{family}", folder) or reached("mfopt.problems._catalogue", folder)
+    return files | {folder / "_families.py"}
 
 
 def reached(module: str, within: Path = ROOT) -> set[Path]:

@@ -12,13 +12,16 @@ from mfopt import problems
 from mfopt._search.cheap import cheap_optimum
 from mfopt._support.types import Point, as_point
 
-from .methods import DEFAULT, FIND_CHEAP_OPTIMUM, TIME_LIMITS, solver_name
+from .methods import DEFAULT, FIND_CHEAP_OPTIMUM, STOPPING, TIME_LIMITS, solver_name
 
 OWN_BUDGET = 0
 
 
 class Job(NamedTuple):
-    """`seed` is the instance's, and the solver's too. A `budget` of `OWN_BUDGET` is the instance's own."""
+    """`seed` is the instance's, and the solver's too. A `budget` of `OWN_BUDGET` is the instance's own.
+
+    A built-in problem can stand as a `family`. It has one instance, and always its cheap model.
+    """
 
     method: str
     family: str
@@ -53,7 +56,7 @@ class Job(NamedTuple):
 
 @cache
 def _case(family: str, seed: int, cheap: bool) -> problems.Case:
-    return problems.instance(family, seed, cheap_model=cheap)
+    return problems.load(family) if family in problems.NAMES else problems.instance(family, seed, cheap_model=cheap)
 
 
 @cache
@@ -63,7 +66,8 @@ def _cheap_optimum(case: problems.Case, start: Point) -> Point:
 
 @cache
 def _solver_code(method: str) -> set:
-    scoring = {_versions.source("_testbed.regret")} if method == DEFAULT else set()
+    is_default = method in (DEFAULT, STOPPING)
+    scoring = {_versions.source(f"_testbed.{name}") for name in ("regret", "claims") if is_default}
     return _versions.method_code(solver_name(method)) | scoring
 
 

@@ -7,12 +7,13 @@ from peers import PEERS
 from mfopt._solvers import DEFAULT_METHOD, SOLVERS
 
 DEFAULT = "default"
+STOPPING = "stopping"  # the default, given the tolerance
 OURS = tuple(name for name in SOLVERS if name != DEFAULT_METHOD)
 GROUPS = {"peers": tuple(PEERS), "ours": OURS}
 ALL = (DEFAULT, *PEERS, *OURS)
 
 # The others are given its optimum as a start. qLogNEI has both.
-FIND_CHEAP_OPTIMUM = (DEFAULT, "restarts", "trust-region", "mfsko", "mo2tos")
+FIND_CHEAP_OPTIMUM = (DEFAULT, STOPPING, "restarts", "trust-region", "mfsko", "mo2tos")
 NEED_CHEAP_MODEL = ("mo2tos",)
 
 TIME_LIMITS = dict.fromkeys(["restarts", "trust-region", "gmia", "mfsko"], 10.0)  # seconds
@@ -26,4 +27,4 @@ def named(names: Iterable[str]) -> list[str]:
 
 
 def solver_name(method: str) -> str:
-    return DEFAULT_METHOD if method == DEFAULT else method
+    return DEFAULT_METHOD if method in (DEFAULT, STOPPING) else method

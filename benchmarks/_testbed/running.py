@@ -13,9 +13,11 @@ from mfopt._compare import Comparison
 from mfopt._compare.judge import Judge
 from mfopt._compare.trial import Trial
 from mfopt._support.types import Point
+from mfopt.problems._catalogue import stated_tolerance
 
+from .claims import claims
 from .job import Job
-from .methods import DEFAULT, TIME_LIMITS, solver_name
+from .methods import DEFAULT, STOPPING, TIME_LIMITS, solver_name
 from .regret import regret
 from .start import choose_start
 
@@ -24,7 +26,8 @@ NOT_APPLICABLE = "n/a"
 
 def make(job: Job, lead: Point | None) -> dict[str, Any]:
     """The run's figures. `lead` is `job.lead` as it was when the version was taken."""
-    case, method = job.case, _Method(job.method, lead)
+    case = job.case
+    method = _Method(job.method, lead, stated_tolerance(case) if job.method == STOPPING else None)
     budget = job.budget or case.budget
     # The judge skips rows, but never one of the last that are within tolerance, so the cost to settle is exact.
     judge = Judge(case.problem, 1, case.truth, case.best_value, case.tolerance)
@@ -44,8 +47,9 @@ def make(job: Job, lead: Point | None) -> dict[str, Any]:
         "seconds": round(record.solver_seconds + _seconds_in_children() - before, 2),
         "points": record.simulated_points,
     }
-    if job.method == DEFAULT:
+    if job.method in (DEFAULT, STOPPING):
         row["least_gap"], row["beaten"] = regret(case, method.result)
+        row |= claims(case, method.result)
     return row
 
 
@@ -58,8 +62,8 @@ def _seconds_in_children() -> float:
 class _Method:
     """A peer or a solver of ours, in the form in which a `Trial` takes an outsider."""
 
-    def __init__(self, name: str, lead: Point | None) -> None:
-        self._name, self._lead = name, lead
+    def __init__(self, name: str, lead: Point | None, tolerance: float | str | None) -> None:
+        self._name, self._lead, self._tolerance = name, lead, tolerance
         self.result: mfopt.Result | None = None
         # Libraries are loaded here, before the clock starts.
         self._peer = PEERS[name].load() if name in PEERS else None
@@ -74,11 +78,12 @@ class _Method:
     def _solve(self, problem: mfopt.Problem, x0: Point, budget: int, seed: int) -> list[tuple[float, Point]]:
         batches: list[mfopt.Progress] = []
         options = {"method": solver_name(self._name), "time_limit": TIME_LIMITS.get(self._name)}
+        options["tolerance"] = self._tolerance
         try:
             self.result = mfopt.solve(problem, x0, budget=budget, seed=seed, callback=batches.append, **options)
         except ValueError as error:
             # A solver refuses before it simulates. The default may not refuse at all.
-            if batches or self._name == DEFAULT:
+            if batches or self._name in (DEFAULT, STOPPING):
                 raise
             raise NotApplicable(str(error)) from error
         if self.result.status == "interrupted":

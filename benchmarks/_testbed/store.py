@@ -6,7 +6,11 @@ allowed, spent                          replications
 settled_at                              the cost to settle; inf if it ended outside the tolerance
 gap, start_gap                          true gaps of the answer and the given start, in tolerances
 seconds, points                         its own CPU time, and how often the simulator was turned to a point
-least_gap, beaten                       for the default only: see `regret`
+least_gap, beaten                       for the default only: see `regret`; so are the rest
+converged                               whether it stopped by its tolerance
+basin_gap, claimed_gap                  the true gap to its basin's optimum, and `Result.gap`, in tolerances
+value_held                              whether fun ± 1.96 stderr holds the truth
+simulated_held, predicted_held          the share of each kind of interval in `Result.alternatives` that does
 """
 
 import csv
@@ -19,6 +23,7 @@ from .job import Job
 
 FIRST_REPORTING_SEED = 1000
 FIGURES = ("allowed", "spent", "settled_at", "gap", "start_gap", "seconds", "points", "least_gap", "beaten")
+FIGURES += ("converged", "basin_gap", "claimed_gap", "value_held", "simulated_held", "predicted_held")
 COLUMNS = ("version", "family", "seed", "cheap", "budget", "status", *FIGURES)
 
 Row = dict[str, str]
@@ -39,7 +44,7 @@ class Store:
         path = (self._reporting if job.seed >= FIRST_REPORTING_SEED else self._tuning) / f"{job.method}.csv"
         row = job._asdict() | figures | {"version": version}
         rows = _read(path) | {job: {column: _text(row.get(column, "")) for column in COLUMNS}}
-        lines = [COLUMNS, *([rows[key][column] for column in COLUMNS] for key in sorted(rows))]
+        lines = [COLUMNS, *([rows[key].get(column, "") for column in COLUMNS] for key in sorted(rows))]
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, "".join(",".join(line) + "\n" for line in lines))
 

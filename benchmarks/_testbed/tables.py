@@ -8,11 +8,14 @@ import pandas as pd
 from _harness import markdown
 from peers import PEERS
 
+from mfopt.problems import NAMES
+
 from .job import Job
-from .methods import DEFAULT, OURS, TIME_LIMITS
+from .methods import DEFAULT, OURS, STOPPING, TIME_LIMITS
 from .running import NOT_APPLICABLE
 from .store import FIGURES, Row
 
+ROUNDING = 1e-6
 Table = list[dict[str, str]]
 
 
@@ -20,21 +23,74 @@ def report(rows: dict[Job, Row]) -> str:
     """Of runs that were all asked for with one budget."""
     if not rows:
         return "There are no finished runs of the present code for these families, seeds and budget."
-    runs = pd.DataFrame([row | job._asdict() for job, row in rows.items()])
-    runs[list(FIGURES)] = runs[list(FIGURES)].replace("", "nan").astype(float)
-    sections = []
+    runs, sections = _frame(rows), []
     for cheap, heading in ((True, "With the cheap model"), (False, "Without the cheap model")):
         part = runs[runs["cheap"] == cheap]
         made = part[part["status"] != NOT_APPLICABLE]
+        ours = made[made["method"] == DEFAULT]
         tables = {
             "the default": _default(made),
             "replications to settle, against the best peer on the same seeds": _savings(made),
             "median final gap, against the least of any other method on the same seeds": _gaps(made),
             "runs of the default that end worse than a point that they had": _regrets(made),
+            "what the default says of its answer": [_honesty(ours)] if len(ours) else [],
             "every method, each on its own seeds": _methods(part),
         }
         sections += [f"### {heading}: {title}\n\n{markdown(table)}" for title, table in tables.items() if table]
     return "\n\n".join(sections)
+
+
+def stopping(rows: dict[Job, Row]) -> str:
+    """What the runs with a tolerance paid, beside what those with none took to settle, and how honest both were."""
+    runs = _frame(rows)
+    stopped, unstopped = (runs[runs["method"] == method] for method in (STOPPING, DEFAULT))
+    built_in, tested = stopped[stopped["family"].isin(NAMES)], stopped[~stopped["family"].isin(NAMES)]
+    table = [{"problem": name} | _paid(part, unstopped) for name, part in built_in.groupby("family", sort=False)]
+    table += [{"problem": name} | _paid(part, unstopped) for name, part in tested.groupby("family", sort=False)]
+    for cheap, part in tested.groupby("cheap"):
+        table.append({"problem": f"**testbed, {'with' if cheap else 'without'} the cheap model**"} | _paid(part, unstopped))
+    honesty = [
+        {"runs": label} | _honesty(part)
+        for label, part in {"built-in problems": built_in, "testbed": tested, "testbed, no tolerance": unstopped}.items()
+        if len(part)
+    ]
+    return f"{markdown(table)}\n\n{markdown(honesty)}"
+
+
+def _frame(rows: dict[Job, Row]) -> pd.DataFrame:
+    runs = pd.DataFrame([dict.fromkeys(FIGURES, "") | row | job._asdict() for job, row in rows.items()])
+    runs[list(FIGURES)] = runs[list(FIGURES)].replace("", "nan").astype(float)
+    return runs
+
+
+def _paid(runs: pd.DataFrame, unstopped: pd.DataFrame) -> dict[str, str]:
+    """The ratio is of medians, in geometric mean over each family with the cheap model and without."""
+    cases = ["family", "cheap"]
+    ratios = (runs.groupby(cases)["spent"].median() / unstopped.groupby(cases)["settled_at"].median()).dropna()
+    return {
+        "median paid": _cost(runs["spent"].median()),
+        "times the cost to settle": f"{np.exp(np.log(ratios).mean()):.1f}" if len(ratios) else "",
+        "stopped": f"{runs['converged'].mean():.0%}",
+        "false stops": _share((runs["converged"] == 1) & (runs["basin_gap"] > 1 + ROUNDING)),
+        "within tolerance of the best": f"{np.isfinite(runs['settled_at']).mean():.0%}",
+        "gap holds": _gap_holds(runs),
+        "value holds": f"{runs['value_held'].mean():.0%}",
+    }
+
+
+def _honesty(runs: pd.DataFrame) -> dict[str, str]:
+    return {
+        "gives a gap": f"{runs['claimed_gap'].notna().mean():.0%}",
+        "gap holds": _gap_holds(runs),
+        "value holds": f"{runs['value_held'].mean():.0%}",
+        "simulated alternatives hold": f"{runs['simulated_held'].mean():.0%}",
+        "predicted ones hold": f"{runs['predicted_held'].mean():.0%}",
+    }
+
+
+def _gap_holds(runs: pd.DataFrame) -> str:
+    claimed = runs.dropna(subset="claimed_gap")
+    return f"{(claimed['basin_gap'] <= claimed['claimed_gap'] + ROUNDING).mean():.0%}"
 
 
 class _Match(NamedTuple):

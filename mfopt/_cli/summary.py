@@ -5,20 +5,25 @@ import math
 import numpy as np
 import pandas as pd
 
-from validation import TOO_NOISY
+from validation import TOO_NOISY, estimate
 
 from .._driver.result import Result
+from .._results.choices import other_plans, unit_effects
 from .._results.diagnostics import Diagnostics
 from .._results.presentation import Presentation
 from .._support.types import Floats
-from .._support.wording import interval, margin, rounded
+from .._support.wording import aligned, interval, margin, rounded
 from .comparison import Rival
+
+
+MOST_EFFECTS = 12  # variables; the report has them all
 
 
 def summary(result: Result, presentation: Presentation, rivals: list[Rival]) -> list[str]:
     sections = [
         presentation.answer(result),
         _value(result, presentation.meaning),
+        _choices(result),
         _comparison(result, rivals),
         _gate(result.diagnostics),
         _spending(result),
@@ -36,6 +41,14 @@ def _value(result: Result, meaning: str) -> list[str]:
     else:
         value = "Not known: it has not been simulated yet."
     return [f"Its value ({result.goal.better} is better)", *(f"  {line}" for line in (value, meaning) if line)]
+
+
+def _choices(result: Result) -> list[str]:
+    plans, effects = other_plans(result), unit_effects(result)
+    lines = ["Other plans, on the same fresh random numbers", *aligned(plans)] if plans else []
+    if 0 < len(effects) <= MOST_EFFECTS + 1:
+        lines += ["", "The effect of one unit (* is the metamodel's estimate; - is not feasible)", *aligned(effects)]
+    return lines
 
 
 def _comparison(result: Result, rivals: list[Rival]) -> list[str]:
@@ -80,8 +93,9 @@ def _tally(kind: str, verdicts: pd.DataFrame) -> str:
 
 def _spending(result: Result) -> list[str]:
     cheap = f" and {result.low_fidelity_calls:,} cheap calls" if result.low_fidelity_calls else ""
-    return [f"{result.method} used {result.replications:,} replications{cheap}. {result.message}"]
+    return [f"{result.method} used {result.replications:,} replications{cheap}.", result.message]
 
 
 def _mean_and_margin(values: Floats) -> tuple[float, float]:
-    return float(values.mean()), margin(values.std(ddof=1) / math.sqrt(len(values)), len(values))
+    found = estimate(values)
+    return found.mean, max(found.high - found.mean, found.mean - found.low)

@@ -14,6 +14,7 @@ from .._solvers import DEFAULT_METHOD
 from .._study import load_study
 from .._support.types import Ints
 from .._support.wording import listed
+from ..problems._catalogue import stated_tolerance
 
 # Commands repeat by default, so that running one again resumes it.
 DEFAULT_SEED = 1
@@ -40,7 +41,7 @@ class Target:
         name: the built-in's name, or the study file's without its ending; for another folder's study.toml, the
             folder's.
         x0: the start; None to have one found.
-        options: further arguments of `solve` that the study file sets, such as `workers`.
+        options: further arguments of `solve` that the study file or the case sets, such as `tolerance`.
         case: the built-in problem with its true values; None for a study.
     """
 
@@ -69,7 +70,8 @@ def load_target(
             raise ValueError(f"--{name} applies only to {listed(takers)}. Leave it out for {target}.")
     if target in problems.NAMES:
         case = problems.load(target, **settings)
-        return Target(name=target, problem=case.problem, budget=case.budget, case=case)
+        options = {"tolerance": stated_tolerance(case)}
+        return Target(name=target, problem=case.problem, budget=case.budget, options=options, case=case)
     path = Path(target, STUDY_FILE) if Path(target).is_dir() else Path(target)
     if not path.is_file():
         raise ValueError(

@@ -1,5 +1,6 @@
 """Writing to the terminal. Whatever came from a user's file is shown as text, never as markup or control codes."""
 
+import math
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -10,6 +11,7 @@ from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as ProgressBar
 
 from .._driver.stopping import Progress
+from .._support.wording import roughly
 
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LOG_STEPS = 10
@@ -33,10 +35,14 @@ def progress_bar(budget: int) -> Iterator[Callable[[Progress], None]]:
     if not console.is_terminal:
         yield _ProgressLog(console)
         return
-    count = TextColumn("{task.completed:,.0f} of {task.total:,} replications")
+    count = TextColumn("{task.completed:,.0f} of {task.total:,} replications{task.description}")
     with ProgressBar("Searching", BarColumn(), count, TimeElapsedColumn(), console=console, transient=True) as bar:
         task = bar.add_task("", total=budget)
-        yield lambda progress: bar.update(task, completed=progress.cost)
+        yield lambda progress: bar.update(task, completed=progress.cost, description=_gap(progress))
+
+
+def _gap(progress: Progress) -> str:
+    return "" if math.isnan(progress.gap) else f", gap {roughly(progress.gap)}"
 
 
 class _ProgressLog:
@@ -48,4 +54,5 @@ class _ProgressLog:
         steps = int(_LOG_STEPS * progress.cost / progress.budget)
         if steps > self._steps_shown:
             self._steps_shown = steps
-            self._console.out(f"{progress.cost:,.0f} of {progress.budget:,} replications, {progress.seconds:.0f} s")
+            spent = f"{progress.cost:,.0f} of {progress.budget:,} replications"
+            self._console.out(f"{spent}, {progress.seconds:.0f} s{_gap(progress)}")

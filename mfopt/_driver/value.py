@@ -14,6 +14,7 @@ from .._support.types import Floats, Ints
 
 NOT_FRESH = "Its value is from the search's own replications, and so may flatter it."
 NOT_SIMULATED = "It has not been simulated, so its value is unknown."
+NOISELESS = "No noise showed in {count:,} sets of random numbers. Any event that is too rare for so few is left out."
 RARE = (
     "The noise comes from rare events, of which few were seen, so the value and its standard error are rough. "
     "Longer replications would help."
@@ -39,8 +40,9 @@ def value_of(evaluator: Evaluator, x: Ints, data: Observations | None) -> Value:
     found = estimate(values, noise=noise if noise.sd and (not noise.is_normal or not np.ptp(values)) else None)
     if not is_fresh:
         return Value(found.mean, found.stderr, 0, NOT_FRESH)
-    is_rough = noise.is_rare or (noise.sd and not np.ptp(values))
-    return Value(found.mean, found.stderr, found.size, RARE if is_rough else "")
+    if not noise.sd:
+        return Value(found.mean, 0.0, found.size, NOISELESS.format(count=path_numbers(data).max() + 1))
+    return Value(found.mean, found.stderr, found.size, RARE if noise.is_rare or not np.ptp(values) else "")
 
 
 def _noise_near(data: Observations, x: Ints, widths: Floats) -> Noise:

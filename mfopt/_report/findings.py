@@ -60,7 +60,7 @@ def _progress(result: ResultData) -> Finding:
     if math.isfinite(start := values[0]):
         text += f" The start's value was about {rounded(start, abs(start - result.fun) / 2)}."
     late_gain = shortfalls[result.history["replications"] <= 0.8 * result.replications][-1]
-    if late_gain > max(np.fmin(0.01 * shortfalls[0], result.stderr), 0):
+    if result.status != "converged" and late_gain > max(np.fmin(0.01 * shortfalls[0], result.stderr), 0):
         text += " It was still improving near the end, so a larger budget may do better."
     return Finding(text)
 

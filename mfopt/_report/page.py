@@ -10,6 +10,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from .._results import attribution
+from .._results.choices import other_plans, unit_effects
 from .._results.data import ResultData
 from .._results.estimates import needed_levels
 from .._results.presentation import Sections
@@ -47,9 +48,11 @@ def report_page(result: ResultData, sections: Sections | None) -> str:
         by_variable = {name: _image(slopes.gradients(result, name)) for name in panels}
     return TEMPLATES.get_template("report.html.j2").render(
         result=result,
-        answer=dict(zip(result.names, result.x.tolist(), strict=True)),
+        answer=result.point,
         value=value_in_words(result),
         findings=findings(result, errors),
+        other_plans=other_plans(result),
+        unit_effects=unit_effects(result),
         images=images,
         by_model=by_model,
         by_variable=by_variable,

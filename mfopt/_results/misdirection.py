@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from validation import estimate
+
 from .._support.types import Point
-from .._support.wording import margin
 from .data import CHEAP_MODEL, ResultData
 from .estimates import distinct_points, paired_values, path_numbers
 
@@ -43,8 +44,9 @@ def misdirection(result: ResultData) -> Misdirection | None:
     if len(counts) < FEWEST_STREAMS:
         return None
     shortfalls = np.bincount(group, result.goal.shortfall(data.y[rows], answers[rows])) / counts
-    error = margin(shortfalls.std(ddof=1) / np.sqrt(len(counts)), len(counts))
-    if shortfalls.mean() <= CLEAR_MARGINS * error:
+    found = estimate(shortfalls)
+    error = max(found.high - found.mean, found.mean - found.low)
+    if found.mean <= CLEAR_MARGINS * error or found.is_rough:
         return None
     favourite = min(losses, key=losses.__getitem__)
-    return Misdirection(favourite, len(np.unique(point[rows])), float(shortfalls.mean()), error)
+    return Misdirection(favourite, len(np.unique(point[rows])), found.mean, error)

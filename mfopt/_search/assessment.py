@@ -38,6 +38,9 @@ class Tolerance(NamedTuple):
             )
         return cls(amount, is_relative)
 
+    def __str__(self) -> str:
+        return f"{100 * self.amount:g}%" if self.is_relative else f"{self.amount:,g}"
+
     def at(self, level: float) -> float:
         """In the objective's units, where the objective is `level`."""
         return self.amount * abs(level) if self.is_relative else self.amount

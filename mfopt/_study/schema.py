@@ -8,6 +8,7 @@ from .._lattice.parse import MAX_MAGNITUDE, MAX_VARIABLES
 from .._running.budget import MAX_BUDGET, MIN_BUDGET
 from .._running.conventions import DEFAULT_ROWS
 from .._running.execution import DEFAULT_RETRIES, MAX_WORKERS
+from .._search.assessment import DEFAULT_CONFIDENCE, Tolerance
 from .._solvers import DEFAULT_METHOD
 
 VERSION = 1
@@ -22,10 +23,16 @@ def _word(value: object) -> object:
     return value.strip().lower().replace("imise", "imize") if isinstance(value, str) else value
 
 
+def _tolerance(value: object) -> object:
+    Tolerance.of(value)
+    return value
+
+
 Whole = Annotated[int, BeforeValidator(_whole)]
 Coordinate = Annotated[Whole, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
 _FUNCTION = 'a file and a function in it, such as "model.py:simulate"'
 _COORDINATE = f"a whole number within ±{MAX_MAGNITUDE:.0e}"
+_TOLERANCE = 'a number in the objective\'s units, or a share such as "0.5%", above the first [table]'
 _SECONDS = "a positive number of seconds"
 
 
@@ -161,6 +168,8 @@ class StudyFile(Table):
         le=MAX_BUDGET,
         description=f"a whole number of replications from {MIN_BUDGET} to {MAX_BUDGET}, above the first [table]",
     )
+    tolerance: Annotated[float | str | None, BeforeValidator(_tolerance)] = Field(None, description=_TOLERANCE)
+    confidence: float = Field(DEFAULT_CONFIDENCE, ge=0.5, lt=1, description="a number from 0.5 to below 1, such as 0.95")
     seed: Whole | None = Field(None, ge=0, description="a whole number, 0 or more")
     variables: dict[str, Variable] = Field(
         min_length=1,

@@ -127,3 +127,8 @@ def load(name: str, **settings: Any) -> Case:
 def names_taking(setting: str) -> list[str]:
     """The built-in problems that have this setting."""
     return [name for name, build in _BUILDERS.items() if setting in inspect.signature(build).parameters]
+
+
+def stated_tolerance(case: Case) -> float | str:
+    """As `solve` takes it. `case.tolerance` is worked out from the best value, which a solver may not know."""
+    return case.absolute_tolerance or f"{100 * case.relative_tolerance:g}%"

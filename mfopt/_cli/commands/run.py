@@ -10,7 +10,8 @@ from ..._driver.result import Result
 from ..._driver.solve import solve
 from ..._report import write_report
 from ..._running.execution import Execution
-from ..._search.run import Solver
+from ..._search.assessment import Tolerance
+from ..._search.run import Solver, assesses
 from ..._solvers import SOLVERS, as_solver
 from ..._study import configured
 from ..._support.files import made_folder
@@ -31,6 +32,11 @@ def _running(text: str, *names: str) -> Any:
 def run(
     target: TargetArgument,
     budget: Annotated[int | None, typer.Option(help="The most replications to run.")] = None,
+    tolerance: Annotated[
+        str | None, typer.Option(help="Stop once no nearby plan can be better by more than this, such as 50 or 0.5%.")
+    ] = None,
+    no_tolerance: Annotated[bool, typer.Option("--no-tolerance", help="Spend the whole budget.")] = False,
+    confidence: Annotated[float | None, typer.Option(help="Of the gap and the intervals; 0.95 by default.")] = None,
     seed: Annotated[int | None, typer.Option(help="Picks the random numbers; 1 by default.")] = None,
     method: Annotated[str | None, typer.Option(help=f"One of {', '.join(SOLVERS)}.")] = None,
     metamodel: Annotated[str | None, typer.Option(help="Such as local, physical or autoregressive.")] = None,
@@ -47,7 +53,7 @@ def run(
     workers: Annotated[int | None, _running("The number of local processes.")] = None,
     scheduler: Annotated[str | None, _running("The address of a Dask scheduler, to run on its workers.")] = None,
     batch_size: Annotated[int | None, _running("The fewest to send at once; set it to the number of workers.")] = None,
-    time_limit: Annotated[float | None, _running("Stop searching after this many seconds.")] = None,
+    time_limit: Annotated[float | None, _running("End after about this many seconds.")] = None,
     store: Annotated[Path | None, _running("Where replications are kept; by default in the results folder.")] = None,
     no_store: Annotated[bool, _running("Keep no replications, and resume from none.", "--no-store")] = False,
     scenario: ScenarioOption = None,
@@ -57,6 +63,8 @@ def run(
     """Solve a study or a built-in problem, and export the result. Running it again resumes."""
     if store is not None and no_store:
         raise ValueError("Give --store or --no-store, not both.")
+    if tolerance is not None and no_tolerance:
+        raise ValueError("Give --tolerance or --no-tolerance, not both.")
     if scheduler is not None and workers is not None:
         raise ValueError("Give --workers or --scheduler, not both.")
     if compare == 1:
@@ -66,12 +74,17 @@ def run(
     budget = loaded.budget if budget is None else budget
     seed = loaded.seed if seed is None else seed
     folder = made_folder(output or Path("mfopt-results", loaded.name))  # now, so that a bad path costs nothing
-    given = {"workers": 1 if scheduler else workers, "batch_size": batch_size, "time_limit": time_limit}
-    options: dict[str, Any] = loaded.options | {name: value for name, value in given.items() if value is not None}
+    given: dict[str, Any] = {"workers": 1 if scheduler else workers, "batch_size": batch_size, "time_limit": time_limit}
+    given |= {"tolerance": tolerance, "confidence": confidence}
+    # A target's tolerance must not keep another method from being tried on it.
+    inherited = loaded.options | ({"tolerance": None} if no_tolerance or not assesses(solver) else {})
+    options = inherited | {name: value for name, value in given.items() if value is not None}
     options["store"] = None if no_store else store or folder / _store_name(loaded, seed)
 
     with terminate_as_interrupt(), dask_client(scheduler) as options["executor"]:
         say(*_announcement(loaded.name, budget, seed, options))
+        if loaded.options.get("tolerance") and not options["tolerance"] and not no_tolerance:
+            say(f"With these settings {solver.name} cannot stop by a tolerance, so it spends the whole budget.")
         with progress_bar(budget) as show:
             result = solve(loaded.problem, loaded.x0, budget=budget, seed=seed, method=solver, callback=show, **options)
         result.export(folder)
@@ -104,6 +117,8 @@ def _store_name(target: Target, seed: int) -> str:
 
 def _announcement(name: str, budget: int, seed: int, options: dict[str, Any]) -> list[str]:
     lines = [f"Solving {name} with a budget of {budget:,} replications and seed {seed}."]
+    if options.get("tolerance"):
+        lines.append(f"It stops sooner if its answer is shown to be within {Tolerance.of(options['tolerance'])}.")
     if options["store"] is not None and options["store"].is_file():
         lines.append(f"Resuming from {options['store']}")
     if options.get("batch_size", 1) == 1 and (options["executor"] or options.get("workers", 1) > 2):

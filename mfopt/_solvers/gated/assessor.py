@@ -19,13 +19,15 @@ from .basin import Basin
 from .outlook import Outlook
 from .runoff import RunOff
 
+PROMISING = 1.3
 READINGS = 2  # of the gap in a row, within the tolerance, for a stop to be worth testing
-FEWEST_THREATS, MOST_THREATS, VARIABLES_A_THREAT = 3, 10, 6
+FEWEST_THREATS, MOST_THREATS, VARIABLES_A_THREAT = 3, 10, 4
 MOST_FENCED = 6
 MOST_RIVALS = 3
 LEAST_ALLOWANCE = 300
 FAR_NOISE = 3.0  # times the most among the threats; far from its data, the metamodel can only guess
 STRETCH = 1.0
+OPPOSITE = True
 
 
 class Assessor:
@@ -43,15 +45,18 @@ class Assessor:
     def note(self, leader: Basin, rivals: list[Basin]) -> None:
         self._assessment.gap, self._assessment.basins = leader.prospects.gap, 1 + len(rivals)
 
+    def is_close(self, leader: Basin) -> bool:
+        return min(leader.prospects.gaps[-1:], default=math.inf) < PROMISING * self.tolerance(leader)
+
     def is_worth_testing(self, leader: Basin) -> bool:
         gaps, tolerance = leader.prospects.gaps, self.tolerance(leader)
-        is_new = len(gaps) >= max(READINGS, self._tested_at.get(leader, 0) + 1)
-        return bool(tolerance) and is_new and max(gaps[-READINGS:]) <= tolerance
+        is_new = len(gaps) >= max(2, self._tested_at.get(leader, 0) + 1)
+        return bool(tolerance) and is_new and max(gaps[-READINGS:]) <= PROMISING * tolerance
 
     def test(self, leader: Basin, rivals: list[Basin]) -> tuple[Ints, bool]:
         """The winner of a run-off, and whether it is good enough to stop at."""
         self._tested_at[leader] = len(leader.prospects.gaps)
-        tolerance, allowance = self.tolerance(leader), max(LEAST_ALLOWANCE, self._run.evaluator.budget.spent)
+        tolerance, allowance = self.tolerance(leader), max(LEAST_ALLOWANCE, 2 * self._run.evaluator.budget.spent)
         run_off, is_passed = self._run_off(leader, rivals, tolerance, allowance)
         if not is_passed or not self._assessment.gap <= tolerance:
             return np.array(run_off.best), False
@@ -87,8 +92,9 @@ class Assessor:
 
     def _entrants(self, outlook: Outlook, others: list[Point], tolerance: float) -> dict[Point, float]:
         """`others` and the threats, each with the sd of its difference from the recommendation."""
-        threats = outlook.threats(min(FEWEST_THREATS + len(outlook.x) // VARIABLES_A_THREAT, MOST_THREATS))
+        threats = outlook.threats(min(FEWEST_THREATS + int(outlook.looseness / VARIABLES_A_THREAT), MOST_THREATS))
         if tolerance and STRETCH and len(threats):
+            threats = np.vstack([threats, outlook.opposite(threats)]) if OPPOSITE else threats
             threats = distinct(np.vstack([outlook.x, outlook.stretch(threats, STRETCH * tolerance)]))[1:]
         neighbours = np.array([*self._neighbours(outlook.x)], dtype=np.int64).reshape(-1, len(outlook.x))
         fenced = neighbours[~outlook.local.region.meets_linear(neighbours)][:MOST_FENCED]

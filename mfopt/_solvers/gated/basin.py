@@ -45,7 +45,7 @@ PLAIN_STRIDE = 0.03  # of each variable's width
 PLAIN_SHARE = 0.5  # of the usual sample size, since a plain iteration has several times the points
 POINTS_WORTH, POINTS_WORTH_A_VARIABLE = 50, 6
 SURE_SDS = 2.0
-HALF = 0.5
+HALF = 0.65
 LEAST_DOUBT_SDS = 2.0
 
 
@@ -89,12 +89,12 @@ class Basin:
         self._guide, self._latest = self._referee, None
         self._checks = Checks(self._options.gate, replace(self._run, log=CheckLog()))
 
-    def iterate(self) -> None:
+    def iterate(self, may_be_plain: bool = True) -> None:
         """Search on a fresh sample path."""
         self.iterations += 1
         self._milestones.append((self._spent, self.x))
         self._checks.begin_iteration()
-        is_plain = self.iterations % PLAIN_EVERY == 0
+        is_plain = may_be_plain and self.iterations % PLAIN_EVERY == 0
         path = self._new_path(PLAIN_SHARE if is_plain else 1)
         self.incumbent.defend(path, None if self._latest is None else self._latest[1])
         for guide in dict.fromkeys([self._guide, self._referee]):

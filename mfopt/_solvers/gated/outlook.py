@@ -4,6 +4,7 @@ The contenders are the points that could turn out better: the neighbours, the be
 optimum would be for slopes drawn from the posterior. Joint draws at them give the gap, and show which to test.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..._support.types import Floats, Ints
 PLAUSIBLE_OPTIMA = 16
 DOUBT_MARGIN = 1.5  # a fitted posterior is usually a little too sure
 SHORTEST, AXIS_SHARES = 0.08, (-0.3, -0.12, 0.12, 0.3)  # of the radius
+GAP_MARGIN, COVERED_VARIABLES = 1.4, 2.5
 DRAWS, MOST_DRAWN = 400, 120
 LOGARITHMIC_FROM = 3.0  # resolutions
 LONGEST_STRETCH = 4.0
@@ -48,6 +50,7 @@ class Outlook:
         # One unit of a long range tells nothing of the curvature, and would shrink the model's view to a point.
         self.moves = stretched(region, x, self.local.neighbour_moves, SHORTEST * radius * self.local.widths)
         self.steps = self._steps_to_plausible_optima(rng)
+        self._optima = self.local.land(self.steps)
         points = self._points()
         mean = guide.mean(points)
         points, mean = points[np.isfinite(mean)], mean[np.isfinite(mean)]
@@ -60,9 +63,18 @@ class Outlook:
         variance = self.doubt.diagonal()
         return np.sqrt(np.maximum(variance, 1e-12 * np.abs(variance).max(initial=0) + 1e-200))
 
+    @property
+    def looseness(self) -> float:
+        """In how many variables a plausible optimum typically differs from `x`."""
+        return float(np.median(np.count_nonzero(self._optima - self.x, axis=1))) if len(self.contenders) else 0.0
+
     def gap(self, confidence: float) -> float:
-        """The most by which any contender is better than `x`, at that confidence."""
-        return float(np.quantile(self._gains[1].max(axis=1, initial=0), confidence))
+        """The most by which a nearby point is better than `x`, at that confidence.
+
+        The more variables the plausible optima differ in, the less of their range a few contenders can cover.
+        """
+        uncovered = math.sqrt(max(1, self.looseness / COVERED_VARIABLES))
+        return float(uncovered * np.quantile(self._gains[1].max(axis=1, initial=0), confidence))
 
     def threats(self, count: int) -> Ints:
         """The contenders most likely to beat `x`, each chosen for the draws in which those before it do not."""
@@ -84,6 +96,12 @@ class Outlook:
         bends = (self.local.change(steps) + self.local.change(-steps)) / 2
         factors = np.sqrt(gain / np.maximum(bends, gain / LONGEST_STRETCH**2)).clip(1)
         return self.local.land(factors[:, None] * steps)
+
+    def opposite(self, points: Ints) -> Ints:
+        """A point on the side of `x` that `points` leave open, as far away as they are."""
+        lengths = self.local.length(points - self.x)
+        away = -((points - self.x) / lengths[:, None]).sum(axis=0)
+        return self.local.land(away[None] * np.median(lengths) / (self.local.length(away) or 1))
 
     def estimates(self, points: Ints, confidence: float) -> list[Estimate]:
         """Of the change from `x` to each of the feasible `points`."""
@@ -108,7 +126,7 @@ class Outlook:
         unit = LOGARITHMIC_FROM * self._resolution or np.inf
         rises = self.changes.clip(0) / unit
         changes = np.where(rises > 0, self.changes * np.log1p(rises) / np.where(rises > 0, rises, 1), self.changes)
-        factors = DOUBT_MARGIN / (1 + rises)
+        factors = GAP_MARGIN / (1 + rises)
         kept = np.argsort(changes - 3 * factors * self.sds, kind="stable")[:MOST_DRAWN]
         errors = _draws(self.doubt[np.ix_(kept, kept)], DRAWS, np.random.default_rng(0))
         return self.contenders[kept], factors[kept] * errors - changes[kept]
@@ -125,7 +143,7 @@ class Outlook:
         pairs = promising_pairs(local, self.moves)[: len(x)]
         # A dip may lie at the edge of a flat stretch, where no slope at `x` points to it.
         strides = np.vstack([share * self.radius * np.diag(local.widths) for share in AXIS_SHARES])
-        return distinct(np.vstack([x, local.land(self.steps), x + self.moves, x + pairs, local.land(strides)]))
+        return distinct(np.vstack([x, self._optima, x + self.moves, x + pairs, local.land(strides)]))
 
 
 def _draws(covariance: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -74,7 +74,7 @@ class GatedSearch:
     def _is_good_enough(self) -> bool:
         if not self._assessor.is_worth_testing(self._leader):
             return False
-        if self._scouts_share() > ENOUGH_SCOUTING or self._contenders():
+        if self._scouts_share() or self._contenders():
             return False
         winner, is_passed = self._assessor.test(self._leader, self._ranked_rivals())
         self._follow(winner)
@@ -142,7 +142,8 @@ class GatedSearch:
         if not self._run.may_roam or self._options.gate is None:
             return 0.0
         found = len(self._rivals)
-        return min(1 + 2 * found, MOST_SCOUTING) / (1 + self._misses + found / 3)
+        share = min(1 + 2 * found, MOST_SCOUTING) / (1 + self._misses + found / 3)
+        return 0.0 if self._assessment.tolerance and share <= ENOUGH_SCOUTING else share
 
     def _contenders(self) -> dict[Basin, Difference]:
         return self._race.contenders(self._rivals, self._leader, self._assessor.tolerance(self._leader))
@@ -153,7 +154,7 @@ class GatedSearch:
 
     def _refine_leader(self) -> None:
         try:
-            self._leader.iterate()
+            self._leader.iterate(may_be_plain=not self._assessor.is_close(self._leader))
         except Infeasible:
             if not self._rivals:
                 raise
