@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from metamodels.files import read_text, require_version
 
+from .._support.files import Dotted, parse_float
 from .schema import VERSION, StudyFile, Table
 
 MAX_FAULTS_SHOWN = 20
@@ -18,7 +19,7 @@ MAX_FAULTS_SHOWN = 20
 
 def read_study(path: Path) -> StudyFile:
     try:
-        content = tomllib.loads(text := read_text(path))
+        content = tomllib.loads(text := read_text(path), parse_float=parse_float)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}.{_syntax_remedy(text, str(error))}") from None
     except RecursionError:
@@ -26,10 +27,11 @@ def read_study(path: Path) -> StudyFile:
     if isinstance(version := content.get("version"), int):
         require_version(path, version, VERSION)
     try:
-        return StudyFile.model_validate(content)
+        StudyFile.model_validate(content)
     except ValidationError as error:
         faults = dict.fromkeys(map(_explain, error.errors()[:MAX_FAULTS_SHOWN]))
         raise ValueError("\n  ".join([f"{path} is not a valid study:", *faults])) from None
+    return StudyFile.model_validate(tomllib.loads(text))  # the user's function gets plain floats
 
 
 def suggestion(wrong: str, known: Iterable[str]) -> str:
@@ -64,6 +66,8 @@ def _explain(fault: ErrorDetails) -> str:
         return f"{key} is not a known key. {_home_of(str(place[-1])) or suggestion(str(place[-1]), table.model_fields)}"
     if fault["type"] == "value_error":
         return f"{key}: {fault['ctx']['error']}."
+    if fault["type"] == "int_type" and isinstance(fault["input"], Dotted):
+        return f"{key}: {fault['input'].remedy}."
     quoted = isinstance(fault["input"], str) and fault["type"] in ("int_type", "float_type", "bool_type")
     return f"{key} is {fault['input']!r:.60}, but should be {wanted}{', without quotes' * quoted}."
 

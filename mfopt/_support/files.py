@@ -1,10 +1,11 @@
-"""Writing files so that a crash leaves no half of one, and users' text stays text in a spreadsheet."""
+"""Files: a crash leaves no half of one, users' text stays text in a spreadsheet, and 20.000 does not pass for 20."""
 
 import csv
 import io
 import json
 import math
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,27 @@ import pandas as pd
 # A spreadsheet runs a cell that starts with one of the first four. The quote is there so that escaping can be undone,
 # and the byte-order mark because a reader would drop it.
 _ESCAPED_STARTS = ("=", "+", "-", "@", "'", "\ufeff")
+
+
+class Dotted(float):
+    """A number typed like 20.000, which TOML reads as twenty and much of the world as twenty thousand."""
+
+    def is_integer(self) -> bool:
+        return False  # so that it never passes for a whole number
+
+    @property
+    def remedy(self) -> str:
+        typed = f"{self:.3f}"
+        return f"{typed} has a decimal point. Write {typed.replace('.', '')} if it marks thousands, or else {self:.0f}"
+
+
+def parse_float(text: str) -> float:
+    """For `tomllib`, to mark the numbers that are `Dotted`."""
+    return Dotted(text) if is_dotted(text) else float(text)
+
+
+def is_dotted(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", text.strip()))
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

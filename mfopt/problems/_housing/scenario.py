@@ -11,6 +11,8 @@ from pydantic_core import ErrorDetails
 
 from metamodels.files import read_text, require_version
 
+from ..._support.files import Dotted, is_dotted, parse_float
+
 VERSION = 1
 DAYS_PER_YEAR = 365
 MAX_YEARS = 50
@@ -22,9 +24,16 @@ def _refuse_true_and_false(value: object) -> object:
     return value
 
 
+def _refuse_thousands_points(value: object) -> object:
+    if isinstance(value, Dotted) or (isinstance(value, str) and is_dotted(value)):
+        raise ValueError(Dotted(value).remedy)
+    return value
+
+
 _Number = BeforeValidator(_refuse_true_and_false)
-_Count = Annotated[int, Field(ge=0, le=10**9), _Number]
-_Money = Annotated[int, Field(gt=0, le=10**15), _Number]
+_Whole = BeforeValidator(_refuse_thousands_points)
+_Count = Annotated[int, Field(ge=0, le=10**9), _Number, _Whole]
+_Money = Annotated[int, Field(gt=0, le=10**15), _Number, _Whole]
 _Amount = Annotated[float, Field(ge=0, le=10**9), _Number]
 
 
@@ -100,8 +109,9 @@ class Scenario(_Table):
     def read(cls, path: str | os.PathLike[str] | None = None) -> Self:
         """Read a scenario file, or the built-in one. A `ValueError` lists every key to fix."""
         text = scenario_text() if path is None else read_text(path)
+        text = text.replace("\N{NO-BREAK SPACE}", " ")  # comes with pasted text
         try:
-            content = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))  # comes with pasted text
+            content = tomllib.loads(text, parse_float=parse_float)
         except tomllib.TOMLDecodeError as error:
             raise ValueError(
                 f"{path} is not valid TOML: {error}. Write each line as key = value, text in "

@@ -116,6 +116,11 @@ def test_shorthands_and_other_kinds_of_function(load):
     assert load(STUDY + 'estimator = "model.py:worst"').problem.estimator([1, 3]) == 3
 
 
+def test_three_decimals_are_a_plain_number_where_fractions_are_allowed(load):
+    study = load(STUDY + "parameters = { scale = 2.000 }", MODEL.replace("scale * x.sum() + rng.random()", "scale"))
+    assert (type(replicate(study)), replicate(study)) == (float, 2)
+
+
 def test_a_function_travels_as_it_was_when_the_run_began(load, tmp_path):
     (tmp_path / "beside_the_model.py").write_text("OFFSET = 50")
     study = load(model="from beside_the_model import OFFSET\n" + MODEL.replace("rng.random()", "OFFSET"))
@@ -130,6 +135,8 @@ def test_a_function_travels_as_it_was_when_the_run_began(load, tmp_path):
         ("budget = 200", 'budget = "lots"', "budget is 'lots', but should be a whole number"),
         ("max = 30", 'max = "30"', "should be a number, without quotes"),
         ("max = 30", "max\xa0= 30", "non-breaking space"),
+        ("budget = 200", "budget = 20.000", "budget: 20.000 has a decimal point. Write 20000"),
+        ("max = 20,", "max = 1.500,", "variables.café.max: .*Write 1500"),
         ("budget = 200", "budget = true", "budget is True, but"),
         ("budget = 200", "budget = 5,000", "budget = 5,000\n.*numbers like 5000"),
         ("budget = 200", "bugdet = 200", "bugdet is not a known key. Did you mean budget?"),
