@@ -4,12 +4,13 @@ import inspect
 import os
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Any, Protocol, Self, cast, runtime_checkable
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._observations import Observations
+from ._reading.names import plain
 from ._saving import Saved, write
 from ._summary import Summary
 from ._types import Floats
@@ -105,14 +106,9 @@ class Model(ABC):
         return self._data
 
     def _points(self, x: ArrayLike) -> Floats:
-        """`x` with shape (n, d). A flat `x` is one point, or n points of one variable. A DataFrame goes by name."""
-        names, dimension = self.data.names, self.data.dimension
-        columns = list(getattr(x, "columns", []))
-        if set(names) <= set(columns):
-            x = cast(Any, x)[list(names)]
-        elif set(names) & set(columns):
-            raise ValueError(f"x must have the columns {list(names)}, not {columns}.")
-        points = np.asarray(x, dtype=float, order="C")
+        """`x` with shape (n, d). A flat `x` is one point, or n points of one variable. Labelled values go by name."""
+        dimension = self.data.dimension
+        points = np.asarray(_in_order(x, self.data.names), dtype=float, order="C")
         if points.ndim < 2 and (dimension == 1 or points.size == dimension):
             points = points.reshape(-1, dimension)
         if points.ndim != 2 or points.shape[1] != dimension:
@@ -120,6 +116,20 @@ class Model(ABC):
         if not np.isfinite(points).all():
             raise ValueError(f"x is missing (NaN) or infinite in row {np.argwhere(~np.isfinite(points))[0][0]}.")
         return points
+
+
+def _in_order(x: Any, names: tuple[str, ...]) -> Any:
+    """A DataFrame's columns, or a Series' entries, in the order of `names`, if it has any of those names."""
+    labels = list(x.columns if hasattr(x, "columns") else x.index if hasattr(x, "iloc") else [])
+    alike = {plain(label): label for label in labels if isinstance(label, str)}
+    if not alike:
+        return x
+    found = [name if name in labels else alike.get(plain(name)) for name in names]
+    if not any(found):
+        return x
+    if None in found or len(set(found)) < len(found):
+        raise ValueError(f"x must have the columns {list(names)}, not {labels}.")
+    return x[found]
 
 
 def require_observations(data: object) -> None:

@@ -1,14 +1,17 @@
 """Simulation output, in the one form that every metamodel is fitted to."""
 
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._reading.columns import Columns
-from ._reading.table import file_table, frame_table
+from ._reading.sources import file_table, frame_table
+from ._reading.spreads import false_zeros
 from ._types import Floats, Ints
 
 COLUMNS = ("x", "y", "fidelity", "path", "count", "variance")
@@ -25,11 +28,17 @@ class Observations:
         path: labels of the random numbers: rows with equal labels shared them. The default is no sharing.
         count: how many replications each `y` is the mean of. The default is one.
         variance: the sample variance of those replications (not of their mean). NaN where it is not known.
+            Beside means that show noise, a 0 for a single replication is taken as not known, with a warning.
         names: of the variables. The default is x1, x2, and so on.
+
+    Attributes:
+        roles: if they were read from a table, what each of its columns was taken for, in words.
 
     >>> Observations([[1, 2], [1, 2], [3, 4]], [0.9, 1.1, 2.0], path=[7, 8, 7])
     <Observations: 3 rows, 2 variables, 1 fidelity>
     """
+
+    roles: Mapping[str, str] = MappingProxyType({})
 
     def __init__(
         self,
@@ -59,6 +68,14 @@ class Observations:
         self.variance: Floats = _column("variance", unknown if variance is None else variance, rows, may_be_nan=True)
         if np.any(self.variance < 0):
             raise ValueError(f"variance is negative in row {np.argmax(self.variance < 0)}. It must be 0 or more.")
+        is_false = false_zeros(self.variance, counts, levels, shows_noise=(self.variance > 0) & (counts > 1))
+        if is_false.any():
+            warnings.warn(
+                f"variance is 0 in row {is_false.argmax()}, but one replication cannot show that there is no noise. "
+                "Every such 0 was taken as unknown.",
+                stacklevel=2,
+            )
+            self.variance[is_false] = np.nan
         self.names = tuple(f"x{j + 1}" for j in range(self.dimension)) if names is None else tuple(map(str, names))
         if len(set(self.names)) != self.dimension or len(self.names) != self.dimension:
             raise ValueError(f"names must be {self.dimension} different names, not {list(self.names)}.")
@@ -69,15 +86,18 @@ class Observations:
     def from_dataframe(frame: Any, **options: Any) -> "Observations":
         """Observations from a pandas DataFrame with a row for each replication, or for each mean of several.
 
-        Columns are recognised by their usual names, whatever the case and spacing, and the rest are the variables.
-        docs/data-files.md lists the names. These options say otherwise:
+        Columns are recognised by their names and values, as docs/data-files.md describes, and `roles` tells how. Run
+        numbers, labels and statistics are no variables, and totals are no points. These options settle any doubt:
 
         Args:
             x: the names of the variables' columns.
-            y, fidelity, path, count, variance: the name of the column for each.
+            y: the name of the output's column, or a list with a column for each replication.
+            fidelity, path, count: the name of the column for each.
+            variance, sd, stderr, half_width: the name of the column that has the spread, as one of these.
             levels: the words in the fidelity column, cheapest first. Words such as low and high need no list.
             decimal: "." or ",", for numbers written as text that could be read either way.
             drop_missing: leave out rows that lack a value, with a warning. By default they are an error.
+            summary_rows: "drop" or "keep", for rows that may be totals or means of others. By default it asks.
 
         >>> import pandas as pd
         >>> frame = pd.DataFrame({"beds": [4, 4, 6], "Fidelity": ["low", "high", "low"], "wait": [2.0, 2.6, 1.1]})
@@ -85,7 +105,7 @@ class Observations:
         array([0, 1, 0])
         """
         columns = Columns(**options)
-        return Observations(**columns.read(frame_table(frame)))
+        return _with_roles(*columns.read(frame_table(frame)))
 
     @staticmethod
     def from_file(
@@ -99,7 +119,7 @@ class Observations:
         """
         columns = Columns(**options)
         table = file_table(file, columns.expected_names, sheet, encoding)
-        return Observations(**columns.read(table))
+        return _with_roles(*columns.read(table))
 
     @property
     def dimension(self) -> int:
@@ -140,6 +160,12 @@ def columns_of(data: Observations) -> dict[str, NDArray[Any]]:
     """The arrays, by the names of the constructor's arguments. `path` is left out if there is none."""
     columns = {name: getattr(data, name) for name in COLUMNS}
     return {name: values for name, values in columns.items() if values is not None}
+
+
+def _with_roles(arrays: dict[str, Any], roles: dict[str, str]) -> Observations:
+    data = Observations(**arrays)
+    data.roles = roles
+    return data
 
 
 def _numbers(name: str, values: ArrayLike, may_be_nan: bool = False) -> Floats:

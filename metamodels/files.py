@@ -4,7 +4,8 @@ import os
 from collections.abc import Sequence
 
 from ._reading import columns
-from ._reading.table import file_table, plain
+from ._reading.names import plain
+from ._reading.sources import file_table
 from ._reading.text import read_text
 from ._types import Floats
 
@@ -18,10 +19,11 @@ def read_points(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    summary_rows: str | None = None,
 ) -> Floats:
     """The columns with these `names` in a CSV file or an Excel workbook. Other columns are passed over.
 
-    `sheet`, `encoding` and `decimal` are as in `Observations.from_file`.
+    A row of totals is left out, with a warning. The options are as in `Observations.from_file`.
 
     Returns:
         The points, shape (n, d), with the variables in the order of `names`.
@@ -31,7 +33,7 @@ def read_points(
         ValueError: It is not a table, or lacks one of the columns or a number in them.
     """
     table = file_table(file, {plain(name) for name in names}, sheet, encoding)
-    return columns.read_points(table, names, decimal)
+    return columns.read_points(table, names, decimal, summary_rows)
 
 
 def require_version(path: str | os.PathLike[str], found: int, newest: int) -> None:

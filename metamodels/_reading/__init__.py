@@ -1,4 +1,8 @@
-"""Tables as people save them. A file becomes `text`, then a `table` of cells, whose `columns` hold `numbers`.
+"""Tables as people and simulation packages save them.
 
-Whatever has one sensible reading is read. Anything else stops with a message that names the line and the remedy.
+One of the `sources` gives rows of cells, and their `layout` a `table`. Its `summaries` are left out, its columns get
+`roles`, and the rest are sifted for `variables`. `columns` takes these steps, and turns the cells into `numbers`.
+
+A guess is acted on where a name and the values agree. Where only one of them speaks, the reading stops with a message
+that names the lines or columns, and the option that settles it.
 """

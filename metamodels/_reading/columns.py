@@ -1,6 +1,7 @@
-"""Which column is what, and the numbers that each holds."""
+"""From a table to the arrays of `Observations`, or to points, with an account of what each column was taken for."""
 
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,27 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats
-from .numbers import MISSING, is_number, read_numbers
-from .table import Table, plain
-
-_SD_NAMES = ("sd", "std", "stdev", "std dev", "standard deviation")
-_STDERR_NAMES = ("stderr", "std err", "sem", "standard error")
-# For each role, groups of names. A later group counts only if no earlier one is there, so `y` can be a variable.
-USUAL_NAMES: dict[str, list[tuple[str, ...]]] = {
-    "y": [("objective", "response", "output"), ("y", "mean", "result")],
-    "fidelity": [("fidelity", "fidelity level")],
-    "path": [("path", "sample path", "seed", "stream", "replication", "rep")],
-    "variance": [("variance", "var", *_SD_NAMES, *_STDERR_NAMES)],
-    "count": [("count", "replications", "reps")],
-}
-ROW_NUMBER_NAMES = ("", "#", "id", "index", "row", "run")
-NOTE_NAMES = ("note", "notes", "remark", "remarks", "comment", "comments")
-# Cheapest first.
-FIDELITY_WORDS = (
-    ("low", "lo", "l", "lf", "cheap", "coarse", "fluid", "analytic", "analytical", "approximate", "fast"),
-    ("medium", "med", "mid", "middle", "m", "mf"),
-    ("high", "hi", "h", "hf", "expensive", "fine", "simulator", "simulation", "sim", "slow"),
-)
+from .labels import fidelity_numbers, path_numbers
+from .names import NETLOGO_RUN, NETLOGO_STEP, REPLICATION, SPREADS, mentions, plain
+from .numbers import count_numbers, is_missing, read_numbers, rough_numbers, sign_of
+from .roles import ROLE_WORDS, USUAL_NAMES, find_outputs, guess_roles, require_replications
+from .spreads import false_zeros, sample_variance, stated_kind
+from .summaries import data_rows
+from .table import Table, require_size
+from .variables import Sieve
 
 
 @dataclass(frozen=True)
@@ -36,110 +24,151 @@ class Columns:
     """The options of `Observations.from_dataframe`, which describes them."""
 
     x: Sequence[str] | None = None
-    y: str | None = None
+    y: Sequence[str] | None = None
     fidelity: str | None = None
     path: str | None = None
     count: str | None = None
     variance: str | None = None
+    sd: str | None = None
+    stderr: str | None = None
+    half_width: str | None = None
     levels: Sequence[str] | None = None
     decimal: str | None = None
     drop_missing: bool = False
+    summary_rows: str | None = None
 
     @property
     def expected_names(self) -> set[str]:
-        given = [*self._variables(), *filter(None, (getattr(self, role) for role in USUAL_NAMES))]
-        return {*map(plain, given), *(name for groups in USUAL_NAMES.values() for group in groups for name in group)}
+        outputs = self.y if isinstance(self.y, list) else str(self.y or "y").split(",")
+        given = [*_as_list(self.x), *outputs, *self._given_names().values()]
+        usual = [name for groups in USUAL_NAMES.values() for group in groups for name in group]
+        return {*map(plain, given), *usual, "variance", "sd", "std"}
 
-    def assign(self, table: Table) -> tuple[list[int], dict[str, int]]:
-        """The variables' columns, and the column for each other role that has one."""
-        variables = [find(table, name) for name in self._variables()]
-        roles = {role: find(table, name) for role in USUAL_NAMES if (name := getattr(self, role)) is not None}
-        if len({*variables, *roles.values()}) < len(variables) + len(roles):
+    @np.errstate(all="ignore")  # patterns are sought in columns that may hold anything
+    def read(self, table: Table) -> tuple[dict[str, Any], dict[str, str]]:
+        """The arguments of `Observations`, and each column's role in words."""
+        variables = [table.find(name) for name in _as_list(self.x)]
+        given = {role: table.find(name) for role, name in self._given_names().items()}
+        if len(given.keys() & SPREADS) > 1:
+            raise ValueError(f"Give only one of the options {', '.join(SPREADS)}.")
+        if "variance" in given:  # which may pick a spread of any kind, if its name tells the kind
+            column = given.pop("variance")
+            given[stated_kind(table.names[column])] = column
+        taken = [*variables, *given.values()]
+        outputs = find_outputs(table, self.y, taken, has_x=bool(variables))
+        if len({*taken, *outputs}) < len(taken) + len(outputs):
             raise ValueError("The options name one column twice. Give each column one role.")
-        for role, groups in USUAL_NAMES.items():
-            # Alone, n is as likely to be a variable. Beside a variance it is the count.
-            for group in [*groups, ("n",)] if role == "count" and "variance" in roles else groups:
-                taken = {*variables, *roles.values()}
-                found = [j for j, name in enumerate(table.names) if plain(name) in group and j not in taken]
-                if len(found) > 1 and role not in roles:
-                    names = [table.names[j] for j in found]
-                    raise ValueError(
-                        f"{table.source}: {role} could be any of {names}. Pick one with the option {role}."
-                    )
-                if found:
-                    roles.setdefault(role, found[0])
-        if "y" not in roles:
-            raise ValueError(
-                f"{table.source} has the columns {table.names}. Say which is the output with the option y."
-            )
-        variables = variables or [
-            j for j in range(len(table.names)) if j not in roles.values() and not _is_aside(table, j)
-        ]
+        if len(outputs) > 1 and (extra := given.keys() - {"fidelity"}):
+            raise ValueError(f"{table.source} has a column for each replication. Leave out the option {min(extra)}.")
+        _require_one_row_a_run(table, taken)
+
+        table, rough = _without_summaries(table, outputs, self.decimal, self.summary_rows)
+        if self.y is None:
+            require_replications(table, rough, outputs)
+        roles, passed = guess_roles(table, rough, outputs, given, taken), {}
         if not variables:
-            raise ValueError(f"{table.source} has no variable among {table.names}. List them with the option x.")
-        for j in variables:
-            if not table.names[j]:
-                raise ValueError(
-                    f"{table.source} has a column with no name. Name it, or list the variables with the option x."
-                )
-            find(table, table.names[j])
-        return variables, roles
+            sieve = Sieve(table, rough, outputs, roles)
+            sieve.sift()
+            variables, passed = sieve.left, sieve.passed
+            _require_variables(table, variables)
+            for role in sorted((roles.keys() - given) & {"count", *SPREADS}):
+                sieve.question(role)
+        arrays = self._arrays(table, variables, outputs, roles)
+        _warn(table)
+        return arrays, _account(table, variables, outputs, roles, passed)
 
-    def read(self, table: Table) -> dict[str, Any]:
-        """An array for `x` and for each other role that has a column, and the variables' `names`."""
-        variables, roles = self.assign(table)
-        worded = {"path": _labels(table.columns[roles["path"]])} if "path" in roles else {}
+    def _given_names(self) -> dict[str, str]:
+        return {role: name for role in ROLE_WORDS if (name := getattr(self, role)) is not None}
+
+    def _arrays(self, table: Table, variables: list[int], outputs: list[int], roles: dict[str, int]) -> dict[str, Any]:
+        values = {roles["path"]: path_numbers(table.columns[roles["path"]])} if "path" in roles else {}
         if "fidelity" in roles and (self.levels or not _has_numbers(table.columns[roles["fidelity"]])):
-            worded["fidelity"] = _fidelities(table, roles["fidelity"], self.levels)
-        numeric = [*variables, *(column for role, column in roles.items() if role not in worded)]
-        values = dict(zip(numeric, read_numbers(table, numeric, self.decimal).T, strict=True))
-        values |= {roles[role]: column for role, column in worded.items()}
-        named = {role: values[column] for role, column in roles.items()}
-        counts = named.get("count", np.ones(len(table.labels)))
+            values[roles["fidelity"]] = fidelity_numbers(table, roles["fidelity"], self.levels)
+        numeric = [j for j in [*variables, *outputs, *roles.values()] if j not in values]
+        values = dict(zip(numeric, read_numbers(table, numeric, self.decimal).T, strict=True)) | values
+        arrays = {role: values[column] for role, column in roles.items() if role not in SPREADS}
+        counts = arrays.get("count", np.ones(len(table.labels)))
         _require(table, roles.get("count"), (counts < 1) | (counts % 1 > 0), "a whole number of at least 1")
-        if "variance" in roles:
-            _require(table, roles["variance"], named["variance"] < 0, "0 or more")
-            kind = plain(table.names[roles["variance"]])
-            if kind in _SD_NAMES + _STDERR_NAMES:
-                named["variance"] **= 2
-            if kind in _STDERR_NAMES:
-                named["variance"] *= counts
+        for kind in roles.keys() & SPREADS:
+            arrays["variance"] = _variance(table, roles[kind], kind, values[roles[kind]], arrays)
             # One replication has no sample variance, so there alone it is not missing.
-            values[roles["variance"]] = np.where(counts == 1, 0, named["variance"])
-        kept = complete_rows(table, values, self.drop_missing)
-        columns: dict[str, Any] = {role: column[kept] for role, column in named.items()}
-        if "path" in columns:
-            columns["path"] = columns["path"].astype(np.int64)
-        columns["x"] = np.column_stack([values[j][kept] for j in variables])
-        columns["names"] = [table.names[j] for j in variables]
-        return columns
+            values[roles[kind]] = np.where(counts == 1, 0, values[roles[kind]])
 
-    def _variables(self) -> Sequence[str]:
-        if self.x is None:
-            return []
-        return [self.x] if isinstance(self.x, str) else list(self.x)
-
-
-def find(table: Table, name: str) -> int:
-    found = [j for j, other in enumerate(table.names) if other == name]
-    found = found or [j for j, other in enumerate(table.names) if plain(other) == plain(name)]
-    if not found:
-        raise ValueError(f"{table.source} has no column {name!r}. Its columns are {table.names}.")
-    if len(found) > 1:
-        raise ValueError(f"{table.source} has {len(found)} columns named {name!r}. Give each its own name.")
-    return found[0]
+        y = np.column_stack([values.pop(j) for j in outputs])
+        is_complete = _complete_rows(table, values | {outputs[0]: np.fmax.reduce(y, axis=1)}, self.drop_missing)
+        rows, runs = np.nonzero(is_complete[:, None] & ~np.isnan(y))
+        if len(outputs) > 1:
+            require_size(len(rows) * (len(variables) + 1), f"With a row for each replication, {table.source}")
+            if len(short := np.flatnonzero(is_complete & np.isnan(y).any(axis=1))):
+                table.notes.append(f"{table.place(*short)}: some replications have no value, and were left out.")
+        arrays = {role: column[rows] for role, column in arrays.items()}
+        if "path" in arrays or (len(outputs) > 1 and mentions(table.names[outputs[0]], REPLICATION)):
+            arrays["path"] = arrays.get("path", runs).astype(np.int64)
+        x = np.column_stack([values[j][rows] for j in variables])
+        return arrays | {"x": x, "y": y[rows, runs], "names": [table.names[j] for j in variables]}
 
 
-def read_points(table: Table, names: Sequence[str], decimal: str | None = None) -> Floats:
+@np.errstate(all="ignore")
+def read_points(table: Table, names: Sequence[str], decimal: str | None, summary_rows: str | None) -> Floats:
     """The columns with these `names`, shape (n, d). Other columns are passed over."""
-    columns = [find(table, name) for name in names]
+    columns = [table.find(name) for name in names]
+    table, _ = _without_summaries(table, columns, decimal, summary_rows)
     points = read_numbers(table, columns, decimal)
-    complete_rows(table, dict(zip(columns, points.T, strict=True)), drop=None)
+    _complete_rows(table, dict(zip(columns, points.T, strict=True)), drop=None)
+    _warn(table)
     return points
 
 
-def complete_rows(table: Table, values: dict[int, Floats], drop: bool | None) -> np.ndarray:
-    """The rows with no value missing. Other rows are an error or, if `drop`, a warning."""
+def _as_list(names: Sequence[str] | None) -> list[str]:
+    return [] if names is None else [names] if isinstance(names, str) else list(names)
+
+
+def _warn(table: Table) -> None:
+    for note in table.notes:
+        warnings.warn(note, stacklevel=5)
+
+
+def _without_summaries(table: Table, keys: list[int], decimal: str | None, choice: str | None) -> tuple[Table, Floats]:
+    rough = rough_numbers(table, decimal)
+    rows = data_rows(table, rough, keys, choice)
+    return (table, rough) if len(rows) == len(rough) else (table.take(rows), rough[rows])
+
+
+def _require_one_row_a_run(table: Table, taken: list[int]) -> None:
+    if {NETLOGO_RUN, NETLOGO_STEP} <= set(table.names) and table.find(NETLOGO_STEP) not in taken:
+        runs = table.columns[table.find(NETLOGO_RUN)]
+        if len(set(runs)) < len(runs):
+            raise ValueError(
+                f"{table.source} has a row for each step of a run, and steps are not replications. Keep the last step "
+                f"of each run or, to make the step a variable, list {NETLOGO_STEP} with the others in the option x."
+            )
+
+
+def _require_variables(table: Table, variables: list[int]) -> None:
+    if not variables:
+        raise ValueError(f"{table.source} has no variable among {table.names}. List them with the option x.")
+    names = [table.names[j] for j in variables]
+    if "" in names:
+        raise ValueError(f"{table.source} has a column with no name. Name it, or list the variables with the option x.")
+    if twice := [name for name, times in Counter(names).items() if times > 1]:
+        table.find(twice[0])
+
+
+def _variance(table: Table, column: int, kind: str, spread: Floats, arrays: dict[str, Floats]) -> Floats:
+    _require(table, column, spread < 0, "0 or more")
+    counts, fidelity = (arrays.get(role, np.ones(len(spread))) for role in ("count", "fidelity"))
+    # With no counts, a column of zeros is how to say that a model is exact.
+    is_false = false_zeros(spread, counts, fidelity, shows_noise=(spread > 0) | ("count" in arrays))
+    if is_false.any():
+        table.notes.append(
+            f"{table.place(*np.flatnonzero(is_false))}: {table.names[column]!r} is 0, but one replication cannot "
+            "show that there is no noise. It was taken as unknown."
+        )
+    return sample_variance(table, column, kind, np.where(is_false, np.nan, spread), arrays.get("count"))
+
+
+def _complete_rows(table: Table, values: dict[int, Floats], drop: bool | None) -> np.ndarray:
+    """Whether each row has every value. The others are an error or, if `drop`, a note."""
     missing = np.isnan(np.column_stack(list(values.values())))
     if missing.any():
         (row, column), total = np.argwhere(missing)[0], missing.any(axis=1).sum()
@@ -147,11 +176,13 @@ def complete_rows(table: Table, values: dict[int, Floats], drop: bool | None) ->
             f"{table.place(row)}: {table.names[list(values)[column]]!r} is missing "
             f"({total:,} of {len(missing):,} rows lack a value)."
         )
+        if row and 2 * missing[:, column].sum() >= len(missing) > 3 and not drop:
+            problem += " Merged cells leave such gaps: read the workbook itself, or copy each value down."
         if not drop or total == len(missing):
             offer = ", or set the option drop_missing to leave such rows out" if drop is False else ""
             raise ValueError(f"{problem} Fill it in{offer}.")
-        warnings.warn(f"{problem} Those rows were left out.", stacklevel=4)
-    return np.flatnonzero(~missing.any(axis=1))
+        table.notes.append(f"{problem} Those rows were left out.")
+    return missing.sum(axis=1) == 0
 
 
 def _require(table: Table, column: int | None, is_wrong: np.ndarray, rule: str) -> None:
@@ -162,44 +193,17 @@ def _require(table: Table, column: int | None, is_wrong: np.ndarray, rule: str) 
         )
 
 
-def _is_aside(table: Table, column: int) -> bool:
-    """Whether a column holds notes, or only numbers the rows, as pandas and R write one."""
-    name, cells = plain(table.names[column]), table.columns[column]
-    if name in NOTE_NAMES:
-        return not (_has_numbers(cells) and any(cell != "" for cell in cells))
-    return name in ROW_NUMBER_NAMES and all(str(cell).isdigit() for cell in cells) and len(set(cells)) == len(cells)
-
-
 def _has_numbers(cells: Sequence[Any]) -> bool:
-    return isinstance(cells, np.ndarray) or all(is_number(cell) or cell.casefold() in MISSING for cell in set(cells))
+    return isinstance(cells, np.ndarray) or all(count_numbers([cell]) or is_missing(cell) for cell in set(cells))
 
 
-def _labels(cells: Sequence[Any]) -> Floats:
-    """Whole numbers as they are, if floats hold them exactly. Other labels are numbered in order of appearance."""
-    texts = [str(cell).removesuffix(".0") for cell in cells]
-    distinct = [text for text in dict.fromkeys(texts) if text.casefold() not in MISSING]
-    are_whole = all(text.removeprefix("-").isdecimal() and len(text) < 16 for text in distinct)
-    numbers = {text: int(text) if are_whole else position for position, text in enumerate(distinct)}
-    return np.array([numbers.get(text, np.nan) for text in texts], dtype=float)
-
-
-def _fidelities(table: Table, column: int, levels: Sequence[str] | None) -> Floats:
-    """Words as the numbers 0, 1, ..., cheapest first."""
-    words = {cell: plain(cell) for cell in set(table.columns[column]) if str(cell).casefold() not in MISSING}
-    present = sorted(set(words.values()))
-    if levels:
-        order = [plain(level) for level in levels]
-        if unlisted := [word for word in present if word not in order]:
-            raise ValueError(f"{table.source} has the fidelity {unlisted[0]!r}, which the option levels does not list.")
-    else:
-        ranks = {word: rank for rank, group in enumerate(FIDELITY_WORDS) for word in group}
-        found = {ranks.get(word.removesuffix("fidelity").removesuffix("model").strip()): word for word in present}
-        if len(present) > 1 and (None in found or len(found) < len(present)):
-            raise ValueError(
-                f"{table.source}: the order of the fidelities {present[:12]} is not clear. "
-                "List them, cheapest first, with the option levels."
-            )
-        order = [found[rank] for rank in sorted(found, key=lambda rank: rank or 0)]
-    return np.array(
-        [order.index(words[cell]) if cell in words else np.nan for cell in table.columns[column]], dtype=float
-    )
+def _account(
+    table: Table, variables: list[int], outputs: list[int], roles: dict[str, int], passed: dict[int, str]
+) -> dict[str, str]:
+    said = dict.fromkeys(variables, "variable") | {column: ROLE_WORDS[role] for role, column in roles.items()}
+    said |= dict.fromkeys(outputs, "output" if len(outputs) == 1 else "a replication of the output")
+    for j in [*variables, *outputs]:
+        if sign := next(filter(None, map(sign_of, table.columns[j][:100])), ""):
+            said[j] += f", in {sign}"
+    said |= {j: f"passed over: {reason}" for j, reason in passed.items()}
+    return {table.title(j): said.get(j, "passed over: not listed as a variable") for j in range(len(table.names))}

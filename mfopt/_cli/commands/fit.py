@@ -11,7 +11,7 @@ from metamodels import Observations
 
 from ..._search.registry import BUILDERS, CALLING_CHEAP_MODEL, TAKING_CHEAP_MODEL, Ingredients
 from ..._study.code import FileFunction
-from ..._support.wording import aligned
+from ..._support.wording import aligned, visible
 from ..terminal import say
 
 LOW_COVERAGE = 0.85
@@ -29,6 +29,7 @@ PhysicalOption = Annotated[str | None, typer.Option(help="The cheap model, as fi
 SheetOption = Annotated[str | None, _reading("The Excel sheet, if several hold numbers.")]
 DecimalOption = Annotated[str | None, _reading("The decimal mark, '.' or ',', if the numbers leave it open.")]
 EncodingOption = Annotated[str | None, _reading("If it is neither Unicode nor Windows-1252.")]
+SummaryRowsOption = Annotated[str | None, _reading("'drop' or 'keep', for rows that may be totals or means of others.")]
 
 
 def fit(
@@ -42,16 +43,20 @@ def fit(
     output: Annotated[Path | None, typer.Option(help="The saved model; mfopt-results/NAME.npz by default.")] = None,
     plots: Annotated[Path | None, typer.Option(help="A folder to draw the model in.")] = None,
     x: Annotated[list[str] | None, _column("The variables. Repeat it, or use commas.")] = None,
-    y: Annotated[str | None, _column("The simulator's output.")] = None,
+    y: Annotated[str | None, _column("The simulator's output. If each replication has a column, use commas.")] = None,
     fidelity: Annotated[str | None, _column("Each row's fidelity.")] = None,
     levels: Annotated[list[str] | None, _column("The words in that column, cheapest first.")] = None,
     path: Annotated[str | None, _column("Equal for rows that shared random numbers.")] = None,
     count: Annotated[str | None, _column("The replications behind each mean.")] = None,
     variance: Annotated[str | None, _column("Their sample variance.")] = None,
+    sd: Annotated[str | None, _column("Or their standard deviation.")] = None,
+    stderr: Annotated[str | None, _column("Or the standard error of their mean.")] = None,
+    half_width: Annotated[str | None, _column("Or the half-width of its 95% confidence interval.")] = None,
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
     drop_missing: Annotated[bool, _reading("Leave out rows that lack a value.", "--drop-missing")] = False,
+    summary_rows: SummaryRowsOption = None,
 ) -> None:
     """Fit a metamodel to a table of simulation output, cross-validate it, and save it."""
     output = output or Path("mfopt-results", f"{file.stem}.npz")
@@ -59,9 +64,12 @@ def fit(
         raise ValueError(f"--output must be a file for the model, such as model.npz, not {output}.")
     if folds < 2 and (folds != 0 or len(_listed(model) or []) > 1):
         raise ValueError(f"--folds must be 2 or more, or 0 to skip cross-validation of a single model, not {folds}.")
-    roles = {"y": y, "fidelity": fidelity, "path": path, "count": count, "variance": variance}
+    roles = {"y": y, "fidelity": fidelity, "path": path, "count": count}
+    roles |= {"variance": variance, "sd": sd, "stderr": stderr, "half_width": half_width}
     reading: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "drop_missing": drop_missing}
-    data = Observations.from_file(file, x=_listed(x), levels=_listed(levels), **roles, **reading)
+    data = Observations.from_file(
+        file, x=_listed(x), levels=_listed(levels), summary_rows=summary_rows, **roles, **reading
+    )
     say(*_what_was_read(data))
 
     cheap = cheap_model(physical)
@@ -95,6 +103,8 @@ def _listed(options: list[str] | None) -> list[str] | None:
 
 def _what_was_read(data: Observations) -> list[str]:
     lines = [f"Read {len(data):,} rows. The variables are {', '.join(data.names)}."]
+    width = max(len(visible(column)) for column in data.roles)
+    lines += [f"  {visible(column):{width}}   {role}" for column, role in data.roles.items()]
     if _is_continuous(data):
         lines.append(f"The fidelity runs from {data.levels[0]:g} to {data.levels[-1]:g}.")
     elif len(data.levels) > 1:

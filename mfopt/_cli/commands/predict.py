@@ -14,7 +14,7 @@ from metamodels.files import read_points
 from ..._support.files import csv_text, write_atomically
 from ..._support.types import Floats
 from ..terminal import say
-from .fit import DecimalOption, EncodingOption, PhysicalOption, SheetOption, cheap_model
+from .fit import DecimalOption, EncodingOption, PhysicalOption, SheetOption, SummaryRowsOption, cheap_model
 
 
 def predict(
@@ -28,6 +28,7 @@ def predict(
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
+    summary_rows: SummaryRowsOption = None,
 ) -> None:
     """Predict the expected response, with its standard deviation, from a saved metamodel. The answer is CSV."""
     if (file is None) == (not at):
@@ -41,7 +42,7 @@ def predict(
     if file is None:
         x = np.array([_point(text, names) for text in at or []])
     else:
-        x = read_points(file, names, sheet=sheet, encoding=encoding, decimal=decimal)
+        x = read_points(file, names, sheet=sheet, encoding=encoding, decimal=decimal, summary_rows=summary_rows)
 
     level = {} if fidelity is None else {"fidelity": fidelity}
     header = [*names, "mean", "sd"]

@@ -109,3 +109,29 @@ def test_mistakes_are_explained(run, command, message):
     before = Path("data.csv").read_bytes()
     assert message in run(command, status=1)
     assert Path("data.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["count", "path", "objective", "fidelity", "var", "sd", "seed", "max"])
+def test_an_exported_variable_may_have_any_name(run, name):
+    problem = mfopt.Problem(lambda x, rng: truth(*x) + rng.normal(), bounds={name: (1, 12), "staff": (1, 12)})
+    result = mfopt.solve(problem, [2, 9], budget=40, seed=1, method="rspline")
+    result.export("result")
+    run("fit result/observations.csv --model linear --folds 0 --output m.npz")
+    assert metamodels.load("m.npz").data == result.observations
+
+
+def test_every_column_is_shown_with_its_role(run):
+    rows = [f"{k},{beds},${beds}.50,0.{beds},3,{beds}.75" for k, beds in enumerate([2, 3, 5, 8, 9, 4])]
+    Path("means.csv").write_text("\n".join([",beds,cost,s,n,max", *rows]))
+    report = run("fit means.csv --y cost --sd s --model linear --folds 0 --output m.npz")
+    assert [" ".join(line.split()) for line in report.splitlines()[1:7]] == [
+        "(column 1) passed over: numbers the runs",
+        "beds variable",
+        "cost output, in $",
+        "s standard deviation",
+        "n count of replications",
+        "max passed over: a statistic of the output",
+    ]
+    Path("plans.csv").write_text("plan,beds\nsmall,2\nusual,3\nMax,9\n")
+    assert "--summary-rows" in run("predict m.npz plans.csv", status=1)
+    assert len(run("predict m.npz plans.csv --summary-rows keep").splitlines()) == 4

@@ -1,0 +1,106 @@
+"""What the values of a column show about it: whether it was set, counted or measured."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import fdtrc
+
+from .._types import Floats, Ints
+
+FEWEST_ROWS = 5  # in fewer, any pattern could be chance
+SIGNIFICANCE = 0.01
+
+
+class Design:
+    """How the columns of a table group its rows.
+
+    Args:
+        codes: for each column, the `labels` of its cells.
+        always: the columns that are part of every point, such as the fidelity.
+    """
+
+    def __init__(self, codes: Sequence[Ints], always: Sequence[int]) -> None:
+        rng = np.random.default_rng(0)
+        self._codes = codes
+        self._tokens = [rng.integers(2**62, size=column.max() + 1)[column] for column in codes]
+        self._always = list(always)
+        self.rows = len(codes[0])
+
+    def points(self, columns: Sequence[int]) -> Ints:
+        """A label for each row, equal where rows agree in all these columns. A sum of random tokens names a point."""
+        return labels(sum((self._tokens[j] for j in [*self._always, *columns]), np.zeros(self.rows, dtype=np.int64)))
+
+    def size(self, columns: Sequence[int]) -> int:
+        return int(self.points(columns).max()) + 1
+
+    def levels(self, column: int) -> int:
+        return int(self._codes[column].max()) + 1
+
+    def is_scattered(self, column: int) -> bool:
+        """Whether most rows have a value of their own."""
+        return 2 * self.levels(column) > self.rows
+
+    def is_crossed(self, column: int, others: Sequence[int]) -> bool:
+        """Whether each of its values comes with each point of the `others`, as only a setting does."""
+        levels, points = self.levels(column), self.size(others)
+        return levels > 1 and points > 1 and self.size([*others, column]) == levels * points
+
+    def is_determined(self, column: int, others: Sequence[int]) -> bool:
+        return self.size([*others, column]) == self.size(others)
+
+    def measured(self, columns: Sequence[int], path: int | None) -> list[int]:
+        """Those that differ between the replications of a point, or that add nothing to a complete grid.
+
+        Settings come before results, so the points are sought in the longest run of columns whose values recur.
+        """
+        recurring = [j for j in columns if not self.is_scattered(j)]
+        paths = [] if path is None or self.is_scattered(path) or self.levels(path) == 1 else [path]
+        for stop in range(len(recurring), 0, -1):
+            settings = recurring[:stop]
+            sizes = np.bincount(self.points(settings))
+            rest = [j for j in columns if j not in settings]
+            if len(sizes) < 3:
+                break
+            if sizes.max() == 1:
+                if np.prod([self.levels(j) for j in [*self._always, *settings]], dtype=float) == self.rows:
+                    return rest
+                if not paths:
+                    break
+            elif sizes.min() == sizes.max() or (sizes.min() > 1 and self.size([*settings, *paths]) == self.rows):
+                return [j for j in rest if np.bincount(self.points([*settings, j])).min() == 1]
+        return []
+
+
+def labels(cells: np.ndarray) -> Ints:
+    return np.unique(cells, return_inverse=True)[1]
+
+
+def counts_up(values: Floats) -> bool:
+    """Whether the different values are 0, 1, 2, ... or 1, 2, 3, ..., in any order."""
+    distinct = np.unique(values)
+    return distinct[0] in (0, 1) and bool((np.diff(distinct) == 1).all())
+
+
+def is_idle(values: np.ndarray, points: Ints, y: Floats) -> bool:
+    """Whether the output's differences within points have nothing to do with these values, by an F test."""
+    level = labels(values)
+    within = y - (np.bincount(points, y) / np.bincount(points))[points]
+    explained = (np.bincount(level, within) ** 2 / np.bincount(level)).sum()
+    left, dof = within @ within - explained, len(y) - points.max() - level.max() - 1
+    if dof < FEWEST_ROWS or left <= 0:
+        return False
+    return bool(fdtrc(level.max(), dof, (explained / level.max()) / (left / dof)) > SIGNIFICANCE)
+
+
+def is_to_one_side(values: Floats, y: Floats) -> bool:
+    return not ((values < y).any() and (values > y).any())
+
+
+def shadows(values: Floats, y: Floats) -> bool:
+    """Whether the values stay close to the output, as its quantiles and its other replications do."""
+    return bool(np.std(values - y) < 0.5 * np.std(y) and abs(np.mean(values - y)) < 2 * np.std(y))
+
+
+def bracket(lower: Floats, upper: Floats, y: Floats) -> bool:
+    """Whether these are the ends of an interval about the output, however wide."""
+    return bool((lower <= y).all() and (y <= upper).all()) and shadows((lower + upper) / 2, y)
