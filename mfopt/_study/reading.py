@@ -1,18 +1,20 @@
 """From a study file's text to checked settings, or to an error that names each key to fix and how."""
 
+import dataclasses
 import tomllib
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from metamodels.files import read_text, require_version
 
+from .._solvers import SOLVERS
 from .._support.files import Dotted, parse_float
-from .schema import VERSION, StudyFile, Table
+from .schema import VERSION, Method, StudyFile, Table
 
 MAX_FAULTS_SHOWN = 20
 
@@ -27,10 +29,11 @@ def read_study(path: Path) -> StudyFile:
     if isinstance(version := content.get("version"), int):
         require_version(path, version, VERSION)
     try:
-        StudyFile.model_validate(content)
+        method = StudyFile.model_validate(content).method
     except ValidationError as error:
         faults = dict.fromkeys(map(_explain, error.errors()[:MAX_FAULTS_SHOWN]))
         raise ValueError("\n  ".join([f"{path} is not a valid study:", *faults])) from None
+    _require_whole_settings(path, method)
     return StudyFile.model_validate(tomllib.loads(text))  # the user's function gets plain floats
 
 
@@ -39,6 +42,15 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
     known = list(known)
     guesses = get_close_matches(wrong.strip().lower(), known, n=1)
     return f"Did you mean {guesses[0]}?" if guesses else f"Use one of: {', '.join(known) or '(there are none)'}."
+
+
+def _require_whole_settings(path: Path, method: Method) -> None:
+    """The schema leaves a method's settings to its solver, which would take 2.000 for 2."""
+    solver: Any = SOLVERS.get(method.name)
+    for field in dataclasses.fields(solver) if solver else ():
+        value = (method.model_extra or {}).get(field.name)
+        if isinstance(value, Dotted) and "float" not in str(field.type):
+            raise ValueError(f"{path} is not a valid study:\n  method.{field.name}: {value.remedy}.")
 
 
 def _syntax_remedy(text: str, complaint: str) -> str:

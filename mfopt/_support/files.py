@@ -30,7 +30,7 @@ class Dotted(float):
     @property
     def remedy(self) -> str:
         typed = f"{self:.3f}"
-        return f"{typed} has a decimal point. Write {typed.replace('.', '')} if it marks thousands, or else {self:.0f}"
+        return f"{typed} has a decimal point. Write {typed.replace('.', '')}, or another whole number, with no point"
 
 
 def parse_float(text: str) -> float:

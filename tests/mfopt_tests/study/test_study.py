@@ -136,6 +136,7 @@ def test_a_function_travels_as_it_was_when_the_run_began(load, tmp_path):
         ("max = 30", 'max = "30"', "should be a number, without quotes"),
         ("max = 30", "max\xa0= 30", "non-breaking space"),
         ("budget = 200", "budget = 20.000", "budget: 20.000 has a decimal point. Write 20000"),
+        ("budget = 200", 'budget = 200\nmethod = { name = "hyperband", max_resource = 1.000 }', "Write 1000"),
         ("max = 20,", "max = 1.500,", "variables.café.max: .*Write 1500"),
         ("budget = 200", "budget = true", "budget is True, but"),
         ("budget = 200", "budget = 5,000", "budget = 5,000\n.*numbers like 5000"),
