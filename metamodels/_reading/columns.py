@@ -135,7 +135,7 @@ def _without_summaries(table: Table, keys: list[int], decimal: str | None, choic
 
 
 def _require_one_row_a_run(table: Table, taken: list[int]) -> None:
-    if {NETLOGO_RUN, NETLOGO_STEP} <= set(table.names) and table.find(NETLOGO_STEP) not in taken:
+    if {NETLOGO_RUN, NETLOGO_STEP} <= set(map(plain, table.names)) and table.find(NETLOGO_STEP) not in taken:
         runs = table.columns[table.find(NETLOGO_RUN)]
         if len(set(runs)) < len(runs):
             raise ValueError(
@@ -177,7 +177,7 @@ def _complete_rows(table: Table, values: dict[int, Floats], drop: bool | None) -
             f"({total:,} of {len(missing):,} rows lack a value)."
         )
         if row and 2 * missing[:, column].sum() >= len(missing) > 3 and not drop:
-            problem += " Merged cells leave such gaps: read the workbook itself, or copy each value down."
+            problem += " If the gaps were merged cells, do not drop them: copy each value down."
         if not drop or total == len(missing):
             offer = ", or set the option drop_missing to leave such rows out" if drop is False else ""
             raise ValueError(f"{problem} Fill it in{offer}.")

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from itertools import accumulate
 from typing import Any
 
 from .names import MEAN, NETLOGO_RUN, RUN, is_called, numbered, plain
@@ -90,7 +89,7 @@ def _names(cells: list[str]) -> list[str]:
 def _header_position(rows: list[list[str]], expected: Collection[str], source: str) -> int:
     """Titles, notes and settings may come above the header, but a full row of numbers may not."""
     for position, row in enumerate(rows):
-        if row[0] == NETLOGO_RUN:
+        if plain(row[0]) == NETLOGO_RUN:
             if count_numbers(row[1:2]):
                 raise ValueError(f"{source} has a column for each run. In BehaviorSpace, choose Table output.")
             return position
@@ -138,7 +137,9 @@ def _joined(header: list[list[str]]) -> list[str]:
         return header[0]
     width = max(map(len, header))
     top, *lower = (row + [""] * (width - len(row)) for row in header)
-    spanned = accumulate(top, lambda left, name: name or left)
+    spanned = top.copy()
+    for j in range(1, width):
+        spanned[j] = top[j] or spanned[j - 1]
     return [
         " ".join(dict.fromkeys(filter(None, [heading if below[0] else own, *below])))
         for own, heading, *below in zip(top, spanned, *lower, strict=True)

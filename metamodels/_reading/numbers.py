@@ -12,7 +12,9 @@ from .table import Table
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "?", "missing"}
 MISSING |= {"(insufficient)", "(correlated)"}  # Arena's words for a half-width that it cannot give
 
-_TIDY = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_TIDY = str.maketrans("．，％－", ".,%-") | str.maketrans(
+    {"−": "-", "–": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " ", "\u2009": " "}
+)
 _WRITTEN_WITH = {
     mark: re.compile(rf"[-+]?(?=\{mark}?\d)(\d*|[1-9]\d{{0,2}}([{other} ]\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?")
     for mark, other in (".,", ",.")
@@ -51,7 +53,7 @@ def is_whole(values: Floats) -> bool:
 
 def sign_of(cell: object) -> str:
     """The currency or per cent sign that a cell has, if any."""
-    return found[0] if (found := _SIGN.search(str(cell))) else ""
+    return found[0] if (found := _SIGN.search(str(cell).translate(_TIDY))) else ""
 
 
 def _bare(cell: str) -> str:

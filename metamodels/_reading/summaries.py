@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Floats
-from .names import EXTREME, INTERVAL, LEVEL, MEAN, SPREAD, TOTAL, is_called, mentions
+from .names import EXTREME, INTERVAL, MEAN, SPREAD, TOTAL, is_called, mentions
 from .numbers import is_missing, is_whole
 from .table import Table, option
 
@@ -21,7 +21,7 @@ FOOT = 8  # the most rows of summaries at the foot of a table
 FEWEST_SUMMED = 4  # with fewer, a row with no label could be their sum by chance
 
 _WORD = rf"{TOTAL}|{MEAN}|{SPREAD}|{EXTREME}|{INTERVAL}|all|summary|median|count"
-_LABEL = rf"(({LEVEL}) )?({_WORD})( ({_WORD}|{LEVEL}))*"
+_LABEL = rf"([\d.]+% )?({_WORD})( ({_WORD}|[\d.]+%))*"
 
 
 def data_rows(table: Table, values: Floats, keys: Sequence[int], choice: str | None) -> NDArray[np.intp]:
@@ -37,14 +37,15 @@ def data_rows(table: Table, values: Floats, keys: Sequence[int], choice: str | N
     is_named, is_hinted, has_gap = _signs(table, values)
     is_ordinary = ~(is_named | is_hinted | has_gap)
     is_sum, is_mean = _sum_up_ordinary_rows(values[:, keys], is_ordinary)
-    stretch = np.cumsum(is_ordinary)  # equal for rows that no ordinary row parts
+    stretch = np.cumsum(is_ordinary)  # equal for rows with no ordinary row between them
     if 2 * len(set(stretch[is_sum | is_mean])) < len(set(stretch[~is_ordinary])):
         # Among many rows with gaps, a few agree by chance.
-        counts = is_named | (stretch == stretch[-1])
-        is_sum, is_mean = is_sum & counts, is_mean & counts
+        is_credible = is_named | (stretch == stretch[-1])
+        is_sum, is_mean = is_sum & is_credible, is_mean & is_credible
     is_sure = (is_named | is_hinted) & (has_gap | is_sum | is_mean)
     is_sure |= has_gap & (is_sum | (is_mean & (not is_whole(values[:, keys]))))
     is_sure &= (~is_sure).sum() > 1
+    # Summaries come together, so a Max next to a sure Total is one too.
     is_beside = ~is_ordinary & np.isin(stretch, stretch[is_sure])
     is_sure |= is_beside & is_named
 
@@ -86,7 +87,7 @@ def _signs(table: Table, values: Floats) -> tuple[Mask, Mask, Mask]:
 
 def _labelled(cells: Sequence[object]) -> tuple[Mask, Mask]:
     # Without their numbers, a million labels are only a few different ones.
-    stems = [re.sub(r"\d+", "90", str(cell)) for cell in cells]
+    stems = [re.sub(r"\d+", "0", str(cell)) for cell in cells]
     said = {stem: (is_called(stem, _LABEL), mentions(stem, f"{TOTAL}|{MEAN}")) for stem in set(stems)}
     is_named, is_hinted = np.array([said[stem] for stem in stems]).T
     return is_named, is_hinted
@@ -128,7 +129,7 @@ def _unlabelled(values: Floats, keys: Sequence[int]) -> Mask:
         return bool((is_telling.any(axis=1) & agrees[:, keys].all(axis=1) & (agrees.sum(axis=1) >= fewest)).any())
 
     found[0] = any_sums_up(values[:1], values[1:])
-    # A total and then a mean are both of the rows above the total, so the longest foot that fits is the one.
+    # A total and then a mean are both of the rows above the total, so the foot may start above the row that fits.
     feet = range(max(rows - FOOT, FEWEST_SUMMED), rows)
     found[next((row for row in feet if any_sums_up(values[row:], values[:row])), rows) :] = True
     for size in (size for size in range(3, rows // 3 + 1) if rows % size == 0):

@@ -1,6 +1,6 @@
 """Which of the columns that have no other role are the variables, when the user has not listed them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .names import (
     is_called,
     mentions,
     numbered,
+    plain,
     subject,
 )
 from .numbers import is_missing, is_whole
@@ -45,7 +46,7 @@ class Sieve:
         self._table, self._values, self._outputs, self._roles = table, values, outputs, roles
         self._output = table.names[outputs[0]]
         self._y = values[:, outputs[0]]
-        self._is_text = np.isnan(values).mean(axis=0) > 0.5
+        self._is_text = np.array([_is_text(*column) for column in zip(table.columns, values.T, strict=True)])
         codes = [
             labels(np.array(cells, dtype=object) if np.isnan(numbers).any() else numbers)
             for cells, numbers in zip(table.columns, values.T, strict=True)
@@ -57,7 +58,7 @@ class Sieve:
         self.doubted: dict[int, str] = {}
 
     def sift(self) -> None:
-        self._take(self.passed, "notes", lambda j: self._is_called(j, _NOTES) and self._is_text[j])
+        self._take(self.passed, "notes", self._holds_notes)
         self._take(self.passed, "numbers the runs", self._numbers_runs)
         # A search leaves any pattern in its points.
         if not (is_export(self._table) and is_whole(self._values[:, self.left]) and not self._is_text.any()):
@@ -84,15 +85,17 @@ class Sieve:
 
     def _sift_by_name_and_values(self) -> None:
         design, passed, doubted = self._design, self.passed, self.doubted
-        self._take(passed, "the length of the run", lambda j: self._table.names[j] == NETLOGO_STEP)
-        self._take(passed, "empty", lambda j: self._is_called(j, UNNAMED) and all(map(is_missing, self._cells(j))))
+        self._take(passed, "the length of the run", lambda j: plain(self._table.names[j]) == NETLOGO_STEP)
+        self._take(passed, "empty", lambda j: self._is_called(j, UNNAMED) and self._is_empty(j))
         self._sift_series()
         self._sift_statistics()
-        self._take(doubted, "is named like a run number", lambda j: self._is_called(j, _COUNTER) and self._has_name(j))
-        self._take(passed, "the same text in every row", lambda j: self._is_text[j] and self._is_constant_text(j))
+        counters = [j for j in self.left if self._table.names[j] and self._is_called(j, _COUNTER)]
+        self._take(doubted, "is named like a run number", counters.__contains__)
+        self._take(passed, "constant text", lambda j: self._is_text[j] and design.levels(j) == 1 < design.rows)
+        # A label tells the points apart by itself, which would hide every pattern in the other columns.
         named_like_labels = [j for j in self.left if self._is_called(j, _LABEL)]
         self.left = [j for j in self.left if j not in named_like_labels]
-        self._take(doubted, "holds text", lambda j: self._is_text[j] and not all(map(is_missing, self._cells(j))))
+        self._take(doubted, "holds text", lambda j: self._is_text[j])
         if design.rows >= FEWEST_ROWS and len(self.left) > 1:
             self._sift_results()
             self._take(doubted, "only counts up", self._counts_rows)
@@ -108,8 +111,8 @@ class Sieve:
     def _sift_series(self) -> None:
         for stem, columns in numbered_series(self._table, ()).items():
             if is_called(apart_from(stem, self._output) or stem, numbered(RUN)):
-                are_other = {j for j in columns if not is_whole(self._values[:, j]) or self._design.is_scattered(j)}
-                self._take(self.passed, "a replication", are_other.__contains__)
+                are_results = {j for j in columns if not is_whole(self._values[:, j]) or self._design.is_scattered(j)}
+                self._take(self.passed, "a replication", are_results.__contains__)
             elif self._outputs[0] in columns and set(self.left) - set(columns):
                 self._take(self.doubted, _IN_SERIES, columns.__contains__)
 
@@ -122,8 +125,8 @@ class Sieve:
             if any(design.is_crossed(j, others) for others in (settings, self._others(j))):
                 continue
             of, has_fractions = subject(name), not is_whole(values)
-            if of <= subject(self._output) or (len(self._outputs) > 1 and not of):
-                if mentions(name, BOUND) and not is_to_one_side(values, self._y):
+            if of <= subject(self._output):
+                if mentions(name, BOUND) and not is_to_one_side(values, self._y):  # so it is no min or max of it
                     continue
                 if (self._has_means and not of) or (has_fractions and design.is_scattered(j)):
                     self.passed[j] = "a statistic of the output"
@@ -148,9 +151,11 @@ class Sieve:
         self._take(self.doubted, _FOLLOWS, lambda j: j in inexact and shadows(values[j], y))
         measured = design.measured(self.left, self._roles.get("path"))
         self._take(self.doubted, "varies like a result or a run number", measured.__contains__)
-        self._take(
-            self.doubted, "comes after the output", lambda j: j in inexact and self.left[0] < self._outputs[0] < j
-        )
+        late = {j for j in inexact if self.left and self.left[0] < self._outputs[0] < j}
+        self._take(self.doubted, "comes after the output", late.__contains__)
+
+    def _holds_notes(self, column: int) -> bool:
+        return self._is_called(column, _NOTES) and (self._is_text[column] or self._is_empty(column))
 
     def _numbers_runs(self, column: int) -> bool:
         values, is_distinct = self._values[:, column], self._design.levels(column) == self._design.rows
@@ -168,9 +173,8 @@ class Sieve:
         values, others = self._values[:, column], self._others(column)
         if not others or self._has_means or self._design.levels(column) < 2 or not counts_up(values):
             return False
-        return self._design.size(self.left) == self._design.rows and is_idle(
-            values, self._design.points(others), self._y
-        )
+        tells_rows_apart = self._design.size(self.left) == self._design.rows
+        return tells_rows_apart and is_idle(values, self._design.points(others), self._y)
 
     def _counts_points(self, column: int) -> bool:
         values, others, levels = self._values[:, column], self._others(column), self._design.levels(column)
@@ -178,9 +182,6 @@ class Sieve:
             return False
         in_order = (np.diff(np.unique(values, return_index=True)[1]) > 0).all()
         return bool(in_order) and levels == self._design.size(others) == self._design.size(self.left)
-
-    def _is_constant_text(self, column: int) -> bool:
-        return self._design.levels(column) == 1 < self._design.rows and not is_missing(self._cells(column)[0])
 
     def _goes_without_saying(self, column: int) -> bool:
         counts_rows = self._design.levels(column) == self._design.rows and counts_up(self._values[:, column])
@@ -217,14 +218,17 @@ class Sieve:
     def _is_called(self, column: int, pattern: str) -> bool:
         return is_called(self._table.names[column], pattern)
 
-    def _has_name(self, column: int) -> bool:
-        return bool(self._table.names[column])
-
-    def _cells(self, column: int) -> list[object]:
-        return list(self._table.columns[column])
+    def _is_empty(self, column: int) -> bool:
+        return all(map(is_missing, self._table.columns[column]))
 
     def _names(self, columns: list[int]) -> list[str]:
         return [self._table.names[j] for j in columns]
 
     def _described(self, columns: list[int], reasons: dict[int, str]) -> str:
         return listed([f"{self._table.title(j)!r} ({reasons[j]})" for j in columns])
+
+
+def _is_text(cells: Sequence[object], values: Floats) -> bool:
+    """Whether a column has more words than numbers."""
+    others = np.flatnonzero(np.isnan(values)).tolist()
+    return sum(not is_missing(cells[row]) for row in others) > len(values) - len(others)

@@ -258,6 +258,7 @@ def test_a_row_that_is_commented_out_is_left_out_aloud(read):
         (["$1,200.50", "($3.00)", "-$4", "$ -", "7"], [1200.5, -3, -4, 0, 7]),
         (["1.200,50 €", "-3 €"], [1200.5, -3]),
         (["CHF 1'200.50", "CHF -3"], [1200.5, -3]),
+        (["１２．５％", "3%"], [12.5, 3]),
         (["12,5 %", "0", "-3%"], [12.5, 0, -3]),
     ],
 )
@@ -292,6 +293,11 @@ def test_merged_cells_are_filled_and_a_title_stays_a_title(read):
     for area in ("A1:C1", "A3:A4", "A5:B5"):
         book.active.merge_cells(area)
     assert read(saved(book.save)) == Observations([[1, 2], [1, 3], [4, 4]], [1.614, 360, 5], names=["a", "b"])
+
+
+def test_the_gaps_that_merged_cells_leave_do_not_cost_a_variable(read):
+    with pytest.raises(ValueError, match=r"'beds' is missing.*copy each value down"):
+        read(PLAIN.assign(beds=PLAIN.beds.mask(PLAIN.beds.duplicated())), y="wait")
 
 
 @pytest.mark.parametrize("part", ["sheet1.xml", "workbook.xml", "styles.xml"])
