@@ -29,4 +29,5 @@ __all__ = [
     "evi_round",
     "ocba_round",
     "ocba_shares",
+    "require_confidence",
 ]

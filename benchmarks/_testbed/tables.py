@@ -48,10 +48,16 @@ def stopping(rows: dict[Job, Row]) -> str:
     table = [{"problem": name} | _paid(part, unstopped) for name, part in built_in.groupby("family", sort=False)]
     table += [{"problem": name} | _paid(part, unstopped) for name, part in tested.groupby("family", sort=False)]
     for cheap, part in tested.groupby("cheap"):
-        table.append({"problem": f"**testbed, {'with' if cheap else 'without'} the cheap model**"} | _paid(part, unstopped))
+        table.append(
+            {"problem": f"**testbed, {'with' if cheap else 'without'} the cheap model**"} | _paid(part, unstopped)
+        )
     honesty = [
         {"runs": label} | _honesty(part)
-        for label, part in {"built-in problems": built_in, "testbed": tested, "testbed, no tolerance": unstopped}.items()
+        for label, part in {
+            "built-in problems": built_in,
+            "testbed": tested,
+            "testbed, no tolerance": unstopped,
+        }.items()
         if len(part)
     ]
     return f"{markdown(table)}\n\n{markdown(honesty)}"

@@ -15,7 +15,6 @@ from .._support.types import Floats
 from .._support.wording import aligned, interval, margin, rounded
 from .comparison import Rival
 
-
 MOST_EFFECTS = 12  # variables; the report has them all
 
 

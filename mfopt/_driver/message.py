@@ -13,7 +13,12 @@ from .value import Value
 
 
 def message(
-    reason: Reason, evaluator: Evaluator, x: Ints, data: Observations | None, value: Value, assessment: Assessment | None
+    reason: Reason,
+    evaluator: Evaluator,
+    x: Ints,
+    data: Observations | None,
+    value: Value,
+    assessment: Assessment | None,
 ) -> str:
     """A caveat takes the place of any advice to go on."""
     sentences, advice = [reason.message], reason.advice

@@ -129,7 +129,7 @@ def solve(
             error.add_note(f"The best point so far was x = {history.latest.x}.{kept}")
             raise
         data = evaluator.observations()
-        value = value_of(evaluator, x, data)
+        value = value_of(evaluator, x, data, is_short=reason.status == "converged")
         if assessment is not None and assessment.x != as_point(x):  # the simulator has refused that point since
             assessment = Assessment(assessment.tolerance, assessment.confidence)
         said = message(reason, evaluator, x, data, value, assessment)

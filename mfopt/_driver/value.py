@@ -28,16 +28,19 @@ class Value(NamedTuple):
     caution: str = ""
 
 
-def value_of(evaluator: Evaluator, x: Ints, data: Observations | None) -> Value:
-    """From the final estimate, or failing that from the search's replications."""
+def value_of(evaluator: Evaluator, x: Ints, data: Observations | None, is_short: bool) -> Value:
+    """From the final estimate, or failing that from the search's replications.
+
+    The noise that the search has seen counts too, unless it is normal and the estimate is of the usual length.
+    """
     values = evaluator.already_run(x, ESTIMATE_PATH)
     is_fresh = len(values) > 1
     values = values if is_fresh else evaluator.already_run(x)
     if data is None or not len(values):
         return Value(math.nan, math.nan, 0, NOT_SIMULATED)
     noise = _noise_near(data, x, evaluator.problem.region.widths(x))
-    # Under normal noise a sample's sd is independent of its mean, and needs no help.
-    found = estimate(values, noise=noise if noise.sd and (not noise.is_normal or not np.ptp(values)) else None)
+    stands_alone = not noise.sd or (noise.is_normal and np.ptp(values) and not is_short)
+    found = estimate(values, noise=None if stands_alone else noise)
     if not is_fresh:
         return Value(found.mean, found.stderr, 0, NOT_FRESH)
     if not noise.sd:

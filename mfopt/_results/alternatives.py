@@ -41,4 +41,13 @@ def _row(alternative: Alternative, problem: Problem, x: Ints) -> list[Any]:
     difference, *ends = (problem.goal.value(loss) + 0.0 for loss in (change.mean, change.low, change.high))
     verdict = WORSE if change.low > 0 else BETTER if change.high < 0 else TOO_CLOSE
     plan = as_point(problem.space.decode(point))
-    return [role, variable, plan, difference, *sorted(ends), verdict, SIMULATED if change.size else PREDICTED, change.size]
+    return [
+        role,
+        variable,
+        plan,
+        difference,
+        *sorted(ends),
+        verdict,
+        SIMULATED if change.size else PREDICTED,
+        change.size,
+    ]

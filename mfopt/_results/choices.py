@@ -28,7 +28,11 @@ def unit_effects(result: ResultData) -> list[list[str]]:
 
 
 def _name(result: ResultData, plan: Any) -> str:
-    changes = [f"{name} {value - own:+,}" for (name, own), value in zip(result.point.items(), plan.x, strict=True) if value != own]
+    changes = [
+        f"{name} {value - own:+,}"
+        for (name, own), value in zip(result.point.items(), plan.x, strict=True)
+        if value != own
+    ]
     if len(changes) > MOST_CHANGES:
         return f"{plan.role}, with {len(changes):,} variables changed"
     return listed(changes) if plan.role == RUNNER_UP else f"{plan.role}: {listed(changes)}"

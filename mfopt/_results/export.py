@@ -106,7 +106,12 @@ def observation_table(data: Observations | None, names: tuple[str, ...]) -> pd.D
 
 def _texts(result: ResultData) -> dict[str, str]:
     checks = vars(result.diagnostics)
-    tables = {"history": result.history, "alternatives": result.alternatives, **checks, "model_values": result.model_values}
+    tables = {
+        "history": result.history,
+        "alternatives": result.alternatives,
+        **checks,
+        "model_values": result.model_values,
+    }
     tables["observations"] = observation_table(result.observations, result.names)
     records = {name: table.to_dict("records") for name, table in checks.items()}
     summary = {name: getattr(result, name) for name in ("names", "bounds", "x", *_FLOAT_FIELDS, *_PLAIN_FIELDS)}

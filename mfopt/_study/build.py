@@ -108,6 +108,7 @@ def _build(settings: schema.StudyFile, folder: Path) -> Study:
         ]
         x0 = _start(settings, problem)
     options = settings.run.model_dump() | simulator.model_dump(include={"retries", "on_failure"})
+    options |= settings.model_dump(include={"tolerance", "confidence"})
     # A program keeps its own time limit, which needs no worker process.
     options["timeout"] = simulator.timeout if simulator.function else None
     return Study(problem=problem, x0=x0, budget=settings.budget, seed=settings.seed, method=method, options=options)

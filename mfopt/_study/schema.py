@@ -169,7 +169,9 @@ class StudyFile(Table):
         description=f"a whole number of replications from {MIN_BUDGET} to {MAX_BUDGET}, above the first [table]",
     )
     tolerance: Annotated[float | str | None, BeforeValidator(_tolerance)] = Field(None, description=_TOLERANCE)
-    confidence: float = Field(DEFAULT_CONFIDENCE, ge=0.5, lt=1, description="a number from 0.5 to below 1, such as 0.95")
+    confidence: float = Field(
+        DEFAULT_CONFIDENCE, ge=0.5, lt=1, description="a number from 0.5 to below 1, such as 0.95"
+    )
     seed: Whole | None = Field(None, ge=0, description="a whole number, 0 or more")
     variables: dict[str, Variable] = Field(
         min_length=1,

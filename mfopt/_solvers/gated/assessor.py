@@ -1,7 +1,7 @@
 """When to stop, and what to say of the answer.
 
-The posterior proposes a stop, and a run-off on fresh replications decides. The entrants are the points that the
-posterior fears most, the best of the other basins, and the start. If the stop fails, the model learns from the run-off.
+The posterior proposes a stop, and a run-off on fresh replications decides. The entrants are the start, the best of the
+other basins, and the points that the posterior fears most. The model learns from it, and must still agree.
 """
 
 import math
@@ -19,15 +19,12 @@ from .basin import Basin
 from .outlook import Outlook
 from .runoff import RunOff
 
-PROMISING = 1.3
-READINGS = 2  # of the gap in a row, within the tolerance, for a stop to be worth testing
-FEWEST_THREATS, MOST_THREATS, VARIABLES_A_THREAT = 3, 10, 4
-MOST_FENCED = 6
-MOST_RIVALS = 3
-LEAST_ALLOWANCE = 300
+CLOSE = 1.3  # tolerances; a run-off aims at the threats, and so closes the rest of the gap sooner than probes would
+MOST_RIVALS, MOST_FENCED = 3, 6
+LEAST_ALLOWANCE, ALLOWANCE = 300, 2  # a test may cost that many times what the run has so far
 FAR_NOISE = 3.0  # times the most among the threats; far from its data, the metamodel can only guess
-STRETCH = 1.0
-OPPOSITE = True
+UNTESTED = 2.0  # the posterior's gap is widened by this, except in so far as a test has borne it out
+FARTHEST_FORECAST = 20  # tolerances
 
 
 class Assessor:
@@ -35,85 +32,89 @@ class Assessor:
 
     def __init__(self, run: Run, assessment: Assessment) -> None:
         self._run, self._assessment = run, assessment
-        self._tested_at: dict[Basin, int] = {}
+        self._readings_at_test: dict[Basin, int] = {}
 
     def tolerance(self, leader: Basin) -> float:
         """In the objective's units; 0 if there is none."""
-        tolerance, values = self._assessment.tolerance, self._run.evaluator.already_run(leader.x)
-        return tolerance.at(float(values.mean())) if tolerance and len(values) else 0.0
-
-    def note(self, leader: Basin, rivals: list[Basin]) -> None:
-        self._assessment.gap, self._assessment.basins = leader.prospects.gap, 1 + len(rivals)
+        if self._assessment.tolerance is None or not len(values := self._run.evaluator.already_run(leader.x)):
+            return 0.0
+        return self._assessment.tolerance.at(float(values.mean()))
 
     def is_close(self, leader: Basin) -> bool:
-        return min(leader.prospects.gaps[-1:], default=math.inf) < PROMISING * self.tolerance(leader)
+        return any(gap < CLOSE * self.tolerance(leader) for gap in leader.prospects.gaps[-1:])
 
     def is_worth_testing(self, leader: Basin) -> bool:
-        gaps, tolerance = leader.prospects.gaps, self.tolerance(leader)
-        is_new = len(gaps) >= max(2, self._tested_at.get(leader, 0) + 1)
-        return bool(tolerance) and is_new and max(gaps[-READINGS:]) <= PROMISING * tolerance
+        is_new = len(leader.prospects.gaps) > self._readings_at_test.get(leader, 0)
+        return is_new and leader.prospects.gap < CLOSE * self.tolerance(leader)
 
     def test(self, leader: Basin, rivals: list[Basin]) -> tuple[Ints, bool]:
         """The winner of a run-off, and whether it is good enough to stop at."""
-        self._tested_at[leader] = len(leader.prospects.gaps)
-        tolerance, allowance = self.tolerance(leader), max(LEAST_ALLOWANCE, 2 * self._run.evaluator.budget.spent)
+        self._readings_at_test[leader] = len(leader.prospects.gaps)
+        assessment, tolerance, former = self._assessment, self.tolerance(leader), as_point(leader.x)
+        allowance = max(LEAST_ALLOWANCE, ALLOWANCE * self._run.evaluator.budget.spent)
         run_off, is_passed = self._run_off(leader, rivals, tolerance, allowance)
-        if not is_passed or not self._assessment.gap <= tolerance:
-            return np.array(run_off.best), False
-        self._assessment.gap = max(self._assessment.gap, *run_off.possible_gains().values(), 0.0)
-        return np.array(run_off.best), True
+        # A winner that is well ahead shows the posterior to be wrong, and its own surroundings are untested.
+        is_refuted = former in run_off.changes() and run_off.changes()[former].mean > tolerance / 2
+        if is_passed := is_passed and not is_refuted and assessment.gap <= tolerance:
+            assessment.gap = max([min(UNTESTED * assessment.gap, tolerance), *run_off.possible_gains().values()])
+        return np.array(run_off.best), is_passed
 
     def finish(self, leader: Basin, rivals: list[Basin]) -> Ints:
-        """The winner of the final run-off."""
-        return np.array(self._run_off(leader, rivals, 0.0, math.inf)[0].best)
+        """The winner of the final run-off, for a run that has passed no test."""
+        assessment, tolerance = self._assessment, self.tolerance(leader)
+        run_off, _ = self._run_off(leader, rivals, 0.0, math.inf)
+        if assessment.gap < FARTHEST_FORECAST * tolerance:
+            # The gap falls about as one over the replications, and then the test adds its share.
+            assessment.further = self._run.evaluator.budget.spent * max(assessment.gap / tolerance - 0.5, 0.5)
+        assessment.gap *= UNTESTED
+        return np.array(run_off.best)
 
     def _run_off(self, leader: Basin, rivals: list[Basin], tolerance: float, allowance: float) -> tuple[RunOff, bool]:
         """It leaves the assessment true of its winner."""
-        evaluator, assessment = self._run.evaluator, self._assessment
+        assessment = self._assessment
         roles = {as_point(self._run.start): START} | {as_point(basin.x): OTHER_BASIN for basin in rivals[:MOST_RIVALS]}
         roles.pop(as_point(leader.x), None)
         noise_sds = dict.fromkeys(roles, 0.0)
         with suppress(ModelFailure, BudgetExhausted):  # the run-off stands without the model
             if (outlook := leader.outlook()) is not None:
                 noise_sds = self._entrants(outlook, list(roles), tolerance)
-        run_off = RunOff(evaluator, leader.x, noise_sds, assessment.confidence)
+        run_off = RunOff(self._run.evaluator, leader.x, noise_sds, assessment.confidence)
         is_passed = run_off.run(tolerance, allowance)
 
-        is_nearby = run_off.best not in roles
-        if is_nearby:
-            leader.learn_from(run_off.rows, np.array(run_off.best))
         simulated = [Alternative(roles.get(x, RUNNER_UP), x, change) for x, change in run_off.changes().items()]
-        assessment.x, assessment.gap, assessment.alternatives = run_off.best, math.nan, simulated
-        with suppress(ModelFailure, BudgetExhausted):
-            if is_nearby and (outlook := leader.outlook()) is not None:
-                assessment.gap = leader.gap(outlook)
-                assessment.alternatives = self._with_neighbours(outlook, simulated)
+        assessment.x, assessment.basins = run_off.best, 1 + len(rivals)
+        assessment.gap, assessment.alternatives = math.nan, simulated
+        if run_off.best not in roles:  # the leader's model knows nothing of the others' surroundings
+            leader.learn_from({x: row for x, row in run_off.rows.items() if x not in roles}, np.array(run_off.best))
+            with suppress(ModelFailure, BudgetExhausted):
+                if (outlook := leader.outlook()) is not None:
+                    assessment.alternatives = self._with_neighbours(outlook, simulated)
+                    assessment.gap = leader.gap(outlook) if leader.prospects.gaps else math.nan
         return run_off, is_passed
 
     def _entrants(self, outlook: Outlook, others: list[Point], tolerance: float) -> dict[Point, float]:
-        """`others` and the threats, each with the sd of its difference from the recommendation."""
-        threats = outlook.threats(min(FEWEST_THREATS + int(outlook.looseness / VARIABLES_A_THREAT), MOST_THREATS))
-        if tolerance and STRETCH and len(threats):
-            threats = np.vstack([threats, outlook.opposite(threats)]) if OPPOSITE else threats
-            threats = distinct(np.vstack([outlook.x, outlook.stretch(threats, STRETCH * tolerance)]))[1:]
-        neighbours = np.array([*self._neighbours(outlook.x)], dtype=np.int64).reshape(-1, len(outlook.x))
+        """Each with the sd of its difference from the recommendation. Neighbours beyond a cliff test that cliff."""
+        threats = outlook.threats()
+        if tolerance and len(threats):
+            threats = outlook.stretch(np.vstack([threats, outlook.opposite(threats)]), tolerance)
+        neighbours = self._neighbours(outlook.x)
         fenced = neighbours[~outlook.local.region.meets_linear(neighbours)][:MOST_FENCED]
-        points = np.array([*others, *threats, *fenced], dtype=np.int64).reshape(-1, len(outlook.x))
-        sds = outlook.noise_sds(points)
-        sds = np.minimum(sds, FAR_NOISE * max(sds[len(others) :][: len(threats)], default=np.inf))
+        points = distinct(np.vstack([outlook.x, *others, threats, fenced]))[1:]
+        points = points[self._run.evaluator.feasible(points)]
+        sds = np.minimum(outlook.noise_sds(points), FAR_NOISE * max(outlook.noise_sds(threats), default=np.inf))
         return dict(zip(map(as_point, points), sds.tolist(), strict=True))
 
-    def _neighbours(self, x: Ints) -> dict[Point, str]:
-        """With one more and one fewer of each variable, where that is feasible."""
-        moves = [(move, role) for unit in np.eye(len(x), dtype=np.int64) for move, role in [(unit, ONE_MORE), (-unit, ONE_FEWER)]]
-        return {as_point(x + move): role for move, role in moves if self._run.evaluator.feasible((x + move)[None])[0]}
+    def _neighbours(self, x: Ints) -> Ints:
+        """One more and one fewer of each variable in turn, where that is feasible."""
+        points = x + np.kron(np.eye(len(x), dtype=np.int64), [[1], [-1]])
+        return points[self._run.evaluator.feasible(points)]
 
     def _with_neighbours(self, outlook: Outlook, simulated: list[Alternative]) -> list[Alternative]:
         """The metamodel speaks for those that were not simulated, unless they are beyond a cliff."""
-        roles = self._neighbours(outlook.x)
-        points = np.array([*roles], dtype=np.int64).reshape(-1, len(outlook.x))
-        points = points[outlook.local.region.meets_linear(points)]
-        changes = dict(zip(map(as_point, points), outlook.estimates(points, self._assessment.confidence), strict=True))
+        neighbours = self._neighbours(outlook.x)
+        roles = {as_point(x): ONE_MORE if (x > outlook.x).any() else ONE_FEWER for x in neighbours}
+        inside = neighbours[outlook.local.region.meets_linear(neighbours)]
+        changes = dict(zip(map(as_point, inside), outlook.estimates(inside, self._assessment.confidence), strict=True))
         changes |= {each.x: each.change for each in simulated}
         plans = [each for each in simulated if each.role != RUNNER_UP or each.x not in roles]
         return plans + [Alternative(role, x, changes[x]) for x, role in roles.items() if x in changes]

@@ -45,7 +45,7 @@ PLAIN_STRIDE = 0.03  # of each variable's width
 PLAIN_SHARE = 0.5  # of the usual sample size, since a plain iteration has several times the points
 POINTS_WORTH, POINTS_WORTH_A_VARIABLE = 50, 6
 SURE_SDS = 2.0
-HALF = 0.65
+EARLIER = 0.65  # of the replications so far
 LEAST_DOUBT_SDS = 2.0
 
 
@@ -121,15 +121,16 @@ class Basin:
         return None if self._latest is None else self._outlook(self._latest[1])
 
     def gap(self, outlook: Outlook) -> float:
-        """The posterior's bound, but no less than what the later half of the search has gained.
+        """The posterior's bound, but no less than the last third of the search has gained.
 
-        In many variables a posterior is too sure of its own optimum. If the gap falls as one over the replications,
-        the last halving of it is as large as what is left.
+        A posterior is too sure until it has had about as many rounds of probes as there are variables in doubt. And a
+        search that is still gaining is not finished, however sure the posterior is.
         """
+        haste = outlook.looseness / (len(self.prospects.gaps) + 1)
         confidence = self._run.assessment.confidence if self._run.assessment else DEFAULT_CONFIDENCE
-        halfway = [x for spent, x in self._milestones if spent <= HALF * self._spent][-1]
-        then, now = outlook.guide.mean(np.array([halfway, self.x]))
-        return max(outlook.gap(confidence), then - now if np.isfinite(then) else 0.0)
+        earlier = [x for spent, x in self._milestones if spent <= EARLIER * self._spent][-1]
+        then, now = outlook.guide.mean(np.array([earlier, self.x]))
+        return max((1 + 1.2 * haste**1.5) * outlook.gap(confidence), then - now if np.isfinite(then) else 0.0)
 
     def learn_from(self, rows: dict[Point, Floats], best: Ints) -> None:
         """Take the losses of a run-off, and its winner."""

@@ -4,7 +4,6 @@ The contenders are the points that could turn out better: the neighbours, the be
 optimum would be for slopes drawn from the posterior. Joint draws at them give the gap, and show which to test.
 """
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -19,9 +18,11 @@ from ..._search.quadratic import LocalQuadratic
 from ..._support.types import Floats, Ints
 
 PLAUSIBLE_OPTIMA = 16
-DOUBT_MARGIN = 1.5  # a fitted posterior is usually a little too sure
+# A fitted posterior is usually a little too sure, so its sds are widened.
+SLOPE_MARGIN, GAP_MARGIN, ESTIMATE_MARGIN = 1.5, 1.25, 2.0
 SHORTEST, AXIS_SHARES = 0.08, (-0.3, -0.12, 0.12, 0.3)  # of the radius
-GAP_MARGIN, COVERED_VARIABLES = 1.4, 2.5
+VALLEYS = 4
+FEWEST_THREATS, MOST_THREATS, VARIABLES_A_THREAT = 3, 10, 4
 DRAWS, MOST_DRAWN = 400, 120
 LOGARITHMIC_FROM = 3.0  # resolutions
 LONGEST_STRETCH = 4.0
@@ -69,18 +70,14 @@ class Outlook:
         return float(np.median(np.count_nonzero(self._optima - self.x, axis=1))) if len(self.contenders) else 0.0
 
     def gap(self, confidence: float) -> float:
-        """The most by which a nearby point is better than `x`, at that confidence.
+        """The most by which any contender is better than `x`, at that confidence."""
+        return float(np.quantile(self._gains[1].max(axis=1, initial=0), confidence))
 
-        The more variables the plausible optima differ in, the less of their range a few contenders can cover.
-        """
-        uncovered = math.sqrt(max(1, self.looseness / COVERED_VARIABLES))
-        return float(uncovered * np.quantile(self._gains[1].max(axis=1, initial=0), confidence))
-
-    def threats(self, count: int) -> Ints:
+    def threats(self) -> Ints:
         """The contenders most likely to beat `x`, each chosen for the draws in which those before it do not."""
         points, gains = self._gains
         covered, chosen = np.zeros(DRAWS), []
-        for _ in range(min(count, len(points))):
+        for _ in range(min(FEWEST_THREATS + int(self.looseness / VARIABLES_A_THREAT), MOST_THREATS, len(points))):
             added = np.maximum(gains - covered[:, None], 0).sum(axis=0)
             worth = added if added.any() else np.quantile(gains, 0.95, axis=0)
             chosen.append(max(set(range(len(points))) - set(chosen), key=worth.__getitem__))
@@ -109,7 +106,7 @@ class Outlook:
         reach = ndtri((1 + confidence) / 2)
         return [
             Estimate(mean=mean, stderr=sd, low=mean - reach * sd, high=mean + reach * sd, size=0, is_rough=False)
-            for mean, sd in zip(changes.tolist(), (DOUBT_MARGIN * sds).tolist(), strict=True)
+            for mean, sd in zip(changes.tolist(), (ESTIMATE_MARGIN * sds).tolist(), strict=True)
         ]
 
     def noise_sds(self, points: Ints) -> Floats:
@@ -134,8 +131,16 @@ class Outlook:
     def _steps_to_plausible_optima(self, rng: np.random.Generator) -> Floats:
         local = self.local
         doubt = of_differences(self.guide.covariance(local.points[: len(local.moves) + 1]))
-        errors = DOUBT_MARGIN * _draws(doubt, PLAUSIBLE_OPTIMA, rng)
+        errors = SLOPE_MARGIN * _draws(doubt, PLAUSIBLE_OPTIMA, rng)
         return np.array([local.step(local.slope + local.from_moves @ error, self.radius) for error in errors])
+
+    def _along_valleys(self) -> Ints:
+        """Points on the axes of least curvature, where a slight error in the slope is worth the most."""
+        local = self.local
+        axes, curvature = local.axes[:VALLEYS], local.curvature[:VALLEYS]
+        lengths = np.sqrt(2 * self._resolution / curvature.clip(1e-300)).clip(1 / np.abs(axes).max(axis=1, initial=0), None)
+        steps = np.minimum(lengths, self.radius)[:, None] * axes
+        return local.land(np.vstack([multiple * steps for multiple in (-1, -0.6, 0.6, 1)]))
 
     def _points(self) -> Ints:
         """`x`, then the contenders."""
@@ -143,7 +148,7 @@ class Outlook:
         pairs = promising_pairs(local, self.moves)[: len(x)]
         # A dip may lie at the edge of a flat stretch, where no slope at `x` points to it.
         strides = np.vstack([share * self.radius * np.diag(local.widths) for share in AXIS_SHARES])
-        return distinct(np.vstack([x, self._optima, x + self.moves, x + pairs, local.land(strides)]))
+        return distinct(np.vstack([x, self._optima, x + self.moves, x + pairs, local.land(strides), self._along_valleys()]))
 
 
 def _draws(covariance: Floats, count: int, rng: np.random.Generator) -> Floats:

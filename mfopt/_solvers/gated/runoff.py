@@ -14,7 +14,7 @@ from ..._running import Evaluator
 from ..._support.types import Floats, Ints, Point, as_point
 
 PHASE = "run-off"
-FIRST_SIZE, FEWEST = 6, 3
+FIRST_SIZE, FEWEST = 5, 3
 GROWTH = 1.5
 LEARNT_FREEDOM = 20  # what the metamodel's idea of the noise counts for
 

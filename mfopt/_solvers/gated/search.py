@@ -31,6 +31,7 @@ MOST_SCOUTING = 4
 MOST_SHARE, REFINED_SHARE, LEAST_SHARE = 10, 0.7, 0.1  # the leader's, beside 1 for a scout that has not missed
 RIVALS_SHARE, RACE_SHARE = 0.7, 1.5
 ENOUGH_SCOUTING = 0.5  # the scout's share at which a run may stop
+BLIND_ROUNDS = 3  # the fewest that must find nothing, with no cheap model to show where other basins lie
 WINNING_SDS, FINAL_SDS = 2.0, 0.8
 
 Job = Callable[[], None]
@@ -62,11 +63,11 @@ class GatedSearch:
                 # A job that simulates nothing still takes time, and one that had no share saves none up.
                 turns[job] += max(budget.spent - before, len(self._run.start) + 5) / shares[job]
                 turns = {each: max(turn, now) for each, turn in turns.items()}
-                self._assessor.note(self._leader, self._rivals)
+                self._assessment.gap = self._leader.prospects.gap
         except BudgetExhausted:
             self._leader.conclude()
             self._promote(FINAL_SDS)
-            self._run.recommend(self._scout.unless_outdone(self._leader.x))
+            self._leader.incumbent.move(self._scout.unless_outdone(self._leader.x))
             raise
         self._assessment.finish = None
         return Reason("converged", "The answer is within the tolerance.")
@@ -85,10 +86,10 @@ class GatedSearch:
 
     def _follow(self, winner: Ints) -> None:
         """Recommend the winner of a run-off."""
-        for rival in self._rivals:
-            if np.array_equal(rival.x, winner):
-                return self._replace_leader(rival)
-        self._leader.incumbent.move(winner)
+        if rivals := [rival for rival in self._rivals if np.array_equal(rival.x, winner)]:
+            self._replace_leader(rivals[0])
+        else:
+            self._leader.incumbent.move(winner)
 
     def _begin(self) -> None:
         options, run = self._options, self._run
@@ -143,7 +144,8 @@ class GatedSearch:
             return 0.0
         found = len(self._rivals)
         share = min(1 + 2 * found, MOST_SCOUTING) / (1 + self._misses + found / 3)
-        return 0.0 if self._assessment.tolerance and share <= ENOUGH_SCOUTING else share
+        has_looked = self._misses >= BLIND_ROUNDS or self._run.evaluator.problem.low_fidelity
+        return 0.0 if self._assessment.tolerance and share <= ENOUGH_SCOUTING and has_looked else share
 
     def _contenders(self) -> dict[Basin, Difference]:
         return self._race.contenders(self._rivals, self._leader, self._assessor.tolerance(self._leader))
