@@ -59,6 +59,11 @@ class Noise:
         return abs(self.skewness) < MOST_SKEWNESS and self.freedom >= self.size / 2
 
     @property
+    def outlier(self) -> float:
+        """About the size of the values that make up most of the sd. For a rare event, it is that of the event."""
+        return self.sd * math.sqrt(2 * self.size / self.freedom) if 0 < self.size < math.inf else self.sd
+
+    @property
     def is_rare(self) -> bool:
         """Whether a few outliers make up the sd, so that larger ones may well have gone unseen."""
         return self.freedom < min(LEAST_FREEDOM, self.size / 3)

@@ -11,6 +11,8 @@ from .._support.wording import counted, roughly
 from .caveats import caveat
 from .value import Value
 
+GIVE_A_TOLERANCE = "Give a tolerance, and a run stops once it is that close, or says what budget it would need."
+
 
 def message(
     reason: Reason,
@@ -46,8 +48,9 @@ def _claim(assessment: Assessment, fun: float) -> str:
 
 def _advice(assessment: Assessment, fun: float) -> str:
     if assessment.tolerance is None:
-        return "" if math.isnan(assessment.gap) else "Give a tolerance, and a run stops once the gap is within it."
-    if not math.isfinite(assessment.further):
-        return "It is too soon to say how many more replications would reach the tolerance."
-    tolerance, further = roughly(assessment.tolerance.at(fun)), roughly(assessment.further, digits=1)
-    return f"To show that it is within the tolerance of {tolerance} would take about {further} more replications."
+        return "" if math.isnan(assessment.gap) else GIVE_A_TOLERANCE
+    amount = assessment.tolerance.at(fun)
+    tolerance = f"the tolerance of {roughly(amount) if math.isfinite(amount) else assessment.tolerance}"
+    if math.isnan(assessment.further):
+        return f"The search is too far from {tolerance} to say how many more replications would reach it."
+    return f"To show that it is within {tolerance} would take about {roughly(assessment.further, 1)} more replications."

@@ -130,8 +130,7 @@ def solve(
             raise
         data = evaluator.observations()
         value = value_of(evaluator, x, data, is_short=reason.status == "converged")
-        if assessment is not None and assessment.x != as_point(x):  # the simulator has refused that point since
-            assessment = Assessment(assessment.tolerance, assessment.confidence)
+        assessment = assessment and assessment.of_answer(as_point(x), value.fun, reason.status == "converged")
         said = message(reason, evaluator, x, data, value, assessment)
 
     diagnostics = tabulate(run.log, problem.names, problem.goal)

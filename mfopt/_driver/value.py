@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from metamodels import Observations
-from validation import Noise, estimate
+from validation import estimate
 
-from .._results.estimates import distinct_points, path_numbers
+from .._results.estimates import path_numbers
 from .._running.evaluator import ESTIMATE_PATH, Evaluator
-from .._support.types import Floats, Ints
+from .._search.noise import noise_near
+from .._support.types import Ints
 
 NOT_FRESH = "Its value is from the search's own replications, and so may flatter it."
 NOT_SIMULATED = "It has not been simulated, so its value is unknown."
 NOISELESS = "No noise showed in {count:,} sets of random numbers. Any event that is too rare for so few is left out."
 RARE = (
-    "The noise comes from rare events, of which few were seen, so the value and its standard error are rough. "
+    "The noise comes from rare events, of which few were seen, so every interval and confidence here is rough. "
     "Longer replications would help."
 )
 
@@ -38,7 +39,7 @@ def value_of(evaluator: Evaluator, x: Ints, data: Observations | None, is_short:
     values = values if is_fresh else evaluator.already_run(x)
     if data is None or not len(values):
         return Value(math.nan, math.nan, 0, NOT_SIMULATED)
-    noise = _noise_near(data, x, evaluator.problem.region.widths(x))
+    noise = noise_near(evaluator, x)
     stands_alone = not noise.sd or (noise.is_normal and np.ptp(values) and not is_short)
     found = estimate(values, noise=None if stands_alone else noise)
     if not is_fresh:
@@ -46,18 +47,3 @@ def value_of(evaluator: Evaluator, x: Ints, data: Observations | None, is_short:
     if not noise.sd:
         return Value(found.mean, 0.0, found.size, NOISELESS.format(count=path_numbers(data).max() + 1))
     return Value(found.mean, found.stderr, found.size, RARE if noise.is_rare or not np.ptp(values) else "")
-
-
-def _noise_near(data: Observations, x: Ints, widths: Floats) -> Noise:
-    """From the nearest replication on each of the nearer half of the streams or, if those show none, from all."""
-    distances, point = np.linalg.norm((data.x - x) / widths, axis=1), distinct_points(data)[1]
-    by_distance = np.argsort(distances, kind="stable")
-    nearest = by_distance[np.unique(path_numbers(data)[by_distance], return_index=True)[1]]
-    near = nearest[distances[nearest] <= np.median(distances[nearest])]
-    noise = _pooled(data.y[near], point[near])
-    return noise if noise.sd else _pooled(data.y, point)
-
-
-def _pooled(values: Floats, point: Ints) -> Noise:
-    order = np.argsort(point, kind="stable")
-    return Noise.of(np.split(values[order], np.flatnonzero(np.diff(point[order])) + 1))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import NamedTuple
 
@@ -74,3 +74,11 @@ class Assessment:
     further: float = math.nan
     alternatives: list[Alternative] = field(default_factory=list)
     finish: Callable[[], None] | None = None
+
+    def of_answer(self, x: Point, value: float, has_converged: bool) -> "Assessment":
+        """What holds of the point that the run returns, whose final estimate is `value`."""
+        if x != self.x:  # there was no run-off, or the simulator has since refused its winner
+            return Assessment(self.tolerance, self.confidence)
+        if has_converged and self.tolerance:  # a share of the objective was tested at the search's own estimate of it
+            return replace(self, gap=min(self.gap, self.tolerance.at(value)))
+        return self

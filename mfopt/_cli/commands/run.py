@@ -78,7 +78,7 @@ def run(
     given |= {"tolerance": tolerance, "confidence": confidence}
     # A target's tolerance must not keep another method from being tried on it.
     inherited = loaded.options | ({"tolerance": None} if no_tolerance or not assesses(solver) else {})
-    options = inherited | {name: value for name, value in given.items() if value is not None}
+    options: dict[str, Any] = inherited | {name: value for name, value in given.items() if value is not None}
     options["store"] = None if no_store else store or folder / _store_name(loaded, seed)
 
     with terminate_as_interrupt(), dask_client(scheduler) as options["executor"]:

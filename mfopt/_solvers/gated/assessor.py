@@ -24,7 +24,8 @@ MOST_RIVALS, MOST_FENCED = 3, 6
 LEAST_ALLOWANCE, ALLOWANCE = 300, 2  # a test may cost that many times what the run has so far
 FAR_NOISE = 3.0  # times the most among the threats; far from its data, the metamodel can only guess
 UNTESTED = 2.0  # the posterior's gap is widened by this, except in so far as a test has borne it out
-FARTHEST_FORECAST = 20  # tolerances
+FARTHEST_FORECAST = 50  # tolerances
+FORECAST_POWER = 0.7  # an early gap falls somewhat faster than one over the replications
 
 
 class Assessor:
@@ -64,8 +65,7 @@ class Assessor:
         assessment, tolerance = self._assessment, self.tolerance(leader)
         run_off, _ = self._run_off(leader, rivals, 0.0, math.inf)
         if assessment.gap < FARTHEST_FORECAST * tolerance:
-            # The gap falls about as one over the replications, and then the test adds its share.
-            assessment.further = self._run.evaluator.budget.spent * max(assessment.gap / tolerance - 0.5, 0.5)
+            assessment.further = self._run.evaluator.budget.spent * max(assessment.gap / tolerance, 1) ** FORECAST_POWER
         assessment.gap *= UNTESTED
         return np.array(run_off.best)
 
@@ -84,12 +84,15 @@ class Assessor:
         simulated = [Alternative(roles.get(x, RUNNER_UP), x, change) for x, change in run_off.changes().items()]
         assessment.x, assessment.basins = run_off.best, 1 + len(rivals)
         assessment.gap, assessment.alternatives = math.nan, simulated
-        if run_off.best not in roles:  # the leader's model knows nothing of the others' surroundings
+        # The leader's model knows nothing of the other entrants' surroundings.
+        if run_off.best not in roles and self._run.evaluator.feasible(np.array([run_off.best]))[0]:
             leader.learn_from({x: row for x, row in run_off.rows.items() if x not in roles}, np.array(run_off.best))
             with suppress(ModelFailure, BudgetExhausted):
                 if (outlook := leader.outlook()) is not None:
                     assessment.alternatives = self._with_neighbours(outlook, simulated)
-                    assessment.gap = leader.gap(outlook) if leader.prospects.gaps else math.nan
+                    assessment.gap = (
+                        leader.gap(outlook) if leader.prospects.gaps and len(outlook.contenders) else math.nan
+                    )
         return run_off, is_passed
 
     def _entrants(self, outlook: Outlook, others: list[Point], tolerance: float) -> dict[Point, float]:

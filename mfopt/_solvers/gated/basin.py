@@ -45,6 +45,7 @@ PLAIN_STRIDE = 0.03  # of each variable's width
 PLAIN_SHARE = 0.5  # of the usual sample size, since a plain iteration has several times the points
 POINTS_WORTH, POINTS_WORTH_A_VARIABLE = 50, 6
 SURE_SDS = 2.0
+HASTE_WEIGHT, HASTE_POWER = 1.2, 1.5
 EARLIER = 0.65  # of the replications so far
 LEAST_DOUBT_SDS = 2.0
 
@@ -90,7 +91,7 @@ class Basin:
         self._checks = Checks(self._options.gate, replace(self._run, log=CheckLog()))
 
     def iterate(self, may_be_plain: bool = True) -> None:
-        """Search on a fresh sample path."""
+        """Search on a fresh sample path. A plain iteration gives no reading of the gap."""
         self.iterations += 1
         self._milestones.append((self._spent, self.x))
         self._checks.begin_iteration()
@@ -130,7 +131,9 @@ class Basin:
         confidence = self._run.assessment.confidence if self._run.assessment else DEFAULT_CONFIDENCE
         earlier = [x for spent, x in self._milestones if spent <= EARLIER * self._spent][-1]
         then, now = outlook.guide.mean(np.array([earlier, self.x]))
-        return max((1 + 1.2 * haste**1.5) * outlook.gap(confidence), then - now if np.isfinite(then) else 0.0)
+        return max(
+            (1 + HASTE_WEIGHT * haste**HASTE_POWER) * outlook.gap(confidence), then - now if np.isfinite(then) else 0.0
+        )
 
     def learn_from(self, rows: dict[Point, Floats], best: Ints) -> None:
         """Take the losses of a run-off, and its winner."""

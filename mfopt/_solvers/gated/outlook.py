@@ -1,7 +1,8 @@
 """What a metamodel's posterior says of the points around the recommendation.
 
-The contenders are the points that could turn out better: the neighbours, the best pairs of moves, and where the
-optimum would be for slopes drawn from the posterior. Joint draws at them give the gap, and show which to test.
+The contenders are the points that could turn out better: the neighbours, the best pairs of moves, points along the
+flattest directions, and where the optimum would be for slopes drawn from the posterior. Joint draws at them give the
+gap, and show which to test.
 """
 
 from functools import cached_property
@@ -45,7 +46,9 @@ class Outlook:
     ) -> None:
         self.guide, self.x, self.radius, self._resolution = guide, x, radius, resolution
         self.local = LocalQuadratic(guide.mean, region, x)
-        self.contenders, self.changes, self.doubt = x[None][:0], np.empty(0), np.empty((0, 0))
+        self.contenders = x[None][:0]
+        self.changes: Floats = np.empty(0)
+        self.doubt: Floats = np.empty((0, 0))
         if not len(self.local.moves):
             return
         # One unit of a long range tells nothing of the curvature, and would shrink the model's view to a point.
@@ -76,7 +79,8 @@ class Outlook:
     def threats(self) -> Ints:
         """The contenders most likely to beat `x`, each chosen for the draws in which those before it do not."""
         points, gains = self._gains
-        covered, chosen = np.zeros(DRAWS), []
+        covered = np.zeros(DRAWS)
+        chosen: list[int] = []
         for _ in range(min(FEWEST_THREATS + int(self.looseness / VARIABLES_A_THREAT), MOST_THREATS, len(points))):
             added = np.maximum(gains - covered[:, None], 0).sum(axis=0)
             worth = added if added.any() else np.quantile(gains, 0.95, axis=0)
@@ -138,8 +142,11 @@ class Outlook:
         """Points on the axes of least curvature, where a slight error in the slope is worth the most."""
         local = self.local
         axes, curvature = local.axes[:VALLEYS], local.curvature[:VALLEYS]
-        lengths = np.sqrt(2 * self._resolution / curvature.clip(1e-300)).clip(1 / np.abs(axes).max(axis=1, initial=0), None)
-        steps = np.minimum(lengths, self.radius)[:, None] * axes
+        one_unit, one_resolution = (
+            1 / np.abs(axes).max(axis=1),
+            np.sqrt(2 * self._resolution) / np.sqrt(curvature.clip(1e-300)),
+        )
+        steps = np.minimum(np.maximum(one_unit, one_resolution), self.radius)[:, None] * axes
         return local.land(np.vstack([multiple * steps for multiple in (-1, -0.6, 0.6, 1)]))
 
     def _points(self) -> Ints:
@@ -148,7 +155,9 @@ class Outlook:
         pairs = promising_pairs(local, self.moves)[: len(x)]
         # A dip may lie at the edge of a flat stretch, where no slope at `x` points to it.
         strides = np.vstack([share * self.radius * np.diag(local.widths) for share in AXIS_SHARES])
-        return distinct(np.vstack([x, self._optima, x + self.moves, x + pairs, local.land(strides), self._along_valleys()]))
+        return distinct(
+            np.vstack([x, self._optima, x + self.moves, x + pairs, local.land(strides), self._along_valleys()])
+        )
 
 
 def _draws(covariance: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -11,11 +11,14 @@ import numpy as np
 from validation import Estimate, Noise, estimate
 
 from ..._running import Evaluator
+from ..._search.noise import noise_near
 from ..._support.types import Floats, Ints, Point, as_point
 
 PHASE = "run-off"
 FIRST_SIZE, FEWEST = 5, 3
 GROWTH = 1.5
+UNSEEN_EVENTS = 1.5  # in a standard error, so that a bound allows for about three
+QUIET_STREAMS = 60  # enough for an event with a chance of 5%
 LEARNT_FREEDOM = 20  # what the metamodel's idea of the noise counts for
 
 
@@ -36,6 +39,7 @@ class RunOff:
         self.best = as_point(x)
         self._noise_sds = {self.best: 0.0} | noise_sds
         self.rows: dict[Point, Floats] = {}
+        self._event = 0.0  # the size of the rare events near `best`, if there are any
 
     def run(self, tolerance: float, allowance: float) -> bool:
         """Whether it showed that no entrant is better than `best` by the tolerance, within `allowance` replications.
@@ -52,7 +56,10 @@ class RunOff:
             if (affordable := min(wanted, (left + held) // len(running))) <= size:
                 return False
             size, left = affordable, left + held - affordable * len(running)
-            if not self._replicate(running, size):
+            self._replicate(running, size)
+            self._look_for_events(QUIET_STREAMS if tolerance else 0)
+            if not evaluator.feasible(np.array([self.best]))[0]:
+                self.rows = {}
                 return False
             self._crown_clear_winner(size)
             running = [self.best, *(point for point, gain in self.possible_gains().items() if gain > tolerance)]
@@ -70,16 +77,24 @@ class RunOff:
     def _change(self, point: Point, confidence: float) -> Estimate:
         pair, size = np.array([point, self.best]), min(len(self.rows[point]), len(self.rows[self.best]))
         theirs, ours = self._evaluator.sample(pair, size, path=self._path, phase=PHASE)
-        noise = Noise(max(self._noise_sds[point], self._noise_sds[self.best]), LEARNT_FREEDOM)
-        return estimate(theirs - ours, confidence=confidence, noise=noise)
+        differences, sd = theirs - ours, max(self._noise_sds[point], self._noise_sds[self.best])
+        if np.mean(np.abs(differences - np.median(differences)) <= 1e-12 * np.abs(ours).max()) > 0.5:
+            # The two differ only by rare events, if at all. A few more of those may have gone unseen.
+            sd = max(sd, UNSEEN_EVENTS * self._event / math.sqrt(size))
+        return estimate(differences, confidence=confidence, noise=Noise(sd, LEARNT_FREEDOM))
 
-    def _replicate(self, points: list[Point], size: int) -> bool:
-        """Whether the simulator has accepted `best`."""
+    def _replicate(self, points: list[Point], size: int) -> None:
         rows = self._evaluator.sample(np.array(points), size, path=self._path, phase=PHASE)
         self.rows = {x: row for x, row in (self.rows | dict(zip(points, rows, strict=True))).items() if row[0] < np.inf}
-        if self.best not in self.rows:
-            self.rows = {}
-        return bool(self.rows)
+
+    def _look_for_events(self, streams: int) -> None:
+        """If the run has shown no noise at all, `best` alone is given so many `streams` on which to show some."""
+        best = np.array([self.best])
+        noise = noise_near(self._evaluator, best[0])
+        if streams and not noise.sd:
+            self._evaluator.sample(best, streams, path=self._path, phase=PHASE)
+            noise = noise_near(self._evaluator, best[0])
+        self._event = 0.0 if noise.is_normal else noise.outlier
 
     def _crown_clear_winner(self, size: int) -> None:
         highs = {point: change.high for point, change in self.changes().items() if change.size == size}

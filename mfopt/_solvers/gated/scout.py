@@ -12,6 +12,7 @@ import numpy as np
 from ..._lattice import Region, distinct, sample_uniform, snap
 from ..._search.cheap import cheap_losses, descend_cheap_model
 from ..._search.evidence import Evidence
+from ..._search.noise import noise_near
 from ..._search.path import SamplePath
 from ..._search.quadratic import LatticeFunction
 from ..._search.run import Run
@@ -64,8 +65,10 @@ class Scout:
     def unless_outdone(self, x: Ints) -> Ints:
         """`x`, or a point whose one value is far better than any that `x` has had, if the run ended before its turn."""
         losses = self._run.evaluator.goal.loss(self._run.evaluator.already_run(x))
-        is_outdone = len(losses) > 3 and self._path.best_value < losses.min() - OUTDONE_SDS * losses.std()
-        return self._path.best if is_outdone else x
+        if len(losses) < 4:
+            return x
+        noise_sd = max(losses.std(), noise_near(self._run.evaluator, self._path.best).sd)
+        return self._path.best if self._path.best_value < losses.min() - OUTDONE_SDS * noise_sd else x
 
     def _are_interchangeable(self, x: Ints) -> bool:
         """Whether the order of the variables makes no difference, as with the departure times of like buses."""

@@ -2,7 +2,8 @@
 
 The leading basin has nearly all of it until it is refined. After that the scout looks for other basins, those that
 may be better are refined too, and a race decides among them. Each job has a share, and the next to run is the one
-that has had least of its share.
+that has had least of its share. With a tolerance, a stop is tested once the leader seems good enough, the scout has
+looked enough, and no rival may beat the leader by that much.
 """
 
 from collections.abc import Callable
@@ -127,15 +128,15 @@ class GatedSearch:
         # It is no use refining a basin more finely than the race can tell it from another.
         stderrs = [behind.stderr for basin, behind in contenders.items() if basin.iterations]
         stake = self._leader.prospects.stake(min(stderrs, default=0) / 2, self._assessor.tolerance(self._leader))
-        shares: dict[Job, float] = {}
-        if not self._assessor.is_worth_testing(self._leader):  # or else the stop waits only for the other basins
-            shares[self._refine_leader] = min(max(REFINED_SHARE * stake**2, LEAST_SHARE), MOST_SHARE)
-        if scouts := self._scouts_share():
-            shares[self._look_elsewhere] = scouts
-        if contenders:
-            shares[self._compare] = RACE_SHARE
-        if _unrefined(contenders):
-            shares[self._refine_rival] = RIVALS_SHARE
+        shares: dict[Job, float] = {
+            self._refine_leader: min(max(REFINED_SHARE * stake**2, LEAST_SHARE), MOST_SHARE),
+            self._look_elsewhere: self._scouts_share(),
+            self._compare: RACE_SHARE if contenders else 0,
+            self._refine_rival: RIVALS_SHARE if _unrefined(contenders) else 0,
+        }
+        shares = {job: share for job, share in shares.items() if share}
+        if len(shares) > 1 and self._assessor.is_worth_testing(self._leader):
+            del shares[self._refine_leader]  # the stop waits only for the other basins
         return shares
 
     def _scouts_share(self) -> float:

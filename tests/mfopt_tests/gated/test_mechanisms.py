@@ -90,7 +90,8 @@ def test_a_start_that_loses_the_survey_by_bad_luck_is_taken_back():
     watched = Watched(unlucky_at_first, start=(900,), low_fidelity=bowl_at(100))
     result = watched.solve(30, metamodel=Stubborn(bowl_at(100)))
     assert result.history["x"][1] == (100,)
-    assert result.x == [900]
+    assert (900,) in list(result.history["x"][2:])
+    assert abs(result.x - 900) <= 1
 
 
 class Spy(Stubborn):

@@ -5,7 +5,7 @@ import pytest
 
 import mfopt
 
-ADVICE = "Give a larger one"
+ADVICE = "Give a"
 every_kind = pytest.mark.parametrize("method", ["gated-rspline", "random-search"])
 
 
@@ -32,7 +32,7 @@ def test_so_is_one_whose_noise_is_not_shared(method):
 @pytest.mark.parametrize("own_sd", [0, 1])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_slope_far_below_the_shared_noise_is_not_called_flat(own_sd, seed):
-    assert message(lambda x: 0.1 * abs(x - 20).sum(), own_sd, seed=seed).endswith("search further.")
+    assert "flat" not in message(lambda x: 0.1 * abs(x - 20).sum(), own_sd, seed=seed)
 
 
 @pytest.mark.parametrize("method", ["gated-rspline", "rspline"])

@@ -93,7 +93,7 @@ def interrupted_at(*moments):
 def test_ctrl_c_gives_the_best_so_far_with_a_fresh_estimate_if_that_is_quick(monkeypatch):
     monkeypatch.setattr(ending, "GRACE_SECONDS", 1e9)
     result = solve(interrupted_at(300))
-    assert (result.status, result.message) == ending.INTERRUPTED
+    assert (result.status, result.message) == ending.INTERRUPTED[:2]
     assert result.x.tolist() == [7, 7]
     assert result.replications == 300 + result.replications_by_phase["final estimate"]
 

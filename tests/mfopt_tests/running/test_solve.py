@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint
 
 import mfopt
 from mfopt._driver import stopping
-from mfopt._driver.ending import reserve
+from mfopt._driver.ending import Reserve
 
 BOUNDS = {"a": (0, 50), "b": (0, 50)}
 
@@ -81,8 +81,9 @@ def test_the_value_comes_from_fresh_replications_within_the_budget():
     assert (result.fun, result.stderr) == pytest.approx((np.mean(values), np.std(values, ddof=1) / size**0.5))
 
 
-def test_a_larger_budget_never_shortens_the_search():
-    assert (np.diff([budget - reserve(budget) for budget in range(10, 60_000)]) >= 0).all()
+@pytest.mark.parametrize("has_run_off", [False, True])
+def test_a_larger_budget_never_shortens_the_search(has_run_off):
+    assert (np.diff([budget - sum(Reserve.of(budget, has_run_off)) for budget in range(10, 60_000)]) >= 0).all()
 
 
 def test_a_drawn_seed_repeats_the_run():

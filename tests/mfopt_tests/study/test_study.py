@@ -96,6 +96,8 @@ patience = 99
     assert (exact.name, exact.function(study.x0), noisy.name, noisy.cost) == ("sum", 11, "simulate", 0.1)
     assert (study.method.metamodel, study.method.gate.level) == ("multi-output", 0.1)
     assert study.options == {
+        "tolerance": None,
+        "confidence": 0.95,
         "workers": 3,
         "batch_size": 6,
         "time_limit": 60,
