@@ -46,7 +46,11 @@ def _choices(result: Result) -> list[str]:
     plans, effects = other_plans(result), unit_effects(result)
     lines = ["Other plans, on the same fresh random numbers", *aligned(plans)] if plans else []
     if 0 < len(effects) <= MOST_EFFECTS + 1:
-        lines += ["", "The effect of one unit (* is the metamodel's estimate; - is not feasible)", *aligned(effects)]
+        lines += [
+            "",
+            "The effect of one unit (* is the metamodel's estimate; - is infeasible or unknown)",
+            *aligned(effects),
+        ]
     return lines
 
 

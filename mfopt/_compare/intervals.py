@@ -14,20 +14,24 @@ def mean_interval(outputs: Floats, judging_noise: Noise | None = None) -> tuple[
     """The mean of `outputs`, shape (seeds, judging replications), and its interval.
 
     All runs were judged on the same streams, so that noise does not average out over seeds. Seeds and streams
-    are crossed random effects: each gives an interval, and their reaches add as standard errors do. If the streams
-    show no noise, `judging_noise` stands in for theirs.
+    are crossed random effects: each adds a variance, and Satterthwaite's rule gives the degrees of freedom. If the
+    streams' noise is skewed the interval reaches further, and if they show none `judging_noise` stands in for it.
     """
     if not np.isfinite(outputs).all():
         return float(outputs[~np.isfinite(outputs)][0]), np.nan, np.nan
     mean = float(outputs.mean())
     if len(outputs) < 2:
         return mean, np.nan, np.nan
-    by_seed, by_stream = outputs.mean(axis=1), outputs.mean(axis=0)
-    parts = [estimate(by_seed, confidence=LEVEL)]
-    if len(by_stream) > 1:
-        parts.append(estimate(by_stream, confidence=LEVEL, noise=None if np.ptp(by_stream) else judging_noise))
-    below, above = np.linalg.norm([[part.mean - part.low, part.high - part.mean] for part in parts], axis=0)
-    return mean, mean - float(below), mean + float(above)
+    margins = [means for means in (outputs.mean(axis=1), outputs.mean(axis=0)) if len(means) > 1]
+    variances, half_width = np.array([means.var(ddof=1) / len(means) for means in margins]), 0.0
+    if variances.any():
+        freedom = 1 / ((variances / variances.sum()) ** 2 / [len(means) - 1 for means in margins]).sum()
+        half_width = float(special.stdtrit(freedom, (1 + LEVEL) / 2) * np.sqrt(variances.sum()))
+    by_stream = outputs.mean(axis=0)
+    if len(by_stream) < 2 or ((noise := Noise.of([by_stream])).sd and noise.is_normal):
+        return mean, mean - half_width, mean + half_width
+    streams = estimate(by_stream, confidence=LEVEL, noise=None if noise.sd else judging_noise)
+    return mean, min(mean - half_width, streams.low), max(mean + half_width, streams.high)
 
 
 def unseen_share(runs: int) -> float:

@@ -20,11 +20,14 @@ class Result(ResultData):
         x: the recommended point.
         fun, stderr: its value and the standard error of that, from replications that the search never saw.
         fresh_replications: the number of those. It is 0 if there were too few, and the search's own had to serve.
+        gap: at the `confidence`, no nearby plan is better than `x` by more than this. NaN if the run cannot say.
+        alternatives: the start, the runners-up, and one more and one fewer of each variable, each with its difference
+            from `x` and an interval. docs/stopping.md gives the columns. Only the default method has these two.
         replications: of the simulator, those for `fun` included.
         low_fidelity_calls: of all cheap models.
         cost: the replications plus the cost of the cheap calls. It never exceeds `budget`.
-        status: why the search stopped: "budget", "time", "patience", "callback", "interrupted", or "finished" if the
-            method had nothing left to do.
+        status: why the search stopped: "converged" within the tolerance, "budget", "time", "patience", "callback",
+            "interrupted", or "finished" if the method had nothing left to do.
         message: the same in words.
         history: a row each time the recommendation changed, with the `replications` and `cost` spent by then.
             It is what stopping there would have given.
@@ -33,6 +36,7 @@ class Result(ResultData):
         model_values: what the best cheap model, and a user's own metamodel, give at simulated points.
         replications_by_phase: what the replications were spent on.
         names, bounds, maximize, method, settings, seed, budget: what was asked. `seed` repeats the run.
+        tolerance, confidence: likewise. The tolerance is in the objective's units, and NaN if there was none.
     """
 
     def export(self, folder: str | os.PathLike[str]) -> Path:

@@ -67,6 +67,8 @@ class Assessor:
         if assessment.gap < FARTHEST_FORECAST * tolerance:
             assessment.further = self._run.evaluator.budget.spent * max(assessment.gap / tolerance, 1) ** FORECAST_POWER
         assessment.gap *= UNTESTED
+        if assessment.gap <= tolerance:  # the posterior alone may not claim what no test has borne out
+            assessment.gap = max([assessment.gap, *run_off.possible_gains().values()])
         return np.array(run_off.best)
 
     def _run_off(self, leader: Basin, rivals: list[Basin], tolerance: float, allowance: float) -> tuple[RunOff, bool]:

@@ -18,6 +18,7 @@ PHASE = "run-off"
 FIRST_SIZE, FEWEST = 5, 3
 GROWTH = 1.5
 UNSEEN_EVENTS = 1.5  # in a standard error, so that a bound allows for about three
+UNSHOWN = 0.01  # of an event's size: a learnt sd below this has no such event in it
 QUIET_STREAMS = 60  # enough for an event with a chance of 5%
 LEARNT_FREEDOM = 20  # what the metamodel's idea of the noise counts for
 
@@ -78,8 +79,9 @@ class RunOff:
         pair, size = np.array([point, self.best]), min(len(self.rows[point]), len(self.rows[self.best]))
         theirs, ours = self._evaluator.sample(pair, size, path=self._path, phase=PHASE)
         differences, sd = theirs - ours, max(self._noise_sds[point], self._noise_sds[self.best])
-        if np.mean(np.abs(differences - np.median(differences)) <= 1e-12 * np.abs(ours).max()) > 0.5:
-            # The two differ only by rare events, if at all. A few more of those may have gone unseen.
+        is_steady = np.mean(np.abs(differences - np.median(differences)) <= 1e-12 * np.abs(ours).max()) > 0.5
+        if is_steady and sd < UNSHOWN * self._event:
+            # The output has rare events, which the search has yet to see at one of two points and not the other.
             sd = max(sd, UNSEEN_EVENTS * self._event / math.sqrt(size))
         return estimate(differences, confidence=confidence, noise=Noise(sd, LEARNT_FREEDOM))
 

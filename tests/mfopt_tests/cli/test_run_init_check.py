@@ -65,10 +65,47 @@ def test_housing_is_summarised_and_exported(command):
     assert "<html" in Path("mfopt-results/housing/report.html").read_text(encoding="utf-8")
 
 
-def test_the_interval_is_students():
-    values = np.array([1.0, 4.0, 2.0, 8.0])
-    mean, margin = _mean_and_margin(values)
-    assert (mean - margin, mean + margin) == pytest.approx(tuple(stats.ttest_1samp(values, 0).confidence_interval()))
+def test_the_interval_is_students_unless_the_noise_is_skewed():
+    def students(values):
+        return np.diff(stats.ttest_1samp(values, 0).confidence_interval())[0] / 2
+
+    even, skewed = np.arange(30.0), np.arange(30.0) ** 4
+    assert _mean_and_margin(even)[1] == pytest.approx(students(even))
+    assert _mean_and_margin(skewed)[1] > 1.1 * students(skewed)
+
+
+def test_the_starter_study_stops_by_its_tolerance_unless_told_otherwise(command):
+    def run(*options):
+        return command("run", "study.toml", *options), mfopt.Result.load("mfopt-results/study")
+
+    command("init")
+    printed, result = run("--tolerance=3%", "--confidence=0.9")
+    assert (result.status, result.confidence) == ("converged", 0.9)
+    assert result.tolerance == pytest.approx(0.03 * result.fun)
+    assert all(words in printed for words in ("within 3%", "At 90% confidence", "Other plans", "one fewer", ", gap "))
+
+    _, result = run("--budget=60")
+    assert result.tolerance == pytest.approx(0.01 * result.fun)
+    assert np.isnan(run("--budget=60", "--no-tolerance")[1].tolerance)
+    assert "cannot stop by a tolerance, so it spends" in run(*QUICK)[0]
+    assert "cannot stop by a tolerance. Use" in command("run", "study.toml", *QUICK, "--tolerance=5", code=1)
+    assert "not both" in command("run", "study.toml", "--tolerance=5", "--no-tolerance", code=1)
+
+
+@pytest.mark.parametrize("line", ['tolerance = "0,5%"', "tolerance = -1", "tolerance = true", "confidence = 95"])
+def test_a_bad_tolerance_in_a_study_is_named(command, line):
+    write_study("return 0")
+    Path("study.toml").write_text(f"{line}\n{STUDY}")
+    assert line.split()[0] in command("run", "study.toml", code=1)
+
+
+def test_the_demo_stops_by_itself_and_reports_its_alternatives(command):
+    command("run", "housing", "--compare=0", report=True)
+    result = mfopt.Result.load("mfopt-results/housing")
+    assert (result.status, result.replications < 500) == ("converged", True)
+    assert problems.housing().gap(result.x) <= result.gap
+    page = Path("mfopt-results/housing/report.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("within the tolerance", "The alternatives", "one more"))
 
 
 def test_other_seeds_plans_and_scenarios_get_stores_of_their_own(command):

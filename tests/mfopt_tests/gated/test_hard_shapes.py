@@ -99,3 +99,12 @@ def test_no_budget_ends_between_seeing_a_far_better_point_and_choosing_it():
         ends.add(two_bowls(result.x) < 100)
         assert two_bowls(result.x) <= min(map(two_bowls, result.observations.x)) + 20
     assert ends == {False, True}
+
+
+def test_a_mirror_image_of_interchangeable_variables_is_no_other_basin():
+    def squared_gaps(x):
+        return float((np.diff(np.r_[0, np.sort(x), 100]) ** 2).sum())
+
+    result = solved(squared_gaps, [(0, 100)] * 4, budget=900)
+    assert sorted(result.x) == [20, 40, 60, 80]
+    assert "selection" not in result.replications_by_phase
