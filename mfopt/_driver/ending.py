@@ -16,7 +16,7 @@ from .history import History
 ESTIMATE_PHASE = "final estimate"
 INTERRUPTED = Reason("interrupted", "Interrupted; this is the best point so far.")
 GRACE_SECONDS = 3.0  # the longest that someone who pressed Ctrl-C is asked to wait for an estimate
-SHORT_RUN = 200  # a run that stops sooner still ends as one of this length does, unless time is short
+SHORT_RUN = 150  # a run that stops sooner still ends as one of this length does, unless time is short
 
 
 class Reserve(NamedTuple):

@@ -90,11 +90,12 @@ def _misleading(result: ResultData, misled: Misdirection | None) -> Finding | No
     shares = np.abs(favourite - x) / np.maximum(np.abs(favourite) + np.abs(x), 1)
     named = [j for j in np.argsort(-shares, kind="stable")[:MOST_NAMED] if shares[j] >= shares.max() / MOST_NAMED**2]
     choices = [f"{result.names[j]} = {favourite[j]:,} (not {x[j]:,})" for j in named]
+    evidence = "On the same random numbers simulation finds that worse than this answer"
+    if misled.points > 1:
+        evidence = f"It rates {misled.points:,} simulated points above this answer, but on average they are worse"
     return Finding(
         f"The cheap model misleads in {listed([result.names[j] for j in named])}: it would choose {listed(choices)}. "
-        f"It rates {counted(misled.points, 'simulated point')} above this answer, but on the same random numbers "
-        f"simulation finds them worse by {rounded(misled.shortfall, misled.margin)} on average "
-        f"({interval(misled.shortfall, misled.margin)})."
+        f"{evidence} by {rounded(misled.shortfall, misled.margin)} ({interval(misled.shortfall, misled.margin)})."
     )
 
 

@@ -18,12 +18,16 @@ def other_plans(result: ResultData) -> list[list[str]]:
 
 
 def unit_effects(result: ResultData) -> list[list[str]]:
-    """One more and one fewer of each variable. A star marks the metamodel's estimate, and a dash that there is none."""
+    """One more and one fewer of each variable. A star marks the metamodel's estimate, and a dash that there is none.
+
+    A variable with neither has no row.
+    """
     cells = {
         (row.variable, row.role): _difference(row) + ("*" if row.source == PREDICTED else "")
         for row in result.alternatives[result.alternatives["variable"] != ""].itertuples()
     }
-    rows = [[name, *(cells.get((name, role), "-") for role in (ONE_FEWER, ONE_MORE))] for name in result.names]
+    movable = dict.fromkeys(name for name, _ in cells)
+    rows = [[name, *(cells.get((name, role), "-") for role in (ONE_FEWER, ONE_MORE))] for name in movable]
     return [["variable", ONE_FEWER, ONE_MORE], *rows] if cells else []
 
 

@@ -1,8 +1,8 @@
 """Where the cheap model would have sent the user, and the evidence that the answer is better.
 
 A cheap model can have every slope nearly right and still have the wrong optimum, since near an optimum the slopes
-almost cancel. So the points that it rates above the answer are held against the answer itself. No one of them may
-show anything, but the streams that they share with it are independent, and add up.
+almost cancel. So its optimum is held against the answer in the run-off. Failing that, so are all the points that it
+rates above the answer. No one of them may show anything, but the streams that they share with it are independent, and add up.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,9 @@ import numpy as np
 
 from validation import estimate
 
+from .._search.assessment import CHEAP_OPTIMUM
 from .._support.types import Point
+from .alternatives import WORSE
 from .data import CHEAP_MODEL, ResultData
 from .estimates import distinct_points, paired_values, path_numbers
 
@@ -30,6 +32,20 @@ class Misdirection(NamedTuple):
 
 def misdirection(result: ResultData) -> Misdirection | None:
     """None unless simulation clearly goes against the cheap model's choice."""
+    return _in_the_run_off(result) or _in_the_search(result)
+
+
+def _in_the_run_off(result: ResultData) -> Misdirection | None:
+    table = result.alternatives
+    beaten = table[(table["role"] == CHEAP_OPTIMUM) & (table["verdict"] == WORSE)].to_dict("records")
+    if not beaten:
+        return None
+    row, shortfall = beaten[0], abs(beaten[0]["difference"])
+    margin = shortfall - min(abs(row["low"]), abs(row["high"]))
+    return Misdirection(row["x"], 1, shortfall, margin) if shortfall > CLEAR_MARGINS * margin else None
+
+
+def _in_the_search(result: ResultData) -> Misdirection | None:
     values = result.model_values[result.model_values["model"] == CHEAP_MODEL]
     losses = dict(zip(values["x"], result.goal.loss(values["value"].to_numpy()), strict=True))
     data, answer = result.observations, tuple(result.x.tolist())

@@ -12,7 +12,8 @@ from validation import Estimate
 from .._support.types import Point
 
 DEFAULT_CONFIDENCE = 0.95
-START, RUNNER_UP, OTHER_BASIN, ONE_MORE, ONE_FEWER = "start", "runner-up", "other basin", "one more", "one fewer"
+START, CHEAP_OPTIMUM, RUNNER_UP, OTHER_BASIN = "start", "cheap optimum", "runner-up", "other basin"
+ONE_MORE, ONE_FEWER = "one more", "one fewer"
 
 
 class Tolerance(NamedTuple):

@@ -1,7 +1,8 @@
 """When to stop, and what to say of the answer.
 
-The posterior proposes a stop, and a run-off on fresh replications decides. The entrants are the start, the best of the
-other basins, and the points that the posterior fears most. The model learns from it, and must still agree.
+The posterior proposes a stop, and a run-off on fresh replications decides. The entrants are the start, the cheap
+model's optimum, the best other basins, and the points that the posterior fears most. The model learns from the run-off,
+and must still agree.
 """
 
 import math
@@ -11,7 +12,16 @@ import numpy as np
 
 from ..._lattice import distinct
 from ..._running import BudgetExhausted
-from ..._search.assessment import ONE_FEWER, ONE_MORE, OTHER_BASIN, RUNNER_UP, START, Alternative, Assessment
+from ..._search.assessment import (
+    CHEAP_OPTIMUM,
+    ONE_FEWER,
+    ONE_MORE,
+    OTHER_BASIN,
+    RUNNER_UP,
+    START,
+    Alternative,
+    Assessment,
+)
 from ..._search.run import Run
 from ..._support.errors import ModelFailure
 from ..._support.types import Ints, Point, as_point
@@ -33,7 +43,11 @@ class Assessor:
 
     def __init__(self, run: Run, assessment: Assessment) -> None:
         self._run, self._assessment = run, assessment
+        self._landmarks = {as_point(run.start): START}
         self._readings_at_test: dict[Basin, int] = {}
+
+    def note_cheap_optimum(self, x: Ints) -> None:
+        self._landmarks.setdefault(as_point(x), CHEAP_OPTIMUM)
 
     def tolerance(self, leader: Basin) -> float:
         """In the objective's units; 0 if there is none."""
@@ -74,7 +88,7 @@ class Assessor:
     def _run_off(self, leader: Basin, rivals: list[Basin], tolerance: float, allowance: float) -> tuple[RunOff, bool]:
         """It leaves the assessment true of its winner."""
         assessment = self._assessment
-        roles = {as_point(self._run.start): START} | {as_point(basin.x): OTHER_BASIN for basin in rivals[:MOST_RIVALS]}
+        roles = self._landmarks | {as_point(basin.x): OTHER_BASIN for basin in rivals[:MOST_RIVALS]}
         roles.pop(as_point(leader.x), None)
         noise_sds = dict.fromkeys(roles, 0.0)
         with suppress(ModelFailure, BudgetExhausted):  # the run-off stands without the model

@@ -101,6 +101,7 @@ class GatedSearch:
         if run.evaluator.problem.low_fidelity:
             try:
                 leads.append(descend_cheap_model(run.evaluator, options.region_of(run), run.start))
+                self._assessor.note_cheap_optimum(leads[-1])
             except ModelFailure as failure:
                 self._checks.note_failure(failure)
         path = survey(run, options.region_of(run), leads, evidence.add_simulated)

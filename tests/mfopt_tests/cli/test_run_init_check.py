@@ -105,7 +105,7 @@ def test_the_demo_stops_by_itself_and_reports_its_alternatives(command):
     assert (result.status, result.replications < 500) == ("converged", True)
     assert problems.housing().gap(result.x) <= result.gap
     page = Path("mfopt-results/housing/report.html").read_text(encoding="utf-8")
-    assert all(words in page for words in ("within the tolerance", "The alternatives", "one more"))
+    assert all(words in page for words in ("within the tolerance", "The alternatives", "misleads in shelter_1"))
 
 
 def test_other_seeds_plans_and_scenarios_get_stores_of_their_own(command):
