@@ -26,7 +26,7 @@ def unit_effects(result: ResultData) -> list[list[str]]:
         (row.variable, row.role): _difference(row) + ("*" if row.source == PREDICTED else "")
         for row in result.alternatives[result.alternatives["variable"] != ""].itertuples()
     }
-    movable = dict.fromkeys(name for name, _ in cells)
+    movable = dict.fromkeys(str(name) for name, _ in cells)
     rows = [[name, *(cells.get((name, role), "-") for role in (ONE_FEWER, ONE_MORE))] for name in movable]
     return [["variable", ONE_FEWER, ONE_MORE], *rows] if cells else []
 

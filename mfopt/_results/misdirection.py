@@ -2,7 +2,8 @@
 
 A cheap model can have every slope nearly right and still have the wrong optimum, since near an optimum the slopes
 almost cancel. So its optimum is held against the answer in the run-off. Failing that, so are all the points that it
-rates above the answer. No one of them may show anything, but the streams that they share with it are independent, and add up.
+rates above the answer. No one of them may show anything, but the streams that they share with it are
+independent, and add up.
 """
 
 from typing import NamedTuple

@@ -45,7 +45,7 @@ PLAIN_STRIDE = 0.03  # of each variable's width
 PLAIN_SHARE = 0.5  # of the usual sample size, since a plain iteration has several times the points
 POINTS_WORTH, POINTS_WORTH_A_VARIABLE = 50, 6
 SURE_SDS = 2.0
-HASTE_WEIGHT, HASTE_POWER = 1.2, 1.5
+HASTE_WEIGHT, HASTE_POWER = 1.7, 2
 EARLIER = 0.65  # of the replications so far
 LEAST_DOUBT_SDS = 2.0
 

@@ -20,7 +20,7 @@ from ..._support.types import Floats, Ints
 
 PLAUSIBLE_OPTIMA = 16
 # A fitted posterior is usually a little too sure, so its sds are widened.
-SLOPE_MARGIN, GAP_MARGIN, ESTIMATE_MARGIN = 1.5, 1.25, 2.0
+SLOPE_MARGIN, GAP_MARGIN, ESTIMATE_MARGIN = 1.5, 1.1, 2.0
 SHORTEST, AXIS_SHARES = 0.08, (-0.3, -0.12, 0.12, 0.3)  # of the radius
 VALLEYS = 4
 FEWEST_THREATS, MOST_THREATS, VARIABLES_A_THREAT = 3, 10, 4

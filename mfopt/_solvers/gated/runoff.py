@@ -16,7 +16,8 @@ from ..._support.types import Floats, Ints, Point, as_point
 
 PHASE = "run-off"
 FIRST_SIZE, FEWEST = 5, 3
-GROWTH = 1.5
+GROWTH = 1.25
+AHEAD, PRECISE = 0.3, 1.3  # tolerances
 UNSEEN_EVENTS = 1.5  # in a standard error, so that a bound allows for about three
 UNSHOWN = 0.01  # of an event's size: a learnt sd below this has no such event in it
 QUIET_STREAMS = 60  # enough for an event with a chance of 5%
@@ -64,6 +65,8 @@ class RunOff:
                 return False
             self._crown_clear_winner(size)
             running = [self.best, *(point for point, gain in self.possible_gains().items() if gain > tolerance)]
+            if tolerance and any(self._is_ahead(point, tolerance) for point in running[1:]):
+                return False
         return is_complete and (size >= FIRST_SIZE or len(self._noise_sds) == 1)
 
     def changes(self) -> dict[Point, Estimate]:
@@ -74,6 +77,11 @@ class RunOff:
         """The most by which each other point may be better than `best`. The claim has one side only."""
         both_sides = max(2 * self._confidence - 1, 0.5)
         return {point: -self._change(point, both_sides).low for point in self.rows if point != self.best}
+
+    def _is_ahead(self, point: Point, tolerance: float) -> bool:
+        """Whether it seems the better. To rule it out would then take long, and the search should look at it first."""
+        change = self._change(point, self._confidence)
+        return change.stderr < PRECISE * tolerance and change.mean < -AHEAD * tolerance
 
     def _change(self, point: Point, confidence: float) -> Estimate:
         pair, size = np.array([point, self.best]), min(len(self.rows[point]), len(self.rows[self.best]))
