@@ -17,6 +17,7 @@ from ..._support.types import Floats, Ints, Point, as_point
 PHASE = "run-off"
 FIRST_SIZE, FEWEST = 5, 3
 GROWTH = 1.25
+CLEAR = 0.999
 AHEAD, PRECISE = 0.3, 1.3  # tolerances
 UNSEEN_EVENTS = 1.5  # in a standard error, so that a bound allows for about three
 UNSHOWN = 0.01  # of an event's size: a learnt sd below this has no such event in it
@@ -83,13 +84,13 @@ class RunOff:
         change = self._change(point, self._confidence)
         return change.stderr < PRECISE * tolerance and change.mean < -AHEAD * tolerance
 
-    def _change(self, point: Point, confidence: float) -> Estimate:
+    def _change(self, point: Point, confidence: float, is_wary: bool = False) -> Estimate:
         pair, size = np.array([point, self.best]), min(len(self.rows[point]), len(self.rows[self.best]))
         theirs, ours = self._evaluator.sample(pair, size, path=self._path, phase=PHASE)
         differences, sd = theirs - ours, max(self._noise_sds[point], self._noise_sds[self.best])
         is_steady = np.mean(np.abs(differences - np.median(differences)) <= 1e-12 * np.abs(ours).max()) > 0.5
-        if is_steady and sd < UNSHOWN * self._event:
-            # The output has rare events, which the search has yet to see at one of two points and not the other.
+        if is_steady and (is_wary or sd < UNSHOWN * self._event):
+            # The output has rare events, and these few replications may lack one that strikes only one of the two.
             sd = max(sd, UNSEEN_EVENTS * self._event / math.sqrt(size))
         return estimate(differences, confidence=confidence, noise=Noise(sd, LEARNT_FREEDOM))
 
@@ -107,6 +108,8 @@ class RunOff:
         self._event = 0.0 if noise.is_normal else noise.outlier
 
     def _crown_clear_winner(self, size: int) -> None:
-        highs = {point: change.high for point, change in self.changes().items() if change.size == size}
+        """It overrules the whole search, and is looked for in every round, so it needs strong evidence."""
+        rivals = [point for point, row in self.rows.items() if point != self.best and len(row) == size]
+        highs = {point: self._change(point, CLEAR, is_wary=True).high for point in rivals}
         if min(highs.values(), default=0) < 0:
             self.best = min(highs, key=highs.__getitem__)

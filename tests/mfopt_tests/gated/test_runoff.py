@@ -37,3 +37,17 @@ def test_an_entrant_has_only_as_many_replications_as_it_needs():
 def test_a_close_case_that_cannot_be_paid_for_does_not_pass():
     _, is_passed, spent = run_off([0, 0], NOISES["normal"], seed=1, learnt_sd=50, allowance=100)
     assert (is_passed, spent) == (False, 100)
+
+
+def test_a_few_quiet_replications_do_not_overrule_the_search():
+    """The entrant saves 1 on most days and loses 20 on a tenth, and the search has underrated that noise."""
+
+    def winner(seed):
+        problem = mfopt.Problem(lambda x, rng: x[0] * (20 * (rng.random() < 0.1) - 1), [(0, 1)])
+        evaluator = Evaluator(problem, np.inf, seed)
+        evaluator.sample(np.array([[1]]), 100, path=evaluator.new_path(), phase="probe")
+        contest = RunOff(evaluator, np.array([0]), {(1,): 0.8}, 0.95)
+        contest.run(0.0, 40)
+        return contest.best
+
+    assert {winner(seed) for seed in range(20)} == {(0,)}
