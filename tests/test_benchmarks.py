@@ -5,8 +5,10 @@ from types import SimpleNamespace
 import _versions
 import numpy as np
 import pytest
+import stopping
 import testbed
 from _testbed import running, tables
+from _testbed.claims import claims
 from _testbed.job import Job
 from _testbed.regret import regret
 from _testbed.store import FIGURES, Store
@@ -67,6 +69,17 @@ def test_an_answer_is_clearly_beaten_only_on_five_shared_streams(streams, beaten
     x, path = np.repeat([5, 1], 5), np.r_[range(5), streams]
     result = SimpleNamespace(x=np.array([5]), observations=Observations(x, x + 100 * path, path=path))
     assert regret(case, result) == (1, beaten)
+
+
+def test_a_stop_is_judged_against_its_own_basin_only_where_there_are_several(tmp_path, capsys):
+    problem = mfopt.Problem(lambda x, rng: min(abs(x[0] - 10) + 5, abs(x[0] - 40)), [(0, 50)])
+    result = mfopt.solve(problem, [12], budget=10, method=mfopt.solvers.OCBA(alternatives=[[12]], initial=2))
+    for name, gap in [("peaks 1", 2), ("valley 1", 7)]:
+        truth = {"truth": lambda x: problem.simulate(x, None), "best_x": [40], "absolute_tolerance": 1}
+        assert claims(Case(name=name, problem=problem, budget=10, **truth), result)["basin_gap"] == gap
+
+    stopping.main(["--problems", "inventory", "--seeds", "1", "--first-seed", "0"], Store(tmp_path, tmp_path))
+    assert "| inventory |" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("name", PEERS)

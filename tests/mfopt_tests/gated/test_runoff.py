@@ -29,7 +29,7 @@ def test_a_leader_that_is_behind_by_more_than_the_tolerance_seldom_passes(noise)
 
 
 def test_an_entrant_has_only_as_many_replications_as_it_needs():
-    contest, is_passed, _ = run_off([0, 10, 0.1], NOISES["normal"], seed=1)
+    contest, is_passed, _ = run_off([0, 10, 0.1], lambda rng: 0.01 * rng.normal(), seed=1)
     assert (is_passed, contest.best) == (True, (0,))
     assert len(contest.rows[(1,)]) == 5 < len(contest.rows[(2,)])
 
