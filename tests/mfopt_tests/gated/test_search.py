@@ -142,8 +142,10 @@ def test_a_plug_in_cannot_hold_the_search_at_its_own_optimum(wrong):
     assert bowl(solve(bowl_problem(low_fidelity=None), 600, metamodel=Rigid(wrong)).x) == 0
 
 
-def test_without_the_gate_a_wrong_model_misleads():
-    assert bowl(solve(budget=150, metamodel=Rigid(lambda x: -bowl(x)), gate=None).x) > 1000
+def test_without_the_gate_a_wrong_model_misleads_the_search_until_the_run_off():
+    result = solve(budget=150, metamodel=Rigid(lambda x: -bowl(x)), gate=None)
+    searched, returned = (bowl(np.array(x)) for x in result.history["x"][-2:])
+    assert searched > 1000 > returned > 10
 
 
 @pytest.mark.parametrize(
