@@ -12,7 +12,7 @@ from ._compare import Comparison, compare
 from ._driver.result import Result
 from ._driver.solve import solve
 from ._driver.stopping import Progress
-from ._problem import Fidelity, Problem
+from ._problem import Fidelity, Problem, Target
 from ._results.diagnostics import Diagnostics
 from ._solvers.gated import GatedRSpline
 from ._solvers.rspline.plain import RSpline
@@ -33,6 +33,7 @@ __all__ = [
     "RSpline",
     "Result",
     "SimulationError",
+    "Target",
     "audit",
     "compare",
     "problems",

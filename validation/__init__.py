@@ -1,4 +1,4 @@
-"""Statistical verdicts from replications: is a prediction borne out, what is a mean, and which alternative is best?
+"""Statistical verdicts from replications: on predictions, means, targets, and which alternative is best.
 
 Plain arrays go in. Nothing here knows of models or of search.
 A verdict's `reason` is one of `CONFIRMED`, `CONTRADICTED`, `TOO_NOISY` and `NO_PREDICTION`.
@@ -10,14 +10,18 @@ from ._estimate import Estimate, Noise, estimate
 from ._gate import Gate
 from ._kn import KN
 from ._record import TrackRecord
+from ._targets import MET, MISSED, UNDECIDED, check_targets
 from ._verdicts import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY, GradientVerdict, StepVerdict, Verdict
 
 __all__ = [
     "CONFIRMED",
     "CONTRADICTED",
     "KN",
+    "MET",
+    "MISSED",
     "NO_PREDICTION",
     "TOO_NOISY",
+    "UNDECIDED",
     "Estimate",
     "Gate",
     "GradientVerdict",
@@ -25,6 +29,7 @@ __all__ = [
     "StepVerdict",
     "TrackRecord",
     "Verdict",
+    "check_targets",
     "estimate",
     "evi_round",
     "ocba_round",

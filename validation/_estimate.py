@@ -85,6 +85,11 @@ class Estimate:
     size: int
     is_rough: bool
 
+    @property
+    def margin(self) -> float:
+        """The longer side of the interval."""
+        return max(self.high - self.mean, self.mean - self.low)
+
 
 def estimate(values: ArrayLike, *, confidence: float = 0.95, noise: Noise | None = None) -> Estimate:
     """The mean of independent `values`, which may be paired differences.

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._driver.result import Result
-from .._running import Evaluator
-from .._running.evaluator import ESTIMATE_PATH
+from .._running import ESTIMATE_PATH, Evaluator
 from .._search.cheap import cheap_optimum
 from .._support.errors import ModelFailure
 from .._support.types import Floats, Ints

@@ -11,7 +11,6 @@ from .._driver.result import Result
 from .._results.choices import other_plans, unit_effects
 from .._results.diagnostics import Diagnostics
 from .._results.presentation import Presentation
-from .._support.types import Floats
 from .._support.wording import aligned, interval, margin, rounded
 from .comparison import Rival
 
@@ -64,7 +63,8 @@ def _comparison(result: Result, rivals: list[Rival]) -> list[str]:
 def _verdict(result: Result, rival: Rival) -> str:
     if np.array_equal(result.x, rival.x):
         return f"It is the same point as {rival.label}."
-    gain, error = _mean_and_margin(rival.gains)
+    found = estimate(rival.gains)
+    gain, error = found.mean, found.margin
     if abs(gain) <= error:
         return f"No clear difference from {rival.label}: a gain of {rounded(gain, error)} ({interval(gain, error)})."
     theirs = abs(rival.values.mean())
@@ -97,8 +97,3 @@ def _tally(kind: str, verdicts: pd.DataFrame) -> str:
 def _spending(result: Result) -> list[str]:
     cheap = f" and {result.low_fidelity_calls:,} cheap calls" if result.low_fidelity_calls else ""
     return [f"{result.method} used {result.replications:,} replications{cheap}.", result.message]
-
-
-def _mean_and_margin(values: Floats) -> tuple[float, float]:
-    found = estimate(values)
-    return found.mean, max(found.high - found.mean, found.mean - found.low)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._running import BudgetExhausted, Reason
-from .._running.evaluator import ESTIMATE_PATH, Evaluator
+from .._running import ESTIMATE_PATH, BudgetExhausted, Evaluator, Reason
 from .._search.assessment import Assessment
 from .._support.errors import SimulationError
 from .._support.types import Ints, Point
@@ -25,24 +24,38 @@ class Reserve(NamedTuple):
     estimate: int
     run_off: int = 0
 
-    @classmethod
-    def of(cls, budget: float, has_run_off: bool) -> "Reserve":
+
+class Ending(NamedTuple):
+    """What the end of a run has to do."""
+
+    has_run_off: bool
+    has_targets: bool = False
+
+    def reserve(self, budget: float) -> Reserve:
         """2% for the estimate and 3% for the run-off, but enough for a standard error and never over a fifth in all.
 
         What is left never falls as the budget grows, so a longer run passes through all of a shorter one's search.
+        A verdict on targets takes the whole fifth.
         """
         whole = int(budget)
+        if self.has_targets:
+            return Reserve(0, whole // 5) if self.has_run_off else Reserve(whole // 5)
         estimate = min(max(whole // 50, 30), whole // 5, 1000)
-        total = min(max(whole // 20, 60), whole // 5, 2000) if has_run_off else estimate
-        estimate = min(estimate, max(math.ceil(0.6 * total), 4)) if has_run_off else estimate
-        return cls(estimate, total - estimate)
+        if not self.has_run_off:
+            return Reserve(estimate)
+        total = min(max(whole // 20, 60), whole // 5, 2000)
+        estimate = min(estimate, max(math.ceil(0.6 * total), 4))
+        return Reserve(estimate, total - estimate)
 
-    @classmethod
-    def after(cls, reason: Reason, budget: int, spent: float, has_run_off: bool) -> "Reserve":
+    def held_back(self, budget: int) -> int:
+        """A solver that proves its own plans knows best what that takes, and keeps it back itself."""
+        return 0 if self.has_targets and self.has_run_off else sum(self.reserve(budget))
+
+    def after(self, reason: Reason, budget: int, spent: float) -> Reserve:
         """A run that stops early has an ending in proportion to what it has spent."""
         if reason.status not in ("budget", "finished"):
             budget = min(budget, max(int(spent), 10 if reason.status == "time" else SHORT_RUN))
-        return cls.of(budget, has_run_off)
+        return self.reserve(budget)
 
 
 def conclude(
@@ -56,8 +69,10 @@ def conclude(
                 assessment.finish()
         except KeyboardInterrupt:
             reason = INTERRUPTED
-    if reason.status == "budget":
-        size = sum(reserve) - math.ceil(evaluator.budget.spent - spent)
+    if assessment is not None and assessment.proof_of(history.latest.x):
+        size = 0
+    elif reason.status == "budget" or not size:
+        size = max(sum(reserve) - math.ceil(evaluator.budget.spent - spent), 0)
     if reason == INTERRUPTED and size * evaluator.runner.seconds_each > GRACE_SECONDS:
         size = 0
     for row in reversed(history.rows.copy()):

@@ -11,8 +11,9 @@ import pandas as pd
 
 from metamodels import Metamodel, Model
 
+from .._problem import OBJECTIVE
 from .._results.data import CHEAP_MODEL, METAMODEL, MODEL_VALUE_COLUMNS
-from .._results.diagnostics import Diagnostics, typed_table
+from .._results.diagnostics import Diagnostics, stacked, typed_table
 from .._running import Evaluator
 from .._support.types import Point
 
@@ -21,6 +22,13 @@ MOST_PREDICTIONS = 2_000
 
 def model_values(evaluator: Evaluator, solver: object, diagnostics: Diagnostics) -> pd.DataFrame:
     """It calls neither the simulator nor a cheap model."""
+    if not evaluator.problem.targets:
+        return _values(evaluator, solver, diagnostics)
+    views = {OBJECTIVE: evaluator} | {limit.output: evaluator.of(limit.goal) for limit in evaluator.problem.limits}
+    return stacked([(output, _values(view, None, diagnostics)) for output, view in views.items()])
+
+
+def _values(evaluator: Evaluator, solver: object, diagnostics: Diagnostics) -> pd.DataFrame:
     points = evaluator.simulated_points()
     values: dict[str, Any] = {CHEAP_MODEL: evaluator.known_cheap(points)}
     # A user's own metamodel is fitted in place. A local one makes no claim about points far from its focus.
@@ -28,7 +36,8 @@ def model_values(evaluator: Evaluator, solver: object, diagnostics: Diagnostics)
     is_own = isinstance(model, Metamodel) and not isinstance(model, Model) and not hasattr(model, "focus")
     if is_own and len(diagnostics.gradients) + len(diagnostics.steps):
         with suppress(Exception, KeyboardInterrupt):  # neither is worth the result
-            values[METAMODEL] = _predictions(model, points[:MOST_PREDICTIONS])
+            some = points[:MOST_PREDICTIONS]
+            values[METAMODEL] = evaluator.goal.with_cost(_predictions(model, some), np.array(some))
     rows: list[list[Any]] = [
         [name, x, value] for name in values for x, value in zip(points, values[name], strict=False)
     ]

@@ -23,19 +23,23 @@ class Result(ResultData):
         gap: at the `confidence`, no nearby plan is better than `x` by more than this. NaN if the run cannot say.
         alternatives: the start, the runners-up, and one more and one fewer of each variable, each with its difference
             from `x` and an interval. docs/stopping.md gives the columns. Only the default method has these two.
+        outputs: a row for each output of the simulator, with its mean, its standard error and, if it has a target, the
+            verdict: "met", "missed" or "undecided". docs/targets.md gives the columns.
         replications: of the simulator, those for `fun` included.
         low_fidelity_calls: of all cheap models.
         cost: the replications plus the cost of the cheap calls. It never exceeds `budget`.
         status: why the search stopped: "converged" within the tolerance, "budget", "time", "patience", "callback",
-            "interrupted", or "finished" if the method had nothing left to do.
+            "interrupted", "infeasible" if it gave up on the targets, or "finished" if it had nothing left to do.
         message: the same in words.
         history: a row each time the recommendation changed, with the `replications` and `cost` spent by then.
             It is what stopping there would have given.
         diagnostics: the gate's verdicts.
         observations: every replication of the simulator, to fit a metamodel to or to warm-start a solve.
+        output_values: the named outputs of those replications, row for row.
         model_values: what the best cheap model, and a user's own metamodel, give at simulated points.
         replications_by_phase: what the replications were spent on.
         names, bounds, maximize, method, settings, seed, budget: what was asked. `seed` repeats the run.
+        objective, targets, labels, units: likewise. `objective` is the output in it, and None if it is exact.
         tolerance, confidence: likewise. The tolerance is in the objective's units, and NaN if there was none.
     """
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from metamodels import Observations
@@ -16,23 +17,25 @@ from .._lattice import find_start, sample_uniform
 from .._problem import Problem, checked_point
 from .._results.alternatives import tabulate_alternatives
 from .._results.data import HISTORY_COLUMNS
-from .._results.diagnostics import tabulate, typed_table
-from .._running import Evaluator, Reason, Stop
+from .._results.diagnostics import tabulate, tabulate_by_output, typed_table
+from .._running import ESTIMATE_PATH, Evaluator, Reason, Stop
 from .._running.budget import checked_budget
 from .._running.execution import DEFAULT_RETRIES, Execution
 from .._running.streams import path_offset, solver_stream
 from .._search.assessment import DEFAULT_CONFIDENCE, Assessment, Tolerance
+from .._search.proof import Proof
 from .._search.registry import fitted_data
-from .._search.run import Run, Solver, assesses
+from .._search.run import Run, Solver, assesses, takes_targets
 from .._search.settings import describe
 from .._solvers import DEFAULT_METHOD, as_solver
 from .._support.arguments import require_whole
 from .._support.errors import Infeasible, SimulationError
 from .._support.types import as_point
-from .ending import INTERRUPTED, Reserve, conclude, refused_start
+from .ending import INTERRUPTED, Ending, conclude, refused_start
 from .history import History
 from .message import message
 from .model_values import model_values
+from .outputs import named_values, tabulate_outputs
 from .result import Result
 from .stopping import Progress, StoppingRules
 from .value import value_of
@@ -70,7 +73,7 @@ def solve(
         method: a solver's name, or a configured solver such as `GatedRSpline(metamodel="autoregressive")`.
         tolerance: stop once no nearby plan can be better by more than this: a number in the objective's units, or a
             share of the objective such as "0.5%". By default the whole budget is spent.
-        confidence: of that claim, of `Result.gap`, and of the intervals in `Result.alternatives`.
+        confidence: of that claim, of `Result.gap`, of the verdicts on the targets, and of the intervals.
         observations: earlier replications of this simulator, for the metamodel to start from.
         time_limit: stop searching in time to end after about this many seconds.
         patience: stop once the recommendation has not changed for this many replications.
@@ -93,6 +96,7 @@ def solve(
     solver, budget = as_solver(method), checked_budget(budget)
     seed = None if seed is None else require_whole("seed", seed, 0)
     given_start = None if x0 is None else checked_point(problem, x0, "The start x0")
+    _check_question(problem, solver)
     _check_observations(problem, observations)
     assessment = _assessment(solver, tolerance, confidence)
     rules = StoppingRules(time_limit, patience, callback)
@@ -110,30 +114,32 @@ def solve(
         evaluator.path_offset = path_offset([*filter(None, [observations]), *fitted_data(solver)])
         rng = solver_stream(evaluator.seed)
         start = find_start(problem.region, rng) if given_start is None else given_start
-        history, has_run_off = History(evaluator, start), assessment is not None
+        history, ending = History(evaluator, start), Ending(assessment is not None, bool(problem.targets))
         run = Run(evaluator, problem.region, start, rng, history.recommend, earlier=observations, assessment=assessment)
 
         def check_rules() -> None:
             progress = history.progress(budget, rules.seconds, assessment.gap if assessment else math.nan)
-            rules.check(progress, _ending_seconds(evaluator, has_run_off))
+            rules.check(progress, _ending_seconds(evaluator, ending))
 
         evaluator.before_batch = check_rules
         try:
-            with evaluator.budget.capped(budget - sum(Reserve.of(budget, has_run_off))):
+            with evaluator.budget.capped(budget - ending.held_back(budget)):
                 reason = _search(solver, run, may_move_start=x0 is None)
             evaluator.before_batch = lambda: None
-            reserve = Reserve.after(reason, budget, evaluator.budget.spent, has_run_off)
+            reserve = ending.after(reason, budget, evaluator.budget.spent)
             x, reason = conclude(evaluator, history, assessment, reserve, reason)
         except SimulationError as error:
             kept = "" if store is None else f" The finished replications are in {store}; run again to resume."
             error.add_note(f"The best point so far was x = {history.latest.x}.{kept}")
             raise
-        data = evaluator.observations()
-        value = value_of(evaluator, x, data, is_short=reason.status == "converged")
+        data, values = evaluator.observations(), named_values(evaluator)
+        proof = (assessment and assessment.proof_of(as_point(x))) or Proof.of(evaluator, x, ESTIMATE_PATH, confidence)
+        value = value_of(evaluator, x, proof.path, data, is_short=reason.status == "converged")
+        outputs = tabulate_outputs(evaluator, x, np.array(history.rows[0].x), values, proof, confidence)
         assessment = assessment and assessment.of_answer(as_point(x), value.fun, reason.status == "converged")
-        said = message(reason, evaluator, x, data, value, assessment)
+        said = message(reason, evaluator, x, data, value, assessment, outputs, confidence)
 
-    diagnostics = tabulate(run.log, problem.names, problem.goal)
+    diagnostics = (tabulate_by_output if problem.targets else tabulate)(run.log, problem.names, problem.goal)
     return Result(
         x=problem.space.decode(x),
         fun=value.fun,
@@ -143,6 +149,7 @@ def solve(
         tolerance=assessment.tolerance.at(value.fun) if assessment and assessment.tolerance else math.nan,
         confidence=float(confidence),
         alternatives=tabulate_alternatives(assessment.alternatives if assessment else [], problem, x),
+        outputs=outputs,
         replications=evaluator.budget.replications,
         low_fidelity_calls=evaluator.budget.low_fidelity_calls,
         cost=min(float(evaluator.budget.spent), float(budget)),
@@ -151,16 +158,33 @@ def solve(
         history=typed_table(history.rows, HISTORY_COLUMNS),
         diagnostics=diagnostics,
         observations=data,
+        output_values=values,
         model_values=model_values(evaluator, solver, diagnostics),
         replications_by_phase=dict(evaluator.budget.replications_by_phase),
         names=problem.names,
         bounds=tuple(zip(problem.lower.tolist(), problem.upper.tolist(), strict=True)),
+        objective=problem.goal.output,
+        labels=dict(problem.labels),
+        units=dict(problem.units),
         maximize=problem.maximize,
         method=solver.name,
         settings=describe(solver) | ({"batch_size": execution.batch_size} if execution.batch_size > 1 else {}),
         seed=evaluator.seed,
         budget=budget,
     )
+
+
+def _check_question(problem: Problem, solver: Solver) -> None:
+    if problem.targets and not takes_targets(solver):
+        raise ValueError(
+            f"With these settings {solver.name} cannot handle targets. Use {DEFAULT_METHOD} with its long steps, or "
+            "rspline."
+        )
+    if not problem.outputs.needed:
+        raise ValueError(
+            "The objective is exact and there are no targets, so the simulator would play no part. Give targets, or "
+            'add an output to the objective, as in objective=[cost, "penalty"].'
+        )
 
 
 def _assessment(solver: Solver, tolerance: float | str | None, confidence: float) -> Assessment | None:
@@ -175,10 +199,10 @@ def _assessment(solver: Solver, tolerance: float | str | None, confidence: float
     return None
 
 
-def _ending_seconds(evaluator: Evaluator, has_run_off: bool) -> float:
+def _ending_seconds(evaluator: Evaluator, ending: Ending) -> float:
     """How long the end of the run would take, if the search stopped now."""
     each = evaluator.runner.seconds_each
-    return each * sum(Reserve.of(evaluator.budget.spent, has_run_off)) if math.isfinite(each) else 0.0
+    return each * sum(ending.reserve(evaluator.budget.spent)) if math.isfinite(each) else 0.0
 
 
 def _search(solver: Solver, run: Run, may_move_start: bool) -> Reason:

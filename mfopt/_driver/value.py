@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from metamodels import Observations
-from validation import estimate
 
 from .._results.estimates import path_numbers
-from .._running.evaluator import ESTIMATE_PATH, Evaluator
-from .._search.noise import noise_near
+from .._running import Evaluator
+from .._search.assessment import DEFAULT_CONFIDENCE
+from .._search.noise import informed_estimate, noise_near
 from .._support.types import Ints
 
 NOT_FRESH = "Its value is from the search's own replications, and so may flatter it."
@@ -29,19 +29,17 @@ class Value(NamedTuple):
     caution: str = ""
 
 
-def value_of(evaluator: Evaluator, x: Ints, data: Observations | None, is_short: bool) -> Value:
-    """From the final estimate, or failing that from the search's replications.
-
-    The noise that the search has seen counts too, unless it is normal and the estimate is of the usual length.
-    """
-    values = evaluator.already_run(x, ESTIMATE_PATH)
+def value_of(evaluator: Evaluator, x: Ints, path: int, data: Observations | None, is_short: bool) -> Value:
+    """From the fresh replications on `path`, or failing that from the search's."""
+    values, goal = evaluator.already_run(x, path), evaluator.goal
     is_fresh = len(values) > 1
+    if goal.output is None:
+        return Value(float(goal.with_cost(np.zeros(1), x[None])[0]), 0.0, len(values) if is_fresh else 0)
     values = values if is_fresh else evaluator.already_run(x)
     if data is None or not len(values):
         return Value(math.nan, math.nan, 0, NOT_SIMULATED)
     noise = noise_near(evaluator, x)
-    stands_alone = not noise.sd or (noise.is_normal and np.ptp(values) and not is_short)
-    found = estimate(values, noise=None if stands_alone else noise)
+    found = informed_estimate(values, noise, DEFAULT_CONFIDENCE, is_short)
     if not is_fresh:
         return Value(found.mean, found.stderr, 0, NOT_FRESH)
     if not noise.sd:

@@ -10,15 +10,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._support.types import Floats, Point
+from .._support.types import Floats, Ints, Point
 from .estimators import Estimator, pseudo_replications
+
+OBJECTIVE = "objective"  # the output of a simulator that returns a bare number
 
 Numbers = TypeVar("Numbers", bound=Any)  # a number, an array or a table
 
 
 @dataclass(frozen=True)
 class Goal:
-    """The direction of the objective, and how replications are summed up into it.
+    """A quantity to be pushed one way: the objective, or the output under a target.
+
+    Attributes:
+        estimator: sums replications up, if their mean does not.
+        output: the simulator's output that it is made of; None if it is exact.
+        cost: an exact function of rows of points, which is added to that output.
 
     >>> profit = Goal(maximize=True)
     >>> profit.best([3.0, 5.0]), profit.shortfall(3.0, 5.0), profit.better
@@ -27,6 +34,8 @@ class Goal:
 
     maximize: bool = False
     estimator: Estimator | None = None
+    output: str | None = OBJECTIVE
+    cost: Callable[[Ints], Floats] | None = None
 
     @property
     def verb(self) -> str:
@@ -53,6 +62,14 @@ class Goal:
 
     def worst(self, values: Iterable[float]) -> float:
         return max(values, key=self.loss)
+
+    def with_cost(self, simulated: Floats, points: Ints | Floats) -> Floats:
+        """The values at `points`, given their simulated part."""
+        return simulated if self.cost is None else simulated + self.cost(np.rint(points).astype(np.int64))
+
+    def without_cost(self, values: Floats, points: Ints | Floats) -> Floats:
+        """The simulated part of the values at `points`, which is all that a metamodel has to learn."""
+        return values if self.cost is None else values - self.cost(np.rint(points).astype(np.int64))
 
     def as_replications(self, values: Floats, x: Point, stream: Callable[[], np.random.Generator]) -> Floats:
         """Numbers whose mean and standard error are the objective's, given the replications `values` at `x`."""

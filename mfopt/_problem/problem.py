@@ -15,7 +15,10 @@ from .._lattice.parse import BoundsLike, ConstraintLike, parse_bounds
 from .._support.arguments import require_signature
 from .._support.types import Floats, Ints, as_point
 from .goal import Goal
+from .objective import Objective, parts_of
+from .outputs import Outputs
 from .space import Space
+from .targets import Limit, Target, checked_targets, limits_of
 
 _RNG_HINT = "rng is a numpy.random.Generator; mfopt.simulators adapts other kinds of simulator."
 
@@ -25,13 +28,14 @@ class Fidelity:
     """A model that is cheaper than the simulator, and may be biased.
 
     Args:
-        function: `function(x) -> float`, or `function(x, rng) -> float` if `stochastic`.
+        function: `function(x)`, or `function(x, rng)` if `stochastic`. It returns the objective, or a dict of any of
+            the simulator's outputs.
         name: what messages and reports call it. The default is the function's name.
         cost: of one call, in replications of the simulator. It is charged to the budget.
         stochastic: whether the model is noisy.
     """
 
-    function: Callable[..., float]
+    function: Callable[..., Any]
     _: KW_ONLY
     name: str = ""
     cost: float = 0.0
@@ -49,21 +53,25 @@ class Fidelity:
             require_signature(self.function, role, ("x",), "A noisy one is Fidelity(f, stochastic=True).")
 
 
-CheapModel = Fidelity | Callable[[Ints], float]
+CheapModel = Fidelity | Callable[[Ints], Any]
 
 
 class Problem:
-    """Find the feasible integer x with the best expected value of `simulate(x, rng)`.
+    """Find the feasible integer x with the best expected value of `simulate(x, rng)`, subject to any targets.
 
     Args:
         simulate: one replication. It gets an integer array and a `numpy.random.Generator`, and should draw all
-            its randomness from that generator, in the same order whatever x is.
+            its randomness from that generator, in the same order whatever x is. It returns a number, or
+            several by name in a dict, a Series or a named tuple.
         bounds: a (lower, upper) pair for each variable, or a dict of them by name. None leaves a side open.
+        objective: the name of an output, an exact function of x, or a list of one of each, which are added up.
+        targets: `Target`s on the expected values of outputs.
         low_fidelity: a cheap model or a list of them, cheapest first. A bare function is deterministic and free.
         constraints: SciPy `LinearConstraint`s and `NonlinearConstraint`s, and functions from x to a bool.
         maximize: whether larger values are better.
         estimator: turns an array of replications into the objective, if that is not their mean:
             `lambda values: np.quantile(values, 0.9)`, say. Noisy cheap models are summarised in the same way.
+        labels, units: what the report calls a variable, an output or the "objective", and what it is measured in.
 
     >>> from scipy.optimize import LinearConstraint
     >>> problem = Problem(
@@ -77,13 +85,17 @@ class Problem:
 
     def __init__(
         self,
-        simulate: Callable[[Ints, np.random.Generator], float],
+        simulate: Callable[[Ints, np.random.Generator], Any],
         bounds: BoundsLike,
         *,
+        objective: Objective = None,
+        targets: Target | Iterable[Target] | None = None,
         low_fidelity: CheapModel | Sequence[CheapModel] | None = None,
         constraints: ConstraintLike | Iterable[ConstraintLike] | None = None,
         maximize: bool = False,
         estimator: Callable[[Floats], float] | None = None,
+        labels: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         require_signature(simulate, "The simulator", ("x", "rng"), _RNG_HINT)
         if not isinstance(maximize, bool | np.bool_):
@@ -99,10 +111,24 @@ class Problem:
         self.region = Region(
             dict(zip(names, zip(lower, upper, strict=True), strict=True)), constraints, self.space.decode
         )
+        self.objective, self.targets = objective, checked_targets(targets)
+        self.labels, self.units = _checked_words("labels", labels), _checked_words("units", units)
+        if self.goal.output is None and estimator is not None:
+            raise ValueError("The objective is exact, so it has no replications for an estimator. Leave that out.")
 
     @property
     def goal(self) -> Goal:
-        return Goal(self.maximize, self.estimator)
+        return Goal(self.maximize, self.estimator, *parts_of(self.objective, self.space))
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        return limits_of(self.targets)
+
+    @property
+    def outputs(self) -> Outputs:
+        own = self.goal.output
+        needed = tuple(dict.fromkeys(filter(None, [own, *(target.output for target in self.targets)])))
+        return Outputs(needed, own or (needed[0] if len(needed) == 1 else None))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -142,8 +168,17 @@ class Problem:
         return changed
 
     def __repr__(self) -> str:
-        cheap = [model.name for model in self.low_fidelity]
-        return f"<Problem: {self.goal.verb} over {self.dimension} variables, cheap models {cheap}>"
+        cheap, targets = [model.name for model in self.low_fidelity], "".join(f", {each}" for each in self.targets)
+        return f"<Problem: {self.goal.verb} over {self.dimension} variables{targets}, cheap models {cheap}>"
+
+
+def asking(problem: Problem, goal: Goal | None = None, targets: Iterable[Target] = ()) -> Problem:
+    """The same models and variables, with other `targets` and, if a `goal` is given, its output as the objective."""
+    changed = copy(problem)
+    changed.targets = checked_targets(targets)
+    if goal is not None:
+        changed.objective, changed.maximize, changed.estimator = goal.output, goal.maximize, goal.estimator
+    return changed
 
 
 def checked_point(problem: Problem, x: ArrayLike | Mapping[str, int], role: str) -> Ints:
@@ -155,6 +190,13 @@ def checked_point(problem: Problem, x: ArrayLike | Mapping[str, int], role: str)
             "Give a feasible point, or leave it out to have one found."
         )
     return codes
+
+
+def _checked_words(role: str, given: Mapping[str, str] | None) -> dict[str, str]:
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or not all(isinstance(text, str) for text in (*given, *given.values())):
+        raise TypeError(f'{role} must be a dict of text by name, such as {{"wait": "minutes"}}, not {given!r:.80}.')
+    return dict(given)
 
 
 def _as_fidelities(models: CheapModel | Sequence[CheapModel] | None) -> tuple[Fidelity, ...]:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._lattice.parse import MAX_MAGNITUDE
@@ -26,6 +27,8 @@ class Space:
 
     def encode(self, x: ArrayLike | Mapping[str, int], role: str) -> Ints:
         """The codes of a point given in order or by name. Errors call it by its `role`."""
+        if isinstance(x, pd.Series) and not set(x.index).isdisjoint(self.names):
+            x = {str(name): value for name, value in x.items()}
         if isinstance(x, Mapping):
             if set(x) != set(self.names):
                 raise ValueError(f"{role} names {list(x)}, but the variables are {list(self.names)}.")

@@ -24,6 +24,7 @@ ALTERNATIVE_COLUMNS = {
     "source": "object",
     "replications": "int64",
 }
+TARGET_COLUMNS = {"targets": "object", "binds": "object"}  # follow those, if the problem has targets
 
 
 def tabulate_alternatives(alternatives: Iterable[Alternative], problem: Problem, x: Ints) -> pd.DataFrame:
@@ -32,11 +33,12 @@ def tabulate_alternatives(alternatives: Iterable[Alternative], problem: Problem,
     def place(each: Alternative) -> float:
         return np.inf if each.role in (ONE_MORE, ONE_FEWER) else each.change.mean
 
-    return typed_table([_row(each, problem, x) for each in sorted(alternatives, key=place)], ALTERNATIVE_COLUMNS)
+    columns = ALTERNATIVE_COLUMNS | (TARGET_COLUMNS if problem.targets else {})
+    return typed_table([_row(each, problem, x) for each in sorted(alternatives, key=place)], columns)
 
 
 def _row(alternative: Alternative, problem: Problem, x: Ints) -> list[Any]:
-    role, point, change = alternative
+    role, point, change, targets, binds = alternative
     variable = problem.names[np.flatnonzero(point != x)[0]] if role in (ONE_MORE, ONE_FEWER) else ""
     difference, *ends = (problem.goal.value(loss) + 0.0 for loss in (change.mean, change.low, change.high))
     verdict = WORSE if change.low > 0 else BETTER if change.high < 0 else TOO_CLOSE
@@ -50,4 +52,6 @@ def _row(alternative: Alternative, problem: Problem, x: Ints) -> list[Any]:
         verdict,
         SIMULATED if change.size else PREDICTED,
         change.size,
+        targets,
+        binds,
     ]

@@ -9,13 +9,15 @@ import pandas as pd
 
 from metamodels import Observations
 
-from .._problem import Goal
+from .._problem import OBJECTIVE, Goal, Target
+from .._problem.targets import requirement
 from .._running.budget import Status
 from .._search.assessment import DEFAULT_CONFIDENCE
 from .._support.types import Ints, as_point
 from .._support.wording import visible
 from .alternatives import ALTERNATIVE_COLUMNS
 from .diagnostics import Diagnostics, typed_table
+from .outputs import bare_outputs, outputs_table, targets_in
 
 HISTORY_COLUMNS = {"replications": "int64", "cost": "float64", "x": "object"}
 MODEL_VALUE_COLUMNS = {"model": "object", "x": "object", "value": "float64"}
@@ -34,6 +36,7 @@ class ResultData:
     tolerance: float = math.nan
     confidence: float = DEFAULT_CONFIDENCE
     alternatives: pd.DataFrame = field(default_factory=lambda: typed_table([], ALTERNATIVE_COLUMNS))
+    outputs: pd.DataFrame = field(default_factory=lambda: outputs_table([]))
     replications: int
     low_fidelity_calls: int
     cost: float
@@ -42,15 +45,31 @@ class ResultData:
     history: pd.DataFrame
     diagnostics: Diagnostics
     observations: Observations | None
+    output_values: pd.DataFrame = field(default_factory=pd.DataFrame)
     model_values: pd.DataFrame = field(default_factory=lambda: typed_table([], MODEL_VALUE_COLUMNS))
     replications_by_phase: dict[str, int]
     names: tuple[str, ...]
     bounds: tuple[tuple[float, float], ...] = ()
+    objective: str | None = OBJECTIVE
+    labels: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     maximize: bool
     method: str
     settings: dict[str, Any]
     seed: int
     budget: int
+
+    def __post_init__(self) -> None:
+        if not self.has_named_outputs:
+            object.__setattr__(self, "outputs", bare_outputs(self.fun, self.stderr))
+
+    @property
+    def has_named_outputs(self) -> bool:
+        return bool(len(self.output_values.columns))
+
+    @property
+    def targets(self) -> tuple[Target, ...]:
+        return targets_in(self.outputs)
 
     @property
     def point(self) -> dict[str, int]:
@@ -67,16 +86,22 @@ class ResultData:
         return all(_same(value, vars(other)[name]) for name, value in vars(self).items())
 
     def __repr__(self) -> str:
-        rows = {
-            "x": ", ".join(f"{visible(name)}={value}" for name, value in self.point.items()),
-            "fun": f"{self.fun:.7g} ± {self.stderr:.3g} (standard error)",
-            "replications": f"{self.replications:,} of a budget of {self.budget:,}",
-            "low_fidelity_calls": f"{self.low_fidelity_calls:,}",
-            "message": self.message,
-        }
-        return f"Result of {self.method}, seed {self.seed}\n" + "\n".join(
-            f"{label:>20}: {text}" for label, text in rows.items()
-        )
+        error = f"± {self.stderr:.3g} (standard error)" if self.objective else "(exact)"
+        rows = [
+            ("x", ", ".join(f"{visible(name)}={value}" for name, value in self.point.items())),
+            ("fun", f"{self.fun:.7g} {error}"),
+            *((visible(target.output), self._against(target)) for target in self.targets),
+            ("replications", f"{self.replications:,} of a budget of {self.budget:,}"),
+            ("low_fidelity_calls", f"{self.low_fidelity_calls:,}"),
+            ("message", self.message),
+        ]
+        lines = [f"{label:>20}: {text}" for label, text in rows]
+        return "\n".join([f"Result of {self.method}, seed {self.seed}", *lines])
+
+    def _against(self, target: Target) -> str:
+        row = self.outputs.to_dict("index")[target.output]
+        error = f" ± {row['stderr']:.2g}" if row["stderr"] > 0 else ""
+        return f"{row['mean']:.4g}{error}, to be {requirement(target)}: {row['verdict']}"
 
 
 def _same(first: Any, second: Any) -> bool:

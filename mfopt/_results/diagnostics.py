@@ -9,7 +9,7 @@ import pandas as pd
 
 from validation import Verdict
 
-from .._problem import Goal
+from .._problem import OBJECTIVE, Goal
 from .._search.check_log import CheckLog, GradientCheck, StepCheck
 from .._support.types import Floats, as_point
 from .._support.wording import visible
@@ -34,6 +34,7 @@ STEP_COLUMNS = {
     **_VERDICT,
 }
 TRUST_COLUMNS = {**_WHEN, "trusted": "bool", "reason": "object"}
+OUTPUT_COLUMN = {"output": "object"}  # comes first, in a table that is about several outputs
 PER_VARIABLE = ("predicted", "simulated", "stderr")
 
 
@@ -50,6 +51,8 @@ def per_variable(gradients: pd.DataFrame, names: tuple[str, ...]) -> Floats:
 class Diagnostics:
     """How the metamodel fared against simulation. The tables are empty for a solver with no gate.
 
+    If the problem has targets, each table opens with the column `output`.
+
     Attributes:
         gradients: a row for each gradient check.
         steps: a row for each check of a predicted change.
@@ -59,6 +62,10 @@ class Diagnostics:
     gradients: pd.DataFrame
     steps: pd.DataFrame
     trust: pd.DataFrame
+
+    def of(self, output: str) -> "Diagnostics":
+        """The rows about one target's output, or about the "objective"."""
+        return Diagnostics(*(rows_of(table, output) for table in (self.gradients, self.steps, self.trust)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Diagnostics) and all(
@@ -80,6 +87,26 @@ def tabulate(log: CheckLog, names: tuple[str, ...], goal: Goal) -> Diagnostics:
         typed_table([_step_row(check, goal) for check in log.steps], STEP_COLUMNS),
         typed_table(trust, TRUST_COLUMNS),
     )
+
+
+def tabulate_by_output(log: CheckLog, names: tuple[str, ...], goal: Goal) -> Diagnostics:
+    parts = [(OBJECTIVE, tabulate(log, names, goal))]
+    parts += [(str(own.output), tabulate(each, names, own)) for own, each in log.outputs.items()]
+    kinds = vars(parts[0][1])
+    return Diagnostics(*(stacked([(output, vars(part)[kind]) for output, part in parts]) for kind in kinds))
+
+
+def stacked(tables: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+    """One table from that of each output."""
+    rows = [[output, *row] for output, table in tables for row in table.itertuples(index=False, name=None)]
+    return typed_table(rows, OUTPUT_COLUMN | {str(name): str(kind) for name, kind in tables[0][1].dtypes.items()})
+
+
+def rows_of(table: pd.DataFrame, output: str) -> pd.DataFrame:
+    """The inverse of `stacked`. A table of the objective alone has no rows of any other output."""
+    if "output" not in table:
+        return table if output == OBJECTIVE else table.iloc[:0]
+    return table[table["output"] == output].drop(columns="output").reset_index(drop=True)
 
 
 def _gradient_row(check: GradientCheck, goal: Goal) -> list[Any]:

@@ -14,15 +14,18 @@ import pandas as pd
 
 from metamodels import Observations
 
+from .._problem import OBJECTIVE
 from .._results.data import ResultData
 from .._search.assessment import DEFAULT_CONFIDENCE
 from .._support.files import csv_text, encoded, json_text, made_folder, staged, unescape_cell
 from .._support.formats import read_own_file, read_versioned, reported_as_damage
-from .alternatives import ALTERNATIVE_COLUMNS
+from .alternatives import ALTERNATIVE_COLUMNS, TARGET_COLUMNS
 from .data import HISTORY_COLUMNS, MODEL_VALUE_COLUMNS
-from .diagnostics import STEP_COLUMNS, TRUST_COLUMNS, Diagnostics, gradient_columns, typed_table
+from .diagnostics import OUTPUT_COLUMN, STEP_COLUMNS, TRUST_COLUMNS, Diagnostics, gradient_columns, typed_table
+from .outputs import OUTPUT_COLUMNS, targets_in
 
-FORMAT, FORMAT_VERSION = "mfopt-result", 1
+FORMAT = "mfopt-result"
+FORMAT_VERSION, BARE_VERSION = 2, 1  # an export with no named outputs is still of the first version
 SUMMARY_FILE = "summary.json"
 _REMEDY = "Export the result again."
 _PLAIN_FIELDS = {
@@ -37,6 +40,8 @@ _PLAIN_FIELDS = {
     "replications": int,
     "replications_by_phase": dict,
     "low_fidelity_calls": int,
+    "labels": dict,
+    "units": dict,
 }
 _FLOAT_FIELDS = ("fun", "stderr", "cost", "gap", "tolerance", "confidence")
 _OPENINGS = {
@@ -76,23 +81,33 @@ def read(folder: Path) -> ResultData:
     summary = read_versioned(path, FORMAT, FORMAT_VERSION, _REMEDY)
     with reported_as_damage(path, _REMEDY):
         fields, counts = _fields(_completed(summary)), dict(summary["rows"])
+        output_names = list(map(str, summary.get("outputs", ())))
     names = fields["names"]
 
     def table(name: str, columns: dict[str, str]) -> pd.DataFrame:
-        if name == "alternatives" and name not in counts:  # an export of mfopt 0.1.0
+        if name in ("alternatives", "outputs") and name not in counts:
             return typed_table([], columns)
         parsers = [_parser(column, kind, len(names)) for column, kind in columns.items()]
         with reported_as_damage(path := folder / f"{name}.csv", _REMEDY):
             return typed_table(_rows(path, list(columns), parsers, counts[name]), columns)
 
+    outputs = table("outputs", OUTPUT_COLUMNS).set_index("output")
+    with reported_as_damage(folder / "outputs.csv", _REMEDY):
+        has_targets = bool(targets_in(outputs))
+    first = OUTPUT_COLUMN if has_targets else {}
+    data, values = _observations(folder / "observations.csv", names, output_names, counts)
     return ResultData(
         history=table("history", HISTORY_COLUMNS),
         diagnostics=Diagnostics(
-            table("gradients", gradient_columns(names)), table("steps", STEP_COLUMNS), table("trust", TRUST_COLUMNS)
+            table("gradients", first | gradient_columns(names)),
+            table("steps", first | STEP_COLUMNS),
+            table("trust", first | TRUST_COLUMNS),
         ),
-        observations=_observations(folder / "observations.csv", names, counts),
-        alternatives=table("alternatives", ALTERNATIVE_COLUMNS),
-        model_values=table("model_values", MODEL_VALUE_COLUMNS),
+        observations=data,
+        outputs=outputs,
+        output_values=values,
+        alternatives=table("alternatives", ALTERNATIVE_COLUMNS | (TARGET_COLUMNS if has_targets else {})),
+        model_values=table("model_values", first | MODEL_VALUE_COLUMNS),
         **fields,
     )
 
@@ -113,12 +128,17 @@ def _texts(result: ResultData) -> dict[str, str]:
         "model_values": result.model_values,
     }
     tables["observations"] = observation_table(result.observations, result.names)
+    if result.has_named_outputs:
+        tables["outputs"] = result.outputs.reset_index()
+        tables["observations"] = pd.concat([tables["observations"], result.output_values], axis=1)
+    version = FORMAT_VERSION if result.has_named_outputs else BARE_VERSION
     records = {name: table.to_dict("records") for name, table in checks.items()}
     summary = {name: getattr(result, name) for name in ("names", "bounds", "x", *_FLOAT_FIELDS, *_PLAIN_FIELDS)}
+    summary |= {"objective": result.objective, "outputs": list(result.output_values)}
     summary["rows"] = {name: len(table) for name, table in tables.items()}
     return {f"{name}.csv": csv_text(table) for name, table in tables.items()} | {
-        "diagnostics.json": json_text({"format": "mfopt-diagnostics", "format_version": FORMAT_VERSION} | records),
-        SUMMARY_FILE: json_text({"format": FORMAT, "format_version": FORMAT_VERSION} | summary),
+        "diagnostics.json": json_text({"format": "mfopt-diagnostics", "format_version": version} | records),
+        SUMMARY_FILE: json_text({"format": FORMAT, "format_version": version} | summary),
     }
 
 
@@ -130,7 +150,8 @@ def _completed(summary: dict[str, Any]) -> dict[str, Any]:
     if fresh < 2 or "from the search's own replications" in message:
         fresh = 0
     unassessed = {"gap": None, "tolerance": None, "confidence": DEFAULT_CONFIDENCE}
-    return {"status": status, "fresh_replications": fresh} | unassessed | summary
+    unnamed: dict[str, Any] = {"objective": OBJECTIVE, "labels": {}, "units": {}}
+    return {"status": status, "fresh_replications": fresh} | unassessed | unnamed | summary
 
 
 def _fields(summary: dict[str, Any]) -> dict[str, Any]:
@@ -142,6 +163,10 @@ def _fields(summary: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("names must be different strings")
     if not all(type(count) is int for count in summary["replications_by_phase"].values()):
         raise ValueError("replications_by_phase must hold whole numbers")
+    if not all(isinstance(text, str) for kind in ("labels", "units") for text in summary[kind].values()):
+        raise ValueError("labels and units must hold text")
+    if not isinstance(summary["objective"], str | None):
+        raise ValueError("objective must be the name of an output, or null")
     bounds = tuple(
         (-math.inf if low is None else float(low), math.inf if high is None else float(high))
         for low, high in summary["bounds"]
@@ -151,17 +176,22 @@ def _fields(summary: dict[str, Any]) -> dict[str, Any]:
     return (
         {"names": names, "bounds": bounds, "x": np.array(_point(summary["x"], len(names)), dtype=np.int64)}
         | {name: math.nan if summary[name] is None else float(summary[name]) for name in _FLOAT_FIELDS}
-        | {name: summary[name] for name in _PLAIN_FIELDS}
+        | {name: summary[name] for name in ("objective", *_PLAIN_FIELDS)}
     )
 
 
-def _observations(path: Path, names: tuple[str, ...], counts: dict[str, int]) -> Observations | None:
-    parsers: list[Callable[[str], Any]] = [*[int] * len(names), float, int]
+def _observations(
+    path: Path, names: tuple[str, ...], outputs: list[str], counts: dict[str, int]
+) -> tuple[Observations | None, pd.DataFrame]:
+    header, last = [*names, "objective", "path", *outputs], len(names) + 1
+    parsers: list[Callable[[str], Any]] = [*[int] * len(names), float, int, *[_float] * len(outputs)]
     with reported_as_damage(path, _REMEDY):
-        rows = np.array(_rows(path, [*names, "objective", "path"], parsers, counts["observations"]), dtype=float)
+        rows = np.array(_rows(path, header, parsers, counts["observations"]), dtype=float).reshape(-1, len(header))
+        values = pd.DataFrame(dict(zip(outputs, rows[:, last + 1 :].T, strict=True))) if outputs else pd.DataFrame()
         if not len(rows):
-            return None
-        return Observations(rows[:, :-2], rows[:, -2], path=rows[:, -1].astype(np.int64), names=names)
+            return None, values
+        streams = rows[:, last].astype(np.int64)
+        return Observations(rows[:, : len(names)], rows[:, len(names)], path=streams, names=names), values
 
 
 def _rows(path: Path, header: list[str], parsers: list[Callable[[str], Any]], count: int) -> list[list[Any]]:
@@ -191,7 +221,7 @@ def _parser(column: str, kind: str, dimension: int) -> Callable[[str], Any]:
         return lambda cell: _point(json.loads(cell), dimension)
     parsers: dict[str, Callable[[str], Any]] = {
         "int64": int,
-        "float64": lambda cell: float(cell.strip() or "nan"),
+        "float64": _float,
         "bool": _truth,
         "object": lambda cell: unescape_cell(cell) if cell.startswith("'") else cell.strip(),
     }
@@ -202,6 +232,10 @@ def _point(values: Any, dimension: int) -> tuple[int, ...]:
     if not isinstance(values, list) or [type(value) for value in values] != [int] * dimension:
         raise ValueError(f"{values!r} is not a list of {dimension} whole numbers")
     return tuple(values)
+
+
+def _float(cell: str) -> float:
+    return float(cell.strip() or "nan")
 
 
 def _truth(cell: str) -> bool:

@@ -62,7 +62,7 @@ def _in_the_search(result: ResultData) -> Misdirection | None:
         return None
     shortfalls = np.bincount(group, result.goal.shortfall(data.y[rows], answers[rows])) / counts
     found = estimate(shortfalls)
-    error = max(found.high - found.mean, found.mean - found.low)
+    error = found.margin
     if found.mean <= CLEAR_MARGINS * error or found.is_rough:
         return None
     favourite = min(losses, key=losses.__getitem__)

@@ -12,7 +12,7 @@ MIN_BUDGET = 10
 MAX_BUDGET = 10**8
 ROUNDING = 1e-9  # ten calls at cost 0.1 must fit a budget of 1
 
-Status = Literal["converged", "budget", "time", "patience", "callback", "interrupted", "finished"]
+Status = Literal["converged", "infeasible", "budget", "time", "patience", "callback", "interrupted", "finished"]
 
 
 class Reason(NamedTuple):
@@ -21,9 +21,6 @@ class Reason(NamedTuple):
     status: Status
     message: str
     advice: str = ""
-
-    def noting(self, sentence: str) -> "Reason":
-        return self._replace(message=f"{self.message} {sentence}")
 
 
 class Stop(BaseException):

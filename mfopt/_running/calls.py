@@ -1,6 +1,6 @@
 """One call of a user's function, and the check on what it gives back.
 
-A call never raises. It has an outcome, which can cross to another process: a number, None for a point that the
+A call never raises. It has an outcome, which can cross to another process: a `Reading`, None for a point that the
 function declared infeasible, or a `Failure`.
 """
 
@@ -9,19 +9,17 @@ import os
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._problem import Problem, Space
+from .._problem import Outputs, Problem, Reading, Space
+from .._problem.outputs import BadOutput
 from .._support.errors import CheapModelError, Infeasible, SimulationError
 from .._support.types import Point
 from .conventions import TakesBatch, TakesSeed
 from .fingerprint import is_library
 from .streams import integer_seed, replication_stream
-
-_OUTPUT_RULE = "It must return one finite number; a simulator can raise mfopt.Infeasible for a point that cannot be run"
 
 
 class Replication(NamedTuple):
@@ -46,14 +44,16 @@ class Model(NamedTuple):
     space: Space
     stochastic: bool = True
     cost: float = 1.0
+    outputs: Outputs = Outputs()
 
 
 def models_of(problem: Problem) -> dict[int, Model]:
     """The problem's functions, by fidelity."""
-    models = [Model(problem.simulate, "the simulator", problem.space)]
+    models = [Model(problem.simulate, "the simulator", problem.space, outputs=problem.outputs)]
+    any_outputs = problem.outputs._replace(is_partial=True)
     for cheap in problem.low_fidelity:
         role = f"the cheap model {cheap.name!r}"
-        models.append(Model(cheap.function, role, problem.space, cheap.stochastic, cheap.cost))
+        models.append(Model(cheap.function, role, problem.space, cheap.stochastic, cheap.cost, any_outputs))
     return dict(enumerate(models))
 
 
@@ -110,7 +110,7 @@ class WorkerTraceback(Exception):
     """Where, in another process, the error below began."""
 
 
-Outcome = float | None | Failure
+Outcome = Reading | None | Failure
 Outcomes = list[Outcome] | Failure
 """One outcome for each replication of a call, or one failure of the whole call."""
 
@@ -125,18 +125,18 @@ def attempt(model: Model, jobs: Sequence[Replication]) -> Outcomes:
     extra = {} if first.resource is None else {"resource": first.resource}
     try:
         if not model.stochastic:
-            return [_exact_outcome(function(points[0]))]
+            return [_exact_outcome(model, function(points[0]))]
         if not isinstance(function, TakesBatch):
-            return [_outcome(function(points[0], first.stream(), **extra))]
+            return [_outcome(model, function(points[0], first.stream(), **extra))]
         outputs = function.call_batch(points, [job.stream() for job in jobs], **extra)
-        return [None if isinstance(output, Infeasible) else _outcome(output) for output in outputs]
+        return [None if isinstance(output, Infeasible) else _outcome(model, output) for output in outputs]
     except Infeasible:
         return [None] if len(jobs) == 1 else Failure("declared some point of its batch infeasible")
     except (Exception, SystemExit) as error:
         return Failure.from_error(error)
 
 
-def evaluate(model: Model, job: Replication) -> float | None:
+def evaluate(model: Model, job: Replication) -> Reading | None:
     """Make one call here and now, with no retry. None means that the model has no answer at this point."""
     outcomes = attempt(model, [job])
     outcome = outcomes if isinstance(outcomes, Failure) else outcomes[0]
@@ -145,16 +145,13 @@ def evaluate(model: Model, job: Replication) -> float | None:
     return outcome
 
 
-def _exact_outcome(output: object) -> Outcome:
+def _exact_outcome(model: Model, output: object) -> Outcome:
     """A formula may answer inf, as for an unstable queue."""
-    return None if isinstance(output, float) and math.isinf(output) else _outcome(output)
+    return None if isinstance(output, float) and math.isinf(output) else _outcome(model, output)
 
 
-def _outcome(output: object) -> Outcome:
-    value = output.item() if isinstance(output, np.ndarray | np.generic) and output.size == 1 else output
-    if not isinstance(value, float | Real):
-        return Failure(f"returned {output!r:.80} (a {type(output).__name__}), which is not a number. {_OUTPUT_RULE}.")
-    if not math.isfinite(value):
-        shown = "NaN" if math.isnan(value) else f"{value}, which is not finite"
-        return Failure(f"returned {shown}. {_OUTPUT_RULE}.")
-    return float(value)
+def _outcome(model: Model, output: object) -> Outcome:
+    try:
+        return model.outputs.read(output)
+    except BadOutput as error:
+        return Failure(str(error), blames_point=error.blames_point)

@@ -7,34 +7,20 @@ and never shows in what a solver sees.
 """
 
 from collections.abc import Callable, Sequence
-from hashlib import blake2b
-from typing import NamedTuple
+from copy import copy
 
 import numpy as np
+import pandas as pd
 
 from metamodels import Observations
 
-from .._problem import Problem
+from .._problem import Goal, Problem
 from .._support.types import Bools, Floats, Ints, Point, as_point
 from .budget import Budget
 from .calls import Replication, evaluate, models_of
+from .records import Records, Source, exact_key
 from .runner import Finished, Runner
 from .streams import bootstrap_stream
-
-ESTIMATE_PATH = 0  # kept for the final estimate, so no search has seen it
-
-
-class _Source(NamedTuple):
-    """Which function, on which random numbers."""
-
-    fidelity: int
-    path: int
-    resource: int | None = None
-
-
-def _key(fidelity: int, x: Ints | Point) -> tuple[int, bytes]:
-    """A free model is asked about a great many points, so they are remembered by digest."""
-    return fidelity, blake2b(np.asarray(x, dtype=np.int64).tobytes(), digest_size=16).digest()
 
 
 class Evaluator:
@@ -57,22 +43,25 @@ class Evaluator:
         self.goal = problem.goal
         self.before_batch: Callable[[], None] = lambda: None
         self.path_offset = 0
-        self._last_path = ESTIMATE_PATH
-        self._outputs: dict[tuple[_Source, Point], Floats] = {}
-        self._pseudo_outputs: dict[tuple[_Source, Point], Floats] = {}
-        self._exact_outputs: dict[tuple[int, bytes], float] = {}
-        self._declared_infeasible: set[Point] = set()
+        self._records = Records()
+        self._pseudo_outputs: dict[tuple[Source, Point], Floats] = {}
+
+    def of(self, goal: Goal) -> "Evaluator":
+        """The same calls and budget, read for another goal. Use it to read: `before_batch` is not kept up to date."""
+        view = copy(self)
+        vars(view).update(goal=goal, _pseudo_outputs={})
+        return view
 
     def new_path(self) -> int:
         """The number of a sample path that is independent of all before it."""
-        self._last_path += 1
-        return self._last_path
+        self._records.last_path += 1
+        return self._records.last_path
 
     def feasible(self, points: Ints) -> Bools:
         """Whether each point meets the constraints and has not been declared infeasible by the simulator."""
         feasible = self.problem.region.contains(points)
-        if self._declared_infeasible:
-            feasible &= np.array([as_point(x) not in self._declared_infeasible for x in points], dtype=bool)
+        if self._records.refused:
+            feasible &= np.array([as_point(x) not in self._records.refused for x in points], dtype=bool)
         return feasible
 
     def sample(
@@ -96,7 +85,7 @@ class Evaluator:
         A `resource` is passed on as `simulate(x, rng, resource=...)`, and each such call is charged `cost`. Unless
         that is 1, it counts as a call of a cheap model.
         """
-        source = _Source(0, int(path), None if resource is None else int(resource))
+        source = Source(0, int(path), None if resource is None else int(resource))
         if jobs := self._missing(source, points, sizes):
             self.before_batch()
             self._run(source, jobs, cost, phase if cost == 1 else None)
@@ -104,7 +93,7 @@ class Evaluator:
 
     def recorded(self, points: Ints, size: int, *, path: int) -> Floats:
         """The values behind an earlier `sample`, shape (n, size). It runs none."""
-        rows = [self._row(_Source(0, path), as_point(x), size) for x in points]
+        rows = [self._row(Source(0, path), as_point(x), size) for x in points]
         return np.array(rows).reshape(len(points), size)
 
     def cheap(self, points: Ints, model: int = -1, *, size: int = 1, path: int = 1) -> Floats:
@@ -120,70 +109,85 @@ class Evaluator:
         fidelity = self.problem.low_fidelity[model]
         if not fidelity.stochastic:
             return np.repeat(self._exact(points, model + 1)[:, None], size, axis=1)
-        source, sizes = _Source(model + 1, int(path)), [size] * len(points)
+        source, sizes = Source(model + 1, int(path)), [size] * len(points)
         if jobs := self._missing(source, points, sizes):
             self._run(source, jobs, fidelity.cost, phase=None)
         return np.array(self._gather(source, points, sizes)).reshape(len(points), size)
 
+    def is_modelled(self, x: Ints) -> bool:
+        """Whether the best cheap model gives the goal's output. It is called at `x` to find out."""
+        if not (best := len(self.problem.low_fidelity)):
+            return False
+        self.cheap_values(x[None])
+        return self.goal.output in self._records.names.get(best, self.problem.outputs.needed)
+
     def already_run(self, x: Ints, path: int | None = None) -> Floats:
         """The values of the simulator at `x` so far, on one path or on all together. It runs none."""
-        paths = range(self._last_path + 1) if path is None else [path]
-        values = np.concatenate([self._outputs.get((_Source(0, each), as_point(x)), []) for each in paths])
-        return self._as_estimated(values, as_point(x), paths[0])
+        paths, point = range(self._records.last_path + 1) if path is None else [path], as_point(x)
+        values = np.concatenate([self._simulated_part(Source(0, each), point) for each in paths])
+        return self._as_estimated(values, point, paths[0])
 
     def simulated_points(self) -> list[Point]:
-        return list(dict.fromkeys(x for source, x in self._outputs if source.fidelity == 0))
+        return list(dict.fromkeys(x for source, x in self._records if source.fidelity == 0))
 
     def known_cheap(self, points: Sequence[Point]) -> Floats:
         """The best cheap model's mean value at each point; NaN where it has not been run. It runs none."""
         best = len(self.problem.low_fidelity)
         noisy: dict[Point, list[float]] = {}
-        for (source, x), values in self._outputs.items():
+        for source, x in self._records:
             if source.fidelity == best > 0:
-                noisy.setdefault(x, []).extend(self._row(source, x, len(values)))
-        exact = self._exact_outputs
-        return np.array([np.mean(noisy[x]) if x in noisy else exact.get(_key(best, x), np.nan) for x in points])
+                noisy.setdefault(x, []).extend(self._row(source, x, self._records.count(source, x)))
+        exact = self._known_exact(np.array(points), [exact_key(best, x) for x in points])
+        return np.array([np.mean(noisy[x]) if x in noisy else value for x, value in zip(points, exact, strict=True)])
 
     def observations(self) -> Observations | None:
         """The value of every replication of the simulator so far; None if there are none."""
-        runs = [
-            (source.path, x, self._row(source, x, len(values)))
-            for (source, x), values in self._outputs.items()
-            if source.fidelity == 0 and source.resource is None
-        ]
-        if not runs:
+        if not (runs := self._simulator_runs()):
             return None
-        paths, points, outputs = zip(*runs, strict=True)
-        sizes = [len(values) for values in outputs]
+        sizes = [self._records.count(*run) for run in runs]
+        paths = [source.path for source, _ in runs]
         streams = np.repeat(paths, sizes) * max(sizes) + np.concatenate([np.arange(size) for size in sizes])
         return Observations(
-            np.repeat(points, sizes, axis=0),
-            np.concatenate(outputs),
+            np.repeat([x for _, x in runs], sizes, axis=0),
+            np.concatenate([self._row(*run, size) for run, size in zip(runs, sizes, strict=True)]),
             path=np.unique(streams, return_inverse=True)[1],
             names=self.problem.names,
         )
 
+    def output_values(self) -> pd.DataFrame:
+        """Every output of the simulator, with a row for each row of the `observations`."""
+        runs, names = self._simulator_runs(), self._records.names.get(0, ())
+        return pd.DataFrame(
+            {name: np.concatenate([[], *(self._records.column(*run, name) for run in runs)]) for name in names}
+        )
+
+    def _simulator_runs(self) -> list[tuple[Source, Point]]:
+        return [(source, x) for source, x in self._records if source.fidelity == 0 and source.resource is None]
+
     def _exact(self, points: Ints, fidelity: int) -> Floats:
-        model, known = self.runner.models[fidelity], self._exact_outputs
+        model = self.runner.models[fidelity]
         feasible = np.flatnonzero(self.problem.region.contains(points))
-        keys = {i: _key(fidelity, points[i]) for i in feasible.tolist()}
-        missing = {key: i for i, key in keys.items() if key not in known}
+        keys = [exact_key(fidelity, x) for x in points[feasible]]
+        missing = {key: i for i, key in zip(feasible, keys, strict=True) if not self._records.has_exact(key)}
         self.budget.require(len(missing) * model.cost)
         self.budget.charge_cheap(len(missing), model.cost)
         jobs = [Replication(as_point(points[i]), self.seed, fidelity, 0, 0) for i in missing.values()]
         if model.cost and jobs:
             finished: Finished = {}
             self.runner.run(jobs, finished)
-            outputs = [finished[job] for job in jobs]
+            readings = [finished[job] for job in jobs]
         else:
-            outputs = [evaluate(model, job) for job in jobs]
-        for key, value in zip(missing, outputs, strict=True):
-            known[key] = np.nan if value is None else value
+            readings = [evaluate(model, job) for job in jobs]
+        for key, reading in zip(missing, readings, strict=True):
+            self._records.add_exact(key, {} if reading is None else model.outputs.by_name(reading))
         values = np.full(len(points), np.nan)
-        values[feasible] = [known[key] for key in keys.values()]
+        values[feasible] = self._known_exact(points[feasible], keys)
         return values
 
-    def _missing(self, source: _Source, points: Ints, sizes: Sequence[int]) -> list[Replication]:
+    def _known_exact(self, points: Ints, keys: list[tuple[int, bytes]]) -> Floats:
+        return self.goal.with_cost(np.array([self._records.exact(key, str(self.goal.output)) for key in keys]), points)
+
+    def _missing(self, source: Source, points: Ints, sizes: Sequence[int]) -> list[Replication]:
         wanted: dict[Point, int] = {}
         for x, size, feasible in zip(map(as_point, points), sizes, self.feasible(points), strict=True):
             if feasible:
@@ -191,10 +195,10 @@ class Evaluator:
         return [
             Replication(x, self.seed, source.fidelity, self.path_offset + source.path, number, source.resource)
             for x, size in wanted.items()
-            for number in range(len(self._outputs.get((source, x), ())), size)
+            for number in range(self._records.count(source, x), size)
         ]
 
-    def _run(self, source: _Source, jobs: list[Replication], cost: float, phase: str | None) -> None:
+    def _run(self, source: Source, jobs: list[Replication], cost: float, phase: str | None) -> None:
         """Run and record a batch. One with no `phase` counts as cheap calls."""
         self.budget.require(len(jobs) * cost)
         finished: Finished = {}
@@ -202,47 +206,56 @@ class Evaluator:
             self.runner.run(jobs, finished)
         finally:
             calls = self._record(source, jobs, finished)
-            self.budget.forfeit(cost * sum(job.x in self._declared_infeasible for job in jobs if job not in calls))
+            self.budget.forfeit(cost * sum(job.x in self._records.refused for job in jobs if job not in calls))
             if phase is None:
                 self.budget.charge_cheap(len(calls), cost)
             elif calls:
                 self.budget.charge_simulator(len(calls), phase)
 
-    def _record(self, source: _Source, jobs: list[Replication], finished: Finished) -> set[Replication]:
-        """Keep the values in the order of `jobs`, and return those that one worker would have run."""
+    def _record(self, source: Source, jobs: list[Replication], finished: Finished) -> set[Replication]:
+        """Keep the outputs in the order of `jobs`, and return those that one worker would have run."""
+        records, outputs = self._records, self.runner.models[source.fidelity].outputs
         calls: set[Replication] = set()
-        outputs: dict[Point, list[float]] = {}
+        readings: dict[Point, list[dict[str, float]]] = {}
         for job in jobs:
-            if job not in finished or job.x in self._declared_infeasible:
+            if job not in finished or job.x in records.refused:
                 continue
             calls.add(job)
-            if job.x not in outputs:
-                outputs[job.x] = list(self._outputs.get((source, job.x), ()))
-            if (value := finished[job]) is None:
-                self._declared_infeasible.add(job.x)
-            elif job.number == len(outputs[job.x]):  # an interruption can leave gaps
-                outputs[job.x].append(value)
-        self._outputs.update({(source, x): np.array(values) for x, values in outputs.items() if values})
+            new = readings.setdefault(job.x, [])
+            if (reading := finished[job]) is None:
+                records.refused.add(job.x)
+            elif job.number == records.count(source, job.x) + len(new):  # an interruption can leave gaps
+                new.append(outputs.by_name(reading))
+        for x, new in readings.items():
+            if new:
+                records.add(source, x, new)
         return calls
 
-    def _gather(self, source: _Source, points: Ints, sizes: Sequence[int]) -> list[Floats]:
+    def _gather(self, source: Source, points: Ints, sizes: Sequence[int]) -> list[Floats]:
         return [
             self._row(source, x, size).copy()
-            if (source, x) in self._outputs and x not in self._declared_infeasible
+            if self._records.count(source, x) and x not in self._records.refused
             else np.full(size, np.nan)
             for x, size in zip(map(as_point, points), sizes, strict=True)
         ]
 
-    def _row(self, source: _Source, x: Point, size: int) -> Floats:
-        values = self._outputs[source, x][:size]
+    def _row(self, source: Source, x: Point, size: int) -> Floats:
+        values = self._simulated_part(source, x)[:size]
         if self.goal.estimator is None or not size:
-            return values
+            return self._as_estimated(values, x, source.path)
         if len(self._pseudo_outputs.get((source, x), ())) != size:
             self._pseudo_outputs[source, x] = self._as_estimated(values, x, source.path)
         return self._pseudo_outputs[source, x]
 
+    def _simulated_part(self, source: Source, x: Point) -> Floats:
+        if self.goal.output is None:
+            return np.zeros(self._records.count(source, x))
+        return self._records.column(source, x, self.goal.output)
+
     def _as_estimated(self, values: Floats, x: Point, path: int) -> Floats:
-        return self.goal.as_replications(values, x, lambda: bootstrap_stream(self.seed, path))
+        if self.goal.estimator is not None and not np.isnan(values).any():
+            values = self.goal.as_replications(values, x, lambda: bootstrap_stream(self.seed, path))
+        return values if self.goal.cost is None else self.goal.with_cost(values, np.array([x]))
 
     def _losses(self, values: Floats) -> Floats:
         return np.where(np.isnan(values), np.inf, self.goal.loss(values))

@@ -1,22 +1,20 @@
 """How replications are run: the settings, and the workers and store that they open for the length of a run."""
 
-import math
 import os
 import secrets
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from .._problem import Problem
 from .._support.arguments import require_choice, require_seconds, require_whole
-from .._support.errors import SimulationError
 from .calls import Model, models_of
 from .evaluator import Evaluator
-from .fingerprint import fingerprint
-from .runner import Finished, Runner
-from .store import UNTOUCHED, Store
+from .recheck import vouch_again, vouched_for
+from .runner import Runner
+from .store import Store
 from .workers import InProcess, Workers
 
 DEFAULT_RETRIES = 2
@@ -64,8 +62,8 @@ class Execution:
             seed = seed if store is None else store.seed
             seed = secrets.randbits(32) if seed is None else seed
             if store is not None:
-                store.begin(seed, _vouched_for(store, Runner(paid, workers, retries=self.retries)))
-                stack.callback(_vouch_again, store, paid)
+                store.begin(seed, vouched_for(store, Runner(paid, workers, retries=self.retries)))
+                stack.callback(vouch_again, store, paid)
             runner = Runner(models, workers, store, self.retries, self.on_failure)
             yield Evaluator(problem, budget, seed, batch_size=self.batch_size, runner=runner)
 
@@ -79,37 +77,3 @@ class Execution:
 
             return LocalWorkers(models, self.workers, self.timeout)
         return InProcess(models)
-
-
-def _vouched_for(store: Store, runner: Runner) -> dict[str, list[str]]:
-    """The fingerprints that the store should now hold. Changed code is refused unless it repeats stored values."""
-    fingerprints = dict(store.fingerprints)
-    for fidelity, model in runner.models.items():
-        current = fingerprint(model.function)
-        if current in fingerprints.get(str(fidelity), ()):
-            continue
-        stored, repeated = store.specimens(fidelity), Finished()
-        try:
-            if stored:
-                runner.run(list(stored), repeated)
-        except SimulationError as error:
-            error.add_note(f"This replication is in {store.path}, and was run again because {model.role} has changed.")
-            raise
-        for job, value in stored.items():
-            now = repeated.get(job)
-            if now is None or not math.isclose(now, value, rel_tol=1e-9):
-                raise ValueError(
-                    f"The store {store.path} is from a different problem: {model.role} has changed. At x = {job.x} it "
-                    f"gave {value}, and on the same random numbers it now gives {'no value' if now is None else now}. "
-                    + UNTOUCHED
-                )
-        fingerprints[str(fidelity)] = [current]
-    return fingerprints
-
-
-def _vouch_again(store: Store, models: dict[int, Model]) -> None:
-    """A function that keeps a cache or a count has another fingerprint after a run, and is still the same."""
-    for fidelity, model in models.items():
-        store.fingerprints[str(fidelity)][1:] = [fingerprint(model.function)]
-    with suppress(OSError):  # at worst the next run makes a spot check
-        store.save_description()

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 
+from .._problem import Reading
 from .._support.errors import SimulationError
 from .._support.types import Point
 from .calls import Failure, Model, Outcomes, Replication
@@ -14,8 +15,8 @@ from .conventions import TakesBatch
 from .store import Store
 from .workers import InProcess, Task, Workers
 
-Finished = dict[Replication, float | None]
-"""The values; None where the point is infeasible."""
+Finished = dict[Replication, Reading | None]
+"""The outputs; None where the point is infeasible."""
 
 
 class Runner:
@@ -116,6 +117,8 @@ class _Batch:
     def _recall(self, store: Store, job: Replication) -> bool:
         if (entry := store.get(job)) is None:
             return False
+        if entry.value is not None and not self._model.outputs.accept(entry.value):
+            return False
         if entry.failure is not None:
             if not self._runner.may_write_off(job):
                 return False
@@ -150,12 +153,12 @@ class _Batch:
             if failures > 1:
                 self._error.add_note(f"It was tried {failures} times.")
 
-    def _finish(self, job: Replication, value: float | None, failure: str | None = None) -> None:
+    def _finish(self, job: Replication, value: Reading | None, failure: str | None = None) -> None:
         if self._store is not None:
             self._store.add(job, value, failure)
         self._note(job, value)
 
-    def _note(self, job: Replication, value: float | None) -> None:
+    def _note(self, job: Replication, value: Reading | None) -> None:
         self._finished[job] = value
         if value is None and self._wanted(job):
             self._refused_at[job.x] = job.number

@@ -19,10 +19,10 @@ from typing import Any, NamedTuple
 
 from metamodels.files import require_version
 
-from .._problem import Problem
+from .._problem import Problem, Reading
 from .calls import Replication
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, BARE_VERSION = 2, 1  # a store stays at the first until it holds outputs by name
 APPLICATION_ID = int.from_bytes(b"mfop")
 LOCK_WAIT_SECONDS = 0.2
 SMALLEST_DATABASE = 512  # bytes; SQLite would take some shorter files for empty ones, and overwrite them
@@ -39,7 +39,7 @@ UNTOUCHED = "It was left as it is. Give another file as the store, or delete thi
 class Entry(NamedTuple):
     """A value. None is an infeasible point, with a `failure` if that is how it became one."""
 
-    value: float | None
+    value: Reading | None
     failure: str | None = None
 
 
@@ -58,7 +58,7 @@ class Store:
         self._problem = _describe(problem)
         self._entries: dict[Replication, Entry] = {}
         self._began, self._added, self._synchronous = time.monotonic(), 0, "NORMAL"
-        self._is_open = False
+        self._version, self._is_open = BARE_VERSION, False
         if self.path.is_dir():
             raise IsADirectoryError(f"The store {self.path} is a folder. Give a file, such as {self.path / 'run.db'}.")
         if self.path.exists() and 0 < self.path.stat().st_size < SMALLEST_DATABASE:
@@ -72,7 +72,7 @@ class Store:
         """What an earlier run found."""
         return self._entries.get(job)
 
-    def specimens(self, fidelity: int) -> dict[Replication, float]:
+    def specimens(self, fidelity: int) -> dict[Replication, Reading]:
         """The first and the last value of a fidelity: usually one at the start, and one near the optimum."""
         values = [(j, e.value) for j, e in self._entries.items() if j.fidelity == fidelity and e.value is not None]
         return dict(values[:1] + values[-1:])
@@ -90,18 +90,22 @@ class Store:
 
     def save_description(self) -> None:
         about = {"seed": self.seed, "problem": self._problem, "fingerprints": self.fingerprints}
-        pragmas = (f"PRAGMA application_id = {APPLICATION_ID}", f"PRAGMA user_version = {FORMAT_VERSION}")
+        pragmas = (f"PRAGMA application_id = {APPLICATION_ID}", f"PRAGMA user_version = {self._version}")
         with self._explained(), self._connection as connection:
             for statement in ("BEGIN", *pragmas, *_TABLES):
                 connection.execute(statement)
             connection.executemany("REPLACE INTO about VALUES (?, ?)", [(k, json.dumps(v)) for k, v in about.items()])
 
-    def add(self, job: Replication, value: float | None, failure: str | None = None) -> None:
+    def add(self, job: Replication, value: Reading | None, failure: str | None = None) -> None:
         """Commit one replication. From here it survives the process; a slow one also survives a power cut."""
         self._added += 1
         synchronous = "FULL" if time.monotonic() - self._began > SLOW_SECONDS * self._added else "NORMAL"
         failure = failure and failure.encode(errors="replace").decode()
-        row = (str(list(job.x)), job.fidelity, job.path, job.number, job.resource, value, failure)
+        if isinstance(value, dict) and self._version == BARE_VERSION:
+            self._version = FORMAT_VERSION
+            self.save_description()
+        stored = json.dumps(value) if isinstance(value, dict) else value
+        row = (str(list(job.x)), job.fidelity, job.path, job.number, job.resource, stored, failure)
         with self._explained():
             if synchronous != self._synchronous:
                 self._synchronous = synchronous
@@ -178,9 +182,13 @@ class Store:
         if entries:
             self._require_same(seed, problem)
             self.seed, self.fingerprints, self._entries = seed, fingerprints, entries
+            self._version = version
 
     def _require_same(self, seed: int, problem: dict[str, Any]) -> None:
-        if differences := [aspect for aspect, ours in self._problem.items() if problem.get(aspect) != ours]:
+        differences = [aspect for aspect, ours in self._problem.items() if problem.get(aspect) != ours]
+        if None in (problem.get("goal"), self._problem["goal"]):  # named outputs answer any question about them
+            differences = [aspect for aspect in differences if aspect != "goal"]
+        if differences:
             raise ValueError(
                 f"The store {self.path} is from a different problem: "
                 f"the two differ in their {' and '.join(differences)}. {UNTOUCHED}"
@@ -235,7 +243,7 @@ def _describe(problem: Problem) -> dict[str, Any]:
         "variables": list(problem.names),
         "bounds": [f"{low:.0f} to {high:.0f}" for low, high in zip(region.lower + 0, region.upper + 0, strict=True)],
         "constraints": [*sorted(map(str, rows)), f"{len(region.black_boxes)} not linear"],
-        "goal": problem.goal.verb,
+        "goal": problem.goal.verb if problem.objective is None and not problem.targets else None,
     }
 
 
@@ -243,11 +251,12 @@ def _entry(seed: int, *row: Any) -> tuple[Replication, Entry]:
     x, fidelity, path, number, resource, value, failure, checksum = row
     if checksum != _checksum(*row[:-1]):
         raise ValueError(f"the replication at x = {x!s:.80} does not match its checksum")
-    return Replication(tuple(json.loads(x)), seed, fidelity, path, number, resource), Entry(value, failure)
+    reading = {name: float(each) for name, each in dict(json.loads(value)).items()} if isinstance(value, str) else value
+    return Replication(tuple(json.loads(x)), seed, fidelity, path, number, resource), Entry(reading, failure)
 
 
 def _checksum(
-    x: str, fidelity: int, path: int, number: int, resource: int | None, value: float | None, failure: str | None
+    x: str, fidelity: int, path: int, number: int, resource: int | None, value: float | str | None, failure: str | None
 ) -> int:
     """SQLite checks the structure of a file but not its contents. It also drops the sign of a zero."""
     unsigned = 0.0 if value == 0 else value

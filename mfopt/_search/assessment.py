@@ -10,6 +10,7 @@ from typing import NamedTuple
 from validation import Estimate
 
 from .._support.types import Point
+from .proof import Proof
 
 DEFAULT_CONFIDENCE = 0.95
 START, CHEAP_OPTIMUM, RUNNER_UP, OTHER_BASIN = "start", "cheap optimum", "runner-up", "other basin"
@@ -48,11 +49,17 @@ class Tolerance(NamedTuple):
 
 
 class Alternative(NamedTuple):
-    """A point, and how much more it loses than the answer. A `change` of size 0 is the metamodel's estimate."""
+    """A point, and how much more it loses than the answer. A `change` of size 0 is the metamodel's estimate.
+
+    Attributes:
+        targets, binds: if the problem has targets, the verdict on them all, and the output that is most at risk.
+    """
 
     role: str
     x: Point
     change: Estimate
+    targets: str = ""
+    binds: str = ""
 
 
 @dataclass
@@ -65,6 +72,8 @@ class Assessment:
         basins: how many have been found.
         further: about how many more replications a stop by the tolerance would take.
         finish: runs the final run-off, on as much as the budget allows.
+        proof: of `x`, if the problem has targets. Its replications then serve as the final estimate.
+        obstacle: in words, what keeps the search from meeting them, if it cannot.
     """
 
     tolerance: Tolerance | None = None
@@ -75,6 +84,11 @@ class Assessment:
     further: float = math.nan
     alternatives: list[Alternative] = field(default_factory=list)
     finish: Callable[[], None] | None = None
+    proof: Proof | None = None
+    obstacle: str = ""
+
+    def proof_of(self, x: Point) -> Proof | None:
+        return self.proof if x == self.x else None
 
     def of_answer(self, x: Point, value: float, has_converged: bool) -> "Assessment":
         """What holds of the point that the run returns, whose final estimate is `value`."""

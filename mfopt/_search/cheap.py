@@ -56,6 +56,7 @@ class Backbone:
 
     def __call__(self, points: Ints) -> Floats:
         values = self._evaluator.cheap_values(points, size=_sample_size(self._evaluator)).mean(axis=1)
+        values = self._evaluator.goal.without_cost(values, points)
         known = np.isfinite(values)
         self._worst = self._evaluator.goal.worst([self._worst, *values[known].tolist()])
         return np.where(known, values, self._worst if np.isfinite(self._worst) else 0.0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from validation import GradientVerdict, StepVerdict
 
+from .._problem import Goal
 from .._support.types import Floats, Ints
 
 
@@ -43,9 +44,12 @@ class TrustChange(NamedTuple):
 
 @dataclass
 class CheckLog:
+    """Those about the objective. Each target's output has a log of its own among the `outputs`."""
+
     gradients: list[GradientCheck] = field(default_factory=list)
     steps: list[StepCheck] = field(default_factory=list)
     trust_changes: list[TrustChange] = field(default_factory=list)
+    outputs: dict[Goal, "CheckLog"] = field(default_factory=dict)
 
     def gradient(
         self, when: Moment, x: Ints, predicted: Floats, simulated: Floats, directions: int, verdict: GradientVerdict

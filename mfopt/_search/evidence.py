@@ -107,6 +107,7 @@ class Evidence:
         self._parts = [rows._replace(y=rows.y + change * (rows.fidelity == self.top)) for rows in self._parts]
 
     def observations(self, multi_fidelity: bool) -> Observations:
+        """Less any exact cost, which a `Guide` adds to its predictions."""
         rows = _Rows(*map(np.concatenate, zip(*self._parts, strict=True)))
         self._parts = [rows]
         is_wanted = (rows.fidelity == self.top) | multi_fidelity
@@ -115,7 +116,8 @@ class Evidence:
         rows = _Rows(*(column[is_wanted] for column in rows))
         path = rows.path if self._common_noise else None
         names = self._evaluator.problem.names
-        return Observations(rows.x, rows.y, rows.fidelity, path, count=rows.counts, variance=rows.variance, names=names)
+        y = self._evaluator.goal.without_cost(rows.y, rows.x)
+        return Observations(rows.x, y, rows.fidelity, path, count=rows.counts, variance=rows.variance, names=names)
 
     def _add(self, level: int, points: Ints, values: Floats, path: int | None) -> None:
         """`values` has a row of replications for each point. With no `path` they share no random numbers."""

@@ -67,14 +67,15 @@ class Guide:
             x = points[feasible].astype(float)
             with self.guarded():
                 mean = self.model.mean(x) if _offers(self.model, "mean") else self._predict(x)[0]
-                losses[feasible] = self._evaluator.goal.loss(_checked(mean, (len(x),)))
+                mean = _checked(mean, (len(x),))
+            losses[feasible] = self._losses(mean, points[feasible])
         return losses
 
     def predict(self, points: Ints) -> tuple[Floats, Floats]:
         """The predicted losses at feasible points, and their sds."""
         with self.guarded():
             mean, sd = (_checked(part, (len(points),)) for part in self._predict(points.astype(float)))
-        return self._evaluator.goal.loss(mean), sd
+        return self._losses(mean, points), sd
 
     def changes(self, x: Ints, points: Ints) -> tuple[Floats, Floats]:
         """The predicted change from `x` to each of the feasible `points`, and its sd."""
@@ -99,6 +100,9 @@ class Guide:
     def noise_sd(self, points: Ints, weights: Floats) -> float:
         """Of the weighted sum of one replication at each point, on a shared path."""
         return float(np.sqrt(np.maximum(weights @ self.noise(points) @ weights, 0)))
+
+    def _losses(self, predicted: Floats, points: Ints) -> Floats:
+        return self._evaluator.goal.loss(self._evaluator.goal.with_cost(predicted, points))
 
     def _predict(self, x: Floats) -> tuple[Floats, Floats]:
         answer = self.model.predict(x)

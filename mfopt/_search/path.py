@@ -56,9 +56,12 @@ class SamplePath:
     def values(self, points: Ints, phase: str) -> Floats:
         return self.replications(points, phase).mean(axis=1)
 
+    def _losses(self, points: Ints, phase: str) -> Floats:
+        return self.evaluator.sample(points, self.size, path=self.number, phase=phase)
+
     def _simulate(self, points: Ints, phase: str) -> None:
         before = self.evaluator.budget.replications
-        rows = self.evaluator.sample(points, self.size, path=self.number, phase=phase)
+        rows = self._losses(points, phase)
         self.spent += self.evaluator.budget.replications - before
         self._rows.update(zip(map(as_point, points), rows, strict=True))
         means = rows.mean(axis=1)

@@ -50,6 +50,10 @@ class Solver(Protocol):
         """Minimise until the evaluator raises `Stop`, or return why there is nothing more to do."""
 
 
+def takes_targets(solver: Solver) -> bool:
+    return getattr(solver, "takes_targets", False)
+
+
 def assesses(solver: Solver) -> bool:
     """Whether it keeps an `Assessment`, and so can stop by a tolerance."""
     return getattr(solver, "assesses", False)

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import ClassVar
 
+import numpy as np
+
 from ..._running import Reason
 from ..._search import settings
 from ..._search.path import SamplePath
 from ..._search.run import Run
 from ..._support.types import Ints
 from .geometry import Geometry
+from .relaxed import RelaxedPath, ViolationPath
 from .retrospective import call_limit, retrospective, spline
 from .spli import spli
 
@@ -20,7 +23,7 @@ class RSpline:
 
     Algorithms 1 to 4 of Wang, Pasupathy and Schmeiser (2013), ACM TOMACS 23(3). It uses no cheap model, and
     like the original it can stall where a constraint binds. It recommends the sample path's best point
-    after each NE.
+    after each NE. It takes targets by the relaxation of cgR-SPLINE, without that method's restarts.
 
     Args:
         line_search: False leaves out SPLI, which the paper calls R-SPLINE(0).
@@ -28,6 +31,7 @@ class RSpline:
     """
 
     name: ClassVar[str] = "rspline"
+    takes_targets: ClassVar[bool] = True
     line_search: bool = True
     neighborhood: float = 1
 
@@ -58,4 +62,12 @@ class RSpline:
                 run.recommend(path.best)
             return path.best
 
-        retrospective(run, solve_path)
+        def solve_with_targets(path: SamplePath, iteration: int) -> Ints:
+            violation = ViolationPath(path, path.best)
+            if violation.values(path.best[None], "warm start")[0] > 0:
+                solve_path(violation, iteration)
+            relaxed = RelaxedPath(path, violation.best)
+            passes = np.isfinite(relaxed.values(violation.best[None], "warm start")[0])
+            return solve_path(relaxed, iteration) if passes else violation.best
+
+        retrospective(run, solve_with_targets if run.evaluator.problem.targets else solve_path)

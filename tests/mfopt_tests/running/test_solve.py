@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint
 
 import mfopt
 from mfopt._driver import stopping
-from mfopt._driver.ending import Reserve
+from mfopt._driver.ending import Ending
 
 BOUNDS = {"a": (0, 50), "b": (0, 50)}
 
@@ -83,7 +83,7 @@ def test_the_value_comes_from_fresh_replications_within_the_budget():
 
 @pytest.mark.parametrize("has_run_off", [False, True])
 def test_a_larger_budget_never_shortens_the_search(has_run_off):
-    assert (np.diff([budget - sum(Reserve.of(budget, has_run_off)) for budget in range(10, 60_000)]) >= 0).all()
+    assert (np.diff([budget - Ending(has_run_off).held_back(budget) for budget in range(10, 60_000)]) >= 0).all()
 
 
 def test_a_drawn_seed_repeats_the_run():

@@ -161,7 +161,7 @@ def overwrite(path, offset, data):
         (lambda path: execute(path, "UPDATE replications SET value = value + 1e-9 WHERE rowid = 9"), "checksum"),
         (lambda path: execute(path, "DELETE FROM about"), "damaged"),
         (lambda path: execute(path, "DROP TABLE replications"), "damaged"),
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "version 2 of its format.*Upgrade"),
+        (lambda path: execute(path, "PRAGMA user_version = 99"), "version 99 of its format.*Upgrade"),
         (lambda path: (path.unlink(), execute(path, "CREATE TABLE accounts (name)")), "not an mfopt store"),
     ],
 )

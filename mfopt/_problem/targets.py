@@ -1,0 +1,103 @@
+"""Limits on the expected value of an output, such as a mean wait of at most five minutes."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import NamedTuple
+
+from .goal import Goal, Numbers
+
+MAX_TARGETS = 200
+
+
+@dataclass(frozen=True)
+class Target:
+    """A limit on the expected value of one of the simulator's outputs.
+
+    Args:
+        output: its name.
+        min, max: the limits; give one or both.
+        tolerance: the miss that would be put up with, in the output's units. Without one, a plan that is very near the
+            limit cannot be shown to meet it, and the search settles for one that can.
+
+    >>> print(Target("wait", max=5), Target("in_time", min=0.9, tolerance=0.005), sep="; ")
+    wait at most 5; in_time at least 0.9
+    """
+
+    output: str
+    _: KW_ONLY
+    min: float | None = None
+    max: float | None = None
+    tolerance: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.output, str) or not self.output:
+            raise TypeError(f'A target needs the name of an output, as in Target("wait", max=5), not {self.output!r}.')
+        whose = f"The target on {self.output!r}"
+        if self.min is None and self.max is None:
+            raise ValueError(f"{whose} has no limit. Give min, max or both.")
+        for name in ("min", "max", "tolerance"):
+            if (value := getattr(self, name)) is None and name != "tolerance":
+                continue
+            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                raise ValueError(f"{whose} has {name} = {value!r}. Give a finite number, in the output's units.")
+            object.__setattr__(self, name, float(value))
+        if self.tolerance < 0:
+            raise ValueError(f"{whose} has the tolerance {self.tolerance:g}. Give 0 or more.")
+        if self.min is not None and self.max is not None:
+            if self.min > self.max:
+                raise ValueError(f"{whose} has min = {self.min:g}, above max = {self.max:g}. Swap them.")
+            if self.min == self.max and not self.tolerance:
+                raise ValueError(f"{whose} asks for exactly {self.min:g}, which no sample can show. Give a tolerance.")
+
+    def __str__(self) -> str:
+        return f"{self.output} {requirement(self)}"
+
+
+class Limit(NamedTuple):
+    """One side of a target. Its `goal` turns the output into a loss, which may be at most that of the `value`."""
+
+    goal: Goal
+    value: float
+    tolerance: float
+
+    @property
+    def output(self) -> str:
+        return str(self.goal.output)
+
+    def excess(self, values: Numbers) -> Numbers:
+        """By how much `values` miss the limit; negative where they meet it."""
+        return self.goal.shortfall(values, self.value)
+
+
+def limits_of(targets: Iterable[Target]) -> tuple[Limit, ...]:
+    return tuple(
+        Limit(Goal(maximize=is_floor, output=target.output), value, target.tolerance)
+        for target in targets
+        for is_floor, value in ((True, target.min), (False, target.max))
+        if value is not None
+    )
+
+
+def requirement(target: Target) -> str:
+    """
+    >>> requirement(Target("load", min=0.5, max=0.85))
+    'from 0.5 to 0.85'
+    """
+    if target.min is None or target.max is None:
+        return f"at most {target.max:,.10g}" if target.min is None else f"at least {target.min:,.10g}"
+    return f"from {target.min:,.10g} to {target.max:,.10g}"
+
+
+def checked_targets(targets: Target | Iterable[Target] | None) -> tuple[Target, ...]:
+    listed = tuple(targets) if isinstance(targets, Iterable) else () if targets is None else (targets,)
+    if not all(isinstance(target, Target) for target in listed):
+        raise TypeError(f'targets must be a list such as [mfopt.Target("wait", max=5)], not {targets!r:.80}.')
+    if len(listed) > MAX_TARGETS:
+        raise ValueError(f"A problem is limited to {MAX_TARGETS} targets. Combine some outputs in the simulator.")
+    outputs = [target.output for target in listed]
+    for output in outputs:
+        if outputs.count(output) > 1:
+            raise ValueError(f"There are two targets on {output!r}. Give one, with both min and max if need be.")
+    return listed

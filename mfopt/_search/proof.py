@@ -1,0 +1,45 @@
+"""Whether a plan meets the targets, by replications that played no part in choosing it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from validation import MET, MISSED, UNDECIDED, check_targets
+
+from .._running import Evaluator
+from .._support.types import Ints
+from .noise import Surroundings
+
+
+class Proof(NamedTuple):
+    """The sample `path` that a plan was tried on, and the verdict on each of the problem's limits."""
+
+    path: int
+    verdicts: tuple[str, ...]
+
+    @classmethod
+    def of(cls, evaluator: Evaluator, x: Ints, path: int, confidence: float) -> "Proof":
+        """From the replications that `x` has had on that path. It runs none."""
+        limits = evaluator.problem.limits
+        values = np.transpose([evaluator.of(limit.goal).already_run(x, path) for limit in limits])
+        if not values.size:
+            return cls(path, (UNDECIDED,) * len(limits))
+        around, outputs = Surroundings(evaluator, x), evaluator.output_values()
+        verdicts = check_targets(
+            values,
+            [limit.value for limit in limits],
+            at_least=[limit.goal.maximize for limit in limits],
+            tolerances=[limit.tolerance for limit in limits],
+            confidence=confidence,
+            noises=[around.noise(outputs[limit.output].to_numpy()) for limit in limits],
+        )
+        return cls(path, tuple(verdicts))
+
+    @property
+    def verdict(self) -> str:
+        return together(self.verdicts)
+
+
+def together(verdicts: tuple[str, ...]) -> str:
+    """The verdict on several limits at once."""
+    return MISSED if MISSED in verdicts else UNDECIDED if UNDECIDED in verdicts else MET
