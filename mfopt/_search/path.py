@@ -19,10 +19,13 @@ class SamplePath:
         spent: the replications run on this path.
     """
 
-    def __init__(self, evaluator: Evaluator, size: int, start: Ints, listener: Listener | None = None) -> None:
+    def __init__(
+        self, evaluator: Evaluator, size: int, start: Ints, listener: Listener | None = None, number: int | None = None
+    ) -> None:
+        """It has new random numbers, unless it is given the `number` of an earlier path."""
         self.evaluator = evaluator
         self.size = size
-        self.number = evaluator.new_path()
+        self.number = evaluator.new_path() if number is None else number
         self.best = start
         self.best_value = np.inf
         self.spent = 0

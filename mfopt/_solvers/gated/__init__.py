@@ -7,6 +7,7 @@
 | `scale`, `walls` | how far to look in each variable, and where not to go |
 | `checks`, `trust` | put the predictions to the gate, and keep the score |
 | `incumbent` | decides what is recommended |
+| `targets` | the search when outputs have targets |
 | `note` | the simpler search with `long_steps=False` |
 """
 

@@ -1,6 +1,6 @@
 """Putting the metamodel's predictions to the gate. Each is made before the replications that test it are seen."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from .directions import free_directions
 from .trust import Trust
 
 DIFFERENCE = np.array([-1.0, 1.0])
+
+
+class Predictor(Protocol):
+    """What a gradient check needs of a model."""
+
+    def mean(self, points: Ints) -> Floats: ...
+
+    def noise_sd(self, points: Ints, weights: Floats) -> float: ...
 
 
 class Audit(NamedTuple):
@@ -41,7 +49,7 @@ class Checks:
         self.trust.begin_iteration()
 
     def gradient(
-        self, path: SamplePath, guide: Guide, x: Ints, vertices: Ints, pool: Guide | None = None
+        self, path: SamplePath, guide: Predictor, x: Ints, vertices: Ints, pool: Predictor | None = None
     ) -> Audit | None:
         """Compare the model's PLI gradient at `x` with the simulated one on the same vertices, if they have one."""
         if self.gate is None or (predicted := pli(vertices, guide.mean)) is None:

@@ -129,13 +129,13 @@ class Outlook:
         changes = np.where(rises > 0, self.changes * np.log1p(rises) / np.where(rises > 0, rises, 1), self.changes)
         factors = GAP_MARGIN / (1 + rises)
         kept = np.argsort(changes - 3 * factors * self.sds, kind="stable")[:MOST_DRAWN]
-        errors = _draws(self.doubt[np.ix_(kept, kept)], DRAWS, np.random.default_rng(0))
+        errors = draws(self.doubt[np.ix_(kept, kept)], DRAWS, np.random.default_rng(0))
         return self.contenders[kept], factors[kept] * errors - changes[kept]
 
     def _steps_to_plausible_optima(self, rng: np.random.Generator) -> Floats:
         local = self.local
         doubt = of_differences(self.guide.covariance(local.points[: len(local.moves) + 1]))
-        errors = SLOPE_MARGIN * _draws(doubt, PLAUSIBLE_OPTIMA, rng)
+        errors = SLOPE_MARGIN * draws(doubt, PLAUSIBLE_OPTIMA, rng)
         return np.array([local.step(local.slope + local.from_moves @ error, self.radius) for error in errors])
 
     def _along_valleys(self) -> Ints:
@@ -160,6 +160,6 @@ class Outlook:
         )
 
 
-def _draws(covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
+def draws(covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
     variances, directions = np.linalg.eigh(covariance)
     return rng.normal(size=(count, len(covariance))) * np.sqrt(np.maximum(variances, 0)) @ directions.T

@@ -11,6 +11,7 @@ from ..._search.run import Run
 from .note import LineSearches
 from .options import Options
 from .search import GatedSearch
+from .targets import TargetSearch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,8 +60,14 @@ class GatedRSpline(Options):
         """Whether it gives a `gap` and `alternatives`, and so can stop by a `tolerance`."""
         return self.long_steps
 
+    @property
+    def takes_targets(self) -> bool:
+        return self.long_steps
+
     def search(self, run: Run) -> Reason:
         if not len(run.region.basis):
             return Reason("finished", "The bounds and constraints leave only this point.")
+        if run.evaluator.problem.targets:
+            return TargetSearch(self, run).run()
         search = GatedSearch(self, run) if self.long_steps else LineSearches(self, run)
         return search.run()

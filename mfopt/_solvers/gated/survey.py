@@ -47,14 +47,14 @@ def survey(run: Run, region: Region, leads: list[Ints], listener: Listener) -> S
     if any(np.array_equal(path.best, lead) for lead in leads):
         rescale(losses, region, path.best, SHORT_STRIDE)  # a model without noise often provides too little of all
     elif run.may_roam:
-        losses(_landmarks(run))
+        losses(landmarks(run))
         sweep(losses, region, rescale(losses, region, path.best))
     else:
         sweep(losses, region, path.best, SHORT_STRIDE)
     return path
 
 
-def _landmarks(run: Run) -> Ints:
+def landmarks(run: Run) -> Ints:
     """The middle of the region, and a few points spread over it."""
     draws = sample_uniform(run.region, DRAWS_FOR_THE_MIDDLE, run.rng, run.start)
     lower, upper = run.region.box(run.start)

@@ -16,8 +16,7 @@ class _OnPath(SamplePath):
     """Another function on the same random numbers."""
 
     def __init__(self, path: SamplePath, start: Ints) -> None:
-        super().__init__(path.evaluator, path.size, start)
-        self.number = path.number
+        super().__init__(path.evaluator, path.size, start, number=path.number)
 
     def _violations(self, points: Ints) -> Floats:
         """Of simulated points, summed over the targets, each as a share of its limit."""

@@ -1,0 +1,16 @@
+"""Gated R-SPLINE with targets: the best plan whose outputs can be shown to be within their limits.
+
+| module | job |
+| --- | --- |
+| `search` | the loop, the budget and the stop |
+| `opening` | the first look around, with no metamodel |
+| `gauge`, `ratio_gp` | one output against its limit: its metamodel, under the gate |
+| `cost`, `models` | the objective's metamodel, and all of them together |
+| `planning` | long steps along the limits, by an integer program on the metamodels |
+| `prospect` | what they say of the plans nearby: which to recommend, which to probe, and the gap |
+| `prover` | the verdict on a plan, from fresh replications |
+"""
+
+from .search import TargetSearch
+
+__all__ = ["TargetSearch"]

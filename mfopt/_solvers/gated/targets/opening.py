@@ -1,0 +1,82 @@
+"""The first look around, with no metamodel: a plan that meets the targets on one short sample path, if there is one."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ...._lattice import Region
+from ...._running import BudgetExhausted
+from ...._search.path import SamplePath
+from ...._search.run import Run
+from ...._search.sweep import rescale, sweep
+from ...._support.errors import Infeasible
+from ...._support.types import Floats, Ints, as_point
+from ..survey import PHASE, SHORT_STRIDE, landmarks
+from .models import Models
+from .planning import Planner
+
+SIZE = 2
+CHEAP_ROUNDS = 20
+SWEEPS = True
+
+
+def cheap_plan(run: Run, region: Region, models: Models) -> Ints | None:
+    """The best plan by the cheap model alone, if that is free and has anything to say of the targets."""
+    gauges, cheap = [gauge for gauge in models.gauges if gauge.follows_cheap_model], run.evaluator.problem.low_fidelity
+    if not gauges or cheap[-1].cost:
+        return None
+
+    def terms(points: Ints) -> tuple[Floats, Floats]:
+        return models.cost.cheap_losses(points), np.array([gauge.cheap_strains(points) for gauge in gauges])
+
+    # Where a formula has no value, or has levelled off, only a long stride shows the way.
+    merits = _merits(run, terms)
+    x = sweep(merits, region, rescale(merits, region, run.start))
+    return Planner(region, run.evaluator.feasible).descend(terms, x, CHEAP_ROUNDS)
+
+
+def open_search(run: Run, region: Region, models: Models, lead: Ints | None) -> Ints:
+    """The point to search from. The models get all that was simulated."""
+    path = SamplePath(run.evaluator, max(SIZE, run.evaluator.batch_size), run.start, models.add)
+
+    def terms(points: Ints) -> tuple[Floats, Floats]:
+        losses, strains = path.values(points, PHASE), np.zeros((len(models.gauges), len(points)))
+        accepted = np.isfinite(losses)
+        strains[:, accepted] = [gauge.sampled_strains(path, points[accepted]) for gauge in models.gauges]
+        return losses, strains
+
+    merits = _merits(run, terms)
+
+    def best() -> Ints:
+        run.recommend(x := path.points[merits(path.points).argmin()])
+        return x
+
+    if np.isinf(merits(run.start[None])[0]):
+        raise Infeasible(as_point(run.start))
+    with suppress(BudgetExhausted), run.evaluator.budget.capped(run.evaluator.budget.remaining / 3):
+        if lead is not None and np.isfinite(merits(lead[None])[0]):
+            x = rescale(merits, region, lead, SHORT_STRIDE)
+            if np.array_equal(best(), x) and all(gauge.follows_cheap_model for gauge in models.gauges):
+                return x
+        merits(landmarks(run))
+        rescale(merits, region, best())
+        if SWEEPS:
+            sweep(merits, region, best())
+    return best()
+
+
+def _merits(run: Run, terms: Callable[[Ints], tuple[Floats, Floats]]) -> Callable[[Ints], Floats]:
+    """One number that ranks points first by how far they miss, and then by their loss."""
+    units: list[float] = []
+
+    def merits(points: Ints) -> Floats:
+        ranks, feasible = np.full(len(points), np.inf), run.evaluator.feasible(points)
+        if feasible.any():
+            losses, strains = terms(points[feasible])
+            units.extend(np.abs(losses[np.isfinite(losses) & (losses != 0)])[: 1 - len(units)])
+            misses, squashed = strains.clip(0).sum(axis=0), np.arctan(losses / max(units, default=1.0))
+            ranks[feasible] = np.where(np.isinf(losses), np.inf, np.where(misses > 0, 2 + misses, squashed))
+        return ranks
+
+    return merits
