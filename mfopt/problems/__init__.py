@@ -11,6 +11,8 @@ from ._families import FAMILIES, instance
 from ._housing.build import housing
 from ._housing.case import HousingCase
 from ._housing.scenario import Scenario, scenario_text
+from ._target_case import TargetCase
+from ._target_families import TARGET_FAMILIES, target_instance
 
 # These two are for the report and the command, and are no part of the public interface.
 from ._catalogue import SAVED_SECTIONS, names_taking  # noqa: F401  # isort: skip
@@ -18,9 +20,11 @@ from ._catalogue import SAVED_SECTIONS, names_taking  # noqa: F401  # isort: ski
 __all__ = [
     "FAMILIES",
     "NAMES",
+    "TARGET_FAMILIES",
     "Case",
     "HousingCase",
     "Scenario",
+    "TargetCase",
     "bus",
     "bus9",
     "bus20",
@@ -30,4 +34,5 @@ __all__ = [
     "inventory",
     "load",
     "scenario_text",
+    "target_instance",
 ]

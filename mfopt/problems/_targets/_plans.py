@@ -1,0 +1,77 @@
+"""What the families share: a price on each variable, the cheapest plan that will do, and a start."""
+
+import heapq
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._problem import Problem
+from ..._support.types import Floats, Ints
+from .._target_case import TargetCase
+
+COST_TOLERANCE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Bill:
+    """The exact cost of a plan."""
+
+    prices: Floats
+
+    def __call__(self, x: Ints) -> float:
+        return float(self.prices @ x)
+
+
+def least_of_each(will_do: Callable[[Ints], bool], lower: Ints, upper: Ints) -> Ints:
+    """The least that each variable can be with all the others at `upper`, given that more never does harm."""
+
+    def least(index: int) -> int:
+        is_own = np.arange(len(upper)) == index
+        values = range(lower[index], upper[index] + 1)
+        return values[bisect_left(values, True, key=lambda value: will_do(np.where(is_own, value, upper)))]
+
+    return np.array([least(index) for index in range(len(upper))])
+
+
+def cheapest(will_do: Callable[[Ints], bool], prices: Floats, lower: Ints, upper: Ints) -> Ints:
+    """The cheapest plan that will do, given that more never does harm. Plans are tried in order of cost."""
+    floor = least_of_each(will_do, lower, upper)
+    queue = [(0.0, floor.tolist(), 0)]
+    while True:
+        cost, plan, first = heapq.heappop(queue)
+        if will_do(np.array(plan)):
+            return np.array(plan)
+        # Raising no variable before the one last raised reaches each plan just once.
+        for index in range(first, len(plan)):
+            if plan[index] < upper[index]:
+                raised = plan.copy()
+                raised[index] += 1
+                heapq.heappush(queue, (cost + float(prices[index]), raised, index))
+
+
+def guess(problem: Problem, typical: Floats | Ints, rng: np.random.Generator) -> Ints:
+    """A start from 0.6 to 2 times `typical` overall, with each variable out by up to 30% more."""
+    start = typical * rng.uniform(0.6, 2.0) * rng.uniform(0.7, 1.3, len(typical))
+    return np.clip(np.rint(start), problem.lower, problem.upper).astype(np.int64)
+
+
+def priced_case(
+    name: str, problem: Problem, expected: Callable[[Ints], dict[str, float]], best: Ints, start: Ints, budget: int
+) -> TargetCase:
+    """The case of a problem whose objective is a `Bill`."""
+    bill = problem.objective
+    assert isinstance(bill, Bill)
+    return TargetCase(
+        name=name,
+        problem=problem,
+        truth=bill,
+        output_truth=expected,
+        best_x=best,
+        # With a hair to spare, so that rounding cannot fail a plan that has exactly one unit more.
+        absolute_tolerance=float(bill.prices.max()) * (1 + 1e-9),
+        relative_tolerance=COST_TOLERANCE,
+        budget=budget,
+        start_sampler=lambda _: start.copy(),
+    )
