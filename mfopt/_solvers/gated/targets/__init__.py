@@ -4,11 +4,12 @@
 | --- | --- |
 | `search` | the loop, the budget and the stop |
 | `opening` | the first look around, with no metamodel |
-| `gauge`, `ratio_gp` | one output against its limit: its metamodel, under the gate |
+| `strain`, `ratio_gp`, `gauge` | one output against its limit: its scale, its metamodel, and the gate |
 | `cost`, `models` | the objective's metamodel, and all of them together |
-| `planning` | long steps along the limits, by an integer program on the metamodels |
+| `planning` | long steps along the limits, on the metamodels |
 | `prospect` | what they say of the plans nearby: which to recommend, which to probe, and the gap |
 | `prover` | the verdict on a plan, from fresh replications |
+| `account` | the alternatives, and what binds if no plan meets the targets |
 """
 
 from .search import TargetSearch

@@ -28,6 +28,10 @@ class Models:
         points = np.array(list(self.counts))
         return points[self._evaluator.feasible(points)]
 
+    @property
+    def dispersion(self) -> float:
+        return max(gauge.dispersion for gauge in self.gauges)
+
     def find_leads(self, x: Ints) -> None:
         for model in self._all:
             model.find_lead(x)

@@ -17,6 +17,7 @@ from .models import Models
 from .planning import Planner
 
 SIZE = 2
+POINTS_AFFORDED = 120
 CHEAP_ROUNDS = 20
 SWEEPS = True
 
@@ -33,12 +34,19 @@ def cheap_plan(run: Run, region: Region, models: Models) -> Ints | None:
     # Where a formula has no value, or has levelled off, only a long stride shows the way.
     merits = _merits(run, terms)
     x = sweep(merits, region, rescale(merits, region, run.start))
-    return Planner(region, run.evaluator.feasible).descend(terms, x, CHEAP_ROUNDS)
+    return Planner(region, run.evaluator.feasible).descend(terms, x[None], CHEAP_ROUNDS)
 
 
 def open_search(run: Run, region: Region, models: Models, lead: Ints | None) -> Ints:
-    """The point to search from. The models get all that was simulated."""
-    path = SamplePath(run.evaluator, max(SIZE, run.evaluator.batch_size), run.start, models.add)
+    """The point to search from. If an output turns out to be a rare event, the look is repeated on a longer path."""
+    size = max(SIZE, run.evaluator.batch_size)
+    x = _look(run, region, models, lead, size)
+    longer = int(min(models.dispersion, run.evaluator.budget.remaining / POINTS_AFFORDED))
+    return _look(run, region, models, lead, longer) if longer > 3 * size else x
+
+
+def _look(run: Run, region: Region, models: Models, lead: Ints | None, size: int) -> Ints:
+    path = SamplePath(run.evaluator, size, run.start, models.add)
 
     def terms(points: Ints) -> tuple[Floats, Floats]:
         losses, strains = path.values(points, PHASE), np.zeros((len(models.gauges), len(points)))

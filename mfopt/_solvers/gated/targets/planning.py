@@ -1,14 +1,14 @@
-"""The best plan on the metamodels, by a short series of integer programs.
+"""The best plan on the metamodels, by a short series of knapsack problems.
 
 On a binding limit no single move helps: a cheaper plan takes from some variables and gives to others, often several at
-once. So each move is tried alone at several lengths, their effects are taken to add up, and an integer program picks
-the best combination. The metamodels then judge that plan in full, and the lengths shrink if they do not bear it out.
+once. So each move is tried alone at several lengths, their effects are taken to add up, and the best combination is
+picked. The metamodels then judge that plan in full, and the lengths shrink if they do not bear it out.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import linprog
 
 from ...._lattice import Region, distinct, feasible_moves
 from ...._support.types import Bools, Floats, Ints
@@ -16,7 +16,8 @@ from ...._support.types import Bools, Floats, Ints
 REACH, LEAST_REACH = 0.25, 2  # of a variable's value, and in units
 MOST_LENGTHS = 4
 PENALTY = 30.0  # for a unit of strain, in the largest changes of loss that one move makes
-MOST_NODES = 30
+FIRM = 100.0  # the strain that a unit beyond a stated constraint counts as
+BEAM = 400
 
 Terms = Callable[[Ints], tuple[Floats, Floats]]
 """At feasible points: the losses, shape (n,), and the strains, shape (limits, n), which should be at most 0."""
@@ -26,17 +27,18 @@ class Planner:
     def __init__(self, region: Region, feasible: Callable[[Ints], Bools]) -> None:
         self._region, self._feasible = region, feasible
 
-    def descend(self, terms: Terms, x: Ints, rounds: int) -> Ints:
-        reach = 1.0
+    def descend(self, terms: Terms, starts: Ints, rounds: int) -> Ints:
+        """From the best of `starts` that meets the limits, or else the nearest."""
+        losses, strains = terms(starts)
+        x, reach = starts[np.lexsort((losses, strains.clip(0).sum(axis=0)))[0]], 1.0
         for _ in range(rounds):
-            steps, families = self.steps(x, reach)
+            steps, lines = self.steps(x, reach)
             losses, strains = terms(np.vstack([x, x + steps]))
             if not len(steps) or not np.isfinite(losses[0]):
                 break
-            is_usable = np.isfinite(losses[1:])
-            changes = np.where(is_usable, losses[1:] - losses[0], 0.0)
-            unit = np.abs(changes).max() or 1.0
-            chosen = self._combine(x, steps, families, is_usable, changes / unit, strains)
+            changes = losses[1:] - losses[0]
+            unit = np.abs(changes[np.isfinite(changes)]).max(initial=0) or 1.0
+            chosen = self._combine(x, steps, lines, (changes / unit).clip(max=1e6), strains)
             merits = losses + PENALTY * unit * strains.clip(0).sum(axis=0)
             best, least = np.vstack([x, x + steps])[merits.argmin()], merits.min()
             is_borne_out = False
@@ -63,18 +65,40 @@ class Planner:
         lines *= np.sign(lines[np.arange(len(lines)), (lines != 0).argmax(axis=1)])[:, None]
         return steps, np.unique(lines, axis=0, return_inverse=True)[1].ravel()
 
-    def _combine(self, x: Ints, steps: Ints, lines: Ints, is_usable: Bools, changes: Floats, strains: Floats) -> Ints:
-        """The sum of at most one step on each line. A limit may be broken, at the penalty."""
+    def _combine(self, x: Ints, steps: Ints, lines: Ints, changes: Floats, strains: Floats) -> Ints:
+        """The best sum of at most one step on each line. A limit may be broken, at the penalty."""
         effects = strains[:, 1:] - strains[:, :1]
-        at_risk = strains[:, 0] + effects.clip(0).sum(axis=1) > 0
-        count, slack = int(at_risk.sum()), self._region.slack(x).clip(0) + 1e-9
-        rows = np.vstack([effects[at_risk], np.eye(lines.max() + 1)[lines].T, self._region.normals @ steps.T])
-        limits = np.r_[-strains[at_risk, 0], np.ones(lines.max() + 1), slack]
-        solution = milp(
-            np.r_[changes + 1e-6, np.full(count, PENALTY)],  # of two equal plans, the nearer
-            constraints=LinearConstraint(np.hstack([rows, -np.eye(len(rows), count)]), ub=limits),
-            integrality=np.r_[np.ones(len(steps)), np.zeros(count)],
-            bounds=Bounds(0, np.r_[is_usable, np.full(count, np.inf)]),
-            options={"node_limit": MOST_NODES, "mip_rel_gap": 0.05},
-        )
-        return 0 * x if solution.x is None else np.rint(solution.x[: len(steps)]).astype(np.int64) @ steps
+        uses = np.vstack([effects, FIRM * self._region.normals @ steps.T])
+        room = np.r_[-strains[:, 0], FIRM * (self._region.slack(x).clip(0) + 1e-9)]
+        members = np.eye(lines.max() + 1, dtype=bool)[lines].T
+        at_risk = sum(uses[:, line].max(axis=1, initial=0) for line in members) > room
+        is_taken = _knapsack(changes + 1e-6, uses[at_risk], room[at_risk], members)  # of two equal plans, the nearer
+        return is_taken @ steps
+
+
+def _knapsack(costs: Floats, uses: Floats, room: Floats, groups: Bools) -> Bools:
+    """At most one item of each group, for the least cost plus the penalty on what is used beyond the `room`.
+
+    The linear relaxation puts a price on each kind of use. A beam search then keeps the partial choices that are
+    cheapest at those prices. It takes a tenth of the time of an exact solver.
+    """
+    relaxed = linprog(
+        np.r_[costs, np.full(len(room), PENALTY)],
+        np.hstack([np.vstack([uses, groups]), -np.eye(len(room) + len(groups), len(room))]),
+        np.r_[room, np.ones(len(groups))],
+    )
+    prices = -relaxed.ineqlin.marginals[: len(room)] if relaxed.success else np.zeros(len(room))
+    # A last item stands for taking none of a group.
+    costs, uses = np.r_[costs, 0], np.vstack([uses.T, 0 * room])
+    options = [np.r_[np.flatnonzero(group), -1] for group in groups]
+    relief = np.cumsum([0 * room, *(uses[items].min(axis=0) for items in options[:0:-1])], axis=0)[::-1]
+    chosen, spent, used = np.empty((1, 0), dtype=np.int64), np.zeros(1), np.zeros((1, len(room)))
+    for items, best_case in zip(options, relief, strict=True):
+        spent = (spent[:, None] + costs[items]).ravel()
+        used = (used[:, None] + uses[items]).reshape(len(spent), len(room))
+        scores = spent + (PENALTY - prices) @ (used + best_case - room).clip(0).T
+        kept = np.argsort(scores + used @ prices, kind="stable")[: None if items is options[-1] else BEAM]
+        chosen = np.column_stack([chosen[kept // len(items)], items[kept % len(items)]])
+        spent, used = spent[kept], used[kept]
+    best = chosen[(spent + PENALTY * (used - room).clip(0).sum(axis=1)).argmin()]
+    return np.isin(np.arange(len(costs) - 1), best)

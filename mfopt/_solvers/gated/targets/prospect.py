@@ -44,7 +44,8 @@ class Plans:
     def chances(self, standard: Standard) -> Floats:
         """Of passing a proof."""
         each = zip(self._models.gauges, self.strains, self.sds, strict=True)
-        return np.exp(np.sum([gauge.log_chance_to_pass(*row, *standard[:2]) for gauge, *row in each], axis=0))
+        size, sds, _ = standard
+        return np.exp(np.sum([gauge.log_chance_to_pass(row, doubts, size, sds) for gauge, row, doubts in each], axis=0))
 
     def are_showable(self, standard: Standard) -> Bools:
         return (self.chances(standard) >= standard.chance) & (self.strains <= PLAUSIBLE_SDS * self.sds).all(axis=0)

@@ -19,6 +19,9 @@ from ...._support.types import Floats, Ints
 
 VARIANCE_POWER = 1.3  # of the mean; it is 1 for rare events, and up to 2 for waits
 LEVEL_SD = 2.0
+LOWEST, HIGHEST = -2.0, 5.0
+ROUNDS = 1
+SLOPE, CURVE, SIZE_SD = 1.3, 0.6, 1.0
 MISFIT = 0.08  # times the square of a logarithm: a value far from 1 need not be fitted closely
 UNSHARED = 0.03  # the least share of the noise that common random numbers leave
 TRUST_IN_FIT = 6.0  # an average is linearised about itself once its variance is below about 1/6
@@ -62,13 +65,13 @@ class RatioGP:
         self._parameters: Floats | None = None
         self._worth_at_fit = 0.0
 
-    def fit(self, rows: Rows, center: Floats, lengths: Floats, unit: float) -> None:
+    def fit(self, rows: Rows, center: Floats, lengths: Floats, unit: float, least_dispersion: float) -> None:
         """Around `center`. Before the data, the logarithm is thought to change by about `unit` over the `lengths`."""
         is_new = self._parameters is None
-        guess = np.clip(rows.mean, 0.5, 2) if is_new else np.exp(self.mean(rows.x, rows.lead).clip(-2, 5))
-        self._rows, self._center, self._unit = rows, center, unit
+        guess = np.clip(rows.mean, 0.5, 2) if is_new else np.exp(self.mean(rows.x, rows.lead).clip(LOWEST, HIGHEST))
+        self._rows, self._center, self._least_dispersion = rows, center, max(least_dispersion, 1e-8 * unit**2)
         own = 0.5 if rows.lead.any() else 1.0
-        prior = np.log(np.r_[Sizes(0.3, 0.15, 1.3 * own * unit, 0.6 * own * unit, 0.7), 1 / lengths])
+        prior = np.log(np.r_[Sizes(0.3, 0.15, SLOPE * own * unit, CURVE * own * unit, 0.7), 1 / lengths])
         self._linearise(rows.mean if is_new else guess, guess)
         worth = len(rows.x) * np.sqrt(rows.size.sum())
         if is_new or worth > REFIT_GROWTH**1.5 * self._worth_at_fit:
@@ -76,9 +79,10 @@ class RatioGP:
             self._parameters = self._mode(start, prior, FIRST_STEPS if is_new else LATER_STEPS)
             self._worth_at_fit = worth
         self._condition()
-        guess = np.exp(self.mean(rows.x, rows.lead).clip(-2, 5))
-        self._linearise(guess, guess)
-        self._condition()
+        for _ in range(ROUNDS):
+            guess = np.exp(self.mean(rows.x, rows.lead).clip(LOWEST, HIGHEST))
+            self._linearise(guess, guess)
+            self._condition()
 
     def mean(self, x: Floats, lead: Floats) -> Floats:
         return lead + self._with_rows(x, lead).T @ self._weights
@@ -104,19 +108,22 @@ class RatioGP:
 
     def noise_sds(self, logs: Floats) -> Floats:
         """Of one replication, as a share of its mean."""
-        return np.sqrt(self.dispersion) * np.exp((VARIANCE_POWER / 2 - 1) * logs.clip(-2, 5))
+        return np.sqrt(self.dispersion) * np.exp((VARIANCE_POWER / 2 - 1) * logs.clip(LOWEST, HIGHEST))
 
     def _linearise(self, noise_levels: Floats, guess: Floats) -> None:
         rows = self._rows
         nearness = 1 / (1 + np.log(noise_levels) ** 2) ** 2
         seen = nearness @ (rows.squares / noise_levels**VARIANCE_POWER) / max(nearness @ (rows.size - 1), 1e-300)
-        self.dispersion = max(float(seen), 1e-8 * self._unit**2)
+        self.dispersion = max(float(seen), self._least_dispersion)
         pull = TRUST_IN_FIT * self.dispersion
         level = (rows.size * rows.mean + pull * guess) / (rows.size + pull)
         logs = np.log(level)
         self._y = logs + rows.mean / level - 1 - rows.lead
         sds = self.noise_sds(logs)
-        self._noise = (rows.path[:, None] == rows.path) * np.outer(sds, sds) / np.maximum.outer(rows.size, rows.size)
+        # Points that all gave zeros agree because nothing happened, which is no sign that they are alike.
+        has_varied = rows.squares > 1e-12 * rows.mean**2
+        is_shared = (rows.path[:, None] == rows.path) & np.outer(has_varied, has_varied) | np.eye(len(sds), dtype=bool)
+        self._noise = is_shared * np.outer(sds, sds) / np.maximum.outer(rows.size, rows.size)
         self._own = UNSHARED * self._noise.diagonal() + (MISFIT * logs**2) ** 2 + 1e-9
 
     def _adopt(self, parameters: Floats) -> None:
@@ -161,7 +168,7 @@ class RatioGP:
         is_size = np.arange(len(prior)) < SIZES
 
         def loss(offsets: Floats) -> tuple[float, Floats]:
-            precision = np.where(is_size, 1.0, np.where(offsets > 0, ABOVE_SD, BELOW_SD)) ** -2
+            precision = np.where(is_size, SIZE_SD, np.where(offsets > 0, ABOVE_SD, BELOW_SD)) ** -2
             density, gradient = self.log_likelihood(prior + offsets)
             return float(precision @ offsets**2 / 2 - density), precision * offsets - gradient
 

@@ -9,6 +9,8 @@ import math
 
 import numpy as np
 
+from validation import MET
+
 from ...._lattice import distinct, frame, sample_uniform, stretched
 from ...._running import BudgetExhausted, Reason
 from ...._search.assessment import CHEAP_OPTIMUM, START, Assessment
@@ -25,7 +27,7 @@ from .prospect import Plans, Prospect, Standard
 from .prover import FEWEST, Prover
 
 FIRST_SIZE = 2
-POINTS_WORTH, POINTS_WORTH_A_VARIABLE = 16, 2
+POINTS_WORTH, POINTS_WORTH_A_VARIABLE = 12, 1
 AUDITS, AUDIT_EVERY, AUDIT_SHARE, AUDIT_STRIDE = (1, 4), 12, 0.4, 0.06
 PLANNING_ROUNDS, MOST_PAIRS, COMPOSITES = 2, 150, 20
 CAUTION_SDS, HOPE_SDS = 1.0, 0.7
@@ -83,11 +85,11 @@ class TargetSearch:
         self._iteration += 1
         self._models.begin_iteration()
         self._recommend()
-        if self._proof_is_due():
+        if (free := self._free_budget()) < 2 * self._size():
             self._prove()
             return None
         if self._iteration in AUDITS or self._iteration % AUDIT_EVERY == 0 or self._options.audit == "always":
-            self._audit()
+            free -= self._audit(free)
             self._recommend()
         plans, prospect = self._look_around()
         self._gaps.append(prospect.gap(self._assessment.confidence) if self._is_showable else math.inf)
@@ -98,7 +100,7 @@ class TargetSearch:
             return Reason("infeasible", "The search found no way to meet the targets.")
         if self._assessment.tolerance and len(self._gaps) > 2 and gap <= self._tolerance():
             return Reason("converged", "The answer is within the tolerance.") if self._survives(prospect) else None
-        self._probe(plans, prospect)
+        self._probe(plans, prospect, free)
         return None
 
     def _recommend(self, among: Ints | None = None) -> None:
@@ -114,10 +116,12 @@ class TargetSearch:
         """The plans near the recommendation, and near the best that a cautious and a hopeful reading would give."""
         x, standard, gauges = self._x, self._standard(), self._models.gauges
         passing = np.array([min(gauge.passing_strain(*standard[:2]), gauge.allowed) for gauge in gauges])
+        known = distinct(np.vstack([x, self._anchors, self._models.simulated]))
+        known = known[self._run.evaluator.feasible(known)]
         self._anchors = np.array(
             [
-                self._planner.descend(self._terms(CAUTION_SDS, passing), x, PLANNING_ROUNDS),
-                self._planner.descend(self._terms(-HOPE_SDS, 0 * passing), x, PLANNING_ROUNDS),
+                self._planner.descend(self._terms(CAUTION_SDS, passing), known, PLANNING_ROUNDS),
+                self._planner.descend(self._terms(-HOPE_SDS, 0 * passing), known, PLANNING_ROUNDS),
             ]
         )
         steps = self._planner.steps(x)[0]
@@ -127,7 +131,7 @@ class TargetSearch:
             x + self._pairs(steps),
             *(each + self._planner.steps(each, 0)[0] for each in self._anchors),
         ]
-        points = distinct(np.vstack([x, self._anchors, between, *nearby, self._models.simulated]))
+        points = distinct(np.vstack([x, self._anchors, between, *nearby, known]))
         plans = Plans(self._models, points[self._run.evaluator.feasible(points)])
         return plans, Prospect(self._models, plans, self._is_showable, self._tolerance())
 
@@ -149,14 +153,14 @@ class TargetSearch:
         order = np.lexsort((strains.max(axis=0), changes[first] + changes[second] >= 0))[:MOST_PAIRS]
         return steps[first[order]] + steps[second[order]]
 
-    def _probe(self, plans: Plans, prospect: Prospect) -> None:
+    def _probe(self, plans: Plans, prospect: Prospect, free: float) -> None:
         x, size = self._x, self._size()
         step, is_showable = plans.best(self._standard())
         points = [plans.points[step]] if step and (not is_showable or plans.losses[step] < plans.losses[0]) else []
         if not self._is_showable:
             points += [self._anchors[0], *sample_uniform(self._run.region, min(self._hopeless, 1), self._run.rng, x)]
         points += list(prospect.probes(self._composites(prospect), size, len(x) + 1))
-        self._simulate(np.array(points), size, "probe")
+        self._simulate(distinct(np.array(points))[: int(min(max(free / size, 1), len(points)))], size, "probe")
 
     def _composites(self, prospect: Prospect) -> Ints:
         """Several contenders' moves at once. One such point can test as many limits."""
@@ -179,7 +183,7 @@ class TargetSearch:
             self._models.add(path, path.points)
         return path
 
-    def _audit(self) -> None:
+    def _audit(self, free: float) -> int:
         """Put every metamodel's gradient to the gate, on the moves that lower the loss, which are those in question."""
         x, region = self._x, self._run.region
         moves = stretched(region, x, frame(region, x), AUDIT_STRIDE * np.abs(x))
@@ -187,12 +191,13 @@ class TargetSearch:
         is_dearer = can_turn & (self._models.cost.losses(x + moves) > self._models.cost.losses(x[None]))
         vertices = distinct(np.vstack([x, x + np.where(is_dearer[:, None], -moves, moves)]))
         path = SamplePath(self._run.evaluator, self._size(AUDIT_SHARE), x)
-        if len(vertices) * path.size < self._budget.remaining / 4:
+        if len(vertices) * path.size < min(free, self._budget.remaining) / 2:
             try:
                 if np.isfinite(path.values(vertices, "audit")).all() and len(vertices) > 1:
                     self._models.check_gradients(path, vertices)
             finally:
                 self._models.add(path, path.points)
+        return path.spent
 
     def _survives(self, prospect: Prospect) -> bool:
         """Whether the recommendation is still good enough after fresh replications of its threats, and is proved."""
@@ -215,14 +220,12 @@ class TargetSearch:
         if len(points):
             self._run_offs[as_point(self._x)] = self._simulate(points, size, "run-off")
 
-    def _proof_is_due(self) -> bool:
-        """Whether the next iteration could leave too little for the recommendation's proof."""
-        left = self._budget.remaining - 2 * self._size()
-        if self._budget.remaining < RUN_OFF_SIZE or self._prover.are_proved(self._x[None])[0]:
-            return False
-        if not self._is_showable and as_point(self._x) in self._prover.proofs:
-            return False
-        return left <= self._spare() * self._proof_size()
+    def _free_budget(self) -> float:
+        """What the search may spend, and still leave enough for the recommendation's proof."""
+        proof = self._prover.proofs.get(as_point(self._x))
+        if self._budget.remaining < RUN_OFF_SIZE or (proof and (proof.verdict == MET or not self._is_showable)):
+            return math.inf
+        return self._budget.remaining - self._spare() * self._proof_size()
 
     def _proof_size(self) -> int:
         plan, most = Plans(self._models, self._x[None]), self._standard().size
@@ -280,7 +283,8 @@ class TargetSearch:
 
     def _size(self, share: float = 1.0) -> int:
         worth, batch = POINTS_WORTH + POINTS_WORTH_A_VARIABLE * len(self._region.basis), self._run.evaluator.batch_size
-        return math.ceil(max(FIRST_SIZE, share * self._budget.spent / worth) / batch) * batch
+        telling = min(self._models.dispersion / 2, self._budget.spent / 6)  # fewer would seldom hold a rare event
+        return math.ceil(max(FIRST_SIZE, telling, share * self._budget.spent / worth) / batch) * batch
 
     def _tolerance(self) -> float:
         if self._assessment.tolerance is None:
