@@ -1,0 +1,45 @@
+"""The cost at which a run settles, and ratios of such costs when some runs never do."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+def settled_at(costs: Sequence[float], is_good: Sequence[bool]) -> float:
+    """The cost of the first recommendation from which all are good; inf if the last is not."""
+    settled = np.inf
+    for cost, good in zip(costs, is_good, strict=True):
+        settled = min(settled, cost) if good else np.inf
+    return float(settled)
+
+
+def median_text(runs: pd.DataFrame) -> str:
+    median = runs["settled_at"].median()
+    return f"{median:,.0f}" if np.isfinite(median) else "never"
+
+
+class Ratio(NamedTuple):
+    """A ratio of costs. It is too low if the numerator never settled, and too high if the denominator never did."""
+
+    value: float
+    is_too_low: bool
+    is_too_high: bool
+
+    @classmethod
+    def of(cls, above: pd.DataFrame, below: pd.DataFrame) -> "Ratio":
+        """Of the medians of `settled_at`. A run that never settles counts as its `allowed`, and none as below 1."""
+        medians = [runs["settled_at"].clip(1, runs["allowed"]).median() for runs in (above, below)]
+        # Runs with different budgets can move a finite median too.
+        is_cut = [runs["settled_at"].median() > median for runs, median in zip((above, below), medians, strict=True)]
+        return cls(medians[0] / medians[1], *is_cut)
+
+    @classmethod
+    def geometric_mean(cls, ratios: Iterable["Ratio"]) -> "Ratio":
+        values, too_low, too_high = zip(*ratios, strict=True)
+        return cls(float(np.exp(np.log(values).mean())), any(too_low), any(too_high))
+
+    def __str__(self) -> str:
+        mark = ["", "> ", "< ", "? "][int(self.is_too_low) + 2 * int(self.is_too_high)]
+        return f"{mark}{self.value:,.2f}"
