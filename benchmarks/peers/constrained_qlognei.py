@@ -7,9 +7,10 @@ noise is each sample's own variance, drawn towards that of the points nearest th
 
 A cheap model is the prior mean of each output that it gives: it is warped in the same way, and has a learnt scale and
 offset. The recommendation is the best simulated point that has a posterior chance of 90% of being within every
-target's tolerance, or else the likeliest to be.
+target's tolerance, or else the likeliest to be. While that point probably misses, the next is chosen by its chance of
+being feasible, as BoTorch advises.
 
-A run has 60 samples, which grow tenfold from the first to the last, and a point may be sampled again. To limit its own
+A run has 100 samples, which grow tenfold from the first to the last, and a point may be sampled again. To limit its own
 time, it refits, shortlists and keeps a baseline as `qlognei` does, and it ends after `TIME_LIMIT` seconds of CPU.
 """
 
@@ -39,7 +40,7 @@ from .box import Box
 from .run import History, Point, Run
 
 TIME_LIMIT = 20.0
-STEPS, MOST_IN_DESIGN, SIZE_RATIO = 60, 10, 10
+STEPS, MOST_IN_DESIGN, SIZE_RATIO = 100, 10, 10
 REFIT_GROWTH, FIT_ITERATIONS = 1.3, 25
 CANDIDATES, SHORTLIST, SAMPLES, BASELINE = 300, 40, 64, 10
 SURE = 0.9
@@ -126,10 +127,12 @@ class _Search:
         model, ranked = self._model()
         points = self._candidates(ranked)
         means, sds = self._posterior(model, points)
-        # The shortlist is by a rough form of the same criterion: a hopeful gain, times the chance of being feasible.
-        best_means, _ = self._posterior(model, ranked[:1])
-        gains = self._losses(ranked[:1], best_means) - self._losses(points, means - sds)
         chances = self._log_chances(means, sds, 0 * self.tolerances)
+        best_means, best_sds = self._posterior(model, ranked[:1])
+        if self._log_chances(best_means, best_sds, self.tolerances)[0] < np.log(0.5):
+            return tuple(points[chances.argmax()].tolist())
+        # The shortlist is by a rough form of the same criterion: a hopeful gain, times the chance of being feasible.
+        gains = self._losses(ranked[:1], best_means) - self._losses(points, means - sds)
         hopeful = np.argsort(-chances - np.log(np.maximum(gains, 1e-12)))[: SHORTLIST * 3 // 4]
         points = points[np.union1d(hopeful, np.argsort(-chances)[: SHORTLIST // 4])]
 

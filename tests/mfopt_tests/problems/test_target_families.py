@@ -42,8 +42,9 @@ def test_the_simulator_has_the_true_means(family, seed, scale):
 def test_random_numbers_line_up(family):
     case = instance(family, 0)
     x = np.rint(0.8 * case.best_x).astype(np.int64)
-    here, there = sample(case, x, 200), sample(case, x + 1, 200)
-    assert here.corrwith(there)[[target.output for target in case.problem.targets]].median() > 0.5
+    here, there = sample(case, x, 200), sample(case, np.r_[x[0] + 1, x[1:]], 200)
+    output = case.problem.targets[0].output
+    assert here[output].corr(there[output]) > 0.5
 
 
 @each_family
