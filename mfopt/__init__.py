@@ -12,6 +12,7 @@ from ._compare import Comparison, compare
 from ._driver.result import Result
 from ._driver.solve import solve
 from ._driver.stopping import Progress
+from ._frontier import Frontier, frontier
 from ._problem import Fidelity, Problem, Target
 from ._results.diagnostics import Diagnostics
 from ._solvers.gated import GatedRSpline
@@ -25,6 +26,7 @@ __all__ = [
     "Comparison",
     "Diagnostics",
     "Fidelity",
+    "Frontier",
     "GatedRSpline",
     "Infeasible",
     "MetamodelWarning",
@@ -36,6 +38,7 @@ __all__ = [
     "Target",
     "audit",
     "compare",
+    "frontier",
     "problems",
     "simulators",
     "solve",

@@ -41,8 +41,9 @@ class KN:
     Attributes:
         contenders: the indices of those that are still in.
         size: the replications that each of them has had.
-        is_rough: whether the first stage ended with a variance that was zero, or was made by a few outliers. The
-            confidence cannot then be vouched for, unless there truly is no noise.
+        first_size: those of the first stage. An event with a chance below 3 in so many may well have gone unseen.
+        is_rough: whether the first stage ended with a variance that was zero, or a variance then or later was made by a
+            few outliers. The confidence cannot then be vouched for, unless there truly is no noise.
 
     >>> rng, means = np.random.default_rng(1), np.array([3.0, 1.0, 2.0])
     >>> race = KN(3, tolerance=0.5)
@@ -67,6 +68,10 @@ class KN:
     @property
     def size(self) -> int:
         return self._values.shape[1]
+
+    @property
+    def first_size(self) -> int:
+        return self._stage_end
 
     @property
     def best(self) -> int:
@@ -106,6 +111,8 @@ class KN:
             self._review_first_stage()
         if self._first_spreads is not None:
             stays = ~self._is_beaten()
+            if not stays.all():
+                self.is_rough |= any(_is_rare(row, self._values) for row in self._values)
             self.contenders, self._values = self.contenders[stays], self._values[stays]
             self._first_spreads = self._first_spreads[np.ix_(stays, stays)]
 
@@ -115,7 +122,7 @@ class KN:
         noises = [Noise.of([row]) for row in (*self._values, *differences)]
         least_sd = ROUNDING * np.abs(self._values).max()
         is_quiet = any(noise.sd <= least_sd for noise in noises)
-        is_rare = any(noise.sd > least_sd and noise.is_rare for noise in noises)
+        is_rare = any(_is_rare(row, self._values) for row in (*self._values, *differences))
         is_skewed = (
             abs(Noise.of(self._values).skewness) > MOST_SKEW or abs(Noise.of(differences).skewness) > MOST_PAIRED_SKEW
         )
@@ -141,3 +148,8 @@ class KN:
         is_later = np.tri(len(means), k=-1, dtype=bool)
         behind = means[:, None] - means
         return ((behind > allowances) | (is_later & (behind == allowances))).any(axis=1)
+
+
+def _is_rare(row: Floats, values: Floats) -> bool:
+    noise = Noise.of([row])
+    return bool(noise.sd > ROUNDING * np.abs(values).max() and noise.is_rare)

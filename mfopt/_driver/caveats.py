@@ -20,7 +20,7 @@ TIED = (
 )
 DROWNED = (
     "The objective is flat, or its changes are lost in the noise: no difference among the {count:,} points simulated "
-    "stands out. Try another start or longer replications, and check that the variables reach the simulator."
+    "stands out. Try longer replications or other points, and check that the variables reach the simulator."
 )
 FEWEST_POINTS, FEWEST_SPARE = 10, 20  # for a test of no difference to have any power
 LEVEL = 0.02

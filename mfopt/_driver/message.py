@@ -58,7 +58,7 @@ def _on_targets(outputs: pd.DataFrame, confidence: float) -> str:
         found = "" if math.isnan(mean) else f"{rounded(mean, 2 * stderr)}, and "
         figures[verdict].append(f"{visible(target.output)} ({found}should be {requirement(target)})")
     if len(figures[MET]) == len(targets):
-        which = "the target" if len(targets) == 1 else f"all {len(targets):,} targets"
+        which = {1: "the target", 2: "both targets"}.get(len(targets), f"all {len(targets):,} targets")
         allowing = ", allowing for the tolerance" if any(target.tolerance for target in targets) else ""
         return f"At {100 * confidence:g}% confidence the plan meets {which}{allowing}."
     findings = [f"misses {listed(figures[MISSED])}"] if figures[MISSED] else []

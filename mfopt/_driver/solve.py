@@ -139,7 +139,8 @@ def solve(
         assessment = assessment and assessment.of_answer(as_point(x), value.fun, reason.status == "converged")
         said = message(reason, evaluator, x, data, value, assessment, outputs, confidence)
 
-    diagnostics = (tabulate_by_output if problem.targets else tabulate)(run.log, problem.names, problem.goal)
+    tables = tabulate_by_output if problem.targets else tabulate
+    diagnostics = tables(run.log, problem.names, problem.goal)
     return Result(
         x=problem.space.decode(x),
         fun=value.fun,

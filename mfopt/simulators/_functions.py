@@ -1,9 +1,10 @@
 """Python functions that take their randomness, or their points, in another form."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._running.conventions import DEFAULT_ROWS, TakesBatch, TakesSeed
@@ -24,12 +25,12 @@ class Seeded(TakesSeed):
     2.0
     """
 
-    def __init__(self, function: Callable[..., float]) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         require_signature(function, "A seeded simulator", ("x", "seed"), "seed is an integer.")
         self.function = function
         self.__name__ = getattr(function, "__name__", "seeded")
 
-    def __call__(self, x: ArrayLike, rng: np.random.Generator, **extra: Any) -> float:
+    def __call__(self, x: ArrayLike, rng: np.random.Generator, **extra: Any) -> Any:
         return self.function(x, integer_seed(rng), **extra)
 
 
@@ -37,8 +38,9 @@ class Batch(TakesBatch):
     """A simulator `function(points, rngs)` that runs several replications in one call.
 
     Args:
-        function: gets an integer array of shape (n, d) and a list of n generators, and returns n numbers. Row i must
-            depend only on `points[i]` and `rngs[i]`. For an infeasible row, return `mfopt.Infeasible()` in its place.
+        function: gets an integer array of shape (n, d) and a list of n generators, and returns n numbers, n dicts of
+            outputs, or a DataFrame or dict with a column for each output. Row i must depend only on `points[i]` and
+            `rngs[i]`. For an infeasible row, return `mfopt.Infeasible()` in its place.
         size: the most rows in one call. Calls are what workers share out, so lower it to keep many busy.
 
     >>> simulate = Batch(lambda points, rngs: points.sum(axis=1) + [rng.integers(1) for rng in rngs])
@@ -52,7 +54,7 @@ class Batch(TakesBatch):
         self.size = require_whole("size", size, 1)
         self.__name__ = getattr(function, "__name__", "batch")
 
-    def __call__(self, x: ArrayLike, rng: np.random.Generator, **extra: Any) -> float:
+    def __call__(self, x: ArrayLike, rng: np.random.Generator, **extra: Any) -> Any:
         (output,) = self.call_batch(np.array([x]), [rng], **extra)
         if isinstance(output, Infeasible):
             raise output
@@ -61,8 +63,10 @@ class Batch(TakesBatch):
     def call_batch(self, points: Ints, rngs: list[np.random.Generator], **extra: Any) -> Sequence[Any]:
         count, outputs = len(points), self.function(points, rngs, **extra)
         try:
+            if isinstance(outputs, Mapping | pd.DataFrame):
+                outputs = pd.DataFrame(outputs).to_dict("records")
             rows = list(outputs) if isinstance(outputs, list | tuple) else list(np.asarray(outputs))
-        except TypeError:
+        except (TypeError, ValueError):
             raise SimulationError(f"it returned {outputs!r:.80}, not a list with a number for each point.") from None
         if len(rows) != count:
             raise SimulationError(f"it returned {len(rows)} values for {count} points. It must return one for each.")

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._lattice.parse import BoundsLike, ConstraintLike
-from .._problem import Problem
+from .._problem import OBJECTIVE, Problem, Target
 from .._running.conventions import StatesIdentity
 from .._support.arguments import require_choice, require_whole
 from .._support.errors import Infeasible
@@ -26,6 +26,8 @@ _SIMOPT_LOCK = threading.Lock()  # SimOpt keeps x and the generators on the mode
 
 def from_simopt(problem: Any, *, constraints: Iterable[ConstraintLike] = ()) -> Problem:
     """One of SimOpt's integer problems, with its bounds, deterministic constraints and goal.
+
+    Stochastic constraints become the outputs `constraint_1` and so on, each with a target of at most 0.
 
     Args:
         problem: a SimOpt problem, or the name of one, such as "DUALSOURCING-1". Its own start and budget are
@@ -40,11 +42,6 @@ def from_simopt(problem: Any, *, constraints: Iterable[ConstraintLike] = ()) -> 
         problem = directory[problem]()
     if not isinstance(problem, base.Problem):
         raise TypeError(f"from_simopt takes a SimOpt problem or its name, not {problem!r}.")
-    if problem.n_stochastic_constraints:
-        raise ValueError(
-            f"{problem.name} has stochastic constraints, which mfopt cannot handle: feasibility must be known without "
-            "averaging replications. Write a simulator that adds them to the objective as a penalty."
-        )
     if problem.variable_type is not base.VariableType.DISCRETE:
         raise ValueError(f"{problem.name} has continuous variables, and mfopt chooses only whole numbers.")
     if problem.n_objectives != 1:
@@ -54,6 +51,7 @@ def from_simopt(problem: Any, *, constraints: Iterable[ConstraintLike] = ()) -> 
     return Problem(
         simulator,
         list(zip(problem.lower_bounds, problem.upper_bounds, strict=True)),
+        targets=[Target(name, max=0) for name in _numbered("constraint", problem.n_stochastic_constraints)],
         constraints=[*constraints, *([] if boxed else [simulator.allows])],
         maximize=bool(problem.minmax[0] > 0),
     )
@@ -63,7 +61,7 @@ class _SimOptSimulator(StatesIdentity):
     def __init__(self, problem: Any) -> None:
         self._problem = problem
 
-    def __call__(self, x: Ints, rng: np.random.Generator) -> float:
+    def __call__(self, x: Ints, rng: np.random.Generator) -> float | dict[str, float]:
         from mrg32k3a.mrg32k3a import MRG32k3a
         from simopt.base import Solution
 
@@ -72,7 +70,8 @@ class _SimOptSimulator(StatesIdentity):
         with _SIMOPT_LOCK:
             # It is `simulate` that hands x to the model: `replicate` alone ignores its argument.
             self._problem.simulate(solution, 1)
-        return float(solution.objectives[0][0])
+        value, names = float(solution.objectives[0][0]), _numbered("constraint", self._problem.n_stochastic_constraints)
+        return {OBJECTIVE: value} | dict(zip(names, solution.stoch_constraints[0], strict=True)) if names else value
 
     def allows(self, x: Ints) -> bool:
         return bool(self._problem.check_deterministic_constraints(tuple(map(int, x))))
@@ -96,7 +95,8 @@ def from_pymoso(
         oracle: a subclass of `pymoso.chnbase.Oracle`, or an instance of one.
         bounds, constraints: as for `Problem`. An oracle states neither, and only reports that a point it was given
             is infeasible, which costs budget. Without bounds, give `solve` a start.
-        objective: which to minimise, counted from 0, if there are several.
+        objective: which to minimise, counted from 0, if there are several. Without it they become the outputs
+            `objective_1` and so on, the first is minimised, and `frontier` can set it against another.
     """
     generator = _imported("pymoso.prng.mrg32k3a", "pymoso").MRG32k3a
     if isinstance(oracle, type) and hasattr(oracle, "g"):
@@ -104,14 +104,15 @@ def from_pymoso(
     if not all(hasattr(oracle, name) for name in ("g", "dim", "num_obj")):
         raise TypeError(f"from_pymoso takes a PyMOSO oracle, which has g, dim and num_obj, not {oracle!r}.")
     objective = 0 if objective is None and oracle.num_obj == 1 else objective
-    if objective is None or require_whole("objective", objective, 0) >= oracle.num_obj:
+    if objective is not None and require_whole("objective", objective, 0) >= oracle.num_obj:
         raise ValueError(
             f"{type(oracle).__name__} has {oracle.num_obj} objective(s), and mfopt optimises one. "
             f"Choose it with objective=, from 0 to {oracle.num_obj - 1}."
         )
     problem = Problem(
-        _PyMOSOSimulator(oracle, int(objective)),
+        _PyMOSOSimulator(oracle, objective),
         [(None, None)] * oracle.dim if bounds is None else bounds,
+        objective="objective_1" if objective is None else None,
         constraints=constraints,
     )
     if problem.dimension != oracle.dim:
@@ -120,13 +121,13 @@ def from_pymoso(
 
 
 class _PyMOSOSimulator:
-    def __init__(self, oracle: Any, objective: int) -> None:
+    def __init__(self, oracle: Any, objective: int | None) -> None:
         # Each replication brings its own generator, so the oracle's need not travel to workers.
         self._oracle = copy.copy(oracle)
         self._oracle.rng = None
         self._objective = objective
 
-    def __call__(self, x: Ints, rng: np.random.Generator) -> float:
+    def __call__(self, x: Ints, rng: np.random.Generator) -> float | dict[str, float]:
         from pymoso.prng.mrg32k3a import MRG32k3a
 
         oracle = copy.copy(self._oracle)
@@ -134,7 +135,13 @@ class _PyMOSOSimulator:
         feasible, objectives = oracle.g(tuple(map(int, x)), oracle.rng)
         if not feasible:
             raise Infeasible
-        return objectives[self._objective]
+        if self._objective is None:
+            return dict(zip(_numbered("objective", len(objectives)), objectives, strict=True))
+        return objectives[int(self._objective)]
+
+
+def _numbered(stem: str, count: int) -> list[str]:
+    return [f"{stem}_{number}" for number in range(1, count + 1)]
 
 
 def _mrg_seed(rng: np.random.Generator) -> tuple[Any, ...]:

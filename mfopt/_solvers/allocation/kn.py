@@ -70,7 +70,8 @@ class KN:
     def _converged(self, race: validation.KN) -> Reason:
         claim = (
             f"At {100 * self.confidence:g}% confidence this is the best alternative, if the best is ahead by at least "
-            f"{float(self.tolerance):g}. That is for near-normal noise, and leaves out events too rare to show."
+            f"{float(self.tolerance):g}. That is for near-normal noise. It does not hold if there is a large event "
+            f"that is rarer than about 1 in {max(race.first_size // 3, 1):,}; for that, raise initial."
         )
         return Reason("converged", f"{claim} {ROUGH}" if race.is_rough else claim)
 

@@ -19,7 +19,6 @@ from .planning import Planner
 SIZE = 2
 POINTS_AFFORDED = 120
 CHEAP_ROUNDS = 20
-SWEEPS = True
 
 
 def cheap_plan(run: Run, region: Region, models: Models) -> Ints | None:
@@ -69,8 +68,7 @@ def _look(run: Run, region: Region, models: Models, lead: Ints | None, size: int
                 return x
         merits(landmarks(run))
         rescale(merits, region, best())
-        if SWEEPS:
-            sweep(merits, region, best())
+        sweep(merits, region, best())
     return best()
 
 

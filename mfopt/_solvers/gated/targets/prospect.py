@@ -22,7 +22,8 @@ PLAUSIBLE_SDS = 1.0  # a plan is never chosen for being within the tolerance, on
 HOPELESS = 0.05
 DRAWS = 400
 LEAST_GAIN = 0.45  # of the first probe's, for another to be worth its replications
-TEMPER = 0.5
+TEMPER = 0.5  # the power of a contender's chance in its weight; at 1, a plan near many limits would never be probed
+DECISIVE_SDS = 2.0
 
 
 class Standard(NamedTuple):
@@ -101,9 +102,17 @@ class Prospect:
 
     def threats(self, count: int) -> Ints:
         """The contenders that are expected to gain the most."""
-        expected = np.exp(self._worths + self._log_chances.sum(axis=0))[1:]
+        expected = self._expected_gains()
         order = np.argsort(-expected, kind="stable")[:count]
         return self.points[1:][order[expected[order] > 0]]
+
+    def shortfall(self) -> float:
+        """About how many times the replications so far it would take to decide the greatest threat; NaN if far off."""
+        index = 1 + int(self._expected_gains().argmax()) if len(self.points) > 1 else 0
+        strains, sds = self._strains[:, index], self._sds[:, index]
+        margins = np.maximum(np.abs(strains), [gauge.allowed / 2 for gauge in self._models.gauges])
+        score = (margins / sds)[(strains / sds).argmax()]
+        return max((DECISIVE_SDS / score) ** 2 - 1, 0.5) if score > DECISIVE_SDS / 7 else np.nan
 
     def probes(self, others: Ints, size: int, most: int) -> Ints:
         """Of the contenders and `others`, those whose replications would do most to settle which plans are better."""
@@ -121,6 +130,9 @@ class Prospect:
             for study in studies:
                 study.observe(chosen[-1])
         return points[chosen]
+
+    def _expected_gains(self) -> Floats:
+        return np.exp(self._worths + self._log_chances.sum(axis=0))[1:]
 
     def _worth(self, gains: Floats, doubts: Floats, tolerance: float, is_rough: bool) -> Floats:
         """The logarithm of what each plan would gain, if it met the limits."""

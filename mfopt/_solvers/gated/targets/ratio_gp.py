@@ -20,12 +20,11 @@ from ...._support.types import Floats, Ints
 VARIANCE_POWER = 1.3  # of the mean; it is 1 for rare events, and up to 2 for waits
 LEVEL_SD = 2.0
 LOWEST, HIGHEST = -2.0, 5.0
-ROUNDS = 1
-SLOPE, CURVE, SIZE_SD = 1.3, 0.6, 1.0
+SLOPE, CURVE = 1.3, 0.6  # the usual change over one length, in units
 MISFIT = 0.08  # times the square of a logarithm: a value far from 1 need not be fitted closely
 UNSHARED = 0.03  # the least share of the noise that common random numbers leave
 TRUST_IN_FIT = 6.0  # an average is linearised about itself once its variance is below about 1/6
-FIRST_STEPS, LATER_STEPS, REFIT_GROWTH = 25, 8, 1.12
+FIRST_STEPS, LATER_STEPS, REFIT_GROWTH = 25, 8, 1.2
 ABOVE_SD, BELOW_SD = 0.8, 1.8  # of the prior on a variable's relevance, which may well be none
 
 
@@ -67,25 +66,22 @@ class RatioGP:
 
     def fit(self, rows: Rows, center: Floats, lengths: Floats, unit: float, least_dispersion: float) -> None:
         """Around `center`. Before the data, the logarithm is thought to change by about `unit` over the `lengths`."""
-        is_new = self._parameters is None
-        guess = np.clip(rows.mean, 0.5, 2) if is_new else np.exp(self.mean(rows.x, rows.lead).clip(LOWEST, HIGHEST))
-        self._rows, self._center, self._least_dispersion = rows, center, max(least_dispersion, 1e-8 * unit**2)
-        own = 0.5 if rows.lead.any() else 1.0
-        prior = np.log(np.r_[Sizes(0.3, 0.15, SLOPE * own * unit, CURVE * own * unit, 0.7), 1 / lengths])
-        self._linearise(rows.mean if is_new else guess, guess)
-        worth = len(rows.x) * np.sqrt(rows.size.sum())
-        if is_new or worth > REFIT_GROWTH**1.5 * self._worth_at_fit:
-            start = prior if self._parameters is None else self._parameters
-            self._parameters = self._mode(start, prior, FIRST_STEPS if is_new else LATER_STEPS)
-            self._worth_at_fit = worth
-        self._condition()
-        for _ in range(ROUNDS):
-            guess = np.exp(self.mean(rows.x, rows.lead).clip(LOWEST, HIGHEST))
-            self._linearise(guess, guess)
-            self._condition()
-
-    def mean(self, x: Floats, lead: Floats) -> Floats:
-        return lead + self._with_rows(x, lead).T @ self._weights
+        self._least_dispersion = max(least_dispersion, 1e-8 * unit**2)
+        own = unit * (0.5 if rows.lead.any() else 1.0)
+        prior = np.log(np.r_[Sizes(0.3, 0.15, SLOPE * own, CURVE * own, 0.7), 1 / lengths])
+        if self._parameters is None:
+            self._linearise(rows, rows.mean, rows.mean.clip(0.5, 2))
+            parameters, steps = prior, FIRST_STEPS
+        else:
+            self._linearise(rows, guess := self._fitted(rows), guess)
+            parameters, steps = self._parameters, LATER_STEPS
+        self._center = center
+        if (worth := len(rows.x) * np.sqrt(rows.size.sum())) > REFIT_GROWTH * self._worth_at_fit:
+            parameters, self._worth_at_fit = self._mode(parameters, prior, steps), worth
+        self._adopt(parameters)
+        self._linearise(rows, guess := self._fitted(rows), guess)
+        self._adopt(parameters)
+        self._parameters = parameters
 
     def predict(self, x: Floats, lead: Floats) -> tuple[Floats, Floats]:
         """The means and sds."""
@@ -110,8 +106,13 @@ class RatioGP:
         """Of one replication, as a share of its mean."""
         return np.sqrt(self.dispersion) * np.exp((VARIANCE_POWER / 2 - 1) * logs.clip(LOWEST, HIGHEST))
 
-    def _linearise(self, noise_levels: Floats, guess: Floats) -> None:
-        rows = self._rows
+    def _fitted(self, rows: Rows) -> Floats:
+        logs = rows.lead + self._with_rows(rows.x, rows.lead).T @ self._weights
+        return np.exp(logs.clip(LOWEST, HIGHEST))
+
+    def _linearise(self, rows: Rows, noise_levels: Floats, guess: Floats) -> None:
+        """Learn the noise as if the means were `noise_levels`, and linearise each row between its mean and `guess`."""
+        self._rows = rows
         nearness = 1 / (1 + np.log(noise_levels) ** 2) ** 2
         seen = nearness @ (rows.squares / noise_levels**VARIANCE_POWER) / max(nearness @ (rows.size - 1), 1e-300)
         self.dispersion = max(float(seen), self._least_dispersion)
@@ -140,10 +141,6 @@ class RatioGP:
                 break
         self._weights = cho_solve((self._factor, True), self._y, check_finite=False)
 
-    def _condition(self) -> None:
-        assert self._parameters is not None
-        self._adopt(self._parameters)
-
     def log_likelihood(self, parameters: Floats) -> tuple[float, Floats]:
         """Up to a constant, and its gradient, which is Σ W∘∂K/2 with W = ααᵀ − K⁻¹ and α = K⁻¹y."""
         self._adopt(parameters)
@@ -168,7 +165,7 @@ class RatioGP:
         is_size = np.arange(len(prior)) < SIZES
 
         def loss(offsets: Floats) -> tuple[float, Floats]:
-            precision = np.where(is_size, SIZE_SD, np.where(offsets > 0, ABOVE_SD, BELOW_SD)) ** -2
+            precision = np.where(is_size, 1.0, np.where(offsets > 0, ABOVE_SD, BELOW_SD)) ** -2
             density, gradient = self.log_likelihood(prior + offsets)
             return float(precision @ offsets**2 / 2 - density), precision * offsets - gradient
 

@@ -33,7 +33,7 @@ PLANNING_ROUNDS, MOST_PAIRS, COMPOSITES = 2, 150, 20
 CAUTION_SDS, HOPE_SDS = 1.0, 0.7
 CHANCE, CHANCE_WITH_FALLBACK = 0.75, 0.6
 PROOF_MULTIPLE, PROOF_SHARE, LEAST_PROOF = 4, 0.3, 200  # of what has been spent, of the budget, and in replications
-SPARE, SPARE_WITH_FALLBACK = 2.0, 1.3  # times what a proof needs
+SPARE, SPARE_WITH_FALLBACK = 1.8, 1.3  # times what a proof needs
 THREATS, RUN_OFF_SIZE = 3, 5
 LEAST_HOPE, PATIENCE = 1e-3, 8
 
@@ -264,7 +264,7 @@ class TargetSearch:
         prospect = self._look_around()[1]
         if self._prover.are_proved(self._x[None])[0]:
             assessment.gap = prospect.gap(assessment.confidence)
-            assessment.further = self._budget.spent
+            assessment.further = self._budget.spent * prospect.shortfall()
         assessment.obstacle = obstacle(self._run, self._models, self._x)
         others = self._landmarks | {as_point(each): "" for each in prospect.threats(THREATS)}
         assessment.alternatives = alternatives(self._run, self._models, self._x, others, self._run_offs.get(x))

@@ -1,0 +1,164 @@
+"""`frontier`: check what was asked, share the budget among the rounds of the search, and tabulate the front."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._lattice import distinct, find_start
+from .._problem import Goal, Limit, Problem, Target, checked_point
+from .._problem.problem import asking
+from .._running import BudgetExhausted, Evaluator
+from .._running.budget import checked_budget
+from .._running.execution import Execution
+from .._running.streams import solver_stream
+from .._search.cheap import cheap_losses
+from .._support.arguments import require_choice, require_whole
+from .._support.errors import ModelFailure
+from .._support.types import Floats, Ints, Point, as_point
+from .result import Frontier, tabulate
+from .search import FIRST_SIZE, FrontSearch
+
+PHASE = "frontier"
+LEAST_BUDGET = 100
+CHEAP_POINTS = 3_000
+ROUND_SHARE, ROUND_MULTIPLE = 0.15, 2  # a round may spend that share of the budget, or so many times what the front has
+LEAST_GROWTH = 1.1
+
+
+def frontier(
+    problem: Problem,
+    x0: ArrayLike | Mapping[str, int] | None = None,
+    *,
+    against: str,
+    budget: int,
+    seed: int | None = None,
+    better: Literal["lower", "higher"] | None = None,
+    **execution: Any,
+) -> Frontier:
+    """Find the plans in which the objective cannot be improved without giving up some of one output.
+
+    A target on that output is set aside, and the problem's other targets still hold. Ctrl-C returns the front so far.
+
+    Args:
+        x0: a feasible start. By default one is found.
+        against: the output's name.
+        budget: the most replications to run, for all the plans together.
+        better: which way the output improves. By default it is "lower", unless its target has only a `min`.
+        execution: `workers`, `executor`, `store`, `retries`, `timeout` and `on_failure`, as for `solve`.
+
+    >>> problem = Problem(lambda x, rng: {"wait": rng.exponential(12 / x[0])}, {"desks": (1, 4)}, objective=sum)
+    >>> frontier(problem, against="wait", budget=400, seed=1).table["x"].tolist()
+    [(1,), (2,), (3,), (4,)]
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"frontier takes an mfopt.Problem, not {type(problem).__name__}. Wrap the simulator in one.")
+    goal, budget = _goal(problem, against, better), checked_budget(budget)
+    if budget < LEAST_BUDGET:
+        raise ValueError(f"A frontier compares many plans. Give a budget of at least {LEAST_BUDGET} replications.")
+    seed = None if seed is None else require_whole("seed", seed, 0)
+    start = None if x0 is None else checked_point(problem, x0, "The start x0")
+    if unknown := set(execution) - set(vars(Execution())):
+        raise TypeError(f"frontier has no argument {min(unknown)!r}.")
+    others = asking(problem, targets=[target for target in problem.targets if target.output != against])
+    # A target is what makes the simulator owe an output. This one's limit is never read.
+    owing = asking(problem, targets=[*others.targets, Target(against, max=0)])
+
+    with Execution(**execution).evaluator(owing, budget, seed) as evaluator:
+        rng = solver_stream(evaluator.seed)
+        experiment = _Experiment(evaluator, goal, others.limits, rng)
+        is_interrupted = False
+        try:
+            experiment.run(find_start(problem.region, rng) if start is None else start)
+        except KeyboardInterrupt:
+            is_interrupted = True
+            if not experiment.history:
+                raise
+        if not len(experiment.search.front):
+            raise ValueError("The simulator declared every plan that was tried infeasible. Give an x0 that it accepts.")
+        return tabulate(
+            evaluator, problem, goal, experiment.path, experiment.search, experiment.history, is_interrupted
+        )
+
+
+class _Experiment:
+    def __init__(self, evaluator: Evaluator, goal: Goal, limits: tuple[Limit, ...], rng: np.random.Generator) -> None:
+        self._evaluator, self._limits, self._rng = evaluator, limits, rng
+        self._views = [evaluator, *(evaluator.of(each) for each in (goal, *(limit.goal for limit in limits)))]
+        self.path = evaluator.new_path()
+        self.search = FrontSearch(self._simulate, evaluator.problem.region, rng, self._note)
+        self.history: list[tuple[int, tuple[Point, ...]]] = []
+
+    def run(self, start: Ints) -> None:
+        search, budget = self.search, self._evaluator.budget
+        whole = budget.remaining
+        leads = self._cheap_front(start)
+        leads = leads[:: max(1, int(len(leads) * FIRST_SIZE / (ROUND_SHARE * whole)) + 1)]
+        search.begin(distinct(np.vstack([start, leads])), FIRST_SIZE)
+        may_weight = self._evaluator.goal.estimator is None  # part of a row of pseudo-replications means nothing
+        while len(search.front):
+            size = search.size
+            with suppress(BudgetExhausted):
+                search.improve(max(ROUND_SHARE * whole, ROUND_MULTIPLE * len(search.front) * size))
+            # Half of what is left stays for the plans that the next size may favour, unless that is the last.
+            for share in (0.5, 1):
+                if len(search.front) and search.size < LEAST_GROWTH * size:
+                    search.deepen(share * budget.remaining, may_weight)
+            if search.size == size:
+                return
+
+    def _simulate(self, points: Ints, size: int) -> Floats:
+        accepted = np.isfinite(self._evaluator.sample(points, size, path=self.path, phase=PHASE)[:, 0])
+        rows = np.full((len(points), size, len(self._views)), np.inf)
+        losses = [view.goal.loss(view.recorded(points[accepted], size, path=self.path)) for view in self._views]
+        rows[accepted] = self._against_limits(np.stack(losses, axis=-1))
+        return rows
+
+    def _cheap_front(self, start: Ints) -> Ints:
+        """The front of a free cheap model that gives the output, for the search to start from."""
+        evaluator = self._evaluator
+        try:
+            if not any(not model.cost for model in evaluator.problem.low_fidelity[-1:]):
+                return start[None]
+            is_modelled = [view.is_modelled(start) for view in self._views]
+            if not is_modelled[1]:
+                return start[None]
+
+            def sample(points: Ints, size: int) -> Floats:
+                costs = evaluator.goal.loss(evaluator.goal.with_cost(np.zeros(len(points)), points))
+                unknown = [costs, *[np.full(len(points), -1e100)] * (len(self._views) - 1)]
+                each = zip(self._views, is_modelled, unknown, strict=True)
+                losses = [cheap_losses(view)(points) if is_given else default for view, is_given, default in each]
+                return self._against_limits(np.stack(losses, axis=-1))[:, None]
+
+            search = FrontSearch(sample, evaluator.problem.region, self._rng, lambda: None)
+            search.begin(start[None], 1)
+            search.improve(CHEAP_POINTS)
+        except ModelFailure as failure:
+            failure.warn("The search goes on by simulation.")
+            return start[None]
+        return search.front
+
+    def _against_limits(self, losses: Floats) -> Floats:
+        """Each target's loss becomes its excess, as a share of its limit."""
+        for column, limit in enumerate(self._limits, start=2):
+            losses[..., column] = (losses[..., column] - limit.goal.loss(limit.value)) / (abs(limit.value) or 1)
+        return losses
+
+    def _note(self) -> None:
+        self.history.append((self._evaluator.budget.replications, tuple(map(as_point, self.search.front))))
+
+
+def _goal(problem: Problem, against: str, better: str | None) -> Goal:
+    if not isinstance(against, str) or not against:
+        raise TypeError(
+            f'against must be the name of one of the simulator\'s outputs, such as "wait", not {against!r}.'
+        )
+    if against == problem.goal.output and problem.goal.cost is None:
+        raise ValueError(f"{against!r} is the objective itself. Give another output to set it against.")
+    if better is None:
+        return Goal(any(target.output == against and target.max is None for target in problem.targets), output=against)
+    require_choice("better", better, ("lower", "higher"))
+    return Goal(better == "higher", output=against)

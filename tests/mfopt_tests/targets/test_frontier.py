@@ -1,0 +1,123 @@
+"""Frontiers, against enumeration."""
+
+import json
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mfopt
+from mfopt import Target
+from mfopt._cli import main
+from mfopt._frontier.dominance import efficient
+from mfopt._frontier.pillars import weights
+
+BOUNDS = {"desks": (1, 8), "nurses": (1, 8)}
+
+
+def means(x):
+    return {"wait": 30 / x[0] ** 2 + 55 / x[1] ** 2, "served": 10.0 * min(x), "idle": float(x[0])}
+
+
+def simulate(x, rng):
+    luck = rng.gamma(9, 1 / 9)
+    return {name: value * (1 if name == "idle" else luck) for name, value in means(x).items()}
+
+
+def clinic(**changes):
+    return mfopt.Problem(simulate, BOUNDS, **{"objective": lambda x: 2 * x[0] + 3 * x[1]} | changes)
+
+
+def enumerated(output, sign=1, allowed=lambda x: True):
+    plans = {x: (2 * x[0] + 3 * x[1], sign * means(x)[output]) for x in product(range(1, 9), repeat=2) if allowed(x)}
+
+    def is_beaten(x):
+        return any(other != plans[x] and np.less_equal(other, plans[x]).all() for other in plans.values())
+
+    return sorted((x for x in plans if not is_beaten(x)), key=plans.get)
+
+
+@pytest.mark.parametrize("cheap", [None, means])
+def test_it_finds_the_efficient_plans_and_their_means(cheap):
+    front = mfopt.frontier(clinic(low_fidelity=cheap), against="wait", budget=1500, seed=1)
+    table = front.table
+    assert list(table) == ["x", "desks", "nurses", "objective", "objective_stderr", "wait", "wait_stderr"]
+    assert table["x"].tolist() == enumerated("wait")
+    assert (np.abs(table["wait"] - [means(x)["wait"] for x in table["x"]]) < 3 * table["wait_stderr"]).all()
+    assert not table["objective_stderr"].any()
+    assert 1400 < front.replications <= 1500
+
+
+@pytest.mark.parametrize(
+    ("changes", "options"), [({"targets": [Target("served", min=30)]}, {}), ({}, {"better": "higher"})]
+)
+def test_higher_is_better_if_the_target_or_the_user_says_so(changes, options):
+    front = mfopt.frontier(clinic(**changes), against="served", budget=600, seed=1, **options)
+    assert front.table["x"].tolist() == enumerated("served", -1)
+
+
+def test_a_wrong_direction_is_pointed_out():
+    assert "no trade-off" in mfopt.frontier(clinic(), against="served", budget=300, seed=1).message
+
+
+def test_the_other_targets_still_hold():
+    front = mfopt.frontier(clinic(targets=[Target("idle", max=3.5)]), (8, 8), against="wait", budget=800, seed=1)
+    assert front.table["x"].tolist() == enumerated("wait", allowed=lambda x: x[0] <= 3)
+
+
+def test_a_store_resumes_it(tmp_path):
+    first, again = (mfopt.frontier(clinic(), against="wait", budget=300, store=tmp_path / "run.db") for _ in range(2))
+    assert first.table.equals(again.table)
+
+
+def test_the_export_has_the_table_and_the_plot(tmp_path):
+    problem = clinic(labels={"wait": "Wait $x$"}, units={"wait": "min"}, targets=[Target("wait", max=5)])
+    front = mfopt.frontier(problem, against="wait", budget=300, seed=1)
+    front.export(tmp_path)
+    assert pd.read_csv(tmp_path / "frontier.csv")["wait"].tolist() == pytest.approx(front.table["wait"].tolist())
+    assert json.loads((tmp_path / "frontier.json").read_text())["format_version"] == 1
+    assert (tmp_path / "frontier.png").stat().st_size > 5000
+    assert front.plot().axes[0].get_ylabel() == "Wait $x$ (min)"
+    assert "Wait $x$ (min)" in repr(front)
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "complaint"),
+    [
+        (clinic(), {"against": "weight"}, "but not 'weight'"),
+        (clinic(objective="wait"), {}, "the objective itself"),
+        (clinic(), {"better": "more"}, "'lower', 'higher'"),
+        (clinic(), {"budget": 20}, "at least 100"),
+        (clinic(), {"tolerance": 1}, "no argument 'tolerance'"),
+    ],
+)
+def test_bad_arguments_are_named(problem, options, complaint):
+    with pytest.raises((ValueError, TypeError, mfopt.SimulationError), match=complaint):
+        mfopt.frontier(problem, **{"against": "wait", "budget": 200} | options)
+
+
+def test_the_command_prints_and_exports_the_front(tmp_path, capsys):
+    (tmp_path / "model.py").write_text("def simulate(x, rng):\n    return {'cost': x[0], 'wait': 12 / x[0]}\n")
+    (tmp_path / "study.toml").write_text(
+        'budget = 200\nobjective = "cost"\n[variables]\ndesks = [1, 4]\n[simulator]\nfunction = "model.py:simulate"\n'
+    )
+    with pytest.raises(SystemExit, match="0"):
+        main(["frontier", str(tmp_path), "--against", "wait", "--output", str(tmp_path / "out")])
+    assert "4 efficient plans" in capsys.readouterr().out
+    assert pd.read_csv(tmp_path / "out" / "frontier.csv")["wait"].tolist() == pytest.approx([12, 6, 4, 3])
+
+
+@settings(max_examples=50, deadline=None, derandomize=True)
+@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=1, max_size=15))
+def test_efficient_rows_match_the_definition(rows):
+    unbeaten = {a for a in rows if not any(b != a and b[0] <= a[0] and b[1] <= a[1] for b in rows)}
+    assert [rows[index] for index in efficient(np.c_[rows, np.zeros(len(rows))])] == sorted(unbeaten)
+
+
+def test_the_weights_give_a_blend_of_the_pillars_its_long_run_mean():
+    first, second = np.random.default_rng(0).exponential(size=(2, 400, 1))
+    blend = (3 * first - second + 7)[:, 0]
+    assert weights([first, second], 50) @ blend[:50] == pytest.approx(blend.mean())
