@@ -18,6 +18,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 from ..._problem import Problem, Target
+from ..._problem.targets import limits_of
 from ..._support.types import Floats, Ints
 from .._target_case import TargetCase
 from ._plans import COST_TOLERANCE, guess
@@ -70,12 +71,12 @@ class _Store:
         return {name: float(values[0]) for name, values in self._steady(x[:1], int(x[1])).items()}
 
     def optimum(self, target: Target) -> Ints:
+        (limit,) = limits_of([target])
         reorder_points = np.arange(self.most + 1)
         costs = np.empty((self.most + 1, self.most))
         for minimum_order in range(1, self.most + 1):
             outputs = self._steady(reorder_points, minimum_order)
-            values = outputs[target.output]
-            is_met = values <= target.max if target.max is not None else values >= target.min
+            is_met = limit.excess(outputs[limit.output]) <= 0
             costs[:, minimum_order - 1] = np.where(is_met, outputs["cost"], np.inf)
         row, column = np.unravel_index(costs.argmin(), costs.shape)
         return np.array([row, column + 1])
