@@ -1,10 +1,10 @@
 """Bus scheduling: everyone waits for the next bus, and the last one leaves as the day ends."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from .._support.types import Floats
+from ._compiling import compiled
 
 RATE = 10.0
 FLUID_RATES = (2.0, 18.0)  # at the true rate throughout, the fluid would be the answer itself
@@ -26,7 +26,7 @@ def rising_fluid(x: ArrayLike, day: int) -> float:
     return _fluid_wait(np.array(x, dtype=np.float64), *FLUID_RATES, day)
 
 
-@njit(cache=True)
+@compiled
 def _total_wait(buses: Floats, arrivals: Floats, day: int) -> float:
     # Buses leave at whole times, so all who come within one unit of time catch the same bus.
     next_bus = np.full(day + 1, float(day))
@@ -41,7 +41,7 @@ def _total_wait(buses: Floats, arrivals: Floats, day: int) -> float:
     return wait
 
 
-@njit(cache=True)
+@compiled
 def _fluid_wait(buses: Floats, first_rate: float, last_rate: float, day: int) -> float:
     """The integral of rate(t) * (next bus - t), for a rate that is linear in t."""
     buses.sort()

@@ -9,10 +9,10 @@ from itertools import product
 from math import sqrt
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from .._support.types import Floats
+from ._compiling import compiled
 
 TOTAL_RATE = 20
 TOTAL_BUFFER = 20
@@ -32,7 +32,7 @@ def simulate(x: ArrayLike, rng: np.random.Generator) -> float:
     return _finished(work, 1 / np.array(rates), int(buffer)) / (END - WARM_UP)
 
 
-@njit(cache=True)
+@compiled
 def _finished(work: Floats, mean_times: Floats, buffer: int) -> int:
     # left_k[n] is when job n left server k; the padding stands for jobs before the first.
     left_2 = np.zeros(TOTAL_BUFFER + len(work))

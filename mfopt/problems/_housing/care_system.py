@@ -8,10 +8,10 @@ each year. Both models return the numbers housed, sheltered and unsheltered on e
 import heapq
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from ..._support.types import Floats
+from .._compiling import compiled
 from .scenario import DAYS_PER_YEAR, Scenario
 
 Triangle = tuple[float, float, float]
@@ -96,7 +96,7 @@ class CareSystem:
         return np.linalg.qr(np.column_stack([*slopes, constant]) / np.sqrt(self.days)).R
 
 
-@njit(cache=True)
+@compiled
 def _run_queue(
     arrivals: Floats,
     openings: Floats,
@@ -145,13 +145,13 @@ def _run_queue(
             waiting[_day(leaves, days)] += 1
 
 
-@njit(cache=True)
+@compiled
 def _day(time: float, days: int) -> int:
     """The first daily count that sees an event at `time`."""
     return int(np.ceil(min(time, days)))
 
 
-@njit(cache=True)
+@compiled
 def _quantile(share: float, triangle: Triangle) -> float:
     low, mode, high = triangle
     if share * (high - low) < mode - low:
