@@ -1,5 +1,6 @@
-"""A simulator outside Python: x and a seed go in on the command line, and a number comes back on standard output."""
+"""A simulator outside Python: x and a seed go in on the command line, and the answer is what it prints last."""
 
+import errno
 import hashlib
 import os
 import re
@@ -17,22 +18,25 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._problem import Reading
 from .._running.conventions import StatesIdentity, TakesSeed
-from .._running.processes import describe_exit, kill_tree
+from .._running.processes import APART, describe_exit, kill_tree
 from .._running.streams import integer_seed
 from .._support.arguments import require_seconds
-from .._support.errors import Infeasible, SimulationError
+from .._support.errors import SimulationError
+from ._printed import Unreadable, answer_in, last_lines
 
-TAIL_BYTES = 4096
-TAIL_LINES = 10
+QUOTED_LINES = 10
+QUOTED_WIDTH = 400
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 
 class Program(TakesSeed, StatesIdentity):
     """Run a program for each replication, with no shell.
 
-    The last line that it prints is the value, or the word `infeasible`. An exit code other than 0 is a failure,
-    reported with the end of what it wrote to standard error.
+    What it prints last is the answer: a number, the word `infeasible`, or named outputs as a JSON object or as a line
+    of names and a line of numbers. An exit code other than 0 is a failure, reported with the end of what it wrote to
+    standard error.
 
     Args:
         command: the program and its arguments, in which these are replaced: `{seed}`; `{x}`, by an argument for
@@ -41,7 +45,7 @@ class Program(TakesSeed, StatesIdentity):
             seed is mentioned, both are added at the end.
         names: of the variables, in order.
         timeout: the seconds after which the program, and every process that it started, is killed.
-        cwd: the folder to run in. The default is the current one.
+        cwd: the folder to run in, and in which a program such as `./model` is found. The default is the current one.
 
     >>> simulate = Program(["{python}", "-c", "print({day} + {night} + 0 * {seed})"], names=["day", "night"])
     >>> simulate([3, 4], np.random.default_rng(1))
@@ -67,20 +71,18 @@ class Program(TakesSeed, StatesIdentity):
         self.cwd = Path(cwd or ".").resolve()
         self.__name__ = Path(self.command[0]).name.strip("{}")
 
-    def __call__(self, x: ArrayLike, rng: np.random.Generator, resource: int | None = None) -> float:
+    def __call__(self, x: ArrayLike, rng: np.random.Generator, resource: int | None = None) -> Reading:
         arguments = self._arguments([str(int(value)) for value in np.asarray(x)], integer_seed(rng), resource)
         # With pipes, a child that outlives the program would keep us waiting, and a chatty one would fill memory.
         with TemporaryFile() as stdout, TemporaryFile() as stderr:
             trouble = self._run(arguments, stdout, stderr)
-            printed, complaints = _last_lines(stdout), _last_lines(stderr)
+            printed, complaints = last_lines(stdout), last_lines(stderr)
         if trouble is None:
-            answer = printed[-1].strip() if printed else ""
-            if answer.lower() == "infeasible":
-                raise Infeasible
-            with suppress(ValueError):
-                return float(answer)
-            trouble = f"printed {f'{answer!r:.80} last' if answer else 'nothing'}, but its last line must be a number"
-        said = "".join(f"\n    {line}" for line in complaints or printed)
+            try:
+                return answer_in(printed)
+            except Unreadable as error:
+                trouble = str(error)
+        said = "".join(f"\n    {line[-QUOTED_WIDTH:]}" for line in (complaints or printed)[-QUOTED_LINES:])
         raise SimulationError(f"`{shlex.join(arguments)}` {trouble}.{' It wrote:' if said else ''}{said}")
 
     def _arguments(self, x: list[str], seed: int, resource: int | None) -> list[str]:
@@ -100,15 +102,14 @@ class Program(TakesSeed, StatesIdentity):
 
     def _run(self, arguments: list[str], stdout: IO[bytes], stderr: IO[bytes]) -> str | None:
         """Run to the end, and say what went wrong if anything did."""
+        program = self._located(arguments[0])
         try:
             process = subprocess.Popen(
-                arguments, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, cwd=self.cwd, start_new_session=True
+                [program, *arguments[1:]], stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, cwd=self.cwd, **APART
             )
         except OSError as error:
-            return (
-                f"could not be started in {self.cwd} ({error.strerror}). The first item must be an executable "
-                "program alone: on the PATH, or with its folder, as in ./model"
-            )
+            advice = self._line_end_advice(arguments) or self._start_advice(self.cwd / program, error)
+            return f"could not be started in {self.cwd} ({error.strerror}). {advice}"
         # Waiting with a time-out would poll, and so add up to 50 ms to every replication.
         waiter = threading.Thread(target=process.wait, daemon=True)
         try:
@@ -121,7 +122,34 @@ class Program(TakesSeed, StatesIdentity):
                 process.wait()
         if code is None:
             return f"timed out: it was still running after the limit of {self.timeout:g} s"
-        return f"ended with {describe_exit(code)}" if code else None
+        if code == 0:
+            return None
+        return ". ".join(filter(None, [f"ended with {describe_exit(code)}", self._line_end_advice(arguments)]))
+
+    def _located(self, program: str) -> str:
+        """Windows would look for it from our own folder. And `Path("./model")` has lost its dot."""
+        if os.path.dirname(program) or (os.path.isfile(self.cwd / program) and not shutil.which(program)):
+            return str(self.cwd / program)
+        return program
+
+    def _start_advice(self, program: Path, error: OSError) -> str:
+        if not self.cwd.is_dir():
+            return "There is no such folder. Check cwd"
+        if not os.path.isfile(program):
+            return "The first item must be an executable program alone: on the PATH, or with its folder, as in ./model"
+        if error.errno == errno.EACCES:
+            return f"Allow it to be run: chmod +x {shlex.quote(program.name)}"
+        return 'Put an interpreter that is installed before a script, as in ["{python}", "model.py"]'
+
+    def _line_end_advice(self, arguments: list[str]) -> str:
+        """A shell takes a carriage return for part of a word, and so does the system in a script's #! line."""
+        if sys.platform == "win32":
+            return ""
+        for name in [arguments[0], *(argument for argument in arguments[1:] if argument.endswith(".sh"))]:
+            line = _first_line(self.cwd / name)
+            if line.endswith(b"\r\n") and (line.startswith(b"#!") or name.endswith(".sh")):
+                return f"{name} has Windows line ends (CRLF). Save it with Unix ones (LF), as dos2unix does"
+        return ""
 
     def identity(self) -> object:
         """The command, and the contents of every file that it names."""
@@ -148,10 +176,12 @@ def _completed(command: list[str], names: tuple[str, ...]) -> list[str]:
     return command
 
 
-def _last_lines(file: IO[bytes]) -> list[str]:
-    file.seek(max(file.seek(0, os.SEEK_END) - TAIL_BYTES, 0))
-    lines = file.read().decode("utf-8-sig", errors="replace").splitlines()
-    return [line for line in lines if line.strip()][-TAIL_LINES:]
+def _first_line(path: Path) -> bytes:
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.readline(1024)
+    return b""
 
 
 def _digest(path: Path) -> bytes | None:
