@@ -10,6 +10,7 @@ from contextlib import suppress
 from .._problem import Reading
 from .._support.errors import SimulationError
 from .._support.types import Point
+from .budget import Reason, Stop
 from .calls import Failure, Model, Outcomes, Replication
 from .conventions import TakesBatch
 from .store import Store
@@ -24,6 +25,7 @@ class Runner:
 
     Attributes:
         written_off: for each point that was marked infeasible because the simulator failed there, the message.
+        deadline: the `time.monotonic()` after which it no longer waits for workers that are not there.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class Runner:
         self.retries = retries
         self.on_failure = on_failure
         self.written_off: dict[Point, str] = {}
+        self.deadline = math.inf
         self._here = InProcess(models)
         self._workers = workers or self._here
         self._store = store
@@ -129,6 +132,8 @@ class _Batch:
     def _collect(self, workers: Workers) -> None:
         for task, outcomes in workers.collect():
             self._settle(task, outcomes)
+        if workers.is_stalled and time.monotonic() >= self._runner.deadline:
+            raise self._error or Stop(Reason("time", "The time limit was reached while waiting for workers."))
 
     def _settle(self, task: Task, outcomes: Outcomes) -> None:
         if isinstance(outcomes, Failure) and len(task.jobs) > 1:

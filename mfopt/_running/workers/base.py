@@ -1,10 +1,12 @@
 """What every kind of worker can do, and the simplest kind."""
 
+import os
 from typing import NamedTuple, Protocol
 
 from ..calls import Failure, Model, Outcomes, Replication, attempt
 
 POLL_SECONDS = 0.25  # the longest wait, so that Ctrl-C and deaths are noticed on every platform
+ENVIRONMENT_AT_IMPORT = dict(os.environ)
 
 
 class Task(NamedTuple):
@@ -15,7 +17,13 @@ class Task(NamedTuple):
 
 
 class Workers(Protocol):
-    """Makes calls, several at a time. A crash, a time-out or a lost process comes back as a `Failure`."""
+    """Makes calls, several at a time. A crash, a time-out or a lost process comes back as a `Failure`.
+
+    Attributes:
+        is_stalled: whether tasks are waiting with nobody to run them.
+    """
+
+    is_stalled: bool
 
     @property
     def has_room(self) -> bool:
@@ -41,6 +49,8 @@ class Workers(Protocol):
 
 class InProcess:
     """One call at a time, made when it is collected."""
+
+    is_stalled = False
 
     def __init__(self, models: dict[int, Model]) -> None:
         self._models = models
@@ -75,3 +85,7 @@ def attempt_remotely(models: dict[int, Model], task: Task) -> Outcomes:
 
 def timed_out(timeout: float) -> Failure:
     return Failure(f"timed out: it was still running after the limit of {timeout:g} s.")
+
+
+def unloadable(error: BaseException) -> Failure:
+    return Failure.from_error(error, "could not be loaded by a worker:", blames_point=False).portable()

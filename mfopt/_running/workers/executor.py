@@ -1,30 +1,47 @@
-"""Calls on any `concurrent.futures.Executor`: threads, a process pool, MPI or Dask."""
+"""Calls on any `concurrent.futures.Executor`: threads, a process pool or MPI."""
 
-import pickle
-import threading
+import itertools
+import os
+import secrets
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cached_property
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import NamedTuple
 
 from ..calls import Failure, Model, Outcomes
-from .base import POLL_SECONDS, Task, attempt_remotely, timed_out
+from . import remote
+from .base import POLL_SECONDS, Task
 from .packing import pack
+from .remote import Lacking, Order
 
 MAX_SUBMITTED = 4096
-_CANCELLED = Failure("was cancelled by the executor. Is it, or its scheduler, still running?", blames_point=False)
+CANCELLED = Failure("was cancelled by the executor. Is it, or its scheduler, still running?", blames_point=False)
+
+Answer = Future[Outcomes | Lacking]
+
+
+class _Submission(NamedTuple):
+    task: Task
+    number: int
 
 
 class ExecutorWorkers:
     """Submits a whole batch, and leaves the scheduling to an executor that stays the user's to shut down."""
 
+    is_stalled = False
+    _isolated = False
+
     def __init__(self, models: dict[int, Model], executor: Executor, timeout: float | None) -> None:
-        self._parcel = _Parcel(models)
+        self._models = models
         self._executor = executor
         self._timeout = timeout
-        self._submitted: dict[Future[Outcomes], Task] = {}
-        self._ended: SimpleQueue[Future[Outcomes]] = SimpleQueue()
+        self._key = secrets.token_hex(16)
+        self._numbers = itertools.count()
+        self._submitted: dict[Answer, _Submission] = {}
+        self._ended: SimpleQueue[Answer] = SimpleQueue()
+        self._supplied: dict[str, int] = {}  # for each process, the last submission that carried the functions for it
+        self._is_withdrawn = False
+        remote.shared[self._key, os.getpid()] = models
 
     @property
     def has_room(self) -> bool:
@@ -36,40 +53,63 @@ class ExecutorWorkers:
         return bool(self._submitted)
 
     def start(self, task: Task) -> None:
-        try:
-            future = self._executor.submit(run_replication, self._parcel, task, self._timeout)
-        except Exception as error:
-            future = Future()
-            future.set_exception(error)
-        self._submitted[future] = task
-        future.add_done_callback(self._ended.put)
+        self._is_withdrawn = False
+        self._submit(task, with_functions=False)
 
     def collect(self) -> list[tuple[Task, Outcomes]]:
-        with suppress(Empty):
+        try:
             future = self._ended.get(block=self.busy, timeout=POLL_SECONDS)
-            if future in self._submitted:
-                return [(self._submitted.pop(future), _outcomes(future))]
-        # A Dask client that loses its scheduler closes, and never answers what it was sent in the meantime.
-        if getattr(getattr(self._executor, "_client", None), "status", None) == "closed":
-            lost, self._submitted = self._submitted, {}
-            return [(task, _CANCELLED) for task in lost.values()]
+        except Empty:
+            return []
+        if (submission := self._submitted.pop(future, None)) is None:
+            return []
+        if not isinstance(outcomes := _outcomes(future), Lacking):
+            return [(submission.task, outcomes)]
+        if not self._is_withdrawn:
+            self._submit_again(submission, outcomes.process)
         return []
 
     def withdraw(self) -> None:
-        self._submitted = {future: task for future, task in self._submitted.items() if not future.cancel()}
+        self._is_withdrawn = True
+        self._submitted = {future: each for future, each in self._submitted.items() if not future.cancel()}
 
     def abandon(self) -> None:
         self.withdraw()
         self._submitted.clear()
 
-    close = abandon
+    def close(self) -> None:
+        self.abandon()
+        remote.shared.pop((self._key, os.getpid()), None)
+
+    @cached_property
+    def _packed(self) -> bytes:
+        """Only if another process asks, so threads can run what cannot be pickled."""
+        return pack(self._models)
+
+    def _submit_again(self, submission: _Submission, process: str) -> None:
+        if submission.number < self._supplied.get(process, -1):  # the functions were behind it in the queue
+            self._submit(submission.task, with_functions=False)
+        else:
+            self._supplied[process] = self._submit(submission.task, with_functions=True)
+
+    def _submit(self, task: Task, with_functions: bool) -> int:
+        try:
+            order = Order(self._key, task, self._timeout, self._isolated, self._packed if with_functions else None)
+            future = self._executor.submit(remote.run_replication, order)
+        except Exception as error:
+            future = Future()
+            future.set_exception(error)
+        number = next(self._numbers)
+        self._submitted[future] = _Submission(task, number)
+        future.add_done_callback(self._ended.put)
+        return number
 
 
-def _outcomes(future: Future[Outcomes]) -> Outcomes:
+def _outcomes(future: Answer) -> Outcomes | Lacking:
     try:
         return future.result()
     except CancelledError:
-        return _CANCELLED
+        return CANCELLED
     except BrokenExecutor as error:
         advice = "Unlike a process pool, workers= replaces a process that dies."
         return Failure(f"could not be run, as a worker died and broke the executor: {error} {advice}", False, error)
@@ -77,45 +117,3 @@ def _outcomes(future: Future[Outcomes]) -> Outcomes:
         if type(error).__name__ == "KilledWorker":  # Dask's word for a task whose every worker died
             return Failure.from_error(error, "lost its worker:")
         return Failure.from_error(error, "could not be run by the executor:", blames_point=False)
-
-
-class _Parcel:
-    """The user's functions. Threads share them; if an executor pickles the parcel, lambdas still get through."""
-
-    def __init__(self, models: dict[int, Model]) -> None:
-        self.models = models
-
-    @cached_property
-    def _packed(self) -> bytes:
-        return pack(self.models)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _PackedParcel, (self._packed,)
-
-
-class _PackedParcel:
-    """Opened only by the task, so a scheduler never imports the user's code and a failure cannot break a pool."""
-
-    def __init__(self, packed: bytes) -> None:
-        self._packed = packed
-
-    @property
-    def models(self) -> dict[int, Model]:
-        return _unpack(self._packed)
-
-
-_unpack = lru_cache(maxsize=4)(pickle.loads)
-
-
-def run_replication(parcel: _Parcel | _PackedParcel, task: Task, timeout: float | None) -> Outcomes:
-    """What the executor runs. The time limit is kept here, so that waiting in a queue does not count."""
-    models = parcel.models
-    if timeout is None:
-        return attempt_remotely(models, task)
-    answer: SimpleQueue[Outcomes] = SimpleQueue()
-    # The worker is not ours to kill, so a call that overruns is left behind in its thread.
-    threading.Thread(target=lambda: answer.put(attempt_remotely(models, task)), daemon=True).start()
-    try:
-        return answer.get(timeout=timeout)
-    except Empty:
-        return timed_out(timeout)

@@ -1,47 +1,54 @@
-"""The user's functions as bytes for our own workers.
+"""The caller's problem as bytes for another process.
 
-Pickle sends a function as its name. That fails for a lambda, a notebook's function, or one from a module that was
-loaded by its path, so those are sent by value.
+Pickle sends a function of a module as its name, and a worker's own import of that module has none of the settings
+that the caller made. So those go along, with the caller's folder and environment.
 """
 
-import sys
-from types import ModuleType
+import pickle
+import threading
+from contextlib import ExitStack
+from typing import Any
 
-import cloudpickle
+from .pickling import Pickler, strays_by_value
+from .settings import adopt, bundled, import_all, noting_scratch, require_own
+from .surroundings import Surroundings
+from .survey import Survey
 
-from ..calls import Model
-from ..fingerprint import is_library
-
-
-def pack(models: dict[int, Model]) -> bytes:
-    registered = cloudpickle.list_registry_pickle_by_value()
-    strays = [
-        module for name, module in list(sys.modules.items()) if name not in registered and _is_stray(name, module)
-    ]
-    for module in strays:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(models)
-    except Exception as error:
-        raise ValueError(
-            f"The simulator cannot be sent to another process ({error}). Open files, connections and locks inside "
-            "the function rather than outside it, or use threads: executor=ThreadPoolExecutor()."
-        ) from error
-    finally:
-        for module in strays:
-            cloudpickle.unregister_pickle_by_value(module)
+_packing = threading.Lock()  # cloudpickle has one registry for all threads
+_undo = ExitStack()
 
 
-def _is_stray(name: str, module: object) -> bool:
-    """Whether this is a module of the user's that another interpreter would not find by its name."""
-    if type(module) is not ModuleType or name == "__main__" or name != vars(module).get("__name__"):
-        return False
-    if is_library(vars(module).get("__file__")) or hasattr(module, "__path__"):
-        return False
-    parts, folders = name.split("."), None
-    for depth in range(1, len(parts) + 1):
-        found = (finder.find_spec(".".join(parts[:depth]), folders) for finder in sys.meta_path)
-        if (spec := next(filter(None, found), None)) is None:
-            return True
-        folders = list(spec.submodule_search_locations or [])
-    return False
+def pack(functions: object) -> bytes:
+    with _packing, strays_by_value():
+        pickler = Pickler()
+        try:
+            pickled = pickler.dumps(functions)
+        except Exception as error:
+            raise ValueError(
+                f"The simulator cannot be sent to another process ({error}). Open files, connections and locks inside "
+                "the function rather than outside it, or use threads: executor=ThreadPoolExecutor()."
+            ) from error
+        survey = Survey(pickler.met)
+        # A study's file may make settings of its own, so it is run before ours are put in place and not after.
+        studies = list(filter(_runs_a_file, pickler.met))
+        settings = Pickler().dumps((bundled(survey.settings), survey.unsent, studies))
+    return pickle.dumps((Surroundings.here(survey.texts), settings, pickled))
+
+
+def unpack(packed: bytes) -> Any:
+    """Make this process like the caller's, in place of any earlier caller's, and return the functions."""
+    _undo.close()
+    surroundings, settings, pickled = pickle.loads(packed)
+    surroundings.adopt(_undo)
+    with noting_scratch():
+        bundles, unsent, _ = pickle.loads(settings)
+        import_all(bundles)
+    require_own(unsent)
+    adopt(bundles, _undo)
+    return pickle.loads(pickled)
+
+
+def _runs_a_file(function: object) -> bool:
+    """Whether it is our wrapper of a function in a study's file, which is unpickled by running that file."""
+    kind = type(function)
+    return kind.__module__.startswith("mfopt.") and "__reduce__" in vars(kind) and hasattr(function, "__wrapped__")

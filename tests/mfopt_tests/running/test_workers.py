@@ -16,9 +16,8 @@ import pytest
 from process_helpers import first_time, wait_until_gone
 
 import mfopt
-from mfopt._problem import Space
-from mfopt._running.calls import Model
 from mfopt._running.execution import Execution
+from mfopt._running.workers.local import LocalWorkers
 from mfopt._running.workers.packing import pack
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -61,8 +60,8 @@ def test_a_module_that_workers_cannot_import_is_sent_by_value(tmp_path, monkeypa
     module.__spec__.loader.exec_module(module)
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, name, module)
-        packed = pack({0: Model(module.simulate, "the simulator", Space(("x",)))})
-    assert pickle.loads(packed)[0].function(2, None) == 6
+        packed = pack(module.simulate)
+    assert pickle.loads(pickle.loads(packed)[-1])(2, None) == 6
 
 
 def test_a_whole_batch_is_in_flight_at_once():
@@ -82,14 +81,75 @@ def test_a_dead_worker_is_replaced_and_its_replication_retried(tmp_path):
     assert (tmp_path / "died").exists()
 
 
-def test_the_run_outlives_the_workers_supervisor(tmp_path):
-    def kill_supervisor_then_self(x):
-        if x[0] < 20 and first_time(tmp_path / "died"):
-            os.kill(os.getppid(), signal.SIGKILL)
-            time.sleep(0.1)
-            os._exit(1)
+def test_a_crash_is_noticed_and_its_children_ended_though_they_hold_its_pipes(tmp_path):
+    def crash(x):
+        os.system(f"sleep 600 & echo $! > {tmp_path / 'pid'}")
+        os._exit(3)
 
-    assert solve(kill_supervisor_then_self, workers=2) == solve()
+    with pytest.raises(mfopt.SimulationError, match="died with exit code 3"):
+        solve(crash, timeout=600, retries=0)
+    wait_until_gone([int((tmp_path / "pid").read_text())])
+
+
+def test_an_unguarded_script_runs_under_spawn_with_nothing_that_windows_lacks(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import os\ndel os.fork, os.setsid, os.killpg")
+    (tmp_path / "script.py").write_text("""
+import multiprocessing, multiprocessing.reduction, os, pathlib, time
+multiprocessing.set_start_method("spawn")
+del multiprocessing.reduction.send_handle
+import mfopt
+print("began")
+def simulate(x, rng):
+    assert not hasattr(os, "fork")
+    for name, fault in ("crashed", lambda: os._exit(1)), ("hung", lambda: time.sleep(600)):
+        if not os.path.exists(name):
+            pathlib.Path(name).touch()
+            fault()
+    return (x[0] - 7) ** 2 + rng.normal()
+print(mfopt.solve(mfopt.Problem(simulate, [(0, 20)]), budget=60, seed=1, method="rspline", workers=2, timeout=2).x)
+""")
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])}
+    run = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert (run.stdout, run.stderr) == ("began\n[7]\n", "")
+
+
+def test_ctrl_c_at_a_console_does_not_disturb_a_worker():
+    assert solve(lambda x: os.kill(os.getpid(), signal.SIGINT), workers=2, retries=0) == solve()
+
+
+def test_a_simulator_may_start_processes_of_its_own():
+    def with_a_child(x, rng):
+        child = multiprocessing.Process(target=int)
+        child.start()
+        child.join()
+        return child.exitcode
+
+    with Execution(workers=2, retries=0).evaluator(mfopt.Problem(with_a_child, [(0, 9)]), 9, seed=1) as evaluator:
+        assert evaluator.sample(np.array([[0]]), 1, path=1, phase="test") == 0
+
+
+def test_the_limit_on_open_files_is_raised_for_many_workers():
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, before[1]))
+    try:
+        LocalWorkers({}, 256, None).close()
+        assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] > 8 * 256
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, before)
+
+
+def test_large_data_is_sent_to_a_worker_once_and_not_with_each_task():
+    data, sizes = np.zeros(125_000), []
+
+    class Counting(ProcessPoolExecutor):
+        def submit(self, function, *arguments):
+            sizes.append(len(pickle.dumps(arguments)))
+            return super().submit(function, *arguments)
+
+    with Counting(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        assert solve(lambda x: data[0], executor=pool, batch_size=16) == solve(batch_size=16)
+    assert data.nbytes < sum(sizes) < 2 * data.nbytes
 
 
 def test_workers_do_not_share_the_state_of_global_generators():
@@ -183,11 +243,11 @@ def test_replications_under_way_are_stored_before_a_failure_stops_the_run(tmp_pa
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_no_worker_outlives_a_run_that_is_interrupted_or_killed(tmp_path, how):
     script = """
-import os, signal, time, mfopt
+import ctypes, os, signal, mfopt
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def simulate(x, rng):
     print(os.getpid(), flush=True)
-    time.sleep(600)
+    ctypes.PyDLL(None).sleep(600)  # keeps the GIL, as compiled code does
 print(mfopt.solve(mfopt.Problem(simulate, [(0, 9)]), budget=50, method="rspline", timeout=900).message)
 """
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as run:

@@ -1,0 +1,144 @@
+"""One worker process, which is a loky pool of its own.
+
+A pool breaks as a whole when a member dies, and cannot stop one task. With a pool for each process, a crash or a
+time-out is pinned on the replication that caused it, and costs no other. Loky spawns a clean interpreter on every
+platform, without running the user's script again.
+"""
+
+import math
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future
+from typing import Any
+
+from loky import ProcessPoolExecutor
+
+from ..calls import Failure, Model, Outcomes
+from ..processes import describe_exit, kill_tree, kill_when_we_end
+from .base import Task, attempt_remotely, timed_out, unloadable
+from .packing import unpack
+
+EXIT_SECONDS = 1.0
+# Loky would replace a process that has grown by 300 MB, as one does that loads its data at the first replication.
+_NO_RECYCLING = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+_starting = threading.Lock()
+_models: dict[int, Model] = {}  # in the worker
+
+
+class WorkerProcess:
+    """Runs one task at a time. `wake` is called, from another thread, when `poll` may have news."""
+
+    def __init__(self, packed: bytes, timeout: float | None, wake: Callable[[], object]) -> None:
+        self._timeout = timeout or math.inf
+        self._wake = wake
+        self._began = math.inf
+        self._is_ended = False
+        context = _Context()
+        # Ctrl-C reaches every process of a console, and is for the run to answer.
+        self._pool = ProcessPoolExecutor(
+            1, context=context, env=_NO_RECYCLING, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+        )
+        with _starting:
+            # Dask's workers are daemons, which may have no children for fear of orphans. Ours leave none.
+            this = multiprocessing.current_process()
+            was_daemon, this.daemon = this.daemon, False
+            try:
+                self._loading = self._answer = self._pool.submit(_load, packed)
+            finally:
+                this.daemon = was_daemon
+        self._process = context.process
+        kill_when_we_end(self._process.pid)
+        self._loading.add_done_callback(self._start_clock)
+
+    @property
+    def is_alive(self) -> bool:
+        return not self._is_ended and self._process.is_alive()
+
+    @property
+    def seconds_left(self) -> float:
+        """Of the task's time limit, against which starting up does not count."""
+        return self._timeout - max(time.monotonic() - self._began, 0.0)
+
+    def send(self, task: Task) -> None:
+        if self._began < math.inf:
+            self._began = time.monotonic()
+        try:
+            self._answer = self._pool.submit(_attempt, task)
+        except BrokenExecutor as error:
+            self._answer = Future()
+            self._answer.set_exception(error)
+        self._answer.add_done_callback(lambda _: self._wake())
+
+    def poll(self) -> Outcomes | None:
+        """The outcomes of the task, if it has ended."""
+        if self._answer.done():
+            error = self._answer.exception()
+            if error is None:
+                return self._loading.result() or self._answer.result()
+            return self._death() if isinstance(error, BrokenExecutor) else Failure.from_error(error)
+        # The pool does not notice a death while a child of the dead process keeps its pipes open.
+        if not self.is_alive:
+            return self._death()
+        if self.seconds_left <= 0:
+            self.kill()
+            return timed_out(self._timeout)
+        return None
+
+    def ask_to_exit(self) -> None:
+        self._pool.shutdown(wait=False)
+
+    def kill(self, grace: float = 0.0) -> None:
+        if self._is_ended:
+            return
+        self._is_ended = True
+        if grace > 0:
+            self._process.join(grace)
+        if self._process.is_alive() or not self._answer.done() or self._answer.exception():
+            kill_tree(self._process.pid)
+        self._pool.shutdown(wait=False)
+
+    def _start_clock(self, _: object) -> None:
+        self._began = time.monotonic()
+
+    def _death(self) -> Failure:
+        had_loaded = self._loading.done() and self._loading.exception() is None
+        self.kill()
+        # The pool's thread may be the one that collects the exit code.
+        deadline = time.monotonic() + EXIT_SECONDS
+        while (code := self._process.exitcode) is None and time.monotonic() < deadline:
+            time.sleep(0.01)
+        how = "" if code is None else f" with {describe_exit(code)}"
+        return Failure(f"lost its worker process, which died{how}.", blames_point=had_loaded)
+
+
+class _Context:
+    """Loky's way of starting a process, which keeps hold of it, as a pool tells neither its id nor its exit code."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(multiprocessing.get_context("loky"), name)
+
+    def Process(self, **arguments: Any) -> Any:
+        self.process = self.__getattr__("Process")(**arguments)
+        self.process.daemon = True  # or a worker of Dask's would wait for it at exit
+        return self.process
+
+
+def _load(packed: bytes) -> Failure | None:
+    if hasattr(os, "setsid"):
+        os.setsid()  # what the simulator starts can then be found, even once this process is dead
+    # The simulator may start processes of its own, in the platform's usual way.
+    multiprocessing.current_process().daemon = False
+    multiprocessing.set_start_method(None, force=True)
+    try:
+        _models.update(unpack(packed))
+    except (Exception, SystemExit) as error:
+        return unloadable(error)
+    return None
+
+
+def _attempt(task: Task) -> Outcomes | None:
+    return attempt_remotely(_models, task) if _models else None
