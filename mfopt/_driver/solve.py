@@ -31,7 +31,7 @@ from .._solvers import DEFAULT_METHOD, as_solver
 from .._support.arguments import require_whole
 from .._support.errors import Infeasible, SimulationError
 from .._support.types import as_point
-from .ending import INTERRUPTED, Ending, conclude, refused_start
+from .ending import INTERRUPTED, Ending, Reserve, conclude, refused_start
 from .history import History
 from .message import message
 from .model_values import model_values
@@ -122,12 +122,15 @@ def solve(
             rules.check(progress, _ending_seconds(evaluator, ending))
 
         evaluator.before_batch = check_rules
+        evaluator.runner.deadline = rules.deadline
         try:
             with evaluator.budget.capped(budget - ending.held_back(budget)):
                 reason = _search(solver, run, may_move_start=x0 is None)
             evaluator.before_batch = lambda: None
             reserve = ending.after(reason, budget, evaluator.budget.spent)
             x, reason = conclude(evaluator, history, assessment, reserve, reason)
+        except Stop as stop:  # no worker is left for the final estimate
+            x, reason = conclude(evaluator, history, None, Reserve(0), stop.reason)
         except SimulationError as error:
             kept = "" if store is None else f" The finished replications are in {store}; run again to resume."
             error.add_note(f"The best point so far was x = {history.latest.x}.{kept}")

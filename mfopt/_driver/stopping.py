@@ -47,6 +47,10 @@ class StoppingRules:
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
+    @property
+    def deadline(self) -> float:
+        return self._began + (self._time_limit or math.inf)
+
     def check(self, progress: Progress, ending_seconds: float) -> None:
         """The search leaves `ending_seconds` of the time limit for the run-off and the final estimate."""
         if self._callback is not None and self._callback(progress):

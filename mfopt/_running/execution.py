@@ -18,7 +18,7 @@ from .store import Store
 from .workers import InProcess, Workers
 
 DEFAULT_RETRIES = 2
-MAX_WORKERS = 256  # each holds three file descriptors, of the usual 1,024
+MAX_WORKERS = 256
 ON_FAILURE = ("stop", "infeasible")
 
 
@@ -45,7 +45,9 @@ class Execution:
         if self.executor is not None and self.workers > 1:
             raise ValueError("Give workers or an executor, not both.")
         if hasattr(self.executor, "get_executor"):  # a Dask client
-            self.executor = self.executor.get_executor(pure=False)
+            from .workers.dask import DaskExecutor
+
+            self.executor = DaskExecutor(self.executor)
         if not isinstance(self.executor, Executor | None):
             raise TypeError(f"executor must be a concurrent.futures.Executor or a Dask client, not {self.executor!r}.")
         if not isinstance(self.store, str | os.PathLike | None):
@@ -69,9 +71,11 @@ class Execution:
 
     def _workers(self, models: dict[int, Model]) -> Workers:
         if self.executor is not None:
+            from .workers.dask import DaskWorkers, is_dask
             from .workers.executor import ExecutorWorkers
 
-            return ExecutorWorkers(models, self.executor, self.timeout)
+            kind = DaskWorkers if is_dask(self.executor) else ExecutorWorkers
+            return kind(models, self.executor, self.timeout)
         if self.workers > 1 or self.timeout is not None:  # only another process can be stopped
             from .workers.local import LocalWorkers
 

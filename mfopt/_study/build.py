@@ -149,7 +149,7 @@ def _parameter_names(function: Callable[..., Any]) -> list[str] | None:
     return None if any(each.kind is each.VAR_KEYWORD for each in parameters.values()) else list(parameters)
 
 
-def _stochastic(code: schema.Code, folder: Path, names: list[str], timeout: float | None) -> Callable[..., float]:
+def _stochastic(code: schema.Code, folder: Path, names: list[str], timeout: float | None) -> Callable[..., Any]:
     if code.command is not None:
         return Program(code.command, names=names, timeout=timeout, cwd=folder)
     function = _function(code, folder)
