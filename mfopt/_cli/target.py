@@ -34,7 +34,7 @@ ScaleOption = Annotated[
 
 
 @dataclass(frozen=True, kw_only=True)
-class Target:
+class Loaded:
     """A problem, and how its author wants it solved.
 
     Attributes:
@@ -61,7 +61,7 @@ class Target:
 
 def load_target(
     target: str, *, scenario: Path | None = None, plan: str | None = None, scale: float | None = None
-) -> Target:
+) -> Loaded:
     """The built-in problem or the study that `target` names. The other arguments are a built-in's settings."""
     given = {"scenario": scenario, "plan": plan, "scale": scale}
     settings = {name: value for name, value in given.items() if value is not None}
@@ -71,7 +71,7 @@ def load_target(
     if target in problems.NAMES:
         case = problems.load(target, **settings)
         options = {"tolerance": stated_tolerance(case)}
-        return Target(name=target, problem=case.problem, budget=case.budget, options=options, case=case)
+        return Loaded(name=target, problem=case.problem, budget=case.budget, options=options, case=case)
     path = Path(target, STUDY_FILE) if Path(target).is_dir() else Path(target)
     if not path.is_file():
         raise ValueError(
@@ -79,7 +79,7 @@ def load_target(
             "`mfopt init` writes a study file."
         )
     study = load_study(path)
-    return Target(
+    return Loaded(
         name=_study_name(path),
         problem=study.problem,
         budget=study.budget,

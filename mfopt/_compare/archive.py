@@ -116,6 +116,7 @@ def _identity(judge: Judge) -> list[Any]:
         describe([region.lower, region.upper, region.linear.matrix, region.linear.lower, region.linear.upper]),
         [[model.cost, model.stochastic] for model in problem.low_fidelity],
         _specimens(judge),
+        *judge.question(),
     ]
 
 
@@ -127,8 +128,9 @@ def _specimens(judge: Judge) -> list[str]:
         repeats = []
         for _ in range(2):
             with Execution(**judge.execution).evaluator(problem, np.inf, seed=0) as evaluator:
-                values = [evaluator.sample(points, 1, path=JUDGING_PATH, phase="specimens")]
-                values += [evaluator.cheap(points, model) for model in range(len(problem.low_fidelity))]
+                views = [evaluator, *(evaluator.of(limit.goal) for limit in problem.limits)]
+                values = [view.sample(points, 1, path=JUDGING_PATH, phase="specimens") for view in views]
+                values += [view.cheap(points, model) for view in views for model in range(len(problem.low_fidelity))]
             repeats.append([f"{value:.9g}" for value in np.ravel(values)])
         if repeats[0] == repeats[1] and np.isfinite(values[0]).any():
             return repeats[0]

@@ -33,6 +33,9 @@ class Comparison:
     A *gap* is how much worse a recommendation is than `best_value`, whether minimising or maximising. A run
     *settles* at the cost after which its gap stays within `tolerance`. Intervals are at 95%.
 
+    A plan that misses a target has an infinite gap. The leader is then among the methods that meet the targets most
+    often, and the means are over the runs that meet them.
+
     Attributes:
         table: a row for each method: its mean final value, how far that is behind the leader's, and its settling.
         runs: a row for each method and seed.
@@ -42,10 +45,16 @@ class Comparison:
     """
 
     def __init__(
-        self, records: Sequence[Record], budget: int, maximize: bool, best_value: float | None, tolerance: float | None
+        self,
+        records: Sequence[Record],
+        budget: int,
+        maximize: bool,
+        best_value: float | None,
+        tolerance: float | None,
+        has_targets: bool = False,
     ) -> None:
         self.budget = budget
-        self._goal = Goal(maximize)
+        self._goal, self._has_targets = Goal(maximize), has_targets
         self._records: dict[str, list[Record]] = {}
         for record in records:
             self._records.setdefault(record.method, []).append(record)
@@ -53,9 +62,9 @@ class Comparison:
             best_value = self._goal.best(value for record in records for value in record.values)
         self.best_value = best_value
         if tolerance is None:
-            start_gaps = np.array([self._gaps(record)[0] for record in records])
-            finite = start_gaps[np.isfinite(start_gaps)]
-            tolerance = DEFAULT_TOLERANCE * float(np.median(finite)) if len(finite) else 0.0
+            finite = [gaps[np.isfinite(gaps)] for gaps in map(self._gaps, records)]
+            first = [gaps[0] for gaps in finite if len(gaps)]
+            tolerance = DEFAULT_TOLERANCE * float(np.median(first)) if first else 0.0
         self.tolerance = tolerance
         self.runs = pd.DataFrame([self._run_row(record) for runs in self._records.values() for record in runs])
         self.table = self._table()
@@ -84,25 +93,37 @@ class Comparison:
         return folder
 
     def __repr__(self) -> str:
-        rows = [["method", "mean final value", "behind the leader", "settled", "median cost to settle"]]
+        about_targets = ["met the targets"] * self._has_targets
+        rows = [["method", *about_targets, "mean final value", "behind the leader", "settled", "median cost to settle"]]
         for row in self.table.to_dict("records"):
             value, behind, costs = (
                 [row[name + end] for end in ("", "_low", "_high")] for name in ("value", "behind", "settled_at")
             )
             middle, low, high = (f"{cost:,.0f}" if np.isfinite(cost) else "never" for cost in costs)
             settling = [f"{row['settled']} of {row['runs']}", f"{middle} [{low}, {high}]"]
-            rows.append([visible(row["method"]), _with_interval(*value), _with_interval(*behind), *settling])
+            met = [f"{row['met']} of {row['runs']}"] if self._has_targets else []
+            rows.append([visible(row["method"]), *met, _with_interval(*value), _with_interval(*behind), *settling])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         seeds = min(map(len, self._records.values()))
+        terms = f"Settled means within {self.tolerance:.4g} of {self.best_value:.6g} to the end."
+        if self._has_targets:
+            terms += " A plan that misses a target has not settled, and is left out of the means."
+            terms = terms if np.isfinite(self.best_value) else "No plan of any run met the targets."
         heading = (
-            f"Budget {self.budget:,}. Settled means within {self.tolerance:.4g} of {self.best_value:.6g} to the end. "
+            f"Budget {self.budget:,}. {terms} "
             f"Intervals are at 95%. Those of means cannot allow for an outcome that {counted(seeds, 'seed')} did not "
             f"show, which up to {unseen_share(seeds):.0%} of runs may have."
         )
         return "\n".join([heading, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)])
 
     def _gaps(self, record: Record) -> Floats:
-        return self._goal.shortfall(np.array(record.values), self.best_value)
+        values = np.array(record.values)
+        with np.errstate(invalid="ignore"):  # the best value is infinite too, if no plan met the targets
+            return np.where(np.isinf(values), np.inf, self._goal.shortfall(values, self.best_value))
+
+    def _counts(self, record: Record) -> bool:
+        """Whether the run has a part in the means."""
+        return not self._has_targets or bool(np.isfinite(record.values[-1]))
 
     def _settled_at(self, record: Record) -> float:
         outside = np.flatnonzero(~(self._gaps(record) <= self.tolerance))
@@ -114,7 +135,8 @@ class Comparison:
             "seed": record.seed,
             "start": tuple(record.points[0]),
             "x": tuple(record.points[-1]),
-            "value": record.values[-1],
+            **({"met": self._counts(record)} if self._has_targets else {}),
+            "value": float(np.mean(record.outputs)),
             "gap": self._gaps(record)[-1],
             "settled_at": self._settled_at(record),
             **{name: getattr(record, name) for name in _COPIED},
@@ -125,17 +147,26 @@ class Comparison:
             method: np.array(np.broadcast_arrays(*(record.outputs for record in runs)))
             for method, runs in self._records.items()
         }
-        leader = min(outputs.values(), key=lambda values: self._goal.loss(values.mean()))
-        noise = Noise.of(values.mean(axis=0) for values in outputs.values() if np.isfinite(values).all())
+        counts = {method: np.array(list(map(self._counts, runs))) for method, runs in self._records.items()}
+        kept = {method: values[counts[method]] for method, values in outputs.items()}
+        shares = {method: chosen.mean() for method, chosen in counts.items()}
+        contenders = [method for method, share in shares.items() if share == max(shares.values())]
+        leader = min(contenders, key=lambda method: self._goal.loss(kept[method].mean()) if shares[method] else 0)
+        noise = Noise.of(values.mean(axis=0) for values in kept.values() if len(values) and np.isfinite(values).all())
         rows = []
         for method, runs in self._records.items():
-            costs = np.array([self._settled_at(record) for record in runs])
+            costs, both = np.array([self._settled_at(record) for record in runs]), counts[method] & counts[leader]
             with np.errstate(invalid="ignore"):
-                behind = self._goal.shortfall(outputs[method], leader)
-            intervals = [*mean_interval(outputs[method], noise), *mean_interval(behind), *median_interval(costs)]
+                behind = self._goal.shortfall(outputs[method][both], outputs[leader][both])
+            intervals = [*mean_interval(kept[method], noise), *mean_interval(behind), *median_interval(costs)]
             rows.append([method, len(runs), np.isfinite(costs).sum(), *intervals])
         figures = [name + end for name in ("value", "behind", "settled_at") for end in ("", "_low", "_high")]
-        return pd.DataFrame(rows, columns=["method", "runs", "settled", *figures])
+        table = pd.DataFrame(rows, columns=["method", "runs", "settled", *figures])
+        if self._has_targets:
+            table["met"] = [chosen.sum() for chosen in counts.values()]
+            interval = share_interval(table["met"].to_numpy(float), table["runs"].to_numpy())
+            table["met_share"], table["met_share_low"], table["met_share_high"] = interval
+        return table
 
     def _progress(self, method: str) -> pd.DataFrame:
         costs = checkpoints(self.budget)
@@ -152,5 +183,7 @@ class Comparison:
 
 
 def _with_interval(centre: float, low: float, high: float) -> str:
+    if np.isnan(centre):
+        return "-"
     shown = [rounded(figure, high - centre) for figure in (centre, low, high)]
     return "{} [{}, {}]".format(*shown) if high > low else shown[0]

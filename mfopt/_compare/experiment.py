@@ -99,7 +99,8 @@ def compare(
             if callback:
                 callback(len(records), len(trials))
     in_order = [records[index] for index in range(len(trials))]
-    return Comparison(in_order, budget, judge.problem.maximize, judge.best_value, judge.tolerance)
+    has_targets = bool(judge.problem.targets)
+    return Comparison(in_order, budget, judge.problem.maximize, judge.best_value, judge.tolerance, has_targets)
 
 
 def _make(
@@ -131,7 +132,8 @@ def _judge(problem: Problem | Case, replications: int, tolerance: float | None, 
         raise ValueError(f"tolerance must be a gap of 0 or more, in the objective's units, not {tolerance!r}.")
     if isinstance(problem, Case):
         tolerance = problem.tolerance if tolerance is None else tolerance
-        return Judge(problem.problem, replications, problem.truth, problem.best_value, tolerance, execution)
+        meets = getattr(problem, "meets", None)
+        return Judge(problem.problem, replications, problem.truth, problem.best_value, tolerance, execution, meets)
     if isinstance(problem, Problem):
         return Judge(problem, replications, tolerance=tolerance, execution=execution)
     raise TypeError(f"compare takes an mfopt.Problem or an mfopt.problems.Case, not {type(problem).__name__}.")

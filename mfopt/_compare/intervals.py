@@ -5,7 +5,7 @@ from scipy import special
 
 from validation import Noise, estimate
 
-from .._support.types import Floats
+from .._support.types import Floats, Ints
 
 LEVEL = 0.95
 
@@ -17,6 +17,8 @@ def mean_interval(outputs: Floats, judging_noise: Noise | None = None) -> tuple[
     are crossed random effects: each adds a variance, and Satterthwaite's rule gives the degrees of freedom. If the
     streams' noise is skewed the interval reaches further, and if they show none `judging_noise` stands in for it.
     """
+    if not len(outputs):
+        return np.nan, np.nan, np.nan
     if not np.isfinite(outputs).all():
         return float(outputs[~np.isfinite(outputs)][0]), np.nan, np.nan
     mean = float(outputs.mean())
@@ -50,7 +52,7 @@ def median_interval(costs: Floats) -> tuple[float, float, float]:
     return float(np.median(costs)), float(ordered[outside]), float(ordered[-1 - outside])
 
 
-def share_interval(successes: Floats, trials: int) -> tuple[Floats, Floats, Floats]:
+def share_interval(successes: Floats, trials: int | Ints) -> tuple[Floats, Floats, Floats]:
     """Shares of successes, and Wilson's intervals for them."""
     share, pull = successes / trials, special.ndtri((1 + LEVEL) / 2) ** 2 / trials
     centre = (share + pull / 2) / (1 + pull)

@@ -3,6 +3,8 @@
 A solver's own estimates flatter it, each solver's differently. So every recommendation of every run is scored by
 one judge: the true objective where it is known, and otherwise replications on streams that no search uses. All
 points get the same streams, which makes their differences far more precise than their values.
+
+A plan that misses a target is worth as little as an infeasible one, however good its objective.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,10 +17,12 @@ import numpy as np
 from .._problem import Problem
 from .._running import Evaluator
 from .._running.execution import Execution
+from .._running.fingerprint import fingerprint
 from .._support.types import Floats, Ints, Point
 
 JUDGING_PATH = 2**32 - 1  # searches number their paths from 0, and a budget cannot pay for this many
 CHECKPOINTS = 20
+ROUNDING = 1e-12  # of a mean that is exactly at its limit
 
 
 def checkpoints(budget: int) -> Floats:
@@ -34,6 +38,7 @@ class Judge:
         replications: for each point, if there is no `truth`.
         best_value, tolerance: the known optimum and the gap that counts as solved, if there are such.
         execution: the arguments of `solve` that say how replications are run.
+        meets: whether a point truly meets the targets. Without it, the means of its replications decide.
     """
 
     problem: Problem
@@ -42,6 +47,15 @@ class Judge:
     best_value: float | None = None
     tolerance: float | None = None
     execution: dict[str, Any] = field(default_factory=dict)
+    meets: Callable[[Ints], bool] | None = None
+
+    def question(self) -> list[Any]:
+        """The objective and the targets, for telling stored runs apart. It is empty if the problem states neither."""
+        problem = self.problem
+        if problem.objective is None and not problem.targets:
+            return []
+        targets = [[target.output, target.min, target.max, target.tolerance] for target in problem.targets]
+        return [fingerprint(problem.objective), targets, self.replications if self.meets is None else None]
 
     def review(self, costs: Sequence[float], points: Sequence[Point], budget: int) -> tuple[dict[int, float], Floats]:
         """The values of a run's recommendations, by row, and the outputs of its last one.
@@ -52,12 +66,27 @@ class Judge:
         rows = {0, len(points) - 1, *(np.searchsorted(costs, checkpoints(budget), side="right") - 1).tolist()}
         with Execution(**self.execution).evaluator(self.problem, np.inf, seed=0) as evaluator:
             outputs = cache(partial(self._outputs, evaluator))
+
+            def value(point: Point) -> float:
+                mean = float(outputs(point).mean())
+                return evaluator.goal.value(np.inf) if np.isfinite(mean) and self._misses(evaluator, point) else mean
+
             if self.best_value is not None and self.tolerance is not None:
                 for row in reversed(range(len(points))):
                     rows.add(row)
-                    if evaluator.goal.shortfall(outputs(points[row]).mean(), self.best_value) > self.tolerance:
+                    if evaluator.goal.shortfall(value(points[row]), self.best_value) > self.tolerance:
                         break
-            return {row: float(outputs(points[row]).mean()) for row in sorted(rows)}, outputs(points[-1])
+            return {row: value(points[row]) for row in sorted(rows)}, outputs(points[-1])
+
+    def _misses(self, evaluator: Evaluator, point: Point) -> bool:
+        x = np.array(point)
+        if self.meets is not None:
+            return not self.meets(self.problem.space.decode(x))
+        for limit in self.problem.limits:
+            losses = evaluator.of(limit.goal).sample(x[None], self.replications, path=JUDGING_PATH, phase="judging")
+            if limit.excess(limit.goal.value(losses.mean())) > limit.tolerance + ROUNDING * abs(limit.value):
+                return True
+        return False
 
     def _outputs(self, evaluator: Evaluator, point: Point) -> Floats:
         """The true value of `point`, or its replications. An infeasible point is infinitely bad."""

@@ -25,7 +25,8 @@ class Record:
     """What is kept of a run.
 
     Attributes:
-        costs, points, values: the judged recommendations in order, the start first and the answer last.
+        costs, points, values: the judged recommendations in order, the start first and the answer last. The value of
+            one that misses a target is infinitely bad.
         outputs: the judge's replications of the answer.
         fun, stderr: the method's own estimate, if it gives one.
         simulated_points: how often the simulator was turned to a point; replications in a row count once.

@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint
 
-from .._problem import Fidelity, Problem, checked_point
+from .._problem import Fidelity, Problem, Target, checked_point
+from .._problem.objective import Objective
+from .._problem.targets import checked_targets
 from .._search.run import Solver
 from .._solvers import SOLVERS
 from .._support.arguments import require_signature
-from .._support.types import Ints
+from .._support.types import Floats, Ints
 from ..simulators import Batch, Program, Seeded
 from . import schema
 from .code import FileFunction
@@ -88,6 +90,7 @@ def _build(settings: schema.StudyFile, folder: Path) -> Study:
         simulate = _stochastic(simulator, folder, names, simulator.timeout)
     with _under("simulator.estimator"):
         estimator = _estimator(simulator, folder)
+    objective, targets = _objective(settings, folder), _targets(settings)
     cheap = []
     for number, model in enumerate(settings.cheap_models, start=1):
         with _under(f"cheap_models[{number}].{'function' if model.function else 'command'}"):
@@ -96,10 +99,14 @@ def _build(settings: schema.StudyFile, folder: Path) -> Study:
         problem = Problem(
             simulate,
             {name: (variable.min, variable.max) for name, variable in settings.variables.items()},
+            objective=objective,
+            targets=targets,
             low_fidelity=sorted(cheap, key=lambda model: model.cost),
             constraints=constraints,
             maximize=settings.goal == "maximize",
             estimator=estimator,
+            labels=settings.labels,
+            units=settings.units,
         )
         # Messages then count constraints as the file's reader does.
         problem.region.linear.labels[:] = [
@@ -114,12 +121,46 @@ def _build(settings: schema.StudyFile, folder: Path) -> Study:
     return Study(problem=problem, x0=x0, budget=settings.budget, seed=settings.seed, method=method, options=options)
 
 
-def _linear(constraint: schema.Constraint, names: list[str]) -> LinearConstraint:
-    for name in constraint.coefficients:
+def _objective(settings: schema.StudyFile, folder: Path) -> Objective:
+    if (given := settings.objective) is None:
+        return None
+    if given.output is None and (settings.simulator.quantile or settings.simulator.estimator):
+        raise _Mistake("objective: It is exact, so it has no quantile or estimator. Remove that from [simulator].")
+    cost: Callable[[Ints], float]
+    if given.coefficients is not None:
+        with _under("objective.coefficients"):
+            cost = partial(_weighted_sum, _row(given.coefficients, list(settings.variables)))
+    elif given.function is not None:
+        with _under("objective.function"):
+            cost = _function(given, folder)
+            require_signature(cost, "It", ("x",), "Give further arguments in parameters.")
+    else:
+        return given.output
+    return cost if given.output is None else [given.output, cost]
+
+
+def _weighted_sum(weights: Floats, x: Ints) -> float:
+    return float(weights @ x)
+
+
+def _targets(settings: schema.StudyFile) -> tuple[Target, ...]:
+    targets: tuple[Target, ...] = ()
+    for number, target in enumerate(settings.targets, start=1):
+        with _under(f"targets[{number}]"):
+            targets = checked_targets([*targets, Target(**target.model_dump())])
+    return targets
+
+
+def _row(coefficients: dict[str, float], names: list[str]) -> Floats:
+    for name in coefficients:
         if name not in names:
             raise ValueError(f"{name!r} is not a variable. {suggestion(name, names)}")
+    return np.array([coefficients.get(name, 0.0) for name in names])
+
+
+def _linear(constraint: schema.Constraint, names: list[str]) -> LinearConstraint:
     lower, upper = (constraint.min, constraint.max) if constraint.equals is None else (constraint.equals,) * 2
-    row = [constraint.coefficients.get(name, 0.0) for name in names]
+    row = _row(constraint.coefficients, names)
     return LinearConstraint([row], -math.inf if lower is None else lower, math.inf if upper is None else upper)
 
 
@@ -132,7 +173,7 @@ def _start(settings: schema.StudyFile, problem: Problem) -> Ints | None:
     return checked_point(problem, list(starts.values()), "start")
 
 
-def _function(code: schema.Code, folder: Path) -> Callable[..., Any]:
+def _function(code: schema.Code | schema.Objective, folder: Path) -> Callable[..., Any]:
     function = FileFunction.find(str(code.function), folder)
     if (accepted := _parameter_names(function)) is not None:
         for name in code.parameters.keys() - accepted:

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -62,7 +62,7 @@ def _syntax_remedy(text: str, complaint: str) -> str:
     elif "\xa0" in line:
         remedy = "It holds a non-breaking space, as text pasted from a document does. Type that space again."
     elif "overwrite" in complaint or "twice" in complaint:
-        remedy = "Give each key and each [table] once. Constraints and cheap models are headed in [[double brackets]]."
+        remedy = "Give each key and each [table] once. Head constraints, targets and cheap models [[like this]]."
     else:
         remedy = 'Write key = value, with text in straight "quotes" and numbers like 5000 or 0.9.'
     return f"\n  {line:.120}\n{remedy}" if line else f" {remedy}"
@@ -90,10 +90,11 @@ def _look_up(place: tuple[int | str, ...]) -> tuple[type[Table], str]:
     wanted, parts = "", list(place)
     while parts and (field := table.model_fields.get(str(parts.pop(0)))):
         wanted = str(field.description)
-        inner = (get_args(field.annotation) or [field.annotation])[-1]
-        if not (isinstance(inner, type) and issubclass(inner, Table)):
+        kinds = get_args(field.annotation) or [field.annotation]
+        inner = next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Table)), None)
+        if inner is None:
             break
-        if inner is not field.annotation and parts:  # one of a list or a dict of tables
+        if get_origin(field.annotation) in (list, dict) and parts:  # one of several tables
             parts.pop(0)
             wanted = str(inner.__doc__)
         table = inner
@@ -102,6 +103,8 @@ def _look_up(place: tuple[int | str, ...]) -> tuple[type[Table], str]:
 
 def _home_of(key: str) -> str | None:
     """TOML files a key under the last heading above it, so a good key is easily put in the wrong place."""
+    if key in ("label", "labels", "unit", "units"):
+        return f'Give it in a [{key.removesuffix("s")}s] table, which has a line name = "text" for each.'
     if key in StudyFile.model_fields:
         return "Move it to the top, above the first [table]."
     for heading in ("simulator", "run"):

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from .._lattice.parse import MAX_MAGNITUDE, MAX_VARIABLES
+from .._problem.targets import MAX_TARGETS
 from .._running.budget import MAX_BUDGET, MIN_BUDGET
 from .._running.conventions import DEFAULT_ROWS
 from .._running.execution import DEFAULT_RETRIES, MAX_WORKERS
@@ -33,6 +34,8 @@ Coordinate = Annotated[Whole, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
 _FUNCTION = 'a file and a function in it, such as "model.py:simulate"'
 _COORDINATE = f"a whole number within ±{MAX_MAGNITUDE:.0e}"
 _TOLERANCE = 'a number in the objective\'s units, or a share such as "0.5%", above the first [table]'
+_OUTPUT = "the name of one of the simulator's outputs, in quotes"
+_PARAMETERS = "the function's keyword arguments, such as { hours = 8 }"
 _SECONDS = "a positive number of seconds"
 
 
@@ -79,6 +82,41 @@ class Constraint(Table):
         return self
 
 
+class Objective(Table):
+    """an output's name, or an [objective] table with output, coefficients or function. A formula is never evaluated"""
+
+    output: str | None = Field(None, min_length=1, description=_OUTPUT)
+    coefficients: dict[str, float] | None = Field(
+        None, min_length=1, description="the cost of one unit of each variable, such as { day = 160, night = 220 }"
+    )
+    function: str | None = Field(None, description='a file and a function of x in it, such as "model.py:cost"')
+    parameters: dict[str, Any] = Field({}, description=_PARAMETERS)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: object) -> object:
+        return {"output": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _has_parts(self) -> Self:
+        if self.output is None and self.coefficients is None and self.function is None:
+            raise ValueError("give an output, an exact cost as coefficients or a function, or one of each")
+        if self.coefficients is not None and self.function is not None:
+            raise ValueError("give the exact cost as coefficients or as a function, not both")
+        if self.parameters and self.function is None:
+            raise ValueError("parameters applies only to a function. Remove it")
+        return self
+
+
+class Target(Table):
+    """a [[targets]] table with an output, and min, max or both"""
+
+    output: str = Field(min_length=1, description=_OUTPUT)
+    min: float | None = Field(None, description="a number")
+    max: float | None = Field(None, description="a number")
+    tolerance: float = Field(0.0, ge=0, description="the miss to put up with: 0 or more, in the output's units")
+
+
 class Code(Table):
     """A Python function or a program."""
 
@@ -87,7 +125,7 @@ class Code(Table):
         "rng", description='"rng", "seed" or "batch"'
     )
     rows: Whole = Field(DEFAULT_ROWS, ge=1, description="the most replications in one call of a batch function")
-    parameters: dict[str, Any] = Field({}, description="the function's keyword arguments, such as { hours = 8 }")
+    parameters: dict[str, Any] = Field({}, description=_PARAMETERS)
     command: list[str] | None = Field(
         None, min_length=1, description='a list of quoted arguments, such as ["./model", "{x}", "{seed}"]'
     )
@@ -181,6 +219,12 @@ class StudyFile(Table):
     constraints: list[Constraint] = Field(
         [], max_length=MAX_CONSTRAINTS, description=f"up to {MAX_CONSTRAINTS} tables, each headed [[constraints]]"
     )
+    objective: Objective | None = Field(None, description=Objective.__doc__)
+    targets: list[Target] = Field(
+        [], max_length=MAX_TARGETS, description=f"up to {MAX_TARGETS} tables, each headed [[targets]]"
+    )
+    labels: dict[str, str] = Field({}, description='text in quotes, in a [labels] table: wait = "Mean wait"')
+    units: dict[str, str] = Field({}, description='text in quotes, in a [units] table: wait = "minutes"')
     simulator: Simulator = Field(description=Simulator.__doc__)
     cheap_models: list[CheapModel] = Field([], description="tables, each headed [[cheap_models]] in double brackets")
     method: Method = Field(Method.model_validate({}), description=Method.__doc__)

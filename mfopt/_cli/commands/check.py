@@ -6,6 +6,7 @@ import typer
 
 from ..._lattice import find_start
 from ..._running.streams import solver_stream
+from ..._search.assessment import DEFAULT_CONFIDENCE
 from ..checkup import Checkup
 from ..target import STUDY_FILE, PlanOption, ScaleOption, ScenarioOption, TargetArgument, load_target
 from ..terminal import say
@@ -18,15 +19,15 @@ def check(
     plan: PlanOption = None,
     scale: ScaleOption = None,
 ) -> None:
-    """Time a few replications, and test that equal seeds repeat and common random numbers line up."""
+    """Time a few replications, show each output and target, and test that equal seeds repeat and common random numbers line up."""
     loaded = load_target(target, scenario=scenario, plan=plan, scale=scale)
     problem = loaded.problem
     start = find_start(problem.region, solver_stream(loaded.seed)) if loaded.x0 is None else loaded.x0
     say(f"Checking {loaded.name} at {', '.join(map('{} = {}'.format, problem.names, start))}.")
     checkup = Checkup(problem, start, loaded.seed, replications, loaded.options.get("timeout"))
     sound = True
-    for finding in checkup.findings(loaded.budget):
-        say("", f"{finding.subject}: {finding.verdict}", *([f"  {finding.advice}"] if finding.advice else []))
+    for finding in checkup.findings(loaded.budget, loaded.options.get("confidence", DEFAULT_CONFIDENCE)):
+        say("", *finding.lines())
         sound &= finding.sound
     if not sound:
         raise typer.Exit(1)

@@ -8,6 +8,7 @@ import typer
 
 from ... import _compare
 from ..._compare.experiment import EXECUTION_OPTIONS
+from ..._search.run import takes_targets
 from ..._solvers import SOLVERS, as_solver
 from ..cluster import dask_client, terminate_as_interrupt
 from ..target import PlanOption, ScaleOption, ScenarioOption, TargetArgument, load_target
@@ -22,7 +23,8 @@ def compare(
     method: Annotated[
         list[str] | None,
         typer.Option(
-            help=f"Repeat it, or use commas: {', '.join(SOLVERS)}. By default the study's own, {', '.join(RIVALS)}."
+            help=f"Repeat it, or use commas: {', '.join(SOLVERS)}. By default the study's own, and those of "
+            f"{', '.join(RIVALS)} that can solve it."
         ),
     ] = None,
     budget: Annotated[int | None, typer.Option(help="The most replications for each run.")] = None,
@@ -46,7 +48,8 @@ def compare(
     if same_start and loaded.x0 is None:
         raise ValueError(f"--same-start needs a study file that gives x0, and {target} gives none.")
     own = as_solver(loaded.method)
-    names = [name.strip() for listed in method or (own.name, *RIVALS) for name in listed.split(",")]
+    rivals = [name for name in RIVALS if not loaded.problem.targets or takes_targets(as_solver(name))]
+    names = [name.strip() for listed in method or (own.name, *rivals) for name in listed.split(",")]
     folder = output or Path("mfopt-results", f"{loaded.name}-comparison")
     if workers is None:
         workers = 1 if scheduler else loaded.options.get("workers", 1)

@@ -18,10 +18,15 @@ from ..terminal import say
 def init(
     path: Annotated[Path, typer.Argument(help="A folder, or a file name that ends in .toml.")] = Path(),
     scenario: Annotated[bool, typer.Option("--scenario", help=f"Write the {BUILT_IN} scenario instead.")] = False,
+    targets: Annotated[
+        bool, typer.Option("--targets", help="Write a study that asks for the least cost that meets targets.")
+    ] = False,
 ) -> None:
     """Write a commented study file and its model, which run as they are."""
+    if scenario and targets:
+        raise ValueError("Give --scenario or --targets, not both.")
     file = path if path.suffix.lower() == ".toml" else path / (f"{BUILT_IN}.toml" if scenario else STUDY_FILE)
-    texts = {file: scenario_text()} if scenario else starter_files(file)
+    texts = {file: scenario_text()} if scenario else starter_files(file, targets)
     for existing in filter(Path.exists, texts):
         raise FileExistsError(f"{existing} already exists, so nothing was written. Give another name or folder.")
     file.parent.mkdir(parents=True, exist_ok=True)

@@ -18,7 +18,7 @@ from ..._support.files import made_folder
 from .. import comparison
 from ..cluster import dask_client, terminate_as_interrupt
 from ..summary import summary
-from ..target import PlanOption, ScaleOption, ScenarioOption, Target, TargetArgument, load_target
+from ..target import Loaded, PlanOption, ScaleOption, ScenarioOption, TargetArgument, load_target
 from ..terminal import progress_bar, say
 
 BUILT_IN_COMPARISON = 100
@@ -76,7 +76,7 @@ def run(
     folder = made_folder(output or Path("mfopt-results", loaded.name))  # now, so that a bad path costs nothing
     given: dict[str, Any] = {"workers": 1 if scheduler else workers, "batch_size": batch_size, "time_limit": time_limit}
     given |= {"tolerance": tolerance, "confidence": confidence}
-    # A target's tolerance must not keep another method from being tried on it.
+    # A study's tolerance must not keep another method from being tried on it.
     inherited = loaded.options | ({"tolerance": None} if no_tolerance or not assesses(solver) else {})
     options: dict[str, Any] = inherited | {name: value for name, value in given.items() if value is not None}
     options["store"] = None if no_store else store or folder / _store_name(loaded, seed)
@@ -102,16 +102,16 @@ def run(
         say(f"The report is {write_report(folder, loaded.case)}")
 
 
-def _solver(target: Target, method: str | None, metamodel: str | None) -> Solver:
-    solver = as_solver(target.method)
+def _solver(loaded: Loaded, method: str | None, metamodel: str | None) -> Solver:
+    solver = as_solver(loaded.method)
     if method not in (None, solver.name):  # naming the study's own method keeps its settings
         solver = as_solver(str(method))
     return solver if metamodel is None else configured(solver, {"metamodel": metamodel}, solver.name)
 
 
-def _store_name(target: Target, seed: int) -> str:
+def _store_name(loaded: Loaded, seed: int) -> str:
     """Each seed, and each variant of a problem, has its own store, so that trying another is never refused."""
-    variant = target.presentation.variant
+    variant = loaded.presentation.variant
     return f"{variant}-seed-{seed}.db" if variant else f"seed-{seed}.db"
 
 
@@ -126,11 +126,11 @@ def _announcement(name: str, budget: int, seed: int, options: dict[str, Any]) ->
     return lines
 
 
-def _rivals(target: Target, result: Result, size: int | None, options: dict[str, Any]) -> list[comparison.Rival]:
+def _rivals(loaded: Loaded, result: Result, size: int | None, options: dict[str, Any]) -> list[comparison.Rival]:
     # A study's replications may take hours, so none is run outside its budget unless asked for.
-    size = (BUILT_IN_COMPARISON if target.case else 0) if size is None else size
+    size = (BUILT_IN_COMPARISON if loaded.case else 0) if size is None else size
     if not size:
         return []
     execution = Execution(**{field.name: options[field.name] for field in fields(Execution) if field.name in options})
-    with execution.evaluator(target.problem, 3 * size, result.seed) as evaluator:
-        return comparison.compare(result, evaluator, size, target.presentation.cheap_model)
+    with execution.evaluator(loaded.problem, 3 * size, result.seed) as evaluator:
+        return comparison.compare(result, evaluator, size, loaded.presentation.cheap_model)
