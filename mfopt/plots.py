@@ -1,6 +1,8 @@
 """The report's plots, one function each. They return a matplotlib `Figure` and leave pyplot alone.
 
 A plot of something that a run did not do, such as the checks of a solver with no gate, is a figure that says so.
+With targets, the plots of the gate's checks take an `output`. The default is the objective or, if that is exact, the
+first target's output.
 
 >>> import mfopt
 >>> problem = mfopt.Problem(lambda x, rng: (x[0] - 7) ** 2 + rng.normal(), bounds=[(0, 50)])
@@ -15,7 +17,11 @@ from ._audit import Audit
 from ._driver.result import Result
 from ._report.figures.search import calibration, checks, phases, progress, steps
 from ._report.figures.slopes import draw_errors, gradients
+from ._results.attribution import errors_in
+from ._results.data import CHEAP_MODEL
 from ._results.slope_errors import TOLERANCE
+from ._results.terms import Terms
+from ._results.views import view_of
 from ._support import style
 from .problems._housing.plots import housing_people, housing_plan
 
@@ -32,18 +38,23 @@ __all__ = [
 ]
 
 
-def slope_errors(source: Result | Audit, model: str | None = None) -> Figure:
+def slope_errors(source: Result | Audit, model: str | None = None, *, output: str | None = None) -> Figure:
     """The error of a model's slope in each variable, with its 95% interval; of many variables, the worst 20.
 
     Args:
         source: a result or an audit.
         model: a name from the `model` column of its table. The default is the best cheap model, if there is one.
+        output: the "objective", or a target's output. By default all are drawn together.
     """
-    errors = source.variables if isinstance(source, Audit) else source.slope_errors()
-    models = list(dict.fromkeys(errors["model"]))
+    if isinstance(source, Audit):
+        errors = (source if output is None else source.of(output)).variables
+        tolerance, labels = source.tolerance, {}
+    else:
+        errors = source.slope_errors() if output is None else errors_in(view_of(source, output))
+        tolerance, labels = TOLERANCE, dict(Terms.of(source).labels)
+    models = sorted(dict.fromkeys(errors["model"]), key=lambda name: not name.startswith(CHEAP_MODEL))
     if not models:
         return style.nothing_to_show("There is too little evidence to judge a model's slopes.")
     if model not in (None, *models):
         raise ValueError(f"model must be one of {models}, not {model!r}.")
-    tolerance = source.tolerance if isinstance(source, Audit) else TOLERANCE
-    return draw_errors(errors[errors["model"] == (model or models[0])], tolerance)
+    return draw_errors(errors[errors["model"] == (model or models[0])], labels, tolerance)

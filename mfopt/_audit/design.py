@@ -21,12 +21,12 @@ class Plan(NamedTuple):
     sample_size: int
 
 
-def plan(problem: Problem, budget: int, is_multi_fidelity: bool) -> Plan:
+def plan(problem: Problem, budget: int, multi_fidelity_outputs: int) -> Plan:
     """As many points as two replications of each vertex allow, up to a limit, and then more replications."""
     vertices = len(problem.region.basis) + 1
     noisy = sum(model.cost for model in problem.low_fidelity if model.stochastic)
     exact = sum(model.cost for model in problem.low_fidelity if not model.stochastic)
-    each_replication = vertices * (1 + noisy + CHEAP_SHARE * (is_multi_fidelity and noisy > 0))
+    each_replication = vertices * (1 + noisy + CHEAP_SHARE * multi_fidelity_outputs * (noisy > 0))
     each_point = 2 * each_replication + vertices * exact
     if budget < (least := ceil(FEWEST_POINTS * each_point)):
         raise ValueError(

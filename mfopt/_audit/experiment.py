@@ -1,7 +1,7 @@
 """`audit`: at each point in turn, every model predicts the gradient, and only then is it simulated."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -11,25 +11,22 @@ from numpy.typing import ArrayLike
 from metamodels import Metamodel
 
 from .._lattice import find_start, stretched_simplex
-from .._problem import Problem, checked_point
+from .._problem import OBJECTIVE, Goal, Problem, checked_point
+from .._results.diagnostics import stacked
 from .._results.slope_errors import LARGEST_ERROR, TOLERANCE
 from .._running import BudgetExhausted, Evaluator
 from .._running.budget import checked_budget
 from .._running.execution import Execution
 from .._running.streams import solver_stream
-from .._search.evidence import Evidence
-from .._search.guide import Guide
 from .._search.path import SamplePath
-from .._search.registry import FITTED_TO_CHEAP_MODEL, build_metamodel, check_metamodel, suitable_metamodel
-from .._solvers.rspline.pli import pli, slope
+from .._search.registry import FITTED_TO_CHEAP_MODEL, check_metamodel, suitable_metamodel
 from .._support.arguments import require_whole
-from .._support.errors import ModelFailure
 from .._support.types import Floats, Ints
 from . import design
-from .result import Audit
-from .scoring import Trial, score
+from .panel import PHASE, Panel, cheap_labels
+from .result import TABLES, Audit
+from .scoring import recommended, score
 
-PHASE = "audit"
 LEARNING_SHARE = 1 / 3  # of the points, from which the metamodels learn before they are first tested
 INTERRUPTED = "Interrupted; this is from the points that were finished."
 
@@ -43,6 +40,7 @@ def audit(
     budget: int,
     seed: int | None = None,
     metamodels: Metamodels | None = None,
+    outputs: str | Sequence[str] | None = None,
     tolerance: float = TOLERANCE,
     radius: float = 1.0,
     step: float = 0.1,
@@ -57,6 +55,8 @@ def audit(
         seed: makes the audit repeatable.
         metamodels: names or objects, as `GatedRSpline` takes them, or a dict of them by label. The default is those
             that suit the problem. An empty list tests the cheap models alone, which is much quicker.
+        outputs: which to audit, all from the same replications. The default is the "objective", unless it is exact,
+            and each target's output.
         tolerance: the error in a variable's slope that is put up with, as a share of that slope.
         radius: keep the points within this share of each variable's range from `x0`.
         step: take differences over this share of the range covered, and at least one unit.
@@ -76,7 +76,7 @@ def audit(
     _require_share("tolerance", tolerance, LARGEST_ERROR)
     _require_share("radius", radius, 1)
     _require_share("step", step, 1)
-    candidates, region = _labelled(problem, metamodels), problem.region
+    goals, candidates, region = _goals(problem, outputs), _labelled(problem, metamodels), problem.region
     if not candidates and not problem.low_fidelity:
         raise ValueError("There is nothing to audit. Give the problem low_fidelity, or name a metamodel.")
     given = None if x0 is None else checked_point(problem, x0, "The start x0")
@@ -86,7 +86,7 @@ def audit(
     with Execution(**execution).evaluator(problem, budget, seed) as evaluator:
         rng = solver_stream(evaluator.seed)
         origin = find_start(region, rng) if given is None else given
-        experiment = _Experiment(evaluator, candidates, budget)
+        experiment = _Experiment(evaluator, goals, candidates, budget)
         widths = region.widths(origin)
         lengths = np.ceil(step * min(2 * radius, 1) * widths).astype(np.int64)
         message = ""
@@ -94,23 +94,22 @@ def audit(
             with suppress(BudgetExhausted):
                 for x in design.spread_points(region, origin, radius, experiment.plan.points, rng):
                     experiment.test(stretched_simplex(region, x, lengths))
-                    if len(experiment.trials) == experiment.plan.points:
+                    if experiment.points == experiment.plan.points:
                         break
         except KeyboardInterrupt:
-            if len(experiment.trials) < 2:
+            if experiment.points < 2:
                 raise
             message = INTERRUPTED
-    if len(experiment.trials) < 2:
+    if experiment.points < 2:
         raise ValueError(
             "The audit could not simulate two gradients: the points that it tried have no feasible neighbours, or the "
             "simulator refused them. Loosen the constraints, or give an x0 and a radius where the simulator works."
         )
     return Audit(
-        **score(experiment.trials, experiment.cheap_labels, list(candidates), evaluator, widths, tolerance),
-        failures=experiment.failures,
+        **_findings(experiment.panels, list(candidates), widths, tolerance),
         observations=evaluator.observations(),
         names=problem.names,
-        points=len(experiment.trials),
+        points=experiment.points,
         sample_size=experiment.plan.sample_size,
         replications=evaluator.budget.replications,
         low_fidelity_calls=evaluator.budget.low_fidelity_calls,
@@ -123,68 +122,83 @@ def audit(
 
 
 class _Experiment:
-    """The models under test, and what they and the simulator have said so far."""
+    """A panel of models for each output. All predict before the replications that they share are run."""
 
-    def __init__(self, evaluator: Evaluator, candidates: dict[str, str | Metamodel], budget: int) -> None:
+    def __init__(
+        self, evaluator: Evaluator, goals: dict[str, Goal], candidates: dict[str, str | Metamodel], budget: int
+    ) -> None:
         self._evaluator = evaluator
-        self._evidence = Evidence(evaluator, common_noise=True, earlier=[])
-        self._vertices = np.empty((0, evaluator.problem.dimension), dtype=np.int64)
-        self._guides = {
-            label: Guide(build_metamodel(model, evaluator), evaluator, self._evidence, lambda: self._vertices)
-            for label, model in candidates.items()
-        }
-        self.plan = design.plan(evaluator.problem, budget, any(guide.multi_fidelity for guide in self._guides.values()))
-        self.cheap_labels = _cheap_labels(evaluator.problem)
-        self.trials: list[Trial] = []
-        self.failures: dict[str, str] = {}
+        self.panels = {name: Panel(evaluator.of(goal), candidates, len(goals) == 1) for name, goal in goals.items()}
+        self.plan = design.plan(evaluator.problem, budget, sum(each.is_multi_fidelity for each in self.panels.values()))
+        self.points = 0
 
     def test(self, vertices: Ints) -> None:
-        evaluator, size = self._evaluator, self.plan.sample_size
+        evaluator, size, panels = self._evaluator, self.plan.sample_size, self.panels.values()
         if len(vertices) < 2 or not evaluator.feasible(vertices).all():
             return
         evaluator.budget.require(len(vertices) * size)
-        path = SamplePath(evaluator, size, vertices[0], self._evidence.add_simulated)
-        predicted = self._ask_cheap_models(vertices, path)
-        if len(self.trials) >= LEARNING_SHARE * self.plan.points:
-            predicted |= self._ask_metamodels(vertices)
-        if np.isfinite(replications := path.replications(vertices, PHASE)).all():
-            self.trials.append(Trial(vertices, predicted, slope(vertices, replications), evaluator.budget.replications))
+        path = SamplePath(evaluator, size, vertices[0])
+        predicted = [panel.ask_cheap_models(vertices, path) for panel in panels]
+        if self.points >= LEARNING_SHARE * self.plan.points:
+            predicted = [each | panel.ask_metamodels(vertices) for panel, each in zip(panels, predicted, strict=True)]
+        is_whole = bool(np.isfinite(path.replications(vertices, PHASE)).all())
+        if is_whole and not self.points:
+            self._check_names()
+        for panel, each in zip(panels, predicted, strict=True):
+            panel.record(self.points + 1, vertices, path, each)
+        self.points += is_whole
 
-    def _ask_cheap_models(self, vertices: Ints, path: SamplePath) -> dict[str, Floats]:
-        predicted = {}
-        for label, level in self.cheap_labels.items():
-            if label not in self.failures:
-                with self._dropping_on_failure(label):
-                    losses = self._evaluator.cheap(vertices, level, size=path.size, path=path.number)
-                    if np.isfinite(losses).all():
-                        predicted[label] = slope(vertices, losses)
-        return predicted
-
-    def _ask_metamodels(self, vertices: Ints) -> dict[str, Floats]:
-        self._vertices, predicted = vertices, {}
-        for label, guide in self._guides.items():
-            if label not in self.failures:
-                with self._dropping_on_failure(label):
-                    guide.learn(vertices[0])
-                    predicted[label] = np.array([pli(vertices, guide.mean)])
-        return predicted
-
-    @contextmanager
-    def _dropping_on_failure(self, label: str) -> Iterator[None]:
-        try:
-            yield
-        except ModelFailure as failure:
-            failure.warn(f"The audit goes on without {label!r}.")
-            self.failures[label] = str(failure)
-            for trial in self.trials:
-                trial.predicted.pop(label, None)
+    def _check_names(self) -> None:
+        known = list(self._evaluator.output_values())
+        for panel in self.panels.values():
+            if (name := panel.evaluator.goal.output) not in known:
+                raise ValueError(f"The simulator has no output {name!r}. Give outputs from {known!r:.200}.")
 
 
-def _cheap_labels(problem: Problem) -> dict[str, int]:
-    """Each cheap model's place in `low_fidelity` by its label, the best first."""
-    if len(models := problem.low_fidelity) == 1:
-        return {"cheap model": 0}
-    return {f"cheap model {level + 1} ({models[level].name})": level for level in reversed(range(len(models)))}
+def _goals(problem: Problem, outputs: str | Sequence[str] | None) -> dict[str, Goal]:
+    """What to audit, by name. An exact objective has nothing to learn."""
+    own = {} if problem.goal.output is None else {OBJECTIVE: problem.goal}
+    goals = {limit.output: limit.goal for limit in problem.limits}
+    if outputs is None:
+        if not own and not goals:
+            raise ValueError("The objective is exact, and there are no targets. Name the outputs to audit.")
+        return own | {name: goal for name, goal in goals.items() if name not in own}
+    names = [outputs] if isinstance(outputs, str) else outputs
+    if not isinstance(names, list | tuple) or not names or not all(isinstance(name, str) for name in names):
+        raise TypeError(f'outputs must be a list of names, such as ["wait"], not {outputs!r:.80}.')
+    if OBJECTIVE in names and OBJECTIVE not in own | goals:
+        raise ValueError("The objective is exact, so there is nothing to audit in it. Name the simulator's outputs.")
+    return {
+        name: (goals | own).get(name) or Goal(problem.maximize and name == problem.goal.output, output=name)
+        for name in names
+    }
+
+
+def _findings(panels: dict[str, Panel], metamodels: list[str], widths: Floats, tolerance: float) -> dict[str, Any]:
+    """The fields of an `Audit` that the panels fill. Its tables name the output unless that is just the objective."""
+    problem = next(iter(panels.values())).evaluator.problem
+    cheap, is_plain = cheap_labels(problem), list(panels) == [OBJECTIVE] and not problem.targets
+    scores = {
+        output: score(panel.trials, cheap, metamodels, panel.evaluator, widths, tolerance)
+        for output, panel in panels.items()
+    }
+    tables = {
+        name: getattr(scores[OBJECTIVE], name)
+        if is_plain
+        else stacked([(output, getattr(each, name)) for output, each in scores.items()])
+        for name in TABLES
+    }
+    lacking = {label: tuple(output for output, panel in panels.items() if label in panel.lacking) for label in cheap}
+    return tables | {
+        "outputs": tuple(panels),
+        "recommended": recommended([each.cosines for each in scores.values()], suitable_metamodel(problem)),
+        "lacking": {label: outputs for label, outputs in lacking.items() if outputs},
+        "failures": {
+            label if is_plain or label in cheap else f"{label} for {output}": failure
+            for output, panel in panels.items()
+            for label, failure in panel.failures.items()
+        },
+    }
 
 
 def _labelled(problem: Problem, metamodels: Metamodels | None) -> dict[str, str | Metamodel]:
@@ -201,7 +215,7 @@ def _labelled(problem: Problem, metamodels: Metamodels | None) -> dict[str, str 
         given: Any = metamodels if isinstance(metamodels, list | tuple) else [metamodels]
         models = [default if model == "auto" else model for model in given]
         pairs = [(model if isinstance(model, str) else type(model).__name__, model) for model in models]
-    labels = [*_cheap_labels(problem), *(label for label, _ in pairs)]
+    labels = [*cheap_labels(problem), *(label for label, _ in pairs)]
     for label, model in pairs:
         check_metamodel(model)
         if labels.count(label) > 1:

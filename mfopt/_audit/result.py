@@ -1,7 +1,7 @@
 """What an audit found, as tables and in words."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from html import escape
 from pathlib import Path
 
@@ -9,20 +9,24 @@ import pandas as pd
 
 from metamodels import Observations
 
-from .._results.diagnostics import per_variable
+from .._problem import OBJECTIVE
+from .._results.diagnostics import rows_of
 from .._results.export import observation_table
-from .._results.slope_errors import FIXED, GOOD, NOISELESS, UNCLEAR, WRONG, with_verdict, worst_first
+from .._results.slope_errors import WRONG, with_verdict
 from .._support.files import csv_text, json_text, made_folder, write_atomically
-from .._support.wording import aligned, counted, listed, visible
-from .scoring import CHEAP
+from .._support.wording import counted, visible
+from . import wording
+from .scoring import cheap_errors
 
 FORMAT, FORMAT_VERSION = "mfopt-audit", 1
-MOST_ROWS = 20
+TABLES = ("variables", "models", "gradients")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Audit:
     """The outcome of `audit`. Print it for the findings in words; docs/audit.md gives the tables' columns.
+
+    If it covers anything but the objective alone, each table opens with the column `output`.
 
     Attributes:
         variables: a row for each model and variable: the error in its slope, a 95% interval, and a verdict.
@@ -30,7 +34,9 @@ class Audit:
         gradients: a row for each model and point: both gradients, and the gate's verdict.
         recommended: the label of the metamodel to use; None if none was tested.
         failures: why each model that failed did so, by label.
-        observations: every replication, which `solve` can start from.
+        outputs: those that were audited.
+        lacking: for a cheap model that gives only some of them, the others.
+        observations: the objective in every replication, which `solve` can start from.
         points, sample_size: the gradients that were simulated, and the replications of each.
         replications, low_fidelity_calls, cost: what was spent. `cost` never exceeds `budget`.
         message: empty, unless the audit was interrupted.
@@ -53,16 +59,35 @@ class Audit:
     tolerance: float
     seed: int
     budget: int
+    outputs: tuple[str, ...] = (OBJECTIVE,)
+    lacking: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def wrong_variables(self) -> tuple[str, ...]:
-        """Those in which the best cheap model is wrong beyond doubt, worst first."""
-        return next((tuple(with_verdict(errors, WRONG)) for errors in self._cheap_errors().values()), ())
+        """Those in which the best cheap model of any output is wrong beyond doubt, worst first."""
+        parts = map(self.of, self.outputs)
+        best = [errors for part in parts for errors in list(cheap_errors(part.variables, part.models).values())[:1]]
+        return tuple(dict.fromkeys(with_verdict(pd.concat(best), WRONG))) if best else ()
+
+    def of(self, output: str) -> "Audit":
+        """With only the rows about one of the `outputs`."""
+        if output not in self.outputs:
+            raise ValueError(f"output must be one of {list(self.outputs)}, not {output!r}.")
+        variables, models, gradients = (
+            rows_of(table, output) if "output" in table else table
+            for table in (self.variables, self.models, self.gradients)
+        )
+        lacking: dict[str, tuple[str, ...]] = {
+            label: (output,) for label, names in self.lacking.items() if output in names
+        }
+        return replace(
+            self, variables=variables, models=models, gradients=gradients, outputs=(output,), lacking=lacking
+        )
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write `audit.json` and the tables, as `audit-*.csv`, into `folder`, and return the folder."""
         folder = made_folder(folder)
-        tables = {"variables": self.variables, "models": self.models, "gradients": self.gradients}
+        tables = {name: getattr(self, name) for name in TABLES}
         for name, table in (tables | {"observations": observation_table(self.observations, self.names)}).items():
             write_atomically(folder / f"audit-{name}.csv", csv_text(table))
         content = {name: value for name, value in vars(self).items() if name != "observations"}
@@ -73,71 +98,23 @@ class Audit:
 
     def __repr__(self) -> str:
         cheap = f" and {counted(self.low_fidelity_calls, 'cheap call')}" if self.low_fidelity_calls else ""
-        sections = [
-            [
-                f"Audit at {self.points} points, with {self.replications:,} replications{cheap}, seed {self.seed}.",
-                *filter(None, [self.message, self._about_noise()]),
-            ],
-            *(self._about_cheap_model(label, errors) for label, errors in self._cheap_errors().items()),
-            self._about_all_models(),
-        ]
+        spent = f"Audit at {self.points} points, with {self.replications:,} replications{cheap}, seed {self.seed}."
+        sections = [[spent, *filter(None, [self.message])]]
+        for output in self.outputs:
+            part, heading = self.of(output), [f"== {output} =="] * (self.outputs != (OBJECTIVE,))
+            sections += [
+                heading + wording.about_noise(part.gradients, self.names, self.points * self.sample_size),
+                [f"The {label} gives no value for {output}, so it is not judged there." for label in part.lacking],
+                *(
+                    wording.about_cheap_model(label, errors, self.tolerance)
+                    for label, errors in cheap_errors(part.variables, part.models).items()
+                ),
+                wording.about_all_models(part.models),
+            ]
+        ending = [f"{label} was left out: {failure}" for label, failure in self.failures.items()]
+        ending += [f"Recommended metamodel: {self.recommended}"] if self.recommended is not None else []
+        sections = list(filter(None, [*sections, ending]))
         return "\n\n".join("\n".join(map(visible, lines)) for lines in sections)
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
-
-    def _about_noise(self) -> str:
-        _, simulated, stderr = per_variable(self.gradients, self.names)
-        if stderr.max(initial=0) > NOISELESS * abs(simulated).max(initial=0):
-            return ""
-        return (
-            f"No slope showed any noise in {self.points * self.sample_size:,} replications. If the simulator has "
-            "events too rare for so few, the intervals and verdicts leave them out."
-        )
-
-    def _cheap_errors(self) -> dict[str, pd.DataFrame]:
-        labels = self.models.loc[self.models["kind"] == CHEAP, "model"]
-        return {label: self.variables[self.variables["model"] == label] for label in labels}
-
-    def _about_cheap_model(self, label: str, errors: pd.DataFrame) -> list[str]:
-        wrong, good, unclear = (with_verdict(errors, verdict) for verdict in (WRONG, GOOD, UNCLEAR))
-        if wrong:
-            faults = dict(zip(errors["variable"], errors["fault"], strict=True))
-            lines = [f"The {label} is wrong in {listed(wrong)}."]
-            lines += [f"  {name}: the model {faults[name]}." for name in wrong[:MOST_ROWS]]
-        elif unclear:
-            lines = [f"No fault was found in the {label}."]
-        else:
-            lines = [f"The {label} is good enough: its slopes are within {self.tolerance:.0%} in every variable."]
-        if good and (wrong or unclear):
-            lines.append(f"It is good enough in {listed([name for name in self.names if name in good])}.")
-        if unclear:
-            lines.append(f"The interval straddles the tolerance for {listed(unclear)}. A larger budget narrows it.")
-        errors = errors[errors["verdict"] != FIXED]
-        shown = errors if len(errors) <= MOST_ROWS else worst_first(errors)[:MOST_ROWS]
-        rows = [
-            [
-                row["variable"],
-                f"{row['error']:.0%}",
-                f"{row['error_low']:.0%} to {row['error_high']:.0%}",
-                row["verdict"],
-            ]
-            for _, row in shown.iterrows()
-        ]
-        rest = [f"  and {len(errors) - len(shown):,} more, with less sign of error"] if len(shown) < len(errors) else []
-        return [*lines, *aligned([["variable", "slope error", "95% interval", "verdict"], *rows]), *rest]
-
-    def _about_all_models(self) -> list[str]:
-        rows = [
-            [
-                *(row["model"], str(row["points"]), f"{row['cosine']:.3f}"),
-                *(f"{row['cosine_low']:.3f} to {row['cosine_high']:.3f}", str(row["wrong_variables"])),
-            ]
-            for _, row in self.models.iterrows()
-        ]
-        return [
-            "How nearly each model's gradient points the simulated way (a cosine of 1 is exactly):",
-            *aligned([["model", "points", "mean cosine", "95% interval", "variables off"], *rows]),
-            *(f"{label} was left out: {failure}" for label, failure in self.failures.items()),
-            *([] if self.recommended is None else [f"Recommended metamodel: {self.recommended}"]),
-        ]

@@ -1,6 +1,6 @@
 """From pairs of predicted and simulated gradients to tables, and to the metamodel that is recommended."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ from .._results.diagnostics import tabulate, typed_table
 from .._results.slope_errors import ERROR_COLUMNS, WRONG, Slopes, common_scale, error_table, pooled_interval
 from .._running import Evaluator
 from .._search.check_log import CheckLog, Moment
-from .._search.registry import suitable_metamodel
 from .._support.types import Floats, Ints
 from .._support.wording import margin
 
@@ -29,10 +28,20 @@ LEAST_GAIN = 0.01  # in mean cosine, for which it is worth leaving the solver's 
 class Trial(NamedTuple):
     """One point. Gradients are of losses, with a row for each replication."""
 
+    point: int
     vertices: Ints
     predicted: dict[str, Floats]
     simulated: Floats
     replications: int
+
+
+class Score(NamedTuple):
+    """The tables of an `Audit` for one output, and each metamodel's `cosines` by point."""
+
+    variables: pd.DataFrame
+    models: pd.DataFrame
+    gradients: pd.DataFrame
+    cosines: dict[str, pd.Series]
 
 
 def score(
@@ -42,12 +51,12 @@ def score(
     evaluator: Evaluator,
     widths: Floats,
     tolerance: float,
-) -> dict[str, Any]:
-    """The tables of an `Audit`, and its recommendation. A model that was tested at under two points is left out."""
+) -> Score:
+    """A model that was tested at under two points is left out."""
     names = evaluator.problem.names
     variables, gradients, models, cosines = [typed_table([], ERROR_COLUMNS)], [], [], {}
     for label in [*cheap, *metamodels]:
-        tested = {number: trial for number, trial in enumerate(trials, start=1) if label in trial.predicted}
+        tested = {trial.point: trial for trial in trials if label in trial.predicted}
         tested = tested if len(tested) > 1 else {}
         checks = tabulate(_checks(label, tested), names, evaluator.goal).gradients
         checks = checks.rename(columns={"iteration": "point"})
@@ -56,22 +65,26 @@ def score(
             continue
         slopes = _slopes(label, list(tested.values()), widths)
         variables.append(errors := error_table(label, names, slopes, pooled_interval, tolerance=tolerance))
-        cosines[label] = _cosines(slopes)
+        cosines[label] = pd.Series(_cosines(slopes), list(tested))
         models.append(
             [
                 *(label, CHEAP if label in cheap else METAMODEL, len(tested)),
-                *(*_mean_cosine(cosines[label]), slopes.scale),
+                *(*_mean_cosine(cosines[label].to_numpy()), slopes.scale),
                 *(np.sum(checks["reason"] == reason) for reason in (CONFIRMED, CONTRADICTED)),
                 np.sum(errors["verdict"] == WRONG),
             ]
         )
-    contenders = {label: values for label, values in cosines.items() if label not in cheap}
-    return {
-        "variables": pd.concat(variables, ignore_index=True),
-        "models": typed_table(models, MODEL_COLUMNS),
-        "gradients": pd.concat(gradients, ignore_index=True),
-        "recommended": _recommended(contenders, suitable_metamodel(evaluator.problem)),
-    }
+    return Score(
+        pd.concat(variables, ignore_index=True),
+        typed_table(models, MODEL_COLUMNS),
+        pd.concat(gradients, ignore_index=True),
+        {label: values for label, values in cosines.items() if label not in cheap},
+    )
+
+
+def cheap_errors(variables: pd.DataFrame, models: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each cheap model's rows of the `variables` of one output, the best model first."""
+    return {label: variables[variables["model"] == label] for label in models.loc[models["kind"] == CHEAP, "model"]}
 
 
 def _checks(label: str, trials: dict[int, Trial]) -> CheckLog:
@@ -117,13 +130,18 @@ def _mean_cosine(cosines: Floats) -> tuple[float, float, float]:
     return seen.mean, max(min(seen.low, feared.low), -1), min(seen.high, 1)
 
 
-def _recommended(cosines: dict[str, Floats], default: str) -> str | None:
-    """The best, unless that is not clearly better than what the solver would use anyway."""
-    if not cosines:
+def recommended(by_output: list[dict[str, pd.Series]], default: str) -> str | None:
+    """The best, unless that is not clearly better than what the solver would use anyway.
+
+    A solver takes one kind for all outputs, so the cosines are averaged over those in which the most were tested.
+    """
+    if not (labels := list(max(by_output, key=len))):
         return None
+    alike = [each for each in by_output if list(each) == labels]
+    cosines = {label: pd.concat([each[label] for each in alike], axis=1).mean(axis=1) for label in labels}
     best = max(cosines, key=lambda label: cosines[label].mean())
     if default not in cosines:
         return best
-    gains = cosines[best] - cosines[default]
+    gains = (cosines[best] - cosines[default]).dropna()
     reach = margin(gains.std(ddof=1) / np.sqrt(len(gains)), len(gains))
     return best if gains.mean() > max(reach, LEAST_GAIN) else default

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._driver.result import Result
+from .._results.standing import by_output
 from .._running import ESTIMATE_PATH, Evaluator
 from .._search.cheap import cheap_optimum
+from .._search.proof import Proof
 from .._support.errors import ModelFailure
 from .._support.types import Floats, Ints
 
@@ -18,19 +20,22 @@ class Rival:
     Attributes:
         values: its replications.
         gains: by how much the result did better in each of them.
+        verdicts: on each target, by its output.
     """
 
     label: str
     x: Ints
     values: Floats
     gains: Floats
+    verdicts: dict[str, str]
 
 
 def compare(result: Result, evaluator: Evaluator, size: int, cheap_label: str) -> list[Rival]:
     """Each rival that the simulator accepts, on `size` replications that the search never saw."""
     start = np.array(result.history["x"].iloc[0])
     points = {"the start": start}
-    if any(not model.cost and not model.stochastic for model in evaluator.problem.low_fidelity[-1:]):
+    is_free = any(not model.cost and not model.stochastic for model in evaluator.problem.low_fidelity[-1:])
+    if is_free and not result.targets:
         try:
             points[f"{cheap_label}'s own optimum"] = cheap_optimum(evaluator.problem, start)
         except ModelFailure as failure:
@@ -39,7 +44,11 @@ def compare(result: Result, evaluator: Evaluator, size: int, cheap_label: str) -
         np.array([result.x, *points.values()]), size, path=ESTIMATE_PATH, phase="comparison"
     )
     return [
-        Rival(label, x, evaluator.goal.value(losses), losses - ours)
+        Rival(label, x, evaluator.goal.value(losses), losses - ours, _verdicts(evaluator, x, result.confidence))
         for (label, x), losses in zip(points.items(), others, strict=True)
         if np.isfinite([losses, ours]).all()
     ]
+
+
+def _verdicts(evaluator: Evaluator, x: Ints, confidence: float) -> dict[str, str]:
+    return by_output(evaluator.problem.limits, Proof.of(evaluator, x, ESTIMATE_PATH, confidence).verdicts)

@@ -1,49 +1,54 @@
 """A result in plain words: the answer, its value, how it compares, and what the gate decided."""
 
-import math
 
 import numpy as np
 import pandas as pd
 
-from validation import TOO_NOISY, estimate
+from validation import MISSED, TOO_NOISY, UNDECIDED, estimate
 
 from .._driver.result import Result
 from .._results.choices import other_plans, unit_effects
-from .._results.diagnostics import Diagnostics
 from .._results.presentation import Presentation
-from .._support.wording import aligned, interval, margin, rounded
+from .._results.standing import output_rows, start_in_words, value_heading, value_in_words
+from .._results.terms import NO_NOISE, Terms, figure, is_noise
+from .._results.views import modelled_outputs
+from .._support.wording import aligned, interval, listed, visible
 from .comparison import Rival
 
 MOST_EFFECTS = 12  # variables; the report has them all
+MOST_OTHER_OUTPUTS = 12  # that have no target
 
 
 def summary(result: Result, presentation: Presentation, rivals: list[Rival]) -> list[str]:
     sections = [
         presentation.answer(result),
         _value(result, presentation.meaning),
+        _outputs(result),
         _choices(result),
         _comparison(result, rivals),
-        _gate(result.diagnostics),
+        _gate(result),
         _spending(result),
     ]
     return [line for section in sections if section for line in ("", *section)]
 
 
 def _value(result: Result, meaning: str) -> list[str]:
-    size = result.fresh_replications
-    if size:
-        error = margin(result.stderr, size)
-        value = f"{rounded(result.fun, error)} ({interval(result.fun, error)}), from {size:,} fresh replications."
-    elif math.isfinite(result.fun):
-        value = f"About {result.fun:,.6g}, with no fresh replications to give an interval."
-    else:
-        value = "Not known: it has not been simulated yet."
-    return [f"Its value ({result.goal.better} is better)", *(f"  {line}" for line in (value, meaning) if line)]
+    value, start = "{} ({}).".format(*value_in_words(result)), start_in_words(result)
+    lines = [f"{value} At the start it was {start}." if start else value, meaning]
+    return [visible(value_heading(result)), *(f"  {line}" for line in lines if line)]
+
+
+def _outputs(result: Result) -> list[str]:
+    if not (rows := output_rows(result)):
+        return []
+    shown = rows[: 1 + len(result.targets) + MOST_OTHER_OUTPUTS]
+    rest = [f"  and {len(rows) - len(shown):,} more, in outputs.csv"] if len(shown) < len(rows) else []
+    return ["Its outputs", *aligned(shown), *rest]
 
 
 def _choices(result: Result) -> list[str]:
     plans, effects = other_plans(result), unit_effects(result)
-    lines = ["Other plans, on the same fresh random numbers", *aligned(plans)] if plans else []
+    lines = ["Other plans, each less this one", *aligned(plans)] if plans else []
     if 0 < len(effects) <= MOST_EFFECTS + 1:
         lines += [
             "",
@@ -57,33 +62,59 @@ def _comparison(result: Result, rivals: list[Rival]) -> list[str]:
     if not rivals:
         return []
     heading = f"How it compares, on {len(rivals[0].values):,} paired replications of each, outside the budget"
-    return [heading, *(f"  {_verdict(result, rival)}" for rival in rivals)]
+    lines = [visible((_against_targets if result.targets else _verdict)(result, rival)) for rival in rivals]
+    if result.targets and result.low_fidelity_calls:
+        lines.append("The cheap model's own optimum is left out, as it takes no account of the targets.")
+    return [heading, *(f"  {line}" for line in lines)]
 
 
 def _verdict(result: Result, rival: Rival) -> str:
     if np.array_equal(result.x, rival.x):
         return f"It is the same point as {rival.label}."
-    found = estimate(rival.gains)
-    gain, error = found.mean, found.margin
+    gain, error, doubt = _gain(result, rival)
     if abs(gain) <= error:
-        return f"No clear difference from {rival.label}: a gain of {rounded(gain, error)} ({interval(gain, error)})."
+        return f"No clear difference from {rival.label}: a gain of {figure(gain, error)} ({doubt})."
     theirs = abs(rival.values.mean())
     share = f", or {abs(gain) / theirs:.1%}" if theirs else ""
-    return (
-        f"{'Better' if gain > 0 else 'Worse'} than {rival.label} by {rounded(abs(gain), error)}{share} "
-        f"({interval(abs(gain), error)})."
-    )
+    return f"{'Better' if gain > 0 else 'Worse'} than {rival.label} by {figure(abs(gain), error)}{share} ({doubt})."
 
 
-def _gate(diagnostics: Diagnostics) -> list[str]:
+def _against_targets(result: Result, rival: Rival) -> str:
+    """A plan that misses is not the better for costing less, so neither is called better."""
+    if np.array_equal(result.x, rival.x):
+        return f"It is the same point as {rival.label}."
+    terms, (gain, error, doubt) = Terms.of(result), _gain(result, rival)
+    words = {MISSED: "misses", UNDECIDED: "may miss"}
+    unmet = {
+        word: [terms.label(name) for name, own in rival.verdicts.items() if own == kind] for kind, word in words.items()
+    }
+    standing = ", and ".join(f"{word} {listed(names)}" for word, names in unmet.items() if names) or "meets the targets"
+    if abs(gain) <= error:
+        return f"Its value is not clearly different from that of {rival.label}, which {standing}."
+    side = "below" if result.goal.value(gain) > 0 else "above"
+    return f"Its value is {figure(abs(gain), error)} ({doubt}) {side} that of {rival.label}, which {standing}."
+
+
+def _gain(result: Result, rival: Rival) -> tuple[float, float, str]:
+    """With its margin, and its interval in words. A gain that is clear has that of its size."""
+    found = estimate(rival.gains)
+    gain, error = found.mean, found.margin
+    if not is_noise(error, np.abs(rival.values).max()):
+        return gain, 0.0, "exact" if result.objective is None else NO_NOISE
+    return gain, error, interval(abs(gain) if abs(gain) > error else gain, error)
+
+
+def _gate(result: Result) -> list[str]:
+    diagnostics, terms = result.diagnostics, Terms.of(result)
     checks = {"gradients": diagnostics.gradients, "predicted steps": diagnostics.steps}
     lines = [_tally(kind, verdicts) for kind, verdicts in checks.items() if len(verdicts)]
     if any((verdicts["reason"] == TOO_NOISY).any() for verdicts in checks.values()):
         lines.append(f'  Near an optimum changes are small, so "{TOO_NOISY}" is no sign of a fault.')
-    if len(diagnostics.trust):
-        last = diagnostics.trust.iloc[-1]
-        state = "trusted" if last["trusted"] else "set aside"
-        lines.append(f"  The metamodel was {state} from replication {last['replications']:,} on ({last['reason']}).")
+    for output in modelled_outputs(result):
+        for last in diagnostics.of(output).trust.tail(1).itertuples():
+            model = f"The metamodel of {visible(terms.label(output))}" if result.targets else "The metamodel"
+            state = "trusted" if last.trusted else "set aside"
+            lines.append(f"  {model} was {state} from replication {last.replications:,} on ({last.reason}).")
     return ["What the gate decided", *lines] if lines else []
 
 

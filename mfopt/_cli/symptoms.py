@@ -11,9 +11,9 @@ from scipy.special import stdtrit
 from validation import UNDECIDED, check_targets
 
 from .._problem import OBJECTIVE, Problem
+from .._results.standing import by_output
 from .._results.terms import asked, figure
 from .._running.calls import Model
-from .._search.proof import together
 from .._support.types import Floats, Ints, Point
 from .._support.wording import aligned, listed, roughly, visible
 
@@ -104,10 +104,7 @@ def _verdicts(problem: Problem, sample: Floats, confidence: float) -> dict[str, 
         tolerances=[limit.tolerance for limit in limits],
         confidence=confidence,
     )
-    sides: dict[str, tuple[str, ...]] = {}
-    for limit, verdict in zip(limits, verdicts, strict=True):
-        sides[limit.output] = (*sides.get(limit.output, ()), verdict)
-    return {output: together(each) for output, each in sides.items()}
+    return by_output(limits, verdicts)
 
 
 def repetition(first: pd.DataFrame, again: pd.DataFrame, needed: list[str]) -> Finding:

@@ -62,7 +62,8 @@ class Result(ResultData):
     def slope_errors(self) -> pd.DataFrame:
         """How wrong this run shows the cheap model and the metamodel to be, with a row for each model and variable.
 
-        A model has no rows if the run holds too little evidence about it. docs/diagnostics.md gives the columns.
+        A model has no rows if the run holds too little evidence about it. With targets, each `output` has its own.
+        docs/diagnostics.md gives the columns.
         """
         return attribution.slope_errors(self)
 

@@ -17,9 +17,10 @@ from validation import CONTRADICTED
 from .._results.data import ResultData
 from .._support.types import Floats, Ints
 from .data import METAMODEL
-from .diagnostics import per_variable, typed_table
-from .estimates import distinct_points, path_numbers
-from .slope_errors import ERROR_COLUMNS, Slopes, common_scale, error_table, separate_interval
+from .diagnostics import per_variable, stacked, typed_table
+from .estimates import difference_sd, distinct_points, path_numbers
+from .slope_errors import ERROR_COLUMNS, NOISELESS, Slopes, common_scale, error_table, separate_interval
+from .views import modelled_outputs, view_of
 
 GROUPS = 16  # left out in turn, for standard errors
 SPARE_POINTS = 4  # beyond the number of coefficients
@@ -29,6 +30,12 @@ MOST_CURVED = 250  # variables; with more, straight lines are fitted
 
 
 def slope_errors(result: ResultData) -> pd.DataFrame:
+    tables = [(output, errors_in(view_of(result, output))) for output in modelled_outputs(result)]
+    return stacked(tables) if result.targets else tables[0][1]
+
+
+def errors_in(result: ResultData) -> pd.DataFrame:
+    """For the view of one output."""
     tables = [typed_table([], ERROR_COLUMNS)]
     if (data := result.observations) is not None:
         models = dict.fromkeys(result.model_values["model"])
@@ -45,16 +52,19 @@ def _by_values(result: ResultData, data: Observations, model: str) -> pd.DataFra
     values = np.array([known.get(x, np.nan) for x in points])[point]
     if np.isnan(values).all():
         return None
+    noise = difference_sd(data) / np.sqrt(2)
     data, values = data[np.isfinite(values)], values[np.isfinite(values)]
     fit = _Parabolas(data, np.column_stack([data.y, values]))
     if not fit.is_determined:
         return None
     simulated, predicted = fit.slopes()
     scale = common_scale(predicted, simulated, fit.moves)
+    # The rows that a slope rests on may all have missed the noise that others have shown.
+    stderr, expected = fit.stderr(np.array([1, -scale])), noise * fit.unit_stderr()
     slopes = Slopes(
         predicted=predicted,
         simulated=simulated,
-        stderr=fit.stderr(np.array([1, -scale])),
+        stderr=np.where(stderr > NOISELESS * np.abs(simulated).max(), stderr, expected),
         freedom=np.full(len(simulated), GROUPS - 1),
         worsening=result.goal.value(np.eye(len(simulated))[0]),
         moves=fit.moves,
@@ -138,6 +148,11 @@ class _Parabolas:
                 shifts.append(np.tensordot(weights, self._as_slopes(without), 1) - whole)
             variances.append(np.square(shifts).sum(axis=0) * (GROUPS - 1) / GROUPS)
         return np.sqrt(np.max(variances, axis=0))
+
+    def unit_stderr(self) -> Floats:
+        """Of the slopes, if each value had independent noise with an sd of 1."""
+        variances = np.linalg.pinv(self._gram, rcond=1e-9, hermitian=True).diagonal()
+        return self._as_slopes(np.sqrt(np.abs(variances))[:, None])[0]
 
     def _scaled(self, points: Floats) -> Floats:
         return (points - self._middle) / np.maximum(self.half_ranges, 0.5)

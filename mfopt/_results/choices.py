@@ -2,19 +2,23 @@
 
 from typing import Any
 
+from validation import MET, MISSED
+
 from .._search.assessment import ONE_FEWER, ONE_MORE, RUNNER_UP
-from .._support.wording import listed, rounded
-from .alternatives import PREDICTED
+from .._support.wording import listed
+from .alternatives import PREDICTED, TOO_CLOSE
 from .data import ResultData
+from .terms import NO_NOISE, ROUNDING, Terms, figure, is_noise
 
 MOST_CHANGES = 3
 
 
 def other_plans(result: ResultData) -> list[list[str]]:
     """The start and the runners-up. There are no rows at all if the result has none."""
-    plans = result.alternatives[result.alternatives["variable"] == ""].itertuples()
-    rows = [[_name(result, plan), _difference(plan), str(plan.verdict)] for plan in plans]
-    return [["plan", f"difference ({100 * result.confidence:g}% interval)", "verdict"], *rows] if rows else []
+    terms, plans = Terms.of(result), result.alternatives[result.alternatives["variable"] == ""].itertuples()
+    rows = [[_name(result, plan, terms), _difference(result, plan), _verdict(result, plan, terms)] for plan in plans]
+    interval = "" if result.objective is None else f" ({100 * result.confidence:g}% interval)"
+    return [["plan", f"difference{interval}", "verdict"], *rows] if rows else []
 
 
 def unit_effects(result: ResultData) -> list[list[str]]:
@@ -22,18 +26,16 @@ def unit_effects(result: ResultData) -> list[list[str]]:
 
     A variable with neither has no row.
     """
-    cells = {
-        (row.variable, row.role): _difference(row) + ("*" if row.source == PREDICTED else "")
-        for row in result.alternatives[result.alternatives["variable"] != ""].itertuples()
-    }
+    terms, moves = Terms.of(result), result.alternatives[result.alternatives["variable"] != ""].itertuples()
+    cells = {(move.variable, move.role): _effect(result, move, terms) for move in moves}
     movable = dict.fromkeys(str(name) for name, _ in cells)
-    rows = [[name, *(cells.get((name, role), "-") for role in (ONE_FEWER, ONE_MORE))] for name in movable]
+    rows = [[terms.label(name), *(cells.get((name, role), "-") for role in (ONE_FEWER, ONE_MORE))] for name in movable]
     return [["variable", ONE_FEWER, ONE_MORE], *rows] if cells else []
 
 
-def _name(result: ResultData, plan: Any) -> str:
+def _name(result: ResultData, plan: Any, terms: Terms) -> str:
     changes = [
-        f"{name} {value - own:+,}"
+        f"{terms.label(name)} {value - own:+,}"
         for (name, own), value in zip(result.point.items(), plan.x, strict=True)
         if value != own
     ]
@@ -42,7 +44,34 @@ def _name(result: ResultData, plan: Any) -> str:
     return listed(changes) if plan.role == RUNNER_UP else f"{plan.role}: {listed(changes)}"
 
 
-def _difference(row: Any) -> str:
-    margin = (row.high - row.low) / 2
-    difference, low, high = (rounded(value, margin) for value in (row.difference, row.low, row.high))
-    return f"{'+' * (row.difference > 0)}{difference}" + ("" if low == high else f" ({low} to {high})")
+def _effect(result: ResultData, move: Any, terms: Terms) -> str:
+    targets = f", {_on_targets(move, terms)}" if result.targets and move.targets else ""
+    return _difference(result, move) + targets + _star(move)
+
+
+def _verdict(result: ResultData, plan: Any, terms: Terms) -> str:
+    """A plan that does not meet the targets is not called better, whatever it saves."""
+    if not result.targets:
+        return str(plan.verdict) + _star(plan)
+    is_close = plan.targets == MET and plan.verdict == TOO_CLOSE and result.objective is not None
+    return _on_targets(plan, terms) + f"; {TOO_CLOSE}" * is_close + _star(plan)
+
+
+def _on_targets(row: Any, terms: Terms) -> str:
+    if row.targets == MET:
+        return "meets the targets"
+    return f"{'misses' if row.targets == MISSED else 'may miss'} {terms.label(row.binds) or 'a target'}"
+
+
+def _star(row: Any) -> str:
+    return "*" * (row.source == PREDICTED)
+
+
+def _difference(result: ResultData, row: Any) -> str:
+    margin, size = (row.high - row.low) / 2, max(abs(row.difference), abs(result.fun))
+    if is_noise(margin, size):
+        difference, low, high = (figure(value, margin) for value in (row.difference, row.low, row.high))
+        return f"{'+' * (row.difference > 0)}{difference} ({low} to {high})"
+    change = row.difference if abs(row.difference) > ROUNDING * size else 0.0
+    is_quiet = result.objective is not None and margin >= 0 and row.source != PREDICTED
+    return "+" * (change > 0) + figure(change) + f" ({NO_NOISE})" * is_quiet

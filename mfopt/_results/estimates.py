@@ -1,5 +1,7 @@
 """Figures that a result implies but does not hold: how good each recommendation was, and how honest the intervals."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -7,10 +9,13 @@ from scipy.sparse.linalg import lsqr
 from scipy.special import stdtr
 
 from metamodels import Observations
+from validation import Noise
 
 from .._results.data import ResultData
-from .._support.types import Floats, Ints, Point
+from .._support.types import Floats, Ints, Point, as_point
 from .._support.wording import margin
+
+SHARED = 1e-6  # noise of which less than this share is left in a difference is common to all points
 
 
 def final_margin(result: ResultData) -> float:
@@ -35,6 +40,31 @@ def paired_values(data: Observations, x: Ints) -> Floats:
     values = np.full(stream.max() + 1, np.nan)
     values[stream[is_own]] = data.y[is_own]
     return values[stream]
+
+
+def difference_sd(data: Observations) -> float:
+    """Of the difference between two points on one stream, from the whole run; 0 if it has seen no such noise.
+
+    A rare event that has struck all points alike so far need not do so always, so it counts in full.
+    """
+    (points, point), path = distinct_points(data), path_numbers(data)
+    noise = Noise.of(np.split(data.y[np.argsort(point, kind="stable")], np.cumsum(np.bincount(point))[:-1]))
+    spare = len(data) - len(points) - path.max()
+    if not noise.sd or noise.is_rare or spare <= 0:
+        return math.sqrt(2) * noise.sd
+    within = (data.y - (np.bincount(point, data.y) / np.bincount(point))[point]) / noise.sd
+    design = sparse.hstack([_indicators(index) / np.sqrt(np.bincount(index)) for index in (point, path)])
+    share = lsqr(design, within, atol=1e-12, btol=1e-12, iter_lim=2000)[3] / math.sqrt(spare)
+    return math.sqrt(2) * share * noise.sd if share > SHARED else 0.0
+
+
+def start_value(result: ResultData) -> float:
+    """From its paired difference with the answer, or else from the search's replications; NaN if it had none."""
+    start = result.history["x"].iloc[0]
+    if start == as_point(result.x):
+        return result.fun
+    differences = dict(zip(result.alternatives["x"], result.alternatives["difference"], strict=True))
+    return result.fun + differences[start] if start in differences else recommended_values(result)[0]
 
 
 def recommended_values(result: ResultData) -> Floats:
@@ -65,6 +95,10 @@ def needed_levels(steps: pd.DataFrame) -> Floats:
     return 2 * stdtr(freedom, np.abs(steps["realised"] - steps["predicted"]).to_numpy() / sd) - 1
 
 
+def _indicators(index: Ints) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(index)), (np.arange(len(index)), index)))
+
+
 def _luck(y: Floats, point: Ints, path: Ints) -> Floats:
     counts, paths = np.bincount(point), path.max() + 1
     within = y - (np.bincount(point, y) / counts)[point]
@@ -72,7 +106,7 @@ def _luck(y: Floats, point: Ints, path: Ints) -> Floats:
     if spare <= paths or not within.any():
         return np.zeros(paths)
     unit = np.sqrt(within @ within / spare)
-    at_point, on_path = (sparse.csr_array((np.ones(len(y)), (np.arange(len(y)), index))) for index in (point, path))
+    at_point, on_path = _indicators(point), _indicators(path)
     design = sparse.hstack([at_point / np.sqrt(counts), on_path])
     unshared = lsqr(design, within / unit, iter_lim=500)[3] ** 2 / (spare - paths + 1)
     if unshared >= 1:

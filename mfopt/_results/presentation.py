@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._support.wording import aligned
 from .data import ResultData
+from .standing import headline, plan_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,7 +54,7 @@ class Presentation:
 
     def answer(self, result: ResultData) -> list[str]:
         """The lines that open the command's summary."""
-        return ["Best point found", *aligned(zip(result.names, map(str, result.x), strict=True))]
+        return [headline(result), *aligned(plan_rows(result))]
 
     def save_sections(self, result: ResultData, folder: Path) -> None:
         """Write what the problem's `Sections` need beside the export, so that a report needs only the folder."""

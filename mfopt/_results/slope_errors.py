@@ -6,6 +6,7 @@ are forgiven, because none misleads a search: simulation noise, a positive facto
 tilt along an equality constraint.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ from scipy.special import stdtrit
 
 from .._support.types import Floats
 from .diagnostics import typed_table
+from .terms import NO_NOISE
 
 GOOD, WRONG, UNCLEAR, FIXED = "good", "wrong", "unclear", "not varied"
 TOLERANCE = 0.25
@@ -82,11 +84,24 @@ def error_table(
     size = np.maximum(np.maximum(_denoised(slopes.simulated, slopes.stderr), _rms(predicted)), least_slopes)
     size = np.maximum(size, SLIGHT * size.sum() / max(varied.sum(), 1))
     errors = np.minimum(limits / np.maximum(size, 1e-9 * limits.max() + 1e-300), LARGEST_ERROR).round(6)
+    if not (slopes.simulated.any() or slopes.stderr.any()):  # it may be a rare event that never came
+        errors[1] = 0
     errors[:, ~varied] = np.nan
     verdicts = np.select([~varied, errors[1] > tolerance, errors[2] <= tolerance], [FIXED, WRONG, GOOD], UNCLEAR)
     faults = np.where(verdicts == WRONG, _faults(predicted, residual, stderr, slopes.worsening), "")
     rows = [[model, name, *errors[:, j], str(verdicts[j]), str(faults[j])] for j, name in enumerate(names)]
     return typed_table(rows, ERROR_COLUMNS)
+
+
+def error_range(low: float, high: float) -> str:
+    """An error's interval, rounded outwards. One that has no width is put in words.
+
+    >>> error_range(0.312, 0.314), error_range(0.3, 0.3), error_range(2, 2)
+    ('31% to 32%', 'no noise seen', '200% or more')
+    """
+    if low >= LARGEST_ERROR:
+        return f"{low:.0%} or more"
+    return f"{math.floor(100 * low)}% to {math.ceil(100 * high)}%" if high - low > 1e-5 else NO_NOISE
 
 
 def with_verdict(errors: pd.DataFrame, verdict: str) -> list[str]:

@@ -39,6 +39,10 @@ def audit(
     scenario: ScenarioOption = None,
     plan: PlanOption = None,
     scale: ScaleOption = None,
+    of: Annotated[
+        list[str] | None,
+        typer.Option(help="An output to audit; repeat it. By default each target's, and the objective unless exact."),
+    ] = None,
 ) -> None:
     """Before optimising, test the gradients of the cheap model and the metamodels against simulation."""
     if scheduler is not None and workers is not None:
@@ -58,6 +62,7 @@ def audit(
             budget=budget,
             seed=loaded.seed if seed is None else seed,
             metamodels=[name for name in dict.fromkeys(names) if name != "none"] if names else None,
+            outputs=of or None,
             tolerance=tolerance,
             radius=radius,
             step=step,

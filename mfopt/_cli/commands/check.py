@@ -19,7 +19,7 @@ def check(
     plan: PlanOption = None,
     scale: ScaleOption = None,
 ) -> None:
-    """Time a few replications, show each output and target, and test that equal seeds repeat and common random numbers line up."""
+    """Time a few replications, show the outputs, and test that seeds repeat and common random numbers line up."""
     loaded = load_target(target, scenario=scenario, plan=plan, scale=scale)
     problem = loaded.problem
     start = find_start(problem.region, solver_stream(loaded.seed)) if loaded.x0 is None else loaded.x0

@@ -45,8 +45,9 @@ def run(
         int | None,
         typer.Option(
             min=0,
-            help="Replications of each point, outside the budget, to compare the result with the start and the "
-            f"cheap model's optimum; {BUILT_IN_COMPARISON} for a built-in problem, and none for a study.",
+            help="Replications of each point, outside the budget, to compare the result with the start and, if "
+            f"there are no targets, the cheap model's optimum; {BUILT_IN_COMPARISON} for a built-in problem, and none "
+            "for a study.",
         ),
     ] = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,

@@ -7,8 +7,11 @@ from scipy.stats import binom
 
 from validation import CONFIRMED, CONTRADICTED
 
+from ..._problem import OBJECTIVE
 from ..._results.data import ResultData
 from ..._results.estimates import final_margin, needed_levels, recommended_values
+from ..._results.terms import Terms, is_noise
+from ..._results.views import MARGIN, view_of
 from ..._support import style
 from ..._support.style import BLUE, GREY, INK, PALE
 from ..._support.wording import counted
@@ -25,13 +28,15 @@ def progress(result: ResultData) -> Figure:
     values = recommended_values(result)
     if np.isnan(values).all():
         return style.nothing_to_show("No recommended point was simulated.")
-    page, axes = style.new_plot(ylabel=f"objective ({result.goal.better} is better)")
+    page, axes = style.new_plot()
+    axes.set_ylabel(
+        f"{style.label(Terms.of(result).title(OBJECTIVE))} ({result.goal.better} is better)", parse_math=False
+    )
     spent = np.r_[result.history["replications"], result.replications]
     axes.step(spent, np.r_[values, values[-1]], where="post", color=BLUE, linewidth=1.8, label="recommended point")
-    if np.isfinite(margin := final_margin(result)):
-        axes.errorbar(
-            spent[-1], result.fun, margin, fmt="D", color=INK, markersize=5, capsize=3, label="final estimate"
-        )
+    if np.isfinite(margin := final_margin(result)) and result.objective is not None:
+        bar = margin if is_noise(margin, result.fun) else None
+        axes.errorbar(spent[-1], result.fun, bar, fmt="D", color=INK, markersize=5, capsize=3, label="final estimate")
     if (lowest := np.nanmin(values)) > 0 and np.nanmax(values) > WIDE_RANGE * lowest and not result.fun - margin <= 0:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(numticks=6))
@@ -42,9 +47,9 @@ def progress(result: ResultData) -> Figure:
     return style.with_legend(page)
 
 
-def checks(result: ResultData) -> Figure:
+def checks(result: ResultData, *, output: str | None = None) -> Figure:
     """Each check of a gradient or a step over the run, by verdict, and the spells when the metamodel was set aside."""
-    diagnostics = result.diagnostics
+    diagnostics = view_of(result, output).diagnostics
     tables = {"gradients": diagnostics.gradients, "steps": diagnostics.steps}
     if not any(map(len, [*tables.values(), diagnostics.trust])):
         return style.nothing_to_show("No prediction was checked in this run.")
@@ -73,9 +78,12 @@ def checks(result: ResultData) -> Figure:
     return style.with_legend(page)
 
 
-def steps(result: ResultData) -> Figure:
-    """The realised against the predicted change of each checked step, with bars of one standard error."""
-    table = result.diagnostics.steps
+def steps(result: ResultData, *, output: str | None = None) -> Figure:
+    """The realised against the predicted change of each checked step, with bars of one standard error.
+
+    For a target, the predicted distances from its limit are among them.
+    """
+    table = view_of(result, output).diagnostics.steps
     if table.empty:
         return style.nothing_to_show("No step was checked in this run.")
     predicted, realised = table["predicted"].to_numpy(), table["realised"].to_numpy()
@@ -83,7 +91,8 @@ def steps(result: ResultData) -> Figure:
     typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
     is_wide = sizes.max() > WIDE_RANGE * typical
     scale = " (log scale both ways)" if is_wide else ""
-    page, axes = style.new_plot(f"predicted change{scale}", "realised change")
+    what = " or ".join(sorted({MARGIN if kind == MARGIN else "change" for kind in table["kind"]}))
+    page, axes = style.new_plot(f"predicted {what}{scale}", f"realised {what}")
     mark_verdicts(axes, table["reason"], predicted, realised, table["realised_stderr"].to_numpy())
     style.square_up(axes, np.r_[predicted, realised])
     if is_wide:  # the first steps dwarf the last
@@ -102,12 +111,12 @@ def steps(result: ResultData) -> Figure:
     return style.with_legend(page)
 
 
-def calibration(result: ResultData) -> Figure:
+def calibration(result: ResultData, *, output: str | None = None) -> Figure:
     """How often the metamodel's intervals held the realised change of a step, against how often they claimed to.
 
     A curve below the band shows a model that is surer than it should be.
     """
-    levels = np.sort(needed_levels(result.diagnostics.steps))
+    levels = np.sort(needed_levels(view_of(result, output).diagnostics.steps))
     if not (count := len(levels)):
         return style.nothing_to_show("No step was predicted with an interval.")
     page, axes = style.new_plot("level of the interval", "share of changes held")

@@ -1,6 +1,6 @@
 """Plots of slopes, variable by variable."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..._results import attribution
 from ..._results.data import ResultData
 from ..._results.diagnostics import per_variable
 from ..._results.slope_errors import FIXED, GOOD, TOLERANCE, UNCLEAR, WRONG, worst_first
+from ..._results.views import view_of
 from ..._support import style
 from .verdicts import MARKS, UNDECIDED, mark_verdicts
 
@@ -21,7 +22,7 @@ MOST_PANELS, PANELS_ACROSS, MOST_ROWS = 12, 4, 20
 _MARKS = {GOOD: CONFIRMED, UNCLEAR: UNDECIDED, WRONG: CONTRADICTED}
 
 
-def gradients(result: ResultData, variables: str | Sequence[str] | None = None) -> Figure:
+def gradients(result: ResultData, variables: str | Sequence[str] | None = None, *, output: str | None = None) -> Figure:
     """The simulated against the predicted gradient at each check, with a panel for each variable.
 
     Bars are one standard error, and a mark shows the verdict on the whole gradient.
@@ -29,10 +30,16 @@ def gradients(result: ResultData, variables: str | Sequence[str] | None = None) 
     Args:
         variables: up to 12 names. The default is all of them, or else the 12 that the metamodel gets most wrong.
     """
-    names = chosen_variables(result) if variables is None else [variables] if isinstance(variables, str) else variables
+    view = view_of(result, output)
+    if variables is None:
+        variables = chosen_variables(result.names, attribution.errors_in(view), MOST_PANELS)
+    names = [variables] if isinstance(variables, str) else variables
     if not 0 < len(names) <= MOST_PANELS or not set(names) <= set(result.names):
         raise ValueError(f"variables must name 1 to {MOST_PANELS} of {list(result.names)}, not {variables!r}.")
-    table = result.diagnostics.gradients
+    return draw_gradients(view.diagnostics.gradients, names, result.labels)
+
+
+def draw_gradients(table: pd.DataFrame, names: Sequence[str], labels: Mapping[str, str]) -> Figure:
     if table.empty:
         return style.nothing_to_show("No gradient was checked in this run.")
     down = -(-len(names) // PANELS_ACROSS)
@@ -42,7 +49,8 @@ def gradients(result: ResultData, variables: str | Sequence[str] | None = None) 
     figures = per_variable(table, tuple(names)).transpose(2, 0, 1)
     for position, (name, (predicted, simulated, stderr)) in enumerate(zip(names, figures, strict=True), start=1):
         axes = style.dressed(page.add_subplot(down, across, position, xlabel="predicted", ylabel="simulated"))
-        axes.set_title(style.label(name), parse_math=False, fontsize=10 if len(name) < 18 else 8, fontweight="bold")
+        title = labels.get(name) or name
+        axes.set_title(style.label(title), parse_math=False, fontsize=10 if len(title) < 18 else 8, fontweight="bold")
         mark_verdicts(axes, table["reason"], predicted, simulated, stderr)
         style.square_up(axes, np.r_[predicted, simulated - np.nan_to_num(stderr), simulated + np.nan_to_num(stderr)])
         for axis in (axes.xaxis, axes.yaxis):
@@ -51,14 +59,11 @@ def gradients(result: ResultData, variables: str | Sequence[str] | None = None) 
     return page if is_alone else style.with_legend(page)
 
 
-def chosen_variables(result: ResultData) -> list[str]:
-    if len(result.names) <= MOST_PANELS:
-        return list(result.names)
-    errors = attribution.slope_errors(result)
-    return list(dict.fromkeys([*worst_first(errors)["variable"], *result.names]))[:MOST_PANELS]
+def chosen_variables(names: Sequence[str], errors: pd.DataFrame, most: int) -> list[str]:
+    return list(names if len(names) <= most else dict.fromkeys([*worst_first(errors)["variable"], *names]))[:most]
 
 
-def draw_errors(errors: pd.DataFrame, tolerance: float = TOLERANCE) -> Figure:
+def draw_errors(errors: pd.DataFrame, labels: Mapping[str, str], tolerance: float = TOLERANCE) -> Figure:
     errors = errors[errors["verdict"] != FIXED]
     rows = errors if len(errors) <= MOST_ROWS else worst_first(errors)[:MOST_ROWS]
     page, axes = style.new_plot(height=1.25 + 0.24 * len(rows))
@@ -71,7 +76,8 @@ def draw_errors(errors: pd.DataFrame, tolerance: float = TOLERANCE) -> Figure:
             axes.hlines(places, chosen["error_low"], chosen["error_high"], color=mark["color"], linewidth=1.4)
             axes.plot(chosen["error"], places, linestyle="", label=verdict, clip_on=False, zorder=3, **mark)
     axes.axvspan(0, tolerance, color=style.PALE, linewidth=0, zorder=0, label="tolerated")
-    style.name_rows(axes, rows["variable"].tolist())
+    parts = rows[[column for column in ("output", "variable") if column in rows]].to_numpy()
+    style.name_rows(axes, [": ".join(labels.get(name) or name for name in row) for row in parts])
     for text, verdict in zip(axes.get_yticklabels(), rows["verdict"], strict=True):
         text.set_fontweight("bold" if verdict == WRONG else "normal")
     axes.tick_params(axis="y", pad=7)

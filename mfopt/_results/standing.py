@@ -1,0 +1,94 @@
+"""Where the answer stands, as text for the command and the report. The first row of a table is its header."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from validation import MET
+
+from .._problem import OBJECTIVE, Limit
+from .._search.proof import together
+from .._support.wording import interval
+from .data import ResultData
+from .estimates import final_margin, start_value
+from .terms import NO_NOISE, Terms, asked, figure, is_noise
+
+
+def by_output(limits: Sequence[Limit], verdicts: Sequence[str]) -> dict[str, str]:
+    """The verdict on each target, from those on its one or two `limits`."""
+    sides: dict[str, tuple[str, ...]] = {}
+    for limit, verdict in zip(limits, verdicts, strict=True):
+        sides[limit.output] = (*sides.get(limit.output, ()), verdict)
+    return {output: together(each) for output, each in sides.items()}
+
+
+def headline(result: ResultData) -> str:
+    count = len(result.targets)
+    if not count:
+        return "The best plan found"
+    if all(result.outputs["verdict"][target.output] == MET for target in result.targets):
+        return "This plan meets " + {1: "the target", 2: "both targets"}.get(count, f"all {count:,} targets")
+    return f"No plan was shown to meet the target{'s' * (count > 1)}"
+
+
+def value_heading(result: ResultData) -> str:
+    terms = Terms.of(result)
+    notes = filter(None, [terms.units.get(OBJECTIVE), f"{result.goal.better} is better"])
+    return f"{terms.labels.get(OBJECTIVE) or 'Its value'} ({'; '.join(notes)})"
+
+
+def value_in_words(result: ResultData) -> tuple[str, str]:
+    """The value of the answer, and how well it is known."""
+    if result.objective is None:
+        return figure(result.fun), "exact"
+    if math.isnan(result.fun):
+        return "Not known", "the answer was never simulated"
+    if math.isnan(margin := final_margin(result)):
+        return f"About {result.fun:,.6g}", "no fresh replications were left to give an interval"
+    fresh = f"{result.fresh_replications:,} fresh replications"
+    if not is_noise(margin, result.fun):
+        return figure(result.fun), f"{NO_NOISE} in {fresh}"
+    return figure(result.fun, margin), f"{interval(result.fun, margin)}, from {fresh}"
+
+
+def start_in_words(result: ResultData) -> str:
+    """The value of the start; empty if it is the answer, or is not known."""
+    value = start_value(result)
+    if result.history["x"].iloc[0] == tuple(result.point.values()) or not math.isfinite(value):
+        return ""
+    if result.objective is None:
+        return figure(value)
+    return f"about {figure(value, max(abs(value - result.fun) / 2, 2 * result.stderr))}"
+
+
+def plan_rows(result: ResultData) -> list[list[str]]:
+    terms, start = Terms.of(result), result.history["x"].iloc[0]
+    rows = [
+        [terms.title(name), f"{before:,}", f"{value:,}", f"{value - before:+,}" if value != before else ""]
+        for (name, value), before in zip(result.point.items(), start, strict=True)
+    ]
+    return [["variable", "start", "plan", "change"], *rows]
+
+
+def output_rows(result: ResultData) -> list[list[str]]:
+    """Those with a target first, the unmet ones before the met. A simulator that returns one number has no rows."""
+    if not result.has_named_outputs:
+        return []
+    terms, targets = Terms.of(result), {target.output: asked(target) for target in result.targets}
+    header = ["output", "target", "start", "plan", f"{100 * result.confidence:g}% interval", "verdict"]
+    found = result.outputs.reset_index().itertuples()
+    rows = [
+        [terms.title(str(row.output)), targets.get(str(row.output), ""), *_figures(row), str(row.verdict)]
+        for row in sorted(found, key=lambda row: (row.verdict == "", row.verdict == MET))
+    ]
+    return [row if targets else [row[0], *row[2:-1]] for row in [header, *rows]]
+
+
+def _figures(row: Any) -> list[str]:
+    margin = (row.high - row.low) / 2
+    if is_noise(margin, row.mean):
+        reach = f"{figure(row.low, margin)} to {figure(row.high, margin)}"
+    else:
+        reach = "-" if math.isnan(margin) else NO_NOISE
+    start_margin = max(margin, 2 * row.start_stderr)
+    return [figure(row.start, start_margin), figure(row.mean, margin), reach]
