@@ -1,6 +1,5 @@
 """A result in plain words: the answer, its value, how it compares, and what the gate decided."""
 
-
 import numpy as np
 import pandas as pd
 

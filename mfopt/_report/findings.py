@@ -1,6 +1,5 @@
 """What a run showed, in a few plain sentences."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,38 +9,48 @@ from scipy.stats import binom
 from validation import CONFIRMED, CONTRADICTED
 
 from .._results.data import CHEAP_MODEL, METAMODEL, ResultData
-from .._results.estimates import final_margin, needed_levels, recommended_values
+from .._results.estimates import needed_levels, recommended_values
 from .._results.misdirection import Misdirection, misdirection
-from .._results.slope_errors import GOOD, TOLERANCE, UNCLEAR, WRONG, with_verdict
-from .._support.wording import counted, interval, listed, rounded
+from .._results.slope_errors import GOOD, TOLERANCE, UNCLEAR, WRONG, error_range, with_verdict
+from .._results.terms import NO_NOISE, Terms, figure, is_noise
+from .._results.views import MARGIN
+from .._support.wording import counted, interval, listed
 
 MOST_NAMED = 3
 
 
 class Finding(NamedTuple):
+    """It `is_fault` if it names something that the author of a model can mend."""
+
     text: str
-    is_warning: bool = False
+    is_fault: bool = False
 
 
-def value_in_words(result: ResultData) -> tuple[str, str]:
-    """The value of the answer, and how well it is known."""
-    if math.isnan(result.fun):
-        return "Not known", "the answer was never simulated"
-    if math.isnan(margin := final_margin(result)):
-        return f"About {result.fun:,.6g}", "no fresh replications were left to give an interval"
-    size = result.fresh_replications
-    return rounded(result.fun, margin), f"{interval(result.fun, margin)}, from {size:,} fresh replications"
+def progress_in_words(result: ResultData) -> str:
+    spent = counted(result.replications, "replication")
+    if len(result.history) == 1:
+        return f"In {spent} the search found nothing better than its start."
+    last_change = int(result.history["replications"].iloc[-1])
+    text = f"The search reached this answer after {last_change:,} of its {spent}."
+    values = recommended_values(result)
+    shortfalls = result.goal.shortfall(values, values[-1])
+    late_gain = shortfalls[result.history["replications"] <= 0.8 * result.replications][-1]
+    is_improving = late_gain > max(np.fmin(0.01 * shortfalls[0], result.stderr), 0)
+    # With targets, the objective also falls when a search leaves the plans that meet them.
+    if is_improving and result.status != "converged" and not result.targets:
+        text += " It was still improving near the end, so a larger budget may do better."
+    return text
 
 
 def findings(result: ResultData, errors: pd.DataFrame) -> list[Finding]:
-    """`errors` is `result.slope_errors()`."""
+    """About the models of one output. `result` is its view, and `errors` its slope errors."""
+    errors = errors.assign(variable=errors["variable"].map(Terms.of(result).label))
     of_model = {model: errors[errors["model"] == model] for model in (CHEAP_MODEL, METAMODEL)}
-    misled = misdirection(result)
+    misled = None if result.targets else misdirection(result)  # a plan that it rates higher may miss them
     found = [
-        _progress(result),
         _cheap_model(result, of_model[CHEAP_MODEL], is_judged=misled is not None),
         _misleading(result, misled),
-        None if _has_mended_itself(result) else _wrong(METAMODEL, of_model[METAMODEL]),
+        None if mends_itself(result) else _wrong(METAMODEL, of_model[METAMODEL]),
         _gate(result),
         _trust(result),
         _calibration(result),
@@ -49,27 +58,22 @@ def findings(result: ResultData, errors: pd.DataFrame) -> list[Finding]:
     return [finding for finding in found if finding is not None]
 
 
-def _progress(result: ResultData) -> Finding:
-    spent = counted(result.replications, "replication")
-    if len(result.history) == 1:
-        return Finding(f"In {spent} the search found nothing better than its start.")
-    last_change = int(result.history["replications"].iloc[-1])
-    text = f"The search reached this answer after {last_change:,} of its {spent}."
-    values = recommended_values(result)
-    shortfalls = result.goal.shortfall(values, values[-1])
-    if math.isfinite(start := values[0]):
-        text += f" The start's value was about {rounded(start, abs(start - result.fun) / 2)}."
-    late_gain = shortfalls[result.history["replications"] <= 0.8 * result.replications][-1]
-    if result.status != "converged" and late_gain > max(np.fmin(0.01 * shortfalls[0], result.stderr), 0):
-        text += " It was still improving near the end, so a larger budget may do better."
-    return Finding(text)
+def mends_itself(result: ResultData) -> bool:
+    """The default metamodel learns as it goes, and its past errors are nothing that a user can act on."""
+    return result.settings.get("metamodel") in ("auto", "local")
+
+
+def has_cheap_values(result: ResultData) -> bool:
+    return bool((result.model_values["model"] == CHEAP_MODEL).any())
 
 
 def _cheap_model(result: ResultData, errors: pd.DataFrame, is_judged: bool) -> Finding | None:
     if not result.low_fidelity_calls:
         return None
-    if warning := _wrong(CHEAP_MODEL, errors):
-        return warning
+    if result.targets and not has_cheap_values(result):
+        return Finding("The cheap model gave no value for this output, so it was learnt from simulation alone.")
+    if fault := _wrong(CHEAP_MODEL, errors):
+        return fault
     good, unclear = with_verdict(errors, GOOD), with_verdict(errors, UNCLEAR)
     if is_judged and (unclear or not good):
         return None
@@ -89,19 +93,17 @@ def _misleading(result: ResultData, misled: Misdirection | None) -> Finding | No
     favourite, x = np.array(misled.favourite), result.x
     shares = np.abs(favourite - x) / np.maximum(np.abs(favourite) + np.abs(x), 1)
     named = [j for j in np.argsort(-shares, kind="stable")[:MOST_NAMED] if shares[j] >= shares.max() / MOST_NAMED**2]
-    choices = [f"{result.names[j]} = {favourite[j]:,} (not {x[j]:,})" for j in named]
+    labels = list(map(Terms.of(result).label, result.names))
+    choices = [f"{labels[j]} = {favourite[j]:,} (not {x[j]:,})" for j in named]
     evidence = "On the same random numbers simulation finds that worse than this answer"
     if misled.points > 1:
         evidence = f"It rates {misled.points:,} simulated points above this answer, but on average they are worse"
+    shortfall, margin = misled.shortfall, misled.margin
+    doubt = interval(shortfall, margin) if is_noise(margin, abs(result.fun) + shortfall) else NO_NOISE
     return Finding(
-        f"The cheap model misleads in {listed([result.names[j] for j in named])}: it would choose {listed(choices)}. "
-        f"{evidence} by {rounded(misled.shortfall, misled.margin)} ({interval(misled.shortfall, misled.margin)})."
+        f"The cheap model misleads in {listed([labels[j] for j in named])}: it would choose {listed(choices)}. "
+        f"{evidence} by {figure(shortfall, margin)} ({doubt})."
     )
-
-
-def _has_mended_itself(result: ResultData) -> bool:
-    """The default metamodel learns as it goes, so its past errors are no alarm unless it had to be set aside."""
-    return result.settings.get("metamodel") in ("auto", "local") and result.diagnostics.trust.empty
 
 
 def _wrong(model: str, errors: pd.DataFrame) -> Finding | None:
@@ -109,19 +111,25 @@ def _wrong(model: str, errors: pd.DataFrame) -> Finding | None:
         return None
     worst = errors[errors["variable"] == wrong[0]].iloc[0]
     it = "it" if len(wrong) == 1 else f"worst in {wrong[0]}, where it"
+    reach = error_range(worst["error_low"], worst["error_high"])
     return Finding(
         f"The {model} is wrong in {listed(wrong)}: {it} {worst['fault']}. The slope is off by {worst['error']:.0%} "
-        f"(95% interval {worst['error_low']:.0%} to {worst['error_high']:.0%}).",
-        is_warning=True,
+        f"({'95% interval ' * (reach != NO_NOISE)}{reach}). Mending that may save replications.",
+        is_fault=True,
     )
 
 
 def _gate(result: ResultData) -> Finding:
-    checks = {"gradient": result.diagnostics.gradients, "predicted step": result.diagnostics.steps}
+    steps = result.diagnostics.steps
+    checks = {
+        "gradient": result.diagnostics.gradients,
+        "predicted step": steps[steps["kind"] != MARGIN],
+        "predicted margin": steps[steps["kind"] == MARGIN],
+    }
     reasons = np.concatenate([table["reason"] for table in checks.values()])
     if not len(reasons):
-        return Finding("No prediction was checked against simulation in this run.")
-    made = " and ".join(counted(len(table), kind) for kind, table in checks.items() if len(table))
+        return Finding("No prediction was checked against simulation.")
+    made = listed([counted(len(table), kind) for kind, table in checks.items() if len(table)])
     confirmed, contradicted = np.sum(reasons == CONFIRMED), np.sum(reasons == CONTRADICTED)
     text = f"The gate checked {made}. Simulation confirmed {confirmed:,} and contradicted {contradicted or 'none'}."
     if undecided := len(reasons) - confirmed - contradicted:
@@ -147,8 +155,8 @@ def _calibration(result: ResultData) -> Finding | None:
     if len(levels) < 5:
         return None
     held = int(np.sum(levels <= 0.95))
-    too_sure = binom.cdf(held, len(levels), 0.9) < 0.01
+    too_sure = binom.cdf(held, len(levels), 0.9) < 0.01 and not mends_itself(result)
     return Finding(
-        f"The metamodel's 95% intervals held {held:,} of {len(levels):,} realised changes"
+        f"The metamodel's 95% intervals held {held:,} of {len(levels):,} outcomes"
         + (", so it is surer than it should be." if too_sure else ".")
     )

@@ -1,11 +1,15 @@
 """The templates, and the short form of the report that a notebook shows."""
 
+from typing import Any
+
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from .._results import attribution
+from .._results import standing
+from .._results.choices import other_plans, unit_effects
 from .._results.data import ResultData
 from .._support.wording import visible
-from .findings import findings, value_in_words
+from .findings import progress_in_words
+from .reviews import reviews
 
 TEMPLATES = Environment(
     loader=PackageLoader("mfopt._report", "."),
@@ -17,7 +21,21 @@ TEMPLATES = Environment(
 TEMPLATES.filters |= {"visible": visible, "whole": "{:,.0f}".format, "percent": "{:.0%}".format}
 
 
+def decision(result: ResultData) -> dict[str, Any]:
+    """What the page and the card both open with."""
+    return {
+        "result": result,
+        "headline": standing.headline(result),
+        "plan": standing.plan_rows(result),
+        "outputs": standing.output_rows(result),
+        "value_heading": standing.value_heading(result),
+        "value": standing.value_in_words(result),
+        "start": standing.start_in_words(result),
+        "progress": progress_in_words(result),
+        "other_plans": other_plans(result),
+        "unit_effects": unit_effects(result),
+    }
+
+
 def result_card(result: ResultData) -> str:
-    return TEMPLATES.get_template("card.html.j2").render(
-        result=result, value=value_in_words(result), findings=findings(result, attribution.slope_errors(result))
-    )
+    return TEMPLATES.get_template("card.html.j2").render(**decision(result), reviews=reviews(result))

@@ -9,19 +9,22 @@ from typing import NamedTuple
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from .._results import attribution
-from .._results.choices import other_plans, unit_effects
-from .._results.data import ResultData
+from validation import CONTRADICTED
+
+from .._results.data import METAMODEL, ResultData
 from .._results.estimates import needed_levels
 from .._results.presentation import Sections
-from .._results.slope_errors import TOLERANCE
+from .._results.slope_errors import TOLERANCE, error_range
+from .._results.terms import Terms
 from .figures import search, slopes
-from .findings import findings, value_in_words
-from .notebook import TEMPLATES
+from .findings import mends_itself
+from .notebook import TEMPLATES, decision
+from .reviews import Review, overview, reviews
 
 # Text is left to the browser, which has every script's letters. The salt makes equal results give equal pages.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "mfopt", "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"]}
 PIXELS_PER_INCH = 100
+MOST_DRAWN = 12  # outputs: those with the most contradictions. The others get only their sentences
 
 
 class Image(NamedTuple):
@@ -30,39 +33,53 @@ class Image(NamedTuple):
     height: int
 
 
+class Pictures(NamedTuple):
+    """Those of one output: its `checks` by the name of the plot, its slope errors by model, and its gradients."""
+
+    checks: dict[str, Image]
+    by_model: dict[str, Image]
+    by_variable: dict[str, Image]
+
+
 def report_page(result: ResultData, sections: Sections | None) -> str:
-    errors, diagnostics = attribution.slope_errors(result), result.diagnostics
+    reviewed = reviews(result)
+    troubled = sorted(reviewed, key=lambda review: -review.reasons.count(CONTRADICTED))[:MOST_DRAWN]
+    panels = slopes.MOST_PANELS if len(reviewed) == 1 else slopes.PANELS_ACROSS
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not support")
-        drawn = {"progress": search.progress(result), "phases": search.phases(result)}
-        if any(map(len, vars(diagnostics).values())):
-            drawn["checks"] = search.checks(result)
-        if len(diagnostics.steps):
-            drawn["steps"] = search.steps(result)
-        if len(needed_levels(diagnostics.steps)):
-            drawn["calibration"] = search.calibration(result)
-        images = {name: _image(figure) for name, figure in drawn.items()}
+        images = {"progress": _image(search.progress(result)), "phases": _image(search.phases(result))}
         own_plots = [(plot, _image(plot.draw())) for plot in sections.plots] if sections else []
-        by_model = {model: _image(slopes.draw_errors(rows)) for model, rows in errors.groupby("model", sort=False)}
-        panels = slopes.chosen_variables(result) if len(diagnostics.gradients) else []
-        by_variable = {name: _image(slopes.gradients(result, name)) for name in panels}
+        pictures = {review.output: _pictures(result, review, panels) for review in troubled}
     return TEMPLATES.get_template("report.html.j2").render(
-        result=result,
-        answer=result.point,
-        value=value_in_words(result),
-        findings=findings(result, errors),
-        other_plans=other_plans(result),
-        unit_effects=unit_effects(result),
+        **decision(result),
+        reviews=reviewed,
+        overview=overview(reviewed),
+        pictures=pictures,
         images=images,
-        by_model=by_model,
-        by_variable=by_variable,
-        errors=errors.to_dict("records"),
+        label=Terms.of(result).label,
+        error_range=error_range,
         tolerance=TOLERANCE,
         settings={
             name: json.dumps(setting, ensure_ascii=False).strip('"') for name, setting in result.settings.items()
         },
         sections=sections,
         own_plots=own_plots,
+    )
+
+
+def _pictures(result: ResultData, review: Review, panels: int) -> Pictures:
+    diagnostics, labels = review.view.diagnostics, result.labels
+    plots = {
+        search.checks: any(map(len, vars(diagnostics).values())),
+        search.steps: len(diagnostics.steps),
+        search.calibration: len(needed_levels(diagnostics.steps)),
+    }
+    errors = review.errors[review.errors["model"] != METAMODEL] if mends_itself(result) else review.errors
+    names = slopes.chosen_variables(result.names, review.errors, panels) if len(diagnostics.gradients) else []
+    return Pictures(
+        {plot.__name__: _image(plot(result, output=review.output)) for plot, has_data in plots.items() if has_data},
+        {str(model): _image(slopes.draw_errors(rows, labels)) for model, rows in errors.groupby("model", sort=False)},
+        {name: _image(slopes.draw_gradients(diagnostics.gradients, [name], labels)) for name in names},
     )
 
 
