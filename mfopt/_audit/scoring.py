@@ -135,7 +135,7 @@ def recommended(by_output: list[dict[str, pd.Series]], default: str) -> str | No
 
     A solver takes one kind for all outputs, so the cosines are averaged over those in which the most were tested.
     """
-    if not (labels := list(max(by_output, key=len))):
+    if not (labels := max((list(each) for each in by_output), key=len)):
         return None
     alike = [each for each in by_output if list(each) == labels]
     cosines = {label: pd.concat([each[label] for each in alike], axis=1).mean(axis=1) for label in labels}

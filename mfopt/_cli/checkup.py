@@ -39,7 +39,7 @@ class Checkup:
             values, seconds = self._timed(runner, self._start, range(self._size))
             if len(values) < self._size:
                 raise ValueError(f"The simulator declared the start {as_point(self._start)} infeasible. Give another.")
-            needed = list(problem.outputs.needed or values)
+            needed = list(problem.outputs.needed or values.columns)
             yield symptoms.speed(seconds, budget)
             yield symptoms.noise(values)
             yield from symptoms.question(problem, self._start, values, confidence)
@@ -51,7 +51,7 @@ class Checkup:
             yield self._common_random_numbers(runner, values, needed)
         for fidelity, model in list(self._models.items())[1:]:
             given, seconds = self._timed(Runner(self._models), self._start, range(REPEATS), fidelity)
-            yield symptoms.cheap_model(model, given, seconds, needed, list(values))
+            yield symptoms.cheap_model(model, given, seconds, needed, list(values.columns))
 
     def _timed(self, runner: Runner, x: Ints, numbers: Iterable[int], fidelity: int = 0) -> tuple[pd.DataFrame, float]:
         """The outputs by replication, with no row where `x` was infeasible, and the time of one.

@@ -11,8 +11,9 @@ from scipy.special import stdtrit
 from validation import UNDECIDED, check_targets
 
 from .._problem import OBJECTIVE, Problem
+from .._problem.targets import requirement
 from .._results.standing import by_output
-from .._results.terms import asked, figure
+from .._results.terms import figure
 from .._running.calls import Model
 from .._support.types import Floats, Ints, Point
 from .._support.wording import aligned, listed, roughly, visible
@@ -79,7 +80,8 @@ def question(problem: Problem, x: Ints, values: pd.DataFrame, confidence: float)
 def _targets(problem: Problem, values: pd.DataFrame, confidence: float) -> Finding:
     """A verdict needs as many replications as it takes copies of these to reach one."""
     sample = values[[limit.output for limit in problem.limits]].to_numpy()
-    needs, copies = {}, 1
+    needs: dict[str, tuple[str, str]] = {}
+    copies = 1
     while len(needs) < len(problem.targets) and copies * len(sample) <= MOST_REPLICATIONS:
         for output, verdict in _verdicts(problem, np.tile(sample, (copies, 1)), confidence).items():
             if verdict != UNDECIDED and output not in needs:
@@ -90,7 +92,7 @@ def _targets(problem: Problem, values: pd.DataFrame, confidence: float) -> Findi
     table = [["output", "target", "mean", "verdict", "replications needed"]]
     for target in problem.targets:
         mean = f"{values[target.output].mean():,.4g}"
-        table.append([target.output, asked(target), mean, *needs.get(target.output, unknown)])
+        table.append([target.output, requirement(target), mean, *needs.get(target.output, unknown)])
     advice = "The start need not meet them. A plan that is nearer a limit needs more, and a tolerance makes it fewer."
     return Finding("Targets", f"at the start, at {100 * confidence:g}% confidence.", advice, table=table)
 
@@ -117,8 +119,8 @@ def repetition(first: pd.DataFrame, again: pd.DataFrame, needed: list[str]) -> F
         return Finding(subject, f"they repeat{'' if _is_bare(first) else ' in every output'}, also in another process.")
     if not (used := [name for name in changed if name in needed]):
         return Finding(subject, f"they repeat, except in {listed(changed)}, which the search does not use.")
-    where, number = "" if _is_bare(first) else f" in {listed(used)}", differs[used[0]].idxmax()
-    example = f"One replication gave {first[used[0]][number]}, and then {again[used[0]][number]}."
+    where, row = "" if _is_bare(first) else f" in {listed(used)}", int(differs[used[0]].argmax())
+    example = f"One replication gave {first[used[0]].iloc[row]}, and then {again[used[0]].iloc[row]}."
     verdict = f"they do not repeat{where}. {example}"
     if np.allclose(first[used], again[used], rtol=1e-9, atol=0):
         return Finding(subject, verdict, "That is only rounding, as from threads, but runs may not repeat exactly.")

@@ -5,7 +5,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .._results import standing
-from .._results.choices import other_plans, unit_effects
+from .._results.choices import key, other_plans, unit_effects
 from .._results.data import ResultData
 from .._support.wording import visible
 from .findings import progress_in_words
@@ -33,6 +33,7 @@ def decision(result: ResultData) -> dict[str, Any]:
         "start": standing.start_in_words(result),
         "progress": progress_in_words(result),
         "other_plans": other_plans(result),
+        "key": " ".join(key(result)),
         "unit_effects": unit_effects(result),
     }
 

@@ -54,10 +54,6 @@ def _cheap_slopes(review: Review) -> str:
         return "-"
     if wrong := with_verdict(errors, WRONG):
         return f"off in {listed(list(map(Terms.of(review.view).label, wrong)))}"
-    return (
-        GOOD
-        if with_verdict(errors, GOOD) and not with_verdict(errors, UNCLEAR)
-        else "no fault found"
-        if len(errors)
-        else "not judged"
-    )
+    if not with_verdict(errors, GOOD):
+        return "too little evidence"
+    return "no fault found" if with_verdict(errors, UNCLEAR) else GOOD

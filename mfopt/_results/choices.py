@@ -4,6 +4,7 @@ from typing import Any
 
 from validation import MET, MISSED
 
+from .._problem import OBJECTIVE
 from .._search.assessment import ONE_FEWER, ONE_MORE, RUNNER_UP
 from .._support.wording import listed
 from .alternatives import PREDICTED, TOO_CLOSE
@@ -16,21 +17,34 @@ MOST_CHANGES = 3
 def other_plans(result: ResultData) -> list[list[str]]:
     """The start and the runners-up. There are no rows at all if the result has none."""
     terms, plans = Terms.of(result), result.alternatives[result.alternatives["variable"] == ""].itertuples()
-    rows = [[_name(result, plan, terms), _difference(result, plan), _verdict(result, plan, terms)] for plan in plans]
+    rows = [
+        [_name(result, plan, terms), _difference(result, plan) + _star(result, plan), _verdict(result, plan, terms)]
+        for plan in plans
+    ]
     interval = "" if result.objective is None else f" ({100 * result.confidence:g}% interval)"
     return [["plan", f"difference{interval}", "verdict"], *rows] if rows else []
 
 
 def unit_effects(result: ResultData) -> list[list[str]]:
-    """One more and one fewer of each variable. A star marks the metamodel's estimate, and a dash that there is none.
-
-    A variable with neither has no row.
-    """
+    """One more and one fewer of each variable. A variable with neither has no row."""
     terms, moves = Terms.of(result), result.alternatives[result.alternatives["variable"] != ""].itertuples()
     cells = {(move.variable, move.role): _effect(result, move, terms) for move in moves}
     movable = dict.fromkeys(str(name) for name, _ in cells)
     rows = [[terms.label(name), *(cells.get((name, role), "-") for role in (ONE_FEWER, ONE_MORE))] for name in movable]
     return [["variable", ONE_FEWER, ONE_MORE], *rows] if cells else []
+
+
+def key(result: ResultData) -> list[str]:
+    """The sentences that say how to read those two tables."""
+    label = Terms.of(result).labels.get(OBJECTIVE) or "the value"
+    sentences = [f"Each figure is the change in {label} from this plan; {result.goal.better} is better."]
+    if any(_star(result, row) for row in result.alternatives.itertuples()):
+        sentences.append("* marks the metamodel's estimate, and the rest were simulated.")
+    if any("-" in row for row in unit_effects(result)):
+        sentences.append("A dash is infeasible or unknown.")
+    if result.targets:
+        sentences.append("Whether these would meet the targets is the metamodels' estimate.")
+    return sentences
 
 
 def _name(result: ResultData, plan: Any, terms: Terms) -> str:
@@ -46,25 +60,25 @@ def _name(result: ResultData, plan: Any, terms: Terms) -> str:
 
 def _effect(result: ResultData, move: Any, terms: Terms) -> str:
     targets = f", {_on_targets(move, terms)}" if result.targets and move.targets else ""
-    return _difference(result, move) + targets + _star(move)
+    return _difference(result, move) + _star(result, move) + targets
 
 
 def _verdict(result: ResultData, plan: Any, terms: Terms) -> str:
     """A plan that does not meet the targets is not called better, whatever it saves."""
     if not result.targets:
-        return str(plan.verdict) + _star(plan)
+        return str(plan.verdict)
     is_close = plan.targets == MET and plan.verdict == TOO_CLOSE and result.objective is not None
-    return _on_targets(plan, terms) + f"; {TOO_CLOSE}" * is_close + _star(plan)
+    return _on_targets(plan, terms) + f"; {TOO_CLOSE}" * is_close
 
 
 def _on_targets(row: Any, terms: Terms) -> str:
     if row.targets == MET:
-        return "meets the targets"
-    return f"{'misses' if row.targets == MISSED else 'may miss'} {terms.label(row.binds) or 'a target'}"
+        return "should meet the targets"
+    return f"{'would miss' if row.targets == MISSED else 'may miss'} {terms.label(row.binds) or 'a target'}"
 
 
-def _star(row: Any) -> str:
-    return "*" * (row.source == PREDICTED)
+def _star(result: ResultData, row: Any) -> str:
+    return "*" * (row.source == PREDICTED and result.objective is not None)
 
 
 def _difference(result: ResultData, row: Any) -> str:

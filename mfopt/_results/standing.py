@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 from validation import MET
 
 from .._problem import OBJECTIVE, Limit
+from .._problem.targets import requirement
 from .._search.proof import together
 from .._support.wording import interval
 from .data import ResultData
 from .estimates import final_margin, start_value
-from .terms import NO_NOISE, Terms, asked, figure, is_noise
+from .terms import NO_NOISE, Terms, figure, is_noise, is_the_objective
 
 
 def by_output(limits: Sequence[Limit], verdicts: Sequence[str]) -> dict[str, str]:
@@ -58,7 +60,9 @@ def start_in_words(result: ResultData) -> str:
         return ""
     if result.objective is None:
         return figure(value)
-    return f"about {figure(value, max(abs(value - result.fun) / 2, 2 * result.stderr))}"
+    margin = max(abs(value - result.fun) / 2, 2 * result.stderr)
+    value = round(value, 1 - math.floor(math.log10(margin))) if margin > 0 else value
+    return f"about {figure(value, margin)}"
 
 
 def plan_rows(result: ResultData) -> list[list[str]]:
@@ -71,24 +75,29 @@ def plan_rows(result: ResultData) -> list[list[str]]:
 
 
 def output_rows(result: ResultData) -> list[list[str]]:
-    """Those with a target first, the unmet ones before the met. A simulator that returns one number has no rows."""
-    if not result.has_named_outputs:
-        return []
-    terms, targets = Terms.of(result), {target.output: asked(target) for target in result.targets}
-    header = ["output", "target", "start", "plan", f"{100 * result.confidence:g}% interval", "verdict"]
-    found = result.outputs.reset_index().itertuples()
-    rows = [
-        [terms.title(str(row.output)), targets.get(str(row.output), ""), *_figures(row), str(row.verdict)]
-        for row in sorted(found, key=lambda row: (row.verdict == "", row.verdict == MET))
-    ]
-    return [row if targets else [row[0], *row[2:-1]] for row in [header, *rows]]
+    """Those with a target first, the unmet before the met; no rows at all if there is only the objective."""
+    terms, targets = Terms.of(result), {target.output: target for target in result.targets}
+    header = ["output", "target", "tolerance", "start", "plan", f"{100 * result.confidence:g}% interval", "verdict"]
+    found, rows = result.outputs.reset_index().itertuples(), []
+    for row in sorted(found, key=lambda row: (row.verdict == "", row.verdict == MET)):
+        name = str(row.output)
+        if target := targets.get(name):
+            wanted = [requirement(target), figure(target.tolerance) if target.tolerance else ""]
+        elif not result.has_named_outputs or is_the_objective(result, name):
+            continue
+        else:
+            wanted = ["", ""]
+        figures = _figures(row, never_negative=not (result.output_values[name] < 0).any())
+        rows.append([terms.title(name), *wanted, *figures, str(row.verdict)])
+    used = [any(column) for column in zip(*rows, strict=True)]
+    return [list(compress(row, used)) for row in [header, *rows]] if rows else []
 
 
-def _figures(row: Any) -> list[str]:
+def _figures(row: Any, never_negative: bool) -> list[str]:
+    """At the start and at the answer, and the interval there. That of a wait or a share stops at 0."""
     margin = (row.high - row.low) / 2
     if is_noise(margin, row.mean):
-        reach = f"{figure(row.low, margin)} to {figure(row.high, margin)}"
+        reach = f"{figure(max(row.low, 0.0) if never_negative else row.low, margin)} to {figure(row.high, margin)}"
     else:
         reach = "-" if math.isnan(margin) else NO_NOISE
-    start_margin = max(margin, 2 * row.start_stderr)
-    return [figure(row.start, start_margin), figure(row.mean, margin), reach]
+    return [figure(row.start, max(margin, 2 * row.start_stderr)), figure(row.mean, margin), reach]

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._problem import OBJECTIVE, Target
-from .._problem.targets import requirement
+from .._problem import OBJECTIVE
 from .._support.wording import rounded
 from .data import ResultData
 
@@ -29,11 +28,10 @@ class Terms(NamedTuple):
     @classmethod
     def of(cls, result: ResultData) -> "Terms":
         """An objective that is just one output goes by that output's words, unless it has its own."""
-        labels, units, output = dict(result.labels), dict(result.units), result.objective
-        if output is not None and output in result.output_values and result.observations is not None:
+        labels, units, output = dict(result.labels), dict(result.units), str(result.objective)
+        if is_the_objective(result, output):
+            labels.setdefault(OBJECTIVE, labels.get(output, output if output != OBJECTIVE else ""))
             units.setdefault(OBJECTIVE, units.get(output, ""))
-            if np.array_equal(result.observations.y, result.output_values[output]):
-                labels.setdefault(OBJECTIVE, labels.get(output, output))
         return cls(labels, units)
 
     def label(self, name: str) -> str:
@@ -60,9 +58,8 @@ def is_noise(margin: float, size: float) -> bool:
     return margin > ROUNDING * abs(size)
 
 
-def asked(target: Target) -> str:
-    """
-    >>> asked(Target("wait", max=5, tolerance=0.25))
-    'at most 5 (tolerance 0.25)'
-    """
-    return requirement(target) + (f" (tolerance {target.tolerance:,.10g})" if target.tolerance else "")
+def is_the_objective(result: ResultData, output: str) -> bool:
+    """Whether the objective is the mean of `output`, with no cost added and no estimator."""
+    if output != result.objective or output not in result.output_values or result.observations is None:
+        return False
+    return np.array_equal(result.observations.y, result.output_values[output])

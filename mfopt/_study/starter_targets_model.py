@@ -5,21 +5,22 @@ from scipy.stats import norm
 
 CALLS = np.array([180, 260, 70])  # expected in each shift
 CALLS_PER_AGENT = 12
+DAYS = 30
 
 
 def simulate(x: np.ndarray, rng: np.random.Generator) -> dict[str, float]:
-    """One day's outputs. x holds the variables, in the order of the study file.
+    """One month's outputs. x holds the variables, in the order of the study file.
 
-    Draw everything from rng, and in the same order whatever x is. Two plans then meet the same day, and a few
+    Draw everything from rng, and in the same order whatever x is. Two plans then meet the same days, and a few
     replications are enough to tell them apart.
     """
-    busyness = rng.gamma(shape=25, scale=1 / 25)
+    busyness = rng.gamma(shape=25, scale=1 / 25, size=(DAYS, 1))
     calls, capacity = rng.poisson(busyness * CALLS), CALLS_PER_AGENT * x
     answered = np.minimum(calls, capacity)
     return {
         "answered": 100 * answered.sum() / calls.sum(),
-        "lost_at_night": calls[2] - answered[2],
-        "busy": 100 * answered.sum() / capacity.sum(),
+        "lost_at_night": (calls - answered)[:, 2].mean(),
+        "busy": 100 * answered.sum() / (DAYS * capacity.sum()),
     }
 
 

@@ -119,13 +119,13 @@ def calibration(result: ResultData, *, output: str | None = None) -> Figure:
     levels = np.sort(needed_levels(view_of(result, output).diagnostics.steps))
     if not (count := len(levels)):
         return style.nothing_to_show("No step was predicted with an interval.")
-    page, axes = style.new_plot("level of the interval", "share of changes held")
+    page, axes = style.new_plot("level of the interval", "share of outcomes held")
     claimed = np.linspace(1e-6, 1 - 1e-6, 201)
     low, high = (binom.ppf(share, count, claimed) / count for share in (0.025, 0.975))
     axes.fill_between(claimed, low, high, step="mid", color=PALE, linewidth=0, label="range for honest intervals")
     axes.plot([0, 1], [0, 1], color=INK, linewidth=0.8, linestyle=(0, (4, 3)))
     held = np.r_[0 : count + 1, count] / count
-    axes.step(np.r_[0, levels, 1], held, where="post", color=BLUE, linewidth=1.8, label=counted(count, "step"))
+    axes.step(np.r_[0, levels, 1], held, where="post", color=BLUE, linewidth=1.8, label=counted(count, "check"))
     axes.set(xlim=(0, 1.01), ylim=(-0.01, 1.01))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(PercentFormatter(1, decimals=0))

@@ -92,7 +92,7 @@ def saved_sections(folder: Path, result: ResultData) -> Sections | None:
         heading="The best plan found",
         table=plan_rows(tables.plan),
         table_note=f"It spends {tables.plan['cost'].sum():,.0f} of {tables.budget:,.0f}. Counts are at full size; "
-        f"the value below is at the simulated scale of 1 to {tables.scale:g}.",
+        f"the value above is at the simulated scale of 1 to {tables.scale:g}.",
         variables_title="The plan at the simulated scale",
         plots_heading="The plan, and the people",
         plots_note=f"Under this plan, at full size. The simulated line is the mean of {REPLICATIONS} fresh "
