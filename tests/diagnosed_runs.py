@@ -87,6 +87,28 @@ def _hundred_variables():
     return mfopt.Result(**vars(result) | {"diagnostics": tabulate(log, wide.names, wide.goal)})
 
 
+def clinic_day(x, rng):
+    """The expected wait is 60/nurses + 30/rooms."""
+    return {"wait": rng.normal(1, 0.1) * (60 / x[0] + 30 / x[1]), "load": rng.normal(6, 0.1) / x[0], "doors": 2}
+
+
+def clinic(longest_wait=10, **options):
+    """By default the cheap model ignores the rooms, and gives no load."""
+    options = {
+        "objective": lambda x: 3 * x[0] + 2 * x[1],
+        "targets": [mfopt.Target("wait", max=longest_wait, tolerance=0.2), mfopt.Target("load", min=0.2, max=0.9)],
+        "low_fidelity": lambda x: {"wait": 60 / x[0]},
+        "labels": {"nurses": "Nurses on duty", "wait": "Mean wait", "objective": "Running cost"},
+        "units": {"wait": "minutes", "objective": "£ an hour"},
+    } | options
+    return mfopt.Problem(clinic_day, {"nurses": (2, 20), "rooms": (2, 20)}, **options)
+
+
+def _unmet_targets():
+    words = dict(zip(["objective", "wait", "nurses", "load"], HOSTILE, strict=True))
+    return mfopt.solve(clinic(1, labels=words, units={"wait": HOSTILE[0]}), [4, 4], budget=100, seed=1)
+
+
 def _interrupted_at_once():
     def interrupt(x, rng):
         raise KeyboardInterrupt
@@ -119,6 +141,9 @@ _RUNS = {
     "one point": lambda: mfopt.solve(mfopt.Problem(lambda x, rng: rng.normal(), [(3, 3)]), budget=20, seed=2**80),
     "nothing simulated": _interrupted_at_once,
     "hundred variables": _hundred_variables,
+    "targets": lambda: mfopt.solve(clinic(), [4, 4], budget=200, seed=1),
+    "unmet targets": _unmet_targets,
+    "targets by rspline": lambda: mfopt.solve(clinic(objective="load"), [15, 15], budget=100, seed=1, method="rspline"),
     "housing": lambda: mfopt.solve(housing().problem, budget=150, seed=1),
 }
 KINDS = tuple(_RUNS)

@@ -100,4 +100,5 @@ def _figures(row: Any, never_negative: bool) -> list[str]:
         reach = f"{figure(max(row.low, 0.0) if never_negative else row.low, margin)} to {figure(row.high, margin)}"
     else:
         reach = "-" if math.isnan(margin) else NO_NOISE
-    return [figure(row.start, max(margin, 2 * row.start_stderr)), figure(row.mean, margin), reach]
+    rough = max(margin, 2 * row.start_stderr, abs(row.start - row.mean) / 2)  # the start has few replications
+    return [figure(row.start, rough), figure(row.mean, margin), reach]

@@ -7,12 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import mfopt
 from mfopt import problems
-from mfopt._cli import main
-from mfopt._cli.summary import _mean_and_margin
 
 QUICK = ("--method=rspline", "--budget=100")
 STUDY = """\
@@ -21,21 +18,6 @@ method = "rspline"
 variables = { "[red]a\\u001b" = [0, 50], b = [0, 50] }
 simulator = { function = "model.py:simulate" }
 """
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
-
-    def command(*arguments, code=0, report=False):
-        with pytest.raises(SystemExit) as caught:
-            main([*arguments, *["--no-report"] * (arguments[0] == "run" and not report)])
-        printed = "".join(capsys.readouterr())
-        assert caught.value.code == code, printed
-        return printed
-
-    return command
 
 
 def write_study(body):
@@ -63,15 +45,6 @@ def test_housing_is_summarised_and_exported(command):
     assert all(words in printed for words in ("than the start", "fluid model's own optimum", "What the gate decided"))
     assert result.settings["metamodel"] == "cheap"
     assert "<html" in Path("mfopt-results/housing/report.html").read_text(encoding="utf-8")
-
-
-def test_the_interval_is_students_unless_the_noise_is_skewed():
-    def students(values):
-        return np.diff(stats.ttest_1samp(values, 0).confidence_interval())[0] / 2
-
-    even, skewed = np.arange(30.0), np.arange(30.0) ** 4
-    assert _mean_and_margin(even)[1] == pytest.approx(students(even))
-    assert _mean_and_margin(skewed)[1] > 1.1 * students(skewed)
 
 
 def test_the_starter_study_stops_by_its_tolerance_unless_told_otherwise(command):

@@ -9,16 +9,17 @@ from diagnosed_runs import bowl, good, problem, run, simulate, solved, wrong_in_
 from scipy import stats
 
 from metamodels import Observations
-from mfopt._report.findings import findings
+from mfopt._report.findings import findings, progress_in_words
 from mfopt._results.estimates import needed_levels, recommended_values
+from mfopt._results.views import view_of
 
 
 def said(result):
-    return findings(result, result.slope_errors())
+    return findings(view_of(result), result.slope_errors())
 
 
 def warnings_about(result):
-    return [finding.text.split(":")[0] for finding in said(result) if finding.is_warning]
+    return [finding.text.split(":")[0] for finding in said(result) if finding.is_fault]
 
 
 def test_the_wrong_variable_is_named_whoever_is_wrong_in_it():
@@ -27,7 +28,7 @@ def test_the_wrong_variable_is_named_whoever_is_wrong_in_it():
     assert warnings_about(run("plug-in")) == ["The metamodel is wrong in porters"]
     assert warnings_about(run("uncorrected"))[0] == "The cheap model is wrong in porters"
     assert warnings_about(run("hundred variables")) == ["The metamodel is wrong in v42"]
-    assert all("it favours too large a value" in said(run(kind))[1].text for kind in ("misleading", "maximised"))
+    assert all("it favours too large a value" in said(run(kind))[0].text for kind in ("misleading", "maximised"))
 
 
 @pytest.mark.parametrize("kind", ["good", "noisy cheap model", "no checks", "smallest budget", "constant"])
@@ -68,8 +69,8 @@ def test_the_sentences_count_the_checks_and_the_losses_of_trust():
 
 
 def test_a_larger_budget_is_advised_only_after_a_late_gain():
-    assert "larger budget" in said(run("hundred variables"))[0].text
-    assert "larger budget" not in said(run("good"))[0].text
+    assert "larger budget" in progress_in_words(run("hundred variables"))
+    assert "larger budget" not in progress_in_words(run("good"))
 
 
 def test_progress_is_nearer_the_truth_than_plain_means_are():

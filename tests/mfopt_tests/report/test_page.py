@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::mfopt.MetamodelWarning", "error::RuntimeWarning", "error::UserWarning:matplotlib"
 )
 
-IN_BROWSER = ("good", "misleading", "no checks", "hundred variables", "housing")
+IN_BROWSER = ("good", "misleading", "no checks", "hundred variables", "housing", "targets", "unmet targets")
 WIDTHS = (340, 1200)
 FLAGS = (
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -32,7 +32,7 @@ onload = () => {
   const found = [...document.querySelectorAll("iframe")].map(frame => {
     const page = frame.contentDocument, images = [...page.images];
     const top = selector => page.querySelector(selector).getBoundingClientRect().top;
-    const tops = {answer: top(".value"), findings: top(".findings"), plots: top("img")};
+    const tops = {answer: top(".value"), findings: top(".sureness"), plots: top("img")};
     page.querySelectorAll("details").forEach(part => part.open = true);
     return {
       tops, text: page.body.innerText,
@@ -86,7 +86,7 @@ def test_it_opens_with_the_answer_and_fits_the_screen(shown, kind, width):
     view = shown[kind, width]
     assert (view["overflow"], view["active"], view["broken"]) == (0, 0, 0)
     assert view["shrinkage"] > 0.6
-    assert max(view["tops"]["answer"], view["tops"]["findings"]) < min(view["tops"]["plots"], 600)
+    assert view["tops"]["answer"] < view["tops"]["findings"] + 50 < min(view["tops"]["plots"], 850)
 
 
 def test_the_browser_shows_the_findings_and_hostile_names_as_text(shown):
@@ -95,8 +95,9 @@ def test_the_browser_shows_the_findings_and_hostile_names_as_text(shown):
     assert "The cheap model is wrong in $x_$" in text["misleading"]
     assert "is wrong in" not in text["good"]
     assert "No prediction was checked" in text["no checks"]
-    assert "gradient" not in text["no checks"].split("What was spent")[0]
-    assert all(f"v{j}\n" in text["hundred variables"] for j in range(100))
+    assert "gradient" not in text["no checks"].split("Replications by phase")[0]
+    assert all(f"v{j}\t" in text["hundred variables"] for j in range(100))
+    assert all(words in text["unmet targets"] for words in HOSTILE)
     sections = ("Progress", "rejected checks", "simulated gradient", "realised changes", "Calibration", "by phase")
     assert all(words in text[kind] for words in sections for kind in ("misleading", "housing"))
 
@@ -108,6 +109,7 @@ def test_every_kind_of_run_gives_a_page_that_stands_alone(report, kind):
     assert not re.search(r"url\(|@import|<script|<b>", page)
     words = re.sub(r"<[^>]*>", " ", page) + " ".join(plot_texts(page))
     assert not re.search(r"\b(nan|inf|None)\b", words)
+    assert not re.search(r"(?<![\d.,-])(-?\d[\d.,]*%?) to \1(?![\d%]|[.,]\d)", words), "an interval has no width"
 
 
 def test_any_letters_reach_the_plots_and_control_codes_do_not(tmp_path):

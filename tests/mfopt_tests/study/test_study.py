@@ -189,6 +189,65 @@ def test_a_model_that_does_not_load_is_placed(load, model, message):
         load(model=model)
 
 
+QUESTION = """
+[objective]
+output = "fine"
+coefficients = { night = 2.5 }
+[[targets]]
+output = "wait"
+min = 1
+max = 5
+tolerance = 0.5
+[labels]
+wait = "Mean wait"
+[units]
+objective = "£"
+"""
+
+
+def test_the_objective_and_the_targets_reach_the_problem(load):
+    problem = load(STUDY + QUESTION).problem
+    assert problem.targets == (mfopt.Target("wait", min=1, max=5, tolerance=0.5),)
+    assert (problem.labels, problem.units) == ({"wait": "Mean wait"}, {"objective": "£"})
+    goal = pickle.loads(pickle.dumps(problem.goal))
+    assert (goal.output, goal.cost(np.array([[3, 4]])).tolist()) == ("fine", [10])
+
+    goal = load('objective = "profit"\n' + STUDY).problem.goal
+    assert (goal.output, goal.cost) == ("profit", None)
+    goal = load(STUDY + '[objective]\nfunction = "model.py:formula"').problem.goal
+    assert (goal.output, goal.cost(np.array([[3, 4]])).tolist()) == (None, [7])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("night = 2.5", "nihgt = 2.5", "objective.coefficients: 'nihgt' is not a variable. Did you mean night"),
+        ("night = 2.5", 'night = "2.5"', "objective.coefficients.night is '2.5', but should be .*without quotes"),
+        ('output = "fine"', 'function = "model.py:formula"', "objective: give the exact cost as .* not both"),
+        ('output = "fine"', 'otput = "fine"', "objective.otput is not a known key. Did you mean output"),
+        ('output = "fine"', 'goal = "maximize"', "objective.goal is not a known key. Move it to the top"),
+        ("coefficients = { night = 2.5 }", 'function = "model.py:simulate"', r"objective.function: .* of \(x\)"),
+        ('output = "fine"\ncoefficients = { night = 2.5 }', "", "objective: give an output, an exact cost"),
+        (
+            '[objective]\noutput = "fine"',
+            "quantile = 0.9\n[objective]",
+            "objective: It is exact, so it has no quantile",
+        ),
+        ("[[targets]]", "[targets]", r"targets is .*each headed \[\[targets\]\]"),
+        ('output = "wait"', "", r"targets\[1\].output is missing. Add it as the name of"),
+        ("min = 1\nmax = 5", "", r"targets\[1\]: The target on 'wait' has no limit"),
+        ("min = 1\n", "min = 9\n", r"targets\[1\]: .* above max = 5. Swap"),
+        ("tolerance = 0.5", 'tolerance = "1%"', r"targets\[1\].tolerance is '1%', but should be .* output's units"),
+        ("[labels]", '[[targets]]\noutput = "wait"\nmax = 2\n[labels]', r"targets\[2\]: There are two targets"),
+        ("tolerance = 0.5", 'unit = "minutes"', r"targets\[1\].unit is not a known key. Give it in a \[units\] table"),
+        ('"Mean wait"', "3", "labels.wait is 3, but should be text in quotes"),
+    ],
+)
+def test_a_mistake_in_the_question_names_the_key_and_the_remedy(load, old, new, message):
+    with pytest.raises(ValueError, match=message):
+        load(STUDY + QUESTION.replace(old, new))
+
+
 def test_a_constraint_is_never_run_as_code(load, tmp_path):
     formula = f"'''open({str(tmp_path / 'ran')!r}, 'w')'''"
     without = STUDY[: STUDY.index("[[constraints]]")] + STUDY[STUDY.index("[simulator]") :]
@@ -198,7 +257,7 @@ def test_a_constraint_is_never_run_as_code(load, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-KEYS = st.sampled_from(["variables", "constraints", "simulator", "cheap_models", "method", "run", "min", "name", "a"])
+KEYS = st.sampled_from([*StudyFile.model_fields, "min", "name", "output", "a"])
 VALUES = st.recursive(
     st.integers() | st.floats() | st.booleans() | st.text(max_size=3),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=3),
