@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from metamodels import Metamodel
 
+from .._driver.outputs import named_values
 from .._lattice import find_start, stretched_simplex
 from .._problem import OBJECTIVE, Goal, Problem, checked_point
 from .._results.diagnostics import stacked
@@ -108,6 +109,7 @@ def audit(
     return Audit(
         **_findings(experiment.panels, list(candidates), widths, tolerance),
         observations=evaluator.observations(),
+        output_values=named_values(evaluator),
         names=problem.names,
         points=experiment.points,
         sample_size=experiment.plan.sample_size,

@@ -18,7 +18,8 @@ from .._support.wording import counted, visible
 from . import wording
 from .scoring import cheap_errors
 
-FORMAT, FORMAT_VERSION = "mfopt-audit", 1
+FORMAT = "mfopt-audit"
+FORMAT_VERSION, BARE_VERSION = 2, 1  # an export with no named outputs is still of the first version
 TABLES = ("variables", "models", "gradients")
 
 
@@ -37,6 +38,7 @@ class Audit:
         outputs: those that were audited.
         lacking: for a cheap model that gives only some of them, the others.
         observations: the objective in every replication, which `solve` can start from.
+        output_values: the named outputs of those replications, row for row.
         points, sample_size: the gradients that were simulated, and the replications of each.
         replications, low_fidelity_calls, cost: what was spent. `cost` never exceeds `budget`.
         message: empty, unless the audit was interrupted.
@@ -61,6 +63,7 @@ class Audit:
     budget: int
     outputs: tuple[str, ...] = (OBJECTIVE,)
     lacking: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    output_values: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def wrong_variables(self) -> tuple[str, ...]:
@@ -88,11 +91,13 @@ class Audit:
         """Write `audit.json` and the tables, as `audit-*.csv`, into `folder`, and return the folder."""
         folder = made_folder(folder)
         tables = {name: getattr(self, name) for name in TABLES}
-        for name, table in (tables | {"observations": observation_table(self.observations, self.names)}).items():
+        observations = pd.concat([observation_table(self.observations, self.names), self.output_values], axis=1)
+        for name, table in (tables | {"observations": observations}).items():
             write_atomically(folder / f"audit-{name}.csv", csv_text(table))
-        content = {name: value for name, value in vars(self).items() if name != "observations"}
+        content = {name: value for name, value in vars(self).items() if name not in ("observations", "output_values")}
         content |= {name: table.to_dict("records") for name, table in tables.items()}
-        heading = {"format": FORMAT, "format_version": FORMAT_VERSION, "wrong_variables": self.wrong_variables}
+        version = FORMAT_VERSION if len(self.output_values.columns) else BARE_VERSION
+        heading = {"format": FORMAT, "format_version": version, "wrong_variables": self.wrong_variables}
         write_atomically(folder / "audit.json", json_text(heading | content))
         return folder
 

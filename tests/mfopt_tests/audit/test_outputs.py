@@ -28,6 +28,8 @@ def test_each_target_is_audited_from_the_same_replications(tmp_path):
     assert (found.lacking, found.failures, found.of("load").wrong_variables) == ({"cheap model": ("load",)}, {}, ())
     assert "gives no value for load" in repr(found)
     assert json.loads((found.export(tmp_path) / "audit.json").read_text())["lacking"] == {"cheap model": ["load"]}
+    rows = pd.read_csv(tmp_path / "audit-observations.csv")
+    assert (rows["load"] * rows["nurses"]).to_numpy() == pytest.approx(6, abs=0.5)
     assert pd.read_csv(tmp_path / "audit-variables.csv").iloc[1].tolist()[:3] == ["wait", "cheap model", "rooms"]
     assert [text.get_text() for text in plots.slope_errors(found).axes[0].get_yticklabels()][1] == "wait: rooms"
 
