@@ -68,16 +68,16 @@ def start_in_words(result: ResultData) -> str:
 def plan_rows(result: ResultData) -> list[list[str]]:
     terms, start = Terms.of(result), result.history["x"].iloc[0]
     rows = [
-        [terms.title(name), f"{before:,}", f"{value:,}", f"{value - before:+,}" if value != before else ""]
+        [terms.title(name), f"{value:,}", f"{before:,}", f"{value - before:+,}" if value != before else ""]
         for (name, value), before in zip(result.point.items(), start, strict=True)
     ]
-    return [["variable", "start", "plan", "change"], *rows]
+    return [["variable", "plan", "start", "change"], *rows]
 
 
 def output_rows(result: ResultData) -> list[list[str]]:
     """Those with a target first, the unmet before the met; no rows at all if there is only the objective."""
     terms, targets = Terms.of(result), {target.output: target for target in result.targets}
-    header = ["output", "target", "tolerance", "start", "plan", f"{100 * result.confidence:g}% interval", "verdict"]
+    header = ["output", "plan", f"{100 * result.confidence:g}% interval", "start", "target", "tolerance", "verdict"]
     found, rows = result.outputs.reset_index().itertuples(), []
     for row in sorted(found, key=lambda row: (row.verdict == "", row.verdict == MET)):
         name = str(row.output)
@@ -88,17 +88,17 @@ def output_rows(result: ResultData) -> list[list[str]]:
         else:
             wanted = ["", ""]
         figures = _figures(row, never_negative=not (result.output_values[name] < 0).any())
-        rows.append([terms.title(name), *wanted, *figures, str(row.verdict)])
+        rows.append([terms.title(name), *figures, *wanted, str(row.verdict)])
     used = [any(column) for column in zip(*rows, strict=True)]
     return [list(compress(row, used)) for row in [header, *rows]] if rows else []
 
 
 def _figures(row: Any, never_negative: bool) -> list[str]:
-    """At the start and at the answer, and the interval there. That of a wait or a share stops at 0."""
+    """At the answer, with its interval, and at the start. The interval of a wait or a share stops at 0."""
     margin = (row.high - row.low) / 2
     if is_noise(margin, row.mean):
         reach = f"{figure(max(row.low, 0.0) if never_negative else row.low, margin)} to {figure(row.high, margin)}"
     else:
         reach = "-" if math.isnan(margin) else NO_NOISE
     rough = max(margin, 2 * row.start_stderr, abs(row.start - row.mean) / 2)  # the start has few replications
-    return [figure(row.start, rough), figure(row.mean, margin), reach]
+    return [figure(row.mean, margin), reach, figure(row.start, rough)]

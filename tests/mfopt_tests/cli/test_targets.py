@@ -42,8 +42,8 @@ def test_the_starter_with_targets_checks_and_runs(command):
     cost = result.x @ [160, 160, 220]
     assert f"Wage bill (£ a day; lower is better)\n  {cost:,} (exact). At the start it was 8,100." in printed
     answered = row(printed, "Its outputs", "Calls answered (%)")
-    assert (answered[1], answered[-1]) == ("at least 97", "met")
-    assert float(answered[4]) == pytest.approx(result.outputs["mean"]["answered"], abs=0.1)
+    assert (answered[4], answered[-1]) == ("at least 97", "met")
+    assert float(answered[1]) == pytest.approx(result.outputs["mean"]["answered"], abs=0.1)
     assert f"is {cost - 8100:,} (exact) above that of the start, which misses Calls answered." in printed
     assert "own optimum is left out" in printed
     assert row(printed, "Other plans", "start")[1:] == [f"{8100 - cost:,}", "would miss Calls answered"]

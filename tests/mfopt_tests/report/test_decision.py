@@ -21,14 +21,14 @@ def test_the_plan_and_its_outputs_are_in_the_users_words():
     result = run("targets")
     nurses, rooms = result.x.tolist()
     assert standing.headline(result) == "This plan meets both targets"
-    assert standing.plan_rows(result)[1] == ["Nurses on duty", "4", str(nurses), f"+{nurses - 4}"]
+    assert standing.plan_rows(result)[1] == ["Nurses on duty", str(nurses), "4", f"+{nurses - 4}"]
     assert standing.value_heading(result) == "Running cost (£ an hour; lower is better)"
     assert standing.value_in_words(result) == (str(3 * nurses + 2 * rooms), "exact")
     assert standing.start_in_words(result) == "20"
     _, wait, load, doors = standing.output_rows(result)
-    assert [*wait[:3], wait[-1]] == ["Mean wait (minutes)", "at most 10", "0.2", "met"]
-    assert [float(cell) for cell in wait[3:5]] == pytest.approx([22.5, 60 / nurses + 30 / rooms], rel=0.15)
-    assert (load[1], doors) == ("from 0.2 to 0.9", ["doors", "", "", "2", "2", "no noise seen", ""])
+    assert [wait[0], *wait[4:]] == ["Mean wait (minutes)", "at most 10", "0.2", "met"]
+    assert [float(cell) for cell in (wait[3], wait[1])] == pytest.approx([22.5, 60 / nurses + 30 / rooms], rel=0.15)
+    assert (load[4], doors) == ("from 0.2 to 0.9", ["doors", "2", "no noise seen", "2", "", "", ""])
 
 
 def test_a_cheaper_plan_that_misses_is_not_called_better():
