@@ -1,0 +1,104 @@
+"""Where the answer stands, as text for the command and the report. The first row of a table is its header."""
+
+import math
+from collections.abc import Sequence
+from itertools import compress
+from typing import Any
+
+from validation import MET
+
+from .._problem import OBJECTIVE, Limit
+from .._problem.targets import requirement
+from .._search.proof import together
+from .._support.wording import interval
+from .data import ResultData
+from .estimates import final_margin, start_value
+from .terms import NO_NOISE, Terms, figure, is_noise, is_the_objective
+
+
+def by_output(limits: Sequence[Limit], verdicts: Sequence[str]) -> dict[str, str]:
+    """The verdict on each target, from those on its one or two `limits`."""
+    sides: dict[str, tuple[str, ...]] = {}
+    for limit, verdict in zip(limits, verdicts, strict=True):
+        sides[limit.output] = (*sides.get(limit.output, ()), verdict)
+    return {output: together(each) for output, each in sides.items()}
+
+
+def headline(result: ResultData) -> str:
+    count = len(result.targets)
+    if not count:
+        return "The best plan found"
+    if all(result.outputs["verdict"][target.output] == MET for target in result.targets):
+        return "This plan meets " + {1: "the target", 2: "both targets"}.get(count, f"all {count:,} targets")
+    return f"No plan was shown to meet the target{'s' * (count > 1)}"
+
+
+def value_heading(result: ResultData) -> str:
+    terms = Terms.of(result)
+    notes = filter(None, [terms.units.get(OBJECTIVE), f"{result.goal.better} is better"])
+    return f"{terms.labels.get(OBJECTIVE) or 'Its value'} ({'; '.join(notes)})"
+
+
+def value_in_words(result: ResultData) -> tuple[str, str]:
+    """The value of the answer, and how well it is known."""
+    if result.objective is None:
+        return figure(result.fun), "exact"
+    if math.isnan(result.fun):
+        return "Not known", "the answer was never simulated"
+    if math.isnan(margin := final_margin(result)):
+        return f"About {result.fun:,.6g}", "no fresh replications were left to give an interval"
+    fresh = f"{result.fresh_replications:,} fresh replications"
+    if not is_noise(margin, result.fun):
+        return figure(result.fun), f"{NO_NOISE} in {fresh}"
+    return figure(result.fun, margin), f"{interval(result.fun, margin)}, from {fresh}"
+
+
+def start_in_words(result: ResultData) -> str:
+    """The value of the start; empty if it is the answer, or is not known."""
+    value = start_value(result)
+    if result.history["x"].iloc[0] == tuple(result.point.values()) or not math.isfinite(value):
+        return ""
+    if result.objective is None:
+        return figure(value)
+    margin = max(abs(value - result.fun) / 2, 2 * result.stderr)
+    value = round(value, 1 - math.floor(math.log10(margin))) if margin > 0 else value
+    return f"about {figure(value, margin)}"
+
+
+def plan_rows(result: ResultData) -> list[list[str]]:
+    terms, start = Terms.of(result), result.history["x"].iloc[0]
+    rows = [
+        [terms.title(name), f"{value:,}", f"{before:,}", f"{value - before:+,}" if value != before else ""]
+        for (name, value), before in zip(result.point.items(), start, strict=True)
+    ]
+    return [["variable", "plan", "start", "change"], *rows]
+
+
+def output_rows(result: ResultData) -> list[list[str]]:
+    """Those with a target first, the unmet before the met; no rows at all if there is only the objective."""
+    terms, targets = Terms.of(result), {target.output: target for target in result.targets}
+    header = ["output", "plan", f"{100 * result.confidence:g}% interval", "start", "target", "tolerance", "verdict"]
+    found, rows = result.outputs.reset_index().itertuples(), []
+    for row in sorted(found, key=lambda row: (row.verdict == "", row.verdict == MET)):
+        name = str(row.output)
+        if target := targets.get(name):
+            wanted = [requirement(target), figure(target.tolerance) if target.tolerance else ""]
+        elif not result.has_named_outputs or is_the_objective(result, name):
+            continue
+        else:
+            wanted = ["", ""]
+        figures = _figures(row, never_negative=not (result.output_values[name] < 0).any())
+        rows.append([terms.title(name), *figures, *wanted, str(row.verdict)])
+    used = [any(column) for column in zip(*rows, strict=True)]
+    return [list(compress(row, used)) for row in [header, *rows]] if rows else []
+
+
+def _figures(row: Any, never_negative: bool) -> list[str]:
+    """At the answer, with its interval, and at the start. The interval of a wait or a share stops at 0."""
+    margin = (row.high - row.low) / 2
+    if is_noise(margin, row.mean):
+        reach = f"{figure(max(row.low, 0.0) if never_negative else row.low, margin)} to {figure(row.high, margin)}"
+    else:
+        reach = "-" if math.isnan(margin) else NO_NOISE
+    rough = max(margin, 2 * row.start_stderr, abs(row.start - row.mean) / 2)  # the start has few replications
+    return [figure(row.mean, margin), reach, figure(row.start, rough)]
