@@ -29,7 +29,7 @@ from _settling import Ratio, median_text
 SHELF = Shelf.named("frontier")
 METHODS = (OURS, RPERLE)
 SEEDS = 10
-BUDGET, RPERLE_BUDGET = 30_000, 2_000_000
+BUDGET, RPERLE_BUDGET = 60_000, 2_000_000
 
 
 def planned(methods: Iterable[str], options: argparse.Namespace) -> list[Job]:

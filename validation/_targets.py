@@ -80,11 +80,11 @@ def _p_value(values: Floats, limit: float, sign: int, noise: Noise) -> float:
     if size < FEWEST:
         return 1.0
     own, margin = Noise.of([values]), sign * (limit - values.mean())
-    is_share = 0 <= values[0] <= 1 and 0 < limit < 1
+    is_share = values[0] in (0, 1) and 0 < limit < 1
     if own.sd:
         event = max(0.0, *(sign * each.skewness * each.sd for each in (own, noise)))
     elif noise.sd or is_share:
-        event = noise.outlier or (1 - values[0] if sign > 0 else values[0])
+        event = noise.outlier or 1.0
     else:  # a limit that is reached exactly, such as no losses at all, is met
         return 0.0 if size >= QUIET_SIZE and sign * (limit - values[0]) >= 0 else 1.0
     if margin <= 0:

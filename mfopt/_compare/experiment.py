@@ -117,14 +117,23 @@ def _make(
     elif workers > 1 and len(trials) > 1:
         from loky import ProcessPoolExecutor
 
+        from .._running.workers.packing import pack
+
         pool = ProcessPoolExecutor(min(workers, len(trials)), env=ONE_THREAD)
         try:
-            futures = {pool.submit(trial): index for index, trial in trials.items()}
+            futures = {pool.submit(_run_packed, pack(trial)): index for index, trial in trials.items()}
             yield from ((futures[future], future.result()) for future in as_completed(futures))
         finally:
             pool.shutdown(kill_workers=True)
     else:
         yield from ((index, trial()) for index, trial in trials.items())
+
+
+def _run_packed(packed: bytes) -> Record:
+    """With the settings that the caller has made on any module."""
+    from .._running.workers.packing import unpack
+
+    return unpack(packed)()
 
 
 def _judge(problem: Problem | Case, replications: int, tolerance: float | None, execution: dict[str, Any]) -> Judge:

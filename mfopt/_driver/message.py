@@ -34,7 +34,7 @@ def message(
     sentences, advice = [reason.message], reason.advice
     verdicts = set(outputs["verdict"]) - {""}
     if verdicts:
-        sentences.append(_on_targets(outputs, confidence))
+        sentences.append(_on_targets(outputs, confidence, evaluator.problem.labels))
     if assessment is not None and not math.isnan(assessment.gap):
         sentences.append(_claim(assessment, value.fun, has_targets=bool(verdicts)))
     if assessment is not None and reason.status not in ("converged", "finished"):
@@ -50,13 +50,14 @@ def message(
     return " ".join(filter(None, [*sentences, value.caution, advice]))
 
 
-def _on_targets(outputs: pd.DataFrame, confidence: float) -> str:
+def _on_targets(outputs: pd.DataFrame, confidence: float, labels: dict[str, str]) -> str:
     targets, rows = targets_in(outputs), outputs.to_dict("index")
     figures: dict[str, list[str]] = {MET: [], MISSED: [], UNDECIDED: []}
     for target in targets:
         mean, stderr, verdict = (rows[target.output][column] for column in ("mean", "stderr", "verdict"))
         found = "" if math.isnan(mean) else f"{rounded(mean, 2 * stderr)}, and "
-        figures[verdict].append(f"{visible(target.output)} ({found}should be {requirement(target)})")
+        label = visible(labels.get(target.output) or target.output)
+        figures[verdict].append(f"{label} ({found}should be {requirement(target)})")
     if len(figures[MET]) == len(targets):
         which = {1: "the target", 2: "both targets"}.get(len(targets), f"all {len(targets):,} targets")
         allowing = ", allowing for the tolerance" if any(target.tolerance for target in targets) else ""

@@ -24,7 +24,8 @@ from .search import FIRST_SIZE, FrontSearch
 PHASE = "frontier"
 LEAST_BUDGET = 100
 CHEAP_POINTS = 3_000
-ROUND_SHARE, ROUND_MULTIPLE = 0.15, 2  # a round may spend that share of the budget, or so many times what the front has
+ROUND_SHARE, ROUND_MULTIPLE = 0.06, 2  # a round may spend that share of the budget, or so many times what the front has
+LEADS_SHARE = 0.2
 LEAST_GROWTH = 1.1
 
 
@@ -95,7 +96,7 @@ class _Experiment:
         search, budget = self.search, self._evaluator.budget
         whole = budget.remaining
         leads = self._cheap_front(start)
-        leads = leads[:: max(1, int(len(leads) * FIRST_SIZE / (ROUND_SHARE * whole)) + 1)]
+        leads = leads[:: max(1, int(len(leads) * FIRST_SIZE / (LEADS_SHARE * whole)) + 1)]
         search.begin(distinct(np.vstack([start, leads])), FIRST_SIZE)
         may_weight = self._evaluator.goal.estimator is None  # part of a row of pseudo-replications means nothing
         while len(search.front):

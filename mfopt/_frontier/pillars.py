@@ -10,8 +10,8 @@ from scipy.linalg import qr
 
 from .._support.types import Floats, Ints
 
-MOST_PILLARS, STREAMS_A_PILLAR = 5, 16
-DEPTH = 8  # times the replications of the other plans
+MOST_PILLARS, STREAMS_A_PILLAR = 5, 8
+DEPTH = 20  # times the replications of the other plans
 
 
 def most_telling(rows: Floats, count: int) -> Ints:

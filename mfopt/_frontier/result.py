@@ -11,6 +11,7 @@ import pandas as pd
 from validation import Noise, estimate
 
 from .._problem import OBJECTIVE, Goal, Problem, Target
+from .._results.terms import Terms
 from .._running import Evaluator
 from .._support.files import csv_text, json_text, made_folder, write_atomically
 from .._support.types import Floats, Point, as_point
@@ -44,6 +45,7 @@ class Frontier:
     replications: int
     history: pd.DataFrame
     message: str
+    is_interrupted: bool
     names: tuple[str, ...]
     labels: dict[str, str]
     units: dict[str, str]
@@ -83,7 +85,7 @@ class Frontier:
         return objective, objective_error, output, output_error
 
     def _title(self, name: str) -> str:
-        return self.labels.get(name, name) + (f" ({self.units[name]})" if name in self.units else "")
+        return Terms(self.labels, self.units).title(name)
 
 
 def tabulate(
@@ -113,6 +115,7 @@ def tabulate(
             f"One plan is best for both, so there is no trade-off. That takes {goal.better} {visible(output)} to be "
             "better; if it is not, say so with better."
         )
+    own = OBJECTIVE if problem.goal.cost else str(problem.goal.output)
     return Frontier(
         table=pd.DataFrame(columns),
         against=output,
@@ -121,8 +124,9 @@ def tabulate(
         replications=evaluator.budget.replications,
         history=pd.DataFrame(history, columns=["replications", "points"]),
         message=" ".join(remarks),
+        is_interrupted=is_interrupted,
         names=problem.names,
-        labels=problem.labels,
+        labels={OBJECTIVE: own} | problem.labels,
         units=problem.units,
         target=next((target for target in problem.targets if target.output == output), None),
         seed=evaluator.seed,

@@ -17,7 +17,8 @@ from .dominance import are_unbeaten, efficient, thinned
 
 MOST_PLANS = 60
 FIRST_SIZE = 2
-HOPE_SDS = 1.0
+HOPE_SDS = 1.5
+CHECKS = 4
 NEIGHBOURS_SHARE = 8  # a neighbour of the front has at least an eighth of its replications, however bad it seems
 WAVE, FAR_POINTS = 60, 24
 STALLS = 2  # waves that add nothing, after which a round ends
@@ -70,6 +71,9 @@ class FrontSearch:
         stop_at, stalls = self._spent + allowance, 0
         while len(self.front) and stalls < STALLS and self._spent < stop_at:
             before, near = self.front, self._near()
+            # Every plan is screened on the same first streams. If those mislead, only a full look can show it.
+            ends = [self._neighbours[as_point(x)] for x in self.front[[0, -1]]]
+            self._top_up(np.vstack([self._rng.permutation(each)[:CHECKS] for each in (*ends, near)]), self.size)
             due = near[[self._count(x) < max(self.size // NEIGHBOURS_SHARE, 1) for x in near]]
             self._top_up(due[:WAVE], min(max(self.size // NEIGHBOURS_SHARE, FIRST_SIZE), self.size))
             self._top_up(self._far(), min(FIRST_SIZE, self.size))
@@ -84,7 +88,7 @@ class FrontSearch:
         return len(self._rows.get(as_point(x), ()))
 
     def _top_up(self, points: Ints, size: int) -> None:
-        if len(points := points[[self._count(x) < size for x in points]]):
+        if len(points := distinct(points[[self._count(x) < size for x in points]])):
             rows = self._sample(points, size)
             self._spent += sum(size - self._count(x) for x in points)
             self._rows.update(zip(map(as_point, points), rows, strict=True))

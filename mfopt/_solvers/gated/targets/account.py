@@ -5,7 +5,6 @@ from scipy.special import log_ndtr, ndtri
 
 from validation import MET, MISSED, UNDECIDED, Estimate, Noise, estimate
 
-from ...._lattice import Region
 from ...._search.assessment import DEFAULT_CONFIDENCE, ONE_FEWER, ONE_MORE, RUNNER_UP, Alternative
 from ...._search.path import SamplePath
 from ...._search.run import Run
@@ -64,11 +63,11 @@ def obstacle(run: Run, models: Models, x: Ints) -> str:
     # No model is asked about an infeasible point, so the move back shows what the blocked one would do.
     blocked = steps[~region.contains(x + steps) & run.evaluator.feasible(x - steps)]
     rises = gauge.strains(np.vstack([x, x - blocked]))[0][1:] - strains.max()
-    causes = [_obstruction(region, x + step) for step in blocked[rises > max(0.2 * rises.max(initial=0), 0)]]
-    output = visible(gauge.limit.output)
+    causes = [_obstruction(run, x + step) for step in blocked[rises > max(0.2 * rises.max(initial=0), 0)]]
+    output = _label(run, gauge.limit.output)
     if causes:
         return f"What holds {output} back is {listed(list(dict.fromkeys(causes)))}. Loosen that, or the target."
-    others = [visible(each.limit.output) for each, strain in zip(models.gauges, strains, strict=True) if strain > 0]
+    others = [_label(run, each.limit.output) for each, strain in zip(models.gauges, strains, strict=True) if strain > 0]
     if len(set(others)) > 1:
         return f"No nearby plan eases {listed(list(dict.fromkeys(others)))} together. Loosen one of those targets."
     return (
@@ -76,8 +75,13 @@ def obstacle(run: Run, models: Models, x: Ints) -> str:
     )
 
 
-def _obstruction(region: Region, x: Ints) -> str:
+def _label(run: Run, name: str) -> str:
+    return visible(run.evaluator.problem.labels.get(name) or name)
+
+
+def _obstruction(run: Run, x: Ints) -> str:
+    region = run.region
     for name, value, low, high in zip(region.names, x, region.lower, region.upper, strict=True):
         if not low <= value <= high:
-            return f"the bound of {low if value < low else high:,.0f} on {visible(name)}"
+            return f"the bound of {low if value < low else high:,.0f} on {_label(run, name)}"
     return str(region.violation(x)).removeprefix("it breaks ").partition(" comes to ")[0]

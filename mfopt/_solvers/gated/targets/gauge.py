@@ -66,6 +66,10 @@ class Gauge:
         """The variance of one replication's ratio at the limit. It takes about so many to tell a strain to within 1."""
         return max(self._gp.dispersion, self._ratios.least_dispersion)
 
+    @property
+    def has_varied(self) -> bool:
+        return bool(self._ratios.rows().has_varied.any())
+
     def add(self, path: SamplePath, points: Ints) -> None:
         unshared = np.arange(len(points)) * (not self._options.common_noise)
         self._ratios.add(

@@ -15,6 +15,7 @@ from ...._running import Evaluator
 from ...._search.path import SamplePath
 from ...._search.proof import Proof
 from ...._support.types import Bools, Ints, Point, as_point
+from ..runoff import QUIET_STREAMS
 from .prospect import Plans, Standard
 
 PHASE = "proof"
@@ -26,7 +27,7 @@ MOST_TIGHT = 2.5  # limits that usually have to share the error
 
 
 class Prover:
-    """Attributes: `proofs` has the latest of each plan."""
+    """Attributes: `proofs` has for each plan the one that it passed, or else its longest."""
 
     def __init__(self, evaluator: Evaluator, confidence: float) -> None:
         self._evaluator, self._error = evaluator, 1 - confidence
@@ -40,9 +41,12 @@ class Prover:
     def are_proved(self, points: Ints) -> Bools:
         return np.array([x in self.proofs and self.proofs[x].verdict == MET for x in map(as_point, points)], dtype=bool)
 
-    def size_for(self, plan: Plans, most: float) -> int:
-        """The fewest replications, up to `most`, with which `plan` would probably pass."""
-        size = float(FEWEST)
+    def size_for(self, plan: Plans, most: float, is_quiet: bool) -> int:
+        """The fewest replications, up to `most`, with which `plan` would probably pass.
+
+        It `is_quiet` if some output has never varied, and must be given the chance to.
+        """
+        size = float(QUIET_STREAMS if is_quiet else FEWEST)
         while size < most and plan.chances(Standard(size, self.sds, POWER))[0] < POWER:
             size *= GROWTH
         return int(min(size, most))
@@ -65,7 +69,11 @@ class Prover:
 
     def _look(self, x: Ints, path: int) -> str:
         error, self._error = ERROR_SHARE * self._error, (1 - ERROR_SHARE) * self._error
-        self.proofs[as_point(x)] = proof = Proof.of(self._evaluator, x, path, 1 - max(error, 1e-12))
+        proof = Proof.of(self._evaluator, x, path, 1 - max(error, 1e-12))
+        kept = self.proofs.setdefault(as_point(x), proof)
+        size, earlier_size = (len(self._evaluator.already_run(x, each.path)) for each in (proof, kept))
+        if proof.verdict == MET or size >= earlier_size:
+            self.proofs[as_point(x)] = proof
         return proof.verdict
 
     def _is_promising(self, x: Ints, path: int, most: float) -> bool:

@@ -15,7 +15,7 @@ from scipy.linalg import cho_solve, lapack, solve_triangular
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from ...._support.types import Floats, Ints
+from ...._support.types import Bools, Floats, Ints
 
 VARIANCE_POWER = 1.3  # of the mean; it is 1 for rare events, and up to 2 for waits
 LEVEL_SD = 2.0
@@ -37,6 +37,10 @@ class Rows(NamedTuple):
     size: Ints
     mean: Floats
     squares: Floats
+
+    @property
+    def has_varied(self) -> Bools:
+        return self.squares > 1e-20 * self.mean**2
 
 
 class Sizes(NamedTuple):
@@ -121,10 +125,7 @@ class RatioGP:
         logs = np.log(level)
         self._y = logs + rows.mean / level - 1 - rows.lead
         sds = self.noise_sds(logs)
-        # Points that all gave zeros agree because nothing happened, which is no sign that they are alike.
-        has_varied = rows.squares > 1e-12 * rows.mean**2
-        is_shared = (rows.path[:, None] == rows.path) & np.outer(has_varied, has_varied) | np.eye(len(sds), dtype=bool)
-        self._noise = is_shared * np.outer(sds, sds) / np.maximum.outer(rows.size, rows.size)
+        self._noise = (rows.path[:, None] == rows.path) * np.outer(sds, sds) / np.maximum.outer(rows.size, rows.size)
         self._own = UNSHARED * self._noise.diagonal() + (MISFIT * logs**2) ** 2 + 1e-9
 
     def _adopt(self, parameters: Floats) -> None:
@@ -162,6 +163,9 @@ class RatioGP:
         return -self._y @ self._weights / 2 - np.log(self._factor.diagonal()).sum(), np.r_[by_sizes, by_relevance]
 
     def _mode(self, start: Floats, prior: Floats, steps: int) -> Floats:
+        # Points that all gave zeros agree because nothing happened, which is no sign that they are alike.
+        has_varied, noise = self._rows.has_varied, self._noise
+        self._noise = noise * (np.outer(has_varied, has_varied) | np.eye(len(has_varied), dtype=bool))
         is_size = np.arange(len(prior)) < SIZES
 
         def loss(offsets: Floats) -> tuple[float, Floats]:
@@ -171,7 +175,9 @@ class RatioGP:
 
         bounds = [(-2.5, 3.0)] * (SIZES - 1) + [(-2.5, 6.0)] + [(-5.0, 2.5)] * (len(prior) - SIZES)
         options = {"maxfun": steps, "gtol": 0.1, "ftol": 1e-3}
-        return prior + minimize(loss, start - prior, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+        found = minimize(loss, start - prior, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        self._noise = noise
+        return prior + found.x
 
     def _scaled(self, x: Floats) -> Floats:
         return (x - self._center) * self._relevance

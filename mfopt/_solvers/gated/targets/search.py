@@ -19,12 +19,13 @@ from ...._search.run import Run
 from ...._support.errors import Infeasible, ModelFailure
 from ...._support.types import Floats, Ints, as_point
 from ..options import Options
+from ..runoff import QUIET_STREAMS
 from .account import alternatives, obstacle
 from .models import Models
 from .opening import cheap_plan, open_search
 from .planning import Planner, Terms
 from .prospect import Plans, Prospect, Standard
-from .prover import FEWEST, Prover
+from .prover import Prover
 
 FIRST_SIZE = 2
 POINTS_WORTH, POINTS_WORTH_A_VARIABLE = 12, 1
@@ -230,7 +231,9 @@ class TargetSearch:
     def _proof_size(self) -> int:
         plan, most = Plans(self._models, self._x[None]), self._standard().size
         is_hopeless = plan.chances(self._standard())[0] < LEAST_HOPE
-        return self._prover.size_for(plan, min(most, 3 * FEWEST) if is_hopeless else most)
+        if is_quiet := not all(gauge.has_varied for gauge in self._models.gauges):
+            most = max(most, min(QUIET_STREAMS, self._budget.remaining))
+        return self._prover.size_for(plan, min(most, QUIET_STREAMS) if is_hopeless else most, is_quiet)
 
     def _prove(self) -> None:
         if as_point(self._x) not in self._run_offs and self._budget.remaining > 10 * RUN_OFF_SIZE:
