@@ -64,14 +64,19 @@ class Region:
 
     def meets_linear(self, points: Ints) -> Bools:
         within = (points >= self.lower) & (points <= self.upper) & (np.abs(points) <= MAX_MAGNITUDE)
-        return np.logical_and(within.all(axis=1), ~self._broken_rows(points).any(axis=1))
+        return np.logical_and(within.all(axis=1), ~self.broken_rows(points).any(axis=1))
+
+    def broken_rows(self, points: Ints) -> Bools:
+        """For each of the `points`, which linear constraints it breaks."""
+        values = points @ self.linear.matrix.T
+        return (values < self.linear.lower - self._allowance) | (values > self.linear.upper + self._allowance)
 
     def violation(self, x: Ints) -> str | None:
         """In words, the first requirement that `x` breaks; None if it is feasible."""
         for name, value, low, high in zip(self.names, x, self.lower, self.upper, strict=True):
             if not low <= value <= high:
                 return f"{name} = {value} is outside its bounds [{low:.0f}, {high:.0f}]"
-        for row in np.flatnonzero(self._broken_rows(x[None])[0]):
+        for row in np.flatnonzero(self.broken_rows(x[None])[0]):
             value, low, high = self.linear.matrix[row] @ x, self.linear.lower[row], self.linear.upper[row]
             return f"{self.linear.labels[row]} comes to {value:.12g}, outside [{low:.12g}, {high:.12g}]"
         for box, excess in zip(self.black_boxes, self._excesses(x), strict=True):
@@ -145,7 +150,3 @@ class Region:
 
     def _excesses(self, x: Ints) -> Iterator[float]:
         return (box.excess(self._decode(x)) for box in self.black_boxes)
-
-    def _broken_rows(self, points: Ints) -> Bools:
-        values = points @ self.linear.matrix.T
-        return (values < self.linear.lower - self._allowance) | (values > self.linear.upper + self._allowance)

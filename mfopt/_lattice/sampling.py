@@ -7,9 +7,9 @@ When it fails we take a random walk.
 import numpy as np
 
 from .._support.types import Ints, as_point
+from .exact import nearest_exact
 from .moves import feasible_moves
 from .region import Region
-from .rounding import nearest_linear
 from .walk import Area, hit_and_run
 
 SWEEPS = 12  # hit-and-run steps for each direction of movement
@@ -38,8 +38,8 @@ def sample_uniform(
 def find_start(region: Region, rng: np.random.Generator) -> Ints:
     """A feasible point, near the middle of the region if possible."""
     lower, upper = region.box(np.clip(0, region.lower, region.upper).astype(np.int64))
-    x = nearest_linear(region, (lower + upper) / 2)
-    if x is None or not region.meets_linear(x[None])[0]:
+    x = nearest_exact(region, (lower + upper) / 2)
+    if x is None:
         raise ValueError(
             "The feasible region is empty: no whole-number point was found that meets the bounds and "
             f"{', '.join(region.linear.labels)} together. Loosen a bound or a constraint."
