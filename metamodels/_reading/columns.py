@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats
+from .exports import ANOTHER_OUTPUT, with_one_output
 from .labels import fidelity_numbers, path_numbers
 from .names import NETLOGO_RUN, NETLOGO_STEP, REPLICATION, SPREADS, mentions, plain
 from .numbers import count_numbers, is_missing, read_numbers, rough_numbers, sign_of
@@ -47,6 +48,8 @@ class Columns:
     @np.errstate(all="ignore")  # patterns are sought in columns that may hold anything
     def read(self, table: Table) -> tuple[dict[str, Any], dict[str, str]]:
         """The arguments of `Observations`, and each column's role in words."""
+        named = [*_as_list(self.x), *self._given_names().values()]
+        table, other_outputs = with_one_output(table, self.y, named, self.decimal)
         variables = [table.find(name) for name in _as_list(self.x)]
         given = {role: table.find(name) for role, name in self._given_names().items()}
         if len(given.keys() & SPREADS) > 1:
@@ -75,7 +78,8 @@ class Columns:
                 sieve.question(role)
         arrays = self._arrays(table, variables, outputs, roles)
         _warn(table)
-        return arrays, _account(table, variables, outputs, roles, passed)
+        account = _account(table, variables, outputs, roles, passed)
+        return arrays, account | dict.fromkeys(other_outputs, f"passed over: {ANOTHER_OUTPUT}")
 
     def _given_names(self) -> dict[str, str]:
         return {role: name for role in ROLE_WORDS if (name := getattr(self, role)) is not None}

@@ -92,6 +92,17 @@ def is_idle(values: np.ndarray, points: Ints, y: Floats) -> bool:
     return bool(fdtrc(level.max(), dof, (explained / level.max()) / (left / dof)) > SIGNIFICANCE)
 
 
+def is_explained(values: Floats, settings: Floats) -> bool:
+    """Whether a plane through the `settings` gives most of the values, which no design intends of a variable."""
+    rows = np.unique(np.column_stack([settings, values]), axis=0)
+    if not np.isfinite(rows).all() or len(rows) < rows.shape[1] + FEWEST_ROWS or not np.ptp(rows, axis=0).any():
+        return False
+    rows = (rows - rows.mean(axis=0)) / np.maximum(np.ptp(rows, axis=0), 1e-300)
+    x, y = rows[:, :-1], rows[:, -1]
+    left = y - x @ np.linalg.lstsq(x, y)[0]
+    return bool(left @ left / (len(rows) - rows.shape[1]) < 0.2 * np.var(y))
+
+
 def is_to_one_side(values: Floats, y: Floats) -> bool:
     return not ((values < y).any() and (values > y).any())
 

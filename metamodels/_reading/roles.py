@@ -8,6 +8,7 @@ import numpy as np
 
 from .._types import Floats
 from .design import is_idle, labels
+from .exports import is_named_as_ours
 from .names import (
     MEAN,
     REPLICATION,
@@ -46,14 +47,9 @@ _COUNT = (
 )
 
 
-def is_export(table: Table) -> bool:
-    """Whether the header ends as that of mfopt's own observations.csv, whose variables may have any names."""
-    return table.names[-2:] in (["objective", "path"], ["objective.1", "path"], ["objective", "path.1"])
-
-
 def find_outputs(table: Table, y: Sequence[str] | None, taken: Collection[int], has_x: bool) -> list[int]:
     """The output's column or, in a wide table, a column for each replication."""
-    if is_export(table) and y in (None, "objective"):
+    if table.is_export:
         return [len(table.names) - 2]
     series = numbered_series(table, taken)
     if y is None:
@@ -109,10 +105,10 @@ def guess_roles(
         if found and role not in roles:
             roles[role] = _only(table, role, found)
 
-    if is_export(table) and is_whole(values[:, :-2]):
+    if table.is_export and is_whole(values[:, :-2]):
         offer("path", [j for j in free() if j == len(table.names) - 1])
         # Someone's own table could end the same way, so only the file's name settles what a `fidelity` is.
-        is_ours = table.source.endswith("observations.csv")
+        is_ours = is_named_as_ours(table)
         for j in [] if "fidelity" in roles else _usually_named(table, "fidelity", free()):
             table.notes.append(
                 f"{table.source}: {table.names[j]!r} was taken for {'a variable' if is_ours else 'the fidelity'}. "

@@ -23,6 +23,7 @@ class Table:
     Attributes:
         source, unit, labels: for messages, what the table is, and what each of its rows is called.
         delimiter: of a text file, which says something about its decimal mark.
+        is_export: whether it is known to hold mfopt's variables, then one output, then the path.
         notes: what was left out or assumed. Each becomes a warning if the reading succeeds.
     """
 
@@ -33,6 +34,7 @@ class Table:
     labels: Sequence[Any]
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    is_export: bool = False
 
     def place(self, *rows: int) -> str:
         return place(self.source, self.unit, [self.labels[row] for row in rows])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._types import Floats
-from .design import FEWEST_ROWS, Design, bracket, counts_up, is_idle, is_to_one_side, labels, shadows
+from .design import FEWEST_ROWS, Design, bracket, counts_up, is_explained, is_idle, is_to_one_side, labels, shadows
 from .names import (
     BOUND,
     MEAN,
@@ -25,9 +25,10 @@ from .names import (
     subject,
 )
 from .numbers import is_missing, is_whole
-from .roles import ROLE_WORDS, is_export, numbered_series
+from .roles import ROLE_WORDS, numbered_series
 from .table import Table, listed, option
 
+MOST_SUSPECTS = 100  # each takes a regression on the columns before it
 _NOTES = r"notes?|remarks?|comments?"
 _COUNTER = rf"{numbered(f'{RUN}|row')}|{NUMBER}|(run|std) order|{UNNAMED}"
 _LABEL = rf"{numbered(POINT)}|.* id|description|date|time ?stamp"
@@ -61,8 +62,9 @@ class Sieve:
         self._take(self.passed, "notes", self._holds_notes)
         self._take(self.passed, "numbers the runs", self._numbers_runs)
         # A search leaves any pattern in its points.
-        if not (is_export(self._table) and is_whole(self._values[:, self.left]) and not self._is_text.any()):
+        if not (self._table.is_export and is_whole(self._values[:, self.left]) and not self._is_text.any()):
             self._sift_by_name_and_values()
+            self._mention_possible_outputs()
         self._require_no_doubt()
         if said := [j for j in self.passed if not self._goes_without_saying(j)]:
             self._table.notes.append(
@@ -153,6 +155,38 @@ class Sieve:
         self._take(self.doubted, "varies like a result or a run number", measured.__contains__)
         late = {j for j in inexact if self.left and self.left[0] < self._outputs[0] < j}
         self._take(self.doubted, "comes after the output", late.__contains__)
+
+    def _mention_possible_outputs(self) -> None:
+        """These signs fit some designs too, so the columns stay variables."""
+        if self._design.rows < FEWEST_ROWS:
+            return
+        signs: dict[int, str] = {}
+        for j in self.left[1:MOST_SUSPECTS]:
+            if sign := self._sign_of_output(j, [other for other in self.left if other < j and other not in signs]):
+                signs[j] = sign
+        if signs:
+            rest = self._names([j for j in self.left if j not in signs])
+            self._table.notes.append(
+                f"{self._table.source}: these were taken for variables, but could be other outputs: "
+                f"{self._described(list(signs), signs)}. If they are, give {option('x', rest)}."
+            )
+
+    def _sign_of_output(self, column: int, before: list[int]) -> str:
+        design, values = self._design, self._values[:, column]
+        if design.levels(column) == 1 or any(design.is_crossed(column, by) for by in (before, self._others(column))):
+            return ""
+        if before[0] < self._outputs[0] < column:
+            return "comes after the output"
+        is_grid = len(before) > 1 and design.size(before) == np.prod([design.levels(j) for j in before], dtype=float)
+        if is_grid and design.is_determined(column, before):
+            return "adds nothing to a complete grid"
+        if (
+            not is_whole(values)
+            and is_whole(self._values[:, before])
+            and 2 * design.levels(column) > design.size(before)
+        ):
+            return "has fractions, unlike the variables before it"
+        return "follows the variables before it" if is_explained(values, self._values[:, before]) else ""
 
     def _holds_notes(self, column: int) -> bool:
         return self._is_called(column, _NOTES) and (self._is_text[column] or self._is_empty(column))

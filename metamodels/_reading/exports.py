@@ -1,0 +1,63 @@
+"""mfopt's own observations.csv: the variables, then `objective` and `path`, then any named outputs.
+
+Variables and outputs may have any names, even those two, so a column is known by its place.
+"""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from .design import counts_up
+from .numbers import is_whole, rough_numbers
+from .table import Table, listed
+
+ANOTHER_OUTPUT = "another output"
+
+
+def is_named_as_ours(table: Table) -> bool:
+    return table.source.endswith("observations.csv")
+
+
+def with_one_output(table: Table, y: object, named: Collection[str], decimal: str | None) -> tuple[Table, list[str]]:
+    """An export as its variables, the output `y` and the path, with the titles of the outputs that were left out.
+
+    Outputs that are `named` in the options stay. Any other table is returned as it is.
+    """
+    if (objective := _objective_column(table, decimal)) is None:
+        return table, []
+    outputs = [objective, *range(objective + 2, len(table.names))]
+    matches = [objective] if y in (None, "objective") else [] if isinstance(y, list) else table.matching(str(y))
+    chosen = [j for j in matches if j in outputs][:1]
+    names = [*named, *([] if chosen else y if isinstance(y, list) else str(y).split(","))]
+    asked_for = {min(found) for name in names if (found := table.matching(str(name)))}
+    if not chosen and not asked_for & {*range(objective), *outputs}:
+        return table, []  # so that a wrong name is answered with all the right ones
+    stay = [j for j in outputs if j in asked_for and j not in chosen]
+    kept = [*range(objective), *stay, *chosen, objective + 1]
+    others = [table.title(j) for j in outputs if j not in kept]
+    if others and not is_named_as_ours(table):
+        table.notes.append(
+            f"{table.source} is laid out as mfopt's observations.csv, so {listed(others)} were taken for other "
+            "outputs. If any is a variable, list the variables with the option x."
+        )
+    narrow = replace(table, names=[table.names[j] for j in kept], columns=[table.columns[j] for j in kept])
+    return replace(narrow, is_export=bool(chosen)), others
+
+
+def _objective_column(table: Table, decimal: str | None) -> int | None:
+    names = [re.sub(r"\.\d$", "", name) for name in table.names]  # pandas numbers a name that recurs
+    found = [j for j in range(len(names) - 1) if names[j : j + 2] == ["objective", "path"]]
+    if not found or found == [len(names) - 2]:
+        return found[0] if found else None
+    values = rough_numbers(table, decimal)
+    values = values[np.isfinite(values[:, found[0] + 1])]
+    if not len(values):
+        return None
+    # Variables are whole numbers, paths count from 0, and a point has one row on each.
+    at = max(found, key=lambda j: (j > 0, is_whole(values[:, :j]), counts_up(values[:, j + 1]), j))
+    rows, rest = np.delete(values[:, : at + 2], at, axis=1), values[:, at + 2 :]
+    has_results = not is_whole(rest) or (rest == values[:, [at]]).all(axis=0).any() or not rest.size
+    looks_like_ours = is_whole(rows) and len(np.unique(rows, axis=0)) == len(rows) and has_results
+    return at if at and (is_named_as_ours(table) or looks_like_ours) else None
