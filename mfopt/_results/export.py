@@ -1,11 +1,10 @@
 """A result as a folder of CSV tables and a JSON summary, and back. docs/diagnostics.md gives the format."""
 
-import csv
-import io
 import json
 import math
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +16,18 @@ from metamodels import Observations
 from .._problem import OBJECTIVE
 from .._results.data import ResultData
 from .._search.assessment import DEFAULT_CONFIDENCE
-from .._support.files import csv_text, encoded, json_text, made_folder, staged, unescape_cell
+from .._support.files import csv_text, encoded, json_text
+from .._support.folders import set_aside, write_together
 from .._support.formats import read_own_file, read_versioned, reported_as_damage
 from .alternatives import ALTERNATIVE_COLUMNS, TARGET_COLUMNS
 from .data import HISTORY_COLUMNS, MODEL_VALUE_COLUMNS
 from .diagnostics import OUTPUT_COLUMN, STEP_COLUMNS, TRUST_COLUMNS, Diagnostics, gradient_columns, typed_table
 from .outputs import OUTPUT_COLUMNS, targets_in
+from .tables import Row, as_whole_numbers, in_order, read_table, row_marks
 
 FORMAT = "mfopt-result"
 FORMAT_VERSION, BARE_VERSION = 2, 1  # an export with no named outputs is still of the first version
-SUMMARY_FILE = "summary.json"
+SUMMARY_FILE, DIAGNOSTICS_FILE, ORDER_FILE = "summary.json", "diagnostics.json", "order.json"
 _REMEDY = "Export the result again."
 _PLAIN_FIELDS = {
     "method": str,
@@ -54,27 +55,18 @@ _OPENINGS = {
 
 
 def write(result: ResultData, folder: Path, derived_files: Iterable[str]) -> Path:
-    """Every file is on disk before any old one is touched, so a full disk leaves the earlier export whole.
-
-    `derived_files` are made from an export, and would mislead beside that of another result.
-    """
-    folder, texts = made_folder(folder), _texts(result)
-    summary = folder / SUMMARY_FILE
-    with ExitStack() as stack:
-        partials = {name: stack.enter_context(staged(folder / name, text)) for name, text in texts.items()}
-        earlier = summary.read_bytes() if summary.is_file() else b""
-        if FORMAT.encode() in earlier and earlier != encoded(texts[SUMMARY_FILE]):
-            for name in derived_files:
-                (folder / name).unlink(missing_ok=True)
-        # The summary goes first and comes back last, so the tables of two results are never read as one.
-        summary.unlink(missing_ok=True)
-        for name, partial in partials.items():
-            partial.replace(folder / name)
-    return folder
+    """`derived_files` are made from an export, and would mislead beside that of another result."""
+    texts, summary = _texts(result), folder / SUMMARY_FILE
+    earlier = summary.read_bytes() if summary.is_file() else b""
+    is_another = FORMAT.encode() in earlier and earlier != encoded(texts[SUMMARY_FILE])
+    return write_together(folder, texts, derived_files if is_another or set_aside(folder, SUMMARY_FILE) else ())
 
 
 def read(folder: Path) -> ResultData:
     folder = folder.parent if folder.name == SUMMARY_FILE and folder.is_file() else folder
+    if earlier := set_aside(folder, SUMMARY_FILE):
+        warnings.warn(f"The last export into {folder} did not finish, so this is the one before it.", stacklevel=3)
+        folder = earlier[0]
     path = folder / SUMMARY_FILE
     if not path.is_file():
         raise FileNotFoundError(f"There is no {path}. Give a folder written by `mfopt run` or Result.export.")
@@ -83,31 +75,24 @@ def read(folder: Path) -> ResultData:
         fields, counts = _fields(_completed(summary)), dict(summary["rows"])
         output_names = list(map(str, summary.get("outputs", ())))
     names = fields["names"]
-
-    def table(name: str, columns: dict[str, str]) -> pd.DataFrame:
-        if name in ("alternatives", "outputs") and name not in counts:
-            return typed_table([], columns)
-        parsers = [_parser(column, kind, len(names)) for column, kind in columns.items()]
-        with reported_as_damage(path := folder / f"{name}.csv", _REMEDY):
-            return typed_table(_rows(path, list(columns), parsers, counts[name]), columns)
-
-    outputs = table("outputs", OUTPUT_COLUMNS).set_index("output")
+    tables = _Tables(folder, counts, len(names))
+    data, values = tables.observations(names, output_names)  # first, as its header shows how names are now spelt
+    outputs = tables.table("outputs", OUTPUT_COLUMNS).set_index("output")
     with reported_as_damage(folder / "outputs.csv", _REMEDY):
         has_targets = bool(targets_in(outputs))
     first = OUTPUT_COLUMN if has_targets else {}
-    data, values = _observations(folder / "observations.csv", names, output_names, counts)
     return ResultData(
-        history=table("history", HISTORY_COLUMNS),
+        history=tables.table("history", HISTORY_COLUMNS),
         diagnostics=Diagnostics(
-            table("gradients", first | gradient_columns(names)),
-            table("steps", first | STEP_COLUMNS),
-            table("trust", first | TRUST_COLUMNS),
+            tables.table("gradients", first | gradient_columns(names)),
+            tables.table("steps", first | STEP_COLUMNS),
+            tables.table("trust", first | TRUST_COLUMNS),
         ),
         observations=data,
         outputs=outputs,
         output_values=values,
-        alternatives=table("alternatives", ALTERNATIVE_COLUMNS | (TARGET_COLUMNS if has_targets else {})),
-        model_values=table("model_values", first | MODEL_VALUE_COLUMNS),
+        alternatives=tables.table("alternatives", ALTERNATIVE_COLUMNS | (TARGET_COLUMNS if has_targets else {})),
+        model_values=tables.table("model_values", first | MODEL_VALUE_COLUMNS),
         **fields,
     )
 
@@ -136,8 +121,10 @@ def _texts(result: ResultData) -> dict[str, str]:
     summary = {name: getattr(result, name) for name in ("names", "bounds", "x", *_FLOAT_FIELDS, *_PLAIN_FIELDS)}
     summary |= {"objective": result.objective, "outputs": list(result.output_values)}
     summary["rows"] = {name: len(table) for name, table in tables.items()}
+    order = {name: row_marks(table.itertuples(index=False, name=None)) for name, table in tables.items()}
     return {f"{name}.csv": csv_text(table) for name, table in tables.items()} | {
-        "diagnostics.json": json_text({"format": "mfopt-diagnostics", "format_version": version} | records),
+        ORDER_FILE: json_text(order),
+        DIAGNOSTICS_FILE: json_text({"format": "mfopt-diagnostics", "format_version": version} | records),
         SUMMARY_FILE: json_text({"format": FORMAT, "format_version": version} | summary),
     }
 
@@ -174,71 +161,63 @@ def _fields(summary: dict[str, Any]) -> dict[str, Any]:
     if len(bounds) not in (0, len(names)):
         raise ValueError("bounds must have a pair for each name")
     return (
-        {"names": names, "bounds": bounds, "x": np.array(_point(summary["x"], len(names)), dtype=np.int64)}
+        {"names": names, "bounds": bounds, "x": np.array(as_whole_numbers(summary["x"], len(names)), dtype=np.int64)}
         | {name: math.nan if summary[name] is None else float(summary[name]) for name in _FLOAT_FIELDS}
         | {name: summary[name] for name in ("objective", *_PLAIN_FIELDS)}
     )
 
 
-def _observations(
-    path: Path, names: tuple[str, ...], outputs: list[str], counts: dict[str, int]
-) -> tuple[Observations | None, pd.DataFrame]:
-    header, last = [*names, "objective", "path", *outputs], len(names) + 1
-    parsers: list[Callable[[str], Any]] = [*[int] * len(names), float, int, *[_float] * len(outputs)]
-    with reported_as_damage(path, _REMEDY):
-        rows = np.array(_rows(path, header, parsers, counts["observations"]), dtype=float).reshape(-1, len(header))
-        values = pd.DataFrame(dict(zip(outputs, rows[:, last + 1 :].T, strict=True))) if outputs else pd.DataFrame()
-        if not len(rows):
-            return None, values
-        streams = rows[:, last].astype(np.int64)
-        return Observations(rows[:, : len(names)], rows[:, len(names)], path=streams, names=names), values
+class _Tables:
+    """The tables of one export, with their rows in the order in which they were written."""
+
+    def __init__(self, folder: Path, counts: dict[str, int], dimension: int) -> None:
+        self._folder, self._counts, self._dimension = folder, counts, dimension
+        self._marks = _row_order(folder)
+        self._spellings: dict[str, str] = {}
+
+    def table(self, name: str, columns: dict[str, str]) -> pd.DataFrame:
+        if name in ("alternatives", "outputs") and name not in self._counts:
+            return typed_table([], columns)
+        kinds = ["point" if column in ("x", "to") else kind for column, kind in columns.items()]
+        with reported_as_damage(self._folder / f"{name}.csv", _REMEDY):
+            rows = self._rows(name, list(columns), kinds)
+            for j in (j for j, column in enumerate(columns) if column in ("output", "variable", "binds")):
+                for row in rows:
+                    row[j] = self._spellings.get(row[j], row[j])
+            ordered = in_order(rows, self._marks.get(name))
+            table = typed_table(ordered or rows, columns)
+        if ordered is None and name in ("history", "gradients", "steps", "trust"):
+            when = [column for column in ("replications", "cost", "iteration") if column in columns]
+            return table.sort_values(when, kind="stable", ignore_index=True)
+        return table
+
+    def observations(self, names: tuple[str, ...], outputs: list[str]) -> tuple[Observations | None, pd.DataFrame]:
+        header, path = [*names, "objective", "path", *outputs], len(names) + 1
+        kinds = [*["int64"] * len(names), "float64", "int64", *["float64"] * len(outputs)]
+        with reported_as_damage(self._folder / "observations.csv", _REMEDY):
+            found = self._rows("observations", header, kinds)
+            rows = np.array(in_order(found, self._marks.get("observations")) or found, float).reshape(-1, len(header))
+            values = pd.DataFrame(dict(zip(outputs, rows[:, path + 1 :].T, strict=True))) if outputs else pd.DataFrame()
+            if not len(rows):
+                return None, values
+            streams = rows[:, path].astype(np.int64)
+            return Observations(rows[:, : len(names)], rows[:, len(names)], path=streams, names=names), values
+
+    def _rows(self, name: str, header: list[str], kinds: list[str]) -> list[Row]:
+        rows, spellings = read_table(self._folder / f"{name}.csv", header, kinds, self._dimension)
+        if name == "observations":
+            self._spellings = spellings
+        if len(rows) != self._counts[name] or (name == "history" and not rows):
+            raise ValueError(f"it has {len(rows)} rows, and {SUMMARY_FILE} states {self._counts[name]}")
+        return rows
 
 
-def _rows(path: Path, header: list[str], parsers: list[Callable[[str], Any]], count: int) -> list[list[Any]]:
-    reader = csv.reader(io.StringIO(read_own_file(path), newline=""))
-    lines = (cells for cells in reader if any(map(str.strip, cells)))
-    if [_comparable(unescape_cell(cell)) for cell in next(lines, [])] != list(map(_comparable, header)):
-        raise ValueError(f"its first line must name the columns {', '.join(header[:3])} and so on, between commas")
-    rows = []
-    for cells in lines:
-        if len(cells) != len(header):
-            raise ValueError(f"line {reader.line_num} has {len(cells)} cells, not {len(header)}")
-        try:
-            rows.append([parse(cell) for parse, cell in zip(parsers, cells, strict=True)])
-        except ValueError as error:
-            raise ValueError(f"in line {reader.line_num}, {error}") from error
-    if len(rows) != count or (path.stem == "history" and not rows):
-        raise ValueError(f"it has {len(rows)} rows, and {SUMMARY_FILE} states {count}")
-    return rows
-
-
-def _comparable(name: str) -> list[bytes]:
-    return encoded(name).split()
-
-
-def _parser(column: str, kind: str, dimension: int) -> Callable[[str], Any]:
-    if column in ("x", "to"):
-        return lambda cell: _point(json.loads(cell), dimension)
-    parsers: dict[str, Callable[[str], Any]] = {
-        "int64": int,
-        "float64": _float,
-        "bool": _truth,
-        "object": lambda cell: unescape_cell(cell) if cell.startswith("'") else cell.strip(),
-    }
-    return parsers[kind]
-
-
-def _point(values: Any, dimension: int) -> tuple[int, ...]:
-    if not isinstance(values, list) or [type(value) for value in values] != [int] * dimension:
-        raise ValueError(f"{values!r} is not a list of {dimension} whole numbers")
-    return tuple(values)
-
-
-def _float(cell: str) -> float:
-    return float(cell.strip() or "nan")
-
-
-def _truth(cell: str) -> bool:
-    if (word := cell.strip().lower()) not in ("true", "false"):
-        raise ValueError(f"{cell!r} is neither True nor False")
-    return word == "true"
+def _row_order(folder: Path) -> dict[str, Any]:
+    """The `row_marks` of each table. An export of mfopt 0.1.0 has none, but has its diagnostics in order as JSON."""
+    unusable = (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError)
+    with suppress(*unusable):
+        return dict(json.loads(read_own_file(folder / ORDER_FILE)))
+    with suppress(*unusable):
+        records = json.loads(read_own_file(folder / DIAGNOSTICS_FILE))
+        return {name: row_marks(row.values() for row in records[name]) for name in ("gradients", "steps", "trust")}
+    return {}

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from release import programs
 from release.reading import cells, keys, read_csv, read_json
@@ -98,3 +99,16 @@ def test_todays_comparison_export_lacks_nothing(release):
     folder = programs.compare_shop(["rspline"], None, []).export("today")
     assert missing(release / "comparisons/export", folder) == []
     assert (folder / "comparison.png").is_file()
+
+
+@pytest.mark.parametrize("name", ["result", "housing"])
+def test_a_sorted_export_gives_the_same_findings(release, name):
+    before = mfopt.Result.load(release / name)
+    for file in (release / name).glob("*.csv"):
+        header, *rows = file.read_text(encoding="utf-8").splitlines()
+        file.write_text("\n".join([header, *sorted(rows, reverse=True)]), encoding="utf-8")
+    after = mfopt.Result.load(release / name)
+
+    assert after.history.equals(before.history)
+    assert after.diagnostics == before.diagnostics
+    pd.testing.assert_frame_equal(after.slope_errors(), before.slope_errors())

@@ -1,0 +1,150 @@
+"""Reading back a CSV table of ours, also after a spreadsheet has sorted it or saved it in its own way."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping, Sequence
+from hashlib import blake2b
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support.files import encoded, unescape_cell
+from .._support.formats import read_own_file
+
+Row = list[Any]
+
+DELIMITERS = ",;\t"
+MARK_LENGTH = 8
+# As spreadsheets write them in the commoner languages.
+_TRUE = {"true", "1", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "sant", "sand", "tosi", "prawda"}
+_FALSE = {"false", "0", "falsch", "faux", "falso", "onwaar", "falskt", "falsk", "epätosi", "fałsz"}
+_UNKNOWN_NAME = {"#NAME?", "#NOM?", "#NOME?", "#NAAM?", "#¿NOMBRE?", "=-inf"}  # -inf, taken for a formula
+
+
+class Sheet(NamedTuple):
+    """The rows of a table, and for each cell of its header the name that it stands for."""
+
+    rows: list[Row]
+    spellings: dict[str, str]
+
+
+def read_table(path: Path, header: Sequence[str], kinds: Sequence[str], dimension: int) -> Sheet:
+    """Each of the `kinds` is the name of a dtype, or "point" for a list of `dimension` whole numbers."""
+    text, width = read_own_file(path), len(header)
+    for delimiter in DELIMITERS:
+        try:
+            lines = {number: _trimmed(cells, width) for number, cells in _filled_lines(text, delimiter)}
+        except csv.Error:
+            continue
+        # A sort can move the header in among the rows.
+        if top := next((number for number, cells in lines.items() if _is_header(cells, header)), None):
+            break
+    else:
+        raise ValueError(f"its first line must name the columns {', '.join(header[:3])} and so on, in that order")
+    spellings = dict(zip(map(_text, lines.pop(top)), header, strict=True))
+    lines = {number: cells for number, cells in lines.items() if not (number == 1 and cells[0].startswith("sep="))}
+    for number, cells in lines.items():
+        if len(cells) != width:
+            raise ValueError(f"line {number} has {len(cells)} cells, not {width}")
+    figures = [cell for cells in lines.values() for cell, kind in zip(cells, kinds, strict=True) if kind == "float64"]
+    mark, rows = _decimal_mark(figures, delimiter), []
+    for number, cells in lines.items():
+        try:
+            rows.append([_value(cell, kind, mark, dimension) for cell, kind in zip(cells, kinds, strict=True)])
+        except ValueError as error:
+            raise ValueError(f"in line {number}, {error}") from error
+    return Sheet(rows, spellings)
+
+
+def row_marks(rows: Iterable[Iterable[Any]]) -> str:
+    """A short digest of each row, end to end. Floats are left out, since a spreadsheet rounds them."""
+    return "".join(map(_mark, rows))
+
+
+def in_order(rows: list[Row], marks: object) -> list[Row] | None:
+    """The `rows` in the order of these `row_marks`; None if those are of other rows."""
+    if not isinstance(marks, str) or len(marks) != MARK_LENGTH * len(rows):
+        return None
+    waiting: Mapping[str, deque[Row]] = defaultdict(deque)
+    for row in rows:
+        waiting[_mark(row)].append(row)
+    try:
+        return [waiting[marks[at : at + MARK_LENGTH]].popleft() for at in range(0, len(marks), MARK_LENGTH)]
+    except IndexError:
+        return None
+
+
+def as_whole_numbers(values: Any, dimension: int) -> tuple[int, ...]:
+    if not isinstance(values, list) or [type(value) for value in values] != [int] * dimension:
+        raise ValueError(f"{values!r} is not a list of {dimension} whole numbers")
+    return tuple(values)
+
+
+def _mark(row: Iterable[Any]) -> str:
+    parts = [int(cell) if isinstance(cell, Integral | np.bool_) else cell for cell in row]
+    lasting = json.dumps([part for part in parts if isinstance(part, int | str | tuple | list)])
+    return blake2b(lasting.encode(), digest_size=MARK_LENGTH // 2).hexdigest()
+
+
+def _filled_lines(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+    return [(reader.line_num, cells) for cells in reader if any(map(str.strip, cells))]
+
+
+def _trimmed(cells: list[str], width: int) -> list[str]:
+    return cells if any(map(str.strip, cells[width:])) else cells[:width]
+
+
+def _is_header(cells: list[str], header: Sequence[str]) -> bool:
+    """A name that a spreadsheet may have rewritten is known by its place, unless another name is in that place."""
+    if len(cells) != len(header):
+        return False
+    names = [encoded(name).split() for name in header]
+    for cell, name, expected in zip(cells, header, names, strict=True):
+        found = encoded(unescape_cell(cell)).split()
+        if found != expected and (found in names or not _is_fragile(name)):
+            return False
+    return True
+
+
+def _is_fragile(name: str) -> bool:
+    """Whether it could be taken for a number, a date or a truth value, or has letters that a code page may lack."""
+    return not name.isascii() or bool(re.search(r"\d", name)) or name.lower() in _TRUE | _FALSE
+
+
+def _decimal_mark(figures: list[str], delimiter: str) -> str:
+    """Between commas, 1,234 alone does not show a decimal comma. It is then refused as no number."""
+    commas = [cell for cell in figures if "," in cell]
+    is_unclear = delimiter != ";" and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell.strip()) for cell in commas)
+    return "," if commas and not is_unclear else "."
+
+
+def _value(cell: str, kind: str, mark: str, dimension: int) -> Any:
+    if kind == "object":
+        return _text(cell)
+    if kind == "point":
+        return as_whole_numbers(json.loads(cell), dimension)
+    word = cell.strip()
+    if kind == "int64":
+        if not (whole := re.fullmatch(r"([-+]?\d+)([.,]00?)?", word)):
+            raise ValueError(f"{cell!r} is not a whole number in plain digits")
+        return int(whole[1])
+    if kind == "bool":
+        if word.lower() not in _TRUE | _FALSE:
+            raise ValueError(f"{cell!r} is neither True nor False")
+        return word.lower() in _TRUE
+    if word in _UNKNOWN_NAME:
+        return -math.inf
+    if ",."[mark == ","] in word:
+        raise ValueError(f"{cell!r} does not have the table's decimal mark {mark!r} alone")
+    return float(word.replace(mark, ".") or "nan")
+
+
+def _text(cell: str) -> str:
+    return unescape_cell(cell) if cell.startswith("'") else cell.strip()
