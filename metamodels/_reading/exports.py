@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .design import counts_up
+from .names import plain
 from .numbers import is_whole, rough_numbers
 from .table import Table, listed
 
@@ -47,7 +48,7 @@ def with_one_output(table: Table, y: object, named: Collection[str], decimal: st
 
 
 def _objective_column(table: Table, decimal: str | None) -> int | None:
-    names = [re.sub(r"\.\d$", "", name) for name in table.names]  # pandas numbers a name that recurs
+    names = [re.sub(r"\.\d$", "", plain(name)) for name in table.names]  # pandas numbers a name that recurs
     found = [j for j in range(len(names) - 1) if names[j : j + 2] == ["objective", "path"]]
     if not found or found == [len(names) - 2]:
         return found[0] if found else None

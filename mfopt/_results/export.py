@@ -59,7 +59,10 @@ def write(result: ResultData, folder: Path, derived_files: Iterable[str]) -> Pat
     texts, summary = _texts(result), folder / SUMMARY_FILE
     earlier = summary.read_bytes() if summary.is_file() else b""
     is_another = FORMAT.encode() in earlier and earlier != encoded(texts[SUMMARY_FILE])
-    return write_together(folder, texts, derived_files if is_another or set_aside(folder, SUMMARY_FILE) else ())
+    stale = [*derived_files] if is_another or set_aside(folder, SUMMARY_FILE) else []
+    if is_another and b'"format_version": 2' in earlier and not result.has_named_outputs:
+        stale.append("outputs.csv")
+    return write_together(folder, texts, stale)
 
 
 def read(folder: Path) -> ResultData:

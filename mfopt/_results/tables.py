@@ -7,6 +7,7 @@ import math
 import re
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from hashlib import blake2b
 from numbers import Integral
 from pathlib import Path
@@ -36,22 +37,7 @@ class Sheet(NamedTuple):
 
 def read_table(path: Path, header: Sequence[str], kinds: Sequence[str], dimension: int) -> Sheet:
     """Each of the `kinds` is the name of a dtype, or "point" for a list of `dimension` whole numbers."""
-    text, width = read_own_file(path), len(header)
-    for delimiter in DELIMITERS:
-        try:
-            lines = {number: _trimmed(cells, width) for number, cells in _filled_lines(text, delimiter)}
-        except csv.Error:
-            continue
-        # A sort can move the header in among the rows.
-        if top := next((number for number, cells in lines.items() if _is_header(cells, header)), None):
-            break
-    else:
-        raise ValueError(f"its first line must name the columns {', '.join(header[:3])} and so on, in that order")
-    spellings = dict(zip(map(_text, lines.pop(top)), header, strict=True))
-    lines = {number: cells for number, cells in lines.items() if not (number == 1 and cells[0].startswith("sep="))}
-    for number, cells in lines.items():
-        if len(cells) != width:
-            raise ValueError(f"line {number} has {len(cells)} cells, not {width}")
+    delimiter, found, lines = _header_and_lines(read_own_file(path), header)
     figures = [cell for cells in lines.values() for cell, kind in zip(cells, kinds, strict=True) if kind == "float64"]
     mark, rows = _decimal_mark(figures, delimiter), []
     for number, cells in lines.items():
@@ -59,7 +45,7 @@ def read_table(path: Path, header: Sequence[str], kinds: Sequence[str], dimensio
             rows.append([_value(cell, kind, mark, dimension) for cell, kind in zip(cells, kinds, strict=True)])
         except ValueError as error:
             raise ValueError(f"in line {number}, {error}") from error
-    return Sheet(rows, spellings)
+    return Sheet(rows, dict(zip(map(_text, found), header, strict=True)))
 
 
 def row_marks(rows: Iterable[Iterable[Any]]) -> str:
@@ -92,25 +78,43 @@ def _mark(row: Iterable[Any]) -> str:
     return blake2b(lasting.encode(), digest_size=MARK_LENGTH // 2).hexdigest()
 
 
+def _header_and_lines(text: str, header: Sequence[str]) -> tuple[str, list[str], dict[int, list[str]]]:
+    """The delimiter, the header as it is spelt, and each line's cells of our columns. A sort can move the header."""
+    for delimiter in DELIMITERS:
+        with suppress(csv.Error):
+            lines = dict(_filled_lines(text, delimiter))
+            for top, names in lines.items():
+                if places := _places(names, header):
+                    del lines[top]
+                    rows = {number: _picked(number, cells, places, len(names)) for number, cells in lines.items()}
+                    return delimiter, [names[j] for j in places], rows
+    raise ValueError(f"its first line must name the columns {', '.join(header[:3])} and so on")
+
+
 def _filled_lines(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
-    return [(reader.line_num, cells) for cells in reader if any(map(str.strip, cells))]
+    return [(reader.line_num, cells) for cells in reader if any(map(str.strip, cells)) and cells[0][:4] != "sep="]
 
 
-def _trimmed(cells: list[str], width: int) -> list[str]:
-    return cells if any(map(str.strip, cells[width:])) else cells[:width]
+def _picked(number: int, cells: list[str], places: list[int], width: int) -> list[str]:
+    if len(cells) <= max(places) or any(map(str.strip, cells[width:])):
+        raise ValueError(f"line {number} has {len(cells)} cells, not {width}")
+    return [cells[j] for j in places]
 
 
-def _is_header(cells: list[str], header: Sequence[str]) -> bool:
-    """A name that a spreadsheet may have rewritten is known by its place, unless another name is in that place."""
-    if len(cells) != len(header):
-        return False
-    names = [encoded(name).split() for name in header]
-    for cell, name, expected in zip(cells, header, names, strict=True):
-        found = encoded(unescape_cell(cell)).split()
-        if found != expected and (found in names or not _is_fragile(name)):
-            return False
-    return True
+def _places(cells: list[str], header: Sequence[str]) -> list[int] | None:
+    """Where each column is, if this is the header. One whose name a spreadsheet may have rewritten goes by position."""
+    found, names = [_comparable(unescape_cell(cell)) for cell in cells], list(map(_comparable, header))
+    pairs = zip(found, names, header, strict=False)
+    if len(found) >= len(names) and all(f == n or (f not in names and _is_fragile(name)) for f, n, name in pairs):
+        return list(range(len(names)))
+    if len(set(names)) == len(names) and all(found.count(name) == 1 for name in names):
+        return [found.index(name) for name in names]
+    return None
+
+
+def _comparable(name: str) -> tuple[bytes, ...]:
+    return tuple(encoded(name).split())
 
 
 def _is_fragile(name: str) -> bool:
@@ -119,10 +123,10 @@ def _is_fragile(name: str) -> bool:
 
 
 def _decimal_mark(figures: list[str], delimiter: str) -> str:
-    """Between commas, 1,234 alone does not show a decimal comma. It is then refused as no number."""
-    commas = [cell for cell in figures if "," in cell]
-    is_unclear = delimiter != ";" and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell.strip()) for cell in commas)
-    return "," if commas and not is_unclear else "."
+    """Beside a point a comma sets off thousands, as it may in 1,234 unless there are semicolons. Those are refused."""
+    commas = [cell.strip() for cell in figures if "," in cell]
+    is_unclear = delimiter != ";" and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas)
+    return "." if not commas or is_unclear or any("." in cell for cell in figures) else ","
 
 
 def _value(cell: str, kind: str, mark: str, dimension: int) -> Any:
@@ -141,8 +145,8 @@ def _value(cell: str, kind: str, mark: str, dimension: int) -> Any:
         return word.lower() in _TRUE
     if word in _UNKNOWN_NAME:
         return -math.inf
-    if ",."[mark == ","] in word:
-        raise ValueError(f"{cell!r} does not have the table's decimal mark {mark!r} alone")
+    if mark == "." and "," in word:
+        raise ValueError(f"{cell!r} may have a mark between thousands; save numbers with none")
     return float(word.replace(mark, ".") or "nan")
 
 

@@ -64,10 +64,16 @@ def test_names_that_a_spreadsheet_rewrites(tmp_path):
     assert mfopt.Result.load(resave(result.export(tmp_path), lambda cell: rewritten.get(cell, cell))) == result
 
 
-def test_columns_that_changed_places_are_refused(tmp_path):
-    swapped = {"x1": "x2", "x2": "x1"}
-    with pytest.raises(ValueError, match="in that order"):
-        mfopt.Result.load(resave(named(swapped).export(tmp_path), lambda cell: swapped.get(cell, cell)))
+def test_columns_that_were_moved_or_added(tmp_path):
+    result = named(("x1", "x2"))
+    for path in result.export(tmp_path).glob("*.csv"):
+        table = pd.read_csv(path, dtype=str, keep_default_na=False)
+        table.iloc[:, ::-1].assign(note="mine").to_csv(path, index=False)
+    assert mfopt.Result.load(tmp_path) == result
+
+
+def test_a_table_that_only_the_earlier_result_had_is_removed(tmp_path):
+    assert not (run("good").export(named().export(tmp_path)) / "outputs.csv").exists()
 
 
 @pytest.mark.filterwarnings("ignore:.*was taken for a variable")
