@@ -11,6 +11,7 @@ from ._base import Metamodel, Model
 from ._cheap_model import CheapModel
 from ._local.model import LocalGP
 from ._observations import Observations
+from ._order import in_order, settings_in_order
 from ._polynomial import LocalPolynomial, OsorioChong
 
 if TYPE_CHECKING:
@@ -61,9 +62,11 @@ __all__ = [
     "compare",
     "cross_validate",
     "files",
+    "in_order",
     "load",
     "plot_correction",
     "plot_slices",
+    "settings_in_order",
 ]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import metamodels
-from metamodels import Metamodel, Model, Observations
+from metamodels import Metamodel, Model, Observations, in_order, settings_in_order
 
 from .._problem import Problem
 from .._running import Evaluator
@@ -71,8 +71,11 @@ def suitable_metamodel(problem: Problem) -> str:
 
 def build_metamodel(metamodel: str | Metamodel, evaluator: Evaluator) -> Metamodel:
     if not isinstance(metamodel, str):
+        if not isinstance(metamodel, Model):
+            return metamodel
+        _require_dimension(metamodel, evaluator.problem)
         # Fitting a copy leaves the user's model, and so the next run with it, as it was.
-        return copy(metamodel) if isinstance(metamodel, Model) else metamodel
+        return copy(settings_in_order(metamodel, evaluator.problem.names))
     problem = evaluator.problem
     name = suitable_metamodel(problem) if metamodel == "auto" else metamodel
     if name in CALLING_CHEAP_MODEL + FITTED_TO_CHEAP_MODEL and not problem.low_fidelity:
@@ -84,19 +87,22 @@ def build_metamodel(metamodel: str | Metamodel, evaluator: Evaluator) -> Metamod
 
 def earlier_data(metamodel: str | Metamodel, run: Run) -> list[Observations]:
     """What is known before the run: the observations given to `solve`, and those that the model was fitted to."""
-    fitted = metamodel.data if isinstance(metamodel, Model) and metamodel.is_fitted else None
-    if fitted is not None and fitted.dimension != run.region.dimension:
-        raise ValueError(
-            f"The metamodel was fitted to {fitted.dimension} variables, but the problem has {run.region.dimension}."
-        )
-    sources = [run.earlier] if fitted == run.earlier else [run.earlier, fitted]
-    return [data for data in sources if data is not None]
+    earlier = [] if run.earlier is None else [run.earlier]
+    return earlier + [data for data in fitted_data(metamodel, run.evaluator.problem) if data != run.earlier]
 
 
-def fitted_data(setting: Any) -> list[Observations]:
+def fitted_data(setting: Any, problem: Problem) -> list[Observations]:
     """What the metamodels among a solver's settings, or those of a solver within it, have been fitted to."""
     if isinstance(setting, Model):
-        return [setting.data] if setting.is_fitted else []
+        _require_dimension(setting, problem)
+        return [in_order(setting.data, problem.names)] if setting.is_fitted else []
     if not isinstance(setting, Solver) or not is_dataclass(setting):
         return []
-    return [data for field in fields(setting) for data in fitted_data(getattr(setting, field.name))]
+    return [data for field in fields(setting) for data in fitted_data(getattr(setting, field.name), problem)]
+
+
+def _require_dimension(model: Model, problem: Problem) -> None:
+    if model.is_fitted and model.data.dimension != problem.dimension:
+        raise ValueError(
+            f"The metamodel was fitted to {model.data.dimension} variables, but the problem has {problem.dimension}."
+        )
