@@ -9,6 +9,7 @@ import json
 import math
 import re
 import warnings
+from collections.abc import Sequence
 from hashlib import blake2b
 from itertools import product
 from pathlib import Path
@@ -26,6 +27,7 @@ from .._support.errors import SimulationError
 from .._support.files import write_atomically
 from .judge import JUDGING_PATH, Judge
 from .trial import Record, Trial
+from .witness import Examiner, Witness
 
 FORMAT = "mfopt-comparison-run"
 FORMAT_VERSION = 1
@@ -46,32 +48,42 @@ class Archive:
     def method_folder(self, label: str) -> Path:
         return self._folder / (re.sub(r"[^a-z0-9]+", "-", label.lower())[:60].strip("-") or "method")
 
-    def load(self, trial: Trial) -> Record | None:
-        """The finished run, or None if it has yet to be made."""
-        path = self._path(trial)
-        if not path.exists():
-            return None
-        try:
-            content = json.loads(read_text(path, max_bytes=MAX_FILE_BYTES))
-            version = int(content["format_version"])
-            record = _checked(Record(**content["run"]), trial) if version <= FORMAT_VERSION else None
-        except (ValueError, KeyError, TypeError) as error:
-            warnings.warn(f"{path} is damaged ({error}), so that run is made again.", stacklevel=2)
-            return None
-        require_version(path, version, FORMAT_VERSION)
-        return record
+    def load(self, trials: Sequence[Trial]) -> list[Record | None]:
+        """Each finished run, or None if it has yet to be made. Runs of functions that have changed are refused."""
+        self._examiner = Examiner(trials[0].judge)
+        found = [self._read(trial) for trial in trials]
+        if witnesses := [witness for _, witness in filter(None, found)]:
+            self._examiner.check(witnesses, self._folder)
+        return [None if each is None else each[0] for each in found]
 
     def save(self, trial: Trial, record: Record) -> None:
         path = self._path(trial)
         path.parent.mkdir(exist_ok=True)
         content = {"format": FORMAT, "format_version": FORMAT_VERSION, "run": dataclasses.asdict(record)}
-        write_atomically(path, json.dumps(content))
+        write_atomically(path, json.dumps(content))  # now, as the witness takes replications
+        write_atomically(path, json.dumps(content | {"witness": self._examiner.witness(record)._asdict()}))
         for unfinished in path.parent.glob(f"{path.stem}.db*"):
             unfinished.unlink()
 
     def replication_store(self, trial: Trial) -> Path:
         """For the replications of a run that is under way."""
         return self._path(trial).with_suffix(".db")
+
+    def _read(self, trial: Trial) -> tuple[Record, Witness] | None:
+        path, found = self._path(trial), None
+        if not path.exists():
+            return None
+        try:
+            content = json.loads(read_text(path, max_bytes=MAX_FILE_BYTES))
+            if (version := int(content["format_version"])) <= FORMAT_VERSION:
+                record = _checked(Record(**content["run"]), trial)
+                given = content.get("witness")
+                found = record, self._examiner.implied(record) if given is None else _witness(trial, **given)
+        except (ValueError, KeyError, TypeError) as error:
+            warnings.warn(f"{path} is damaged ({error}), so that run is made again.", stacklevel=2)
+            return None
+        require_version(path, version, FORMAT_VERSION)
+        return found
 
     def _path(self, trial: Trial) -> Path:
         """A built-in problem's best value may end in another digit on another processor, and is the same problem."""
@@ -107,8 +119,15 @@ def _checked(record: Record, trial: Trial) -> Record:
     return record
 
 
+def _witness(trial: Trial, code: str, points: list[list[int]], values: list[list[float]]) -> Witness:
+    if len(points) != len(values) or any(len(x) != len(trial.start) for x in points):
+        raise ValueError("its witness is cut short")
+    return Witness(code, [tuple(map(int, x)) for x in points], [list(map(float, row)) for row in values])
+
+
 def _identity(judge: Judge) -> list[Any]:
     problem, region = judge.problem, judge.problem.region
+    is_bare = problem.objective is None and not problem.targets
     return [
         [judge.replications if judge.truth is None else None, judge.best_value, judge.tolerance],
         [judge.execution.get("batch_size", 1), judge.execution.get("on_failure", "stop")],
@@ -116,6 +135,7 @@ def _identity(judge: Judge) -> list[Any]:
         describe([region.lower, region.upper, region.linear.matrix, region.linear.lower, region.linear.upper]),
         [[model.cost, model.stochastic] for model in problem.low_fidelity],
         _specimens(judge),
+        *([] if is_bare else [fingerprint([problem.objective, problem.targets])]),
     ]
 
 

@@ -26,7 +26,7 @@ class TakesBatch:
 
 
 class StatesIdentity(ABC):
-    """A simulator whose outputs depend on something other than its attributes, such as the contents of files."""
+    """A simulator whose code is in files that Python does not load, so that only it can show an edit to them."""
 
     @abstractmethod
     def identity(self) -> object:

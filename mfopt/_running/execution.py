@@ -12,7 +12,7 @@ from .._problem import Problem
 from .._support.arguments import require_choice, require_seconds, require_whole
 from .calls import Model, models_of
 from .evaluator import Evaluator
-from .recheck import vouch_again, vouched_for
+from .recheck import Recheck
 from .runner import Runner
 from .store import Store
 from .workers import InProcess, Workers
@@ -30,6 +30,7 @@ class Execution:
     executor: Any = None
     batch_size: int = 1
     store: str | os.PathLike[str] | None = None
+    recheck: int | None = None
     retries: int = DEFAULT_RETRIES
     timeout: float | None = None
     on_failure: str = "stop"
@@ -37,6 +38,7 @@ class Execution:
     def __post_init__(self) -> None:
         self.workers = require_whole("workers", self.workers, 1)
         self.batch_size = require_whole("batch_size", self.batch_size, 1)
+        self.recheck = None if self.recheck is None else require_whole("recheck", self.recheck, 0)
         self.retries = require_whole("retries", self.retries, 0)
         self.timeout = require_seconds("timeout", self.timeout)
         require_choice("on_failure", self.on_failure, ON_FAILURE)
@@ -61,11 +63,15 @@ class Execution:
             store = None if self.store is None else stack.enter_context(closing(Store(self.store, problem, seed)))
             seed = seed if store is None else store.seed
             seed = secrets.randbits(32) if seed is None else seed
-            if store is not None:
-                store.begin(seed, vouched_for(store, Runner(paid, workers, retries=self.retries)))
-                stack.callback(vouch_again, store, paid)
             runner = Runner(models, workers, store, self.retries, self.on_failure)
-            yield Evaluator(problem, budget, seed, batch_size=self.batch_size, runner=runner)
+            evaluator = Evaluator(problem, budget, seed, batch_size=self.batch_size, runner=runner)
+            if store is not None:
+                check = Recheck(store, paid, workers, self.retries)
+                check.run(self.recheck, with_failures=self.on_failure == "infeasible")
+                store.begin(seed, check.fingerprints)
+                stack.callback(check.vouch_again)
+                evaluator.store_check = " ".join(check.findings)
+            yield evaluator
 
     def _workers(self, models: dict[int, Model]) -> Workers:
         if self.executor is not None:

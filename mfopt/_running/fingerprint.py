@@ -1,7 +1,8 @@
 """A digest of what a function computes: its code, and the values that the code can reach.
 
-An equal fingerprint lets a store be trusted at no cost. An unequal one proves nothing, as a bug may have been
-fixed, and leads only to a spot check. So the walk errs on the side of seeing too much.
+It vouches for nothing, as it cannot see into data files or installed packages. One that differs shows an edit, which
+is worth a larger check and a word to the user. It also names the stored runs of comparisons, so whatever changes the
+digest of a function loses those.
 """
 
 import os
@@ -51,7 +52,7 @@ def fingerprint(function: object) -> str:
             except Exception:  # a file, a lock or a connection
                 parts = []
             pending += [*parts, len(parts), type(item).__name__]
-    return secrets.token_hex(16)  # too large to vouch for
+    return secrets.token_hex(16)  # too large to walk
 
 
 def _parts(item: Any) -> Iterable[object]:

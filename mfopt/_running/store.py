@@ -4,7 +4,7 @@ A solver is a deterministic function of its replications, so they are all that n
 the solver again, with every replication that is here costing no time. docs/resuming.md gives the format.
 
 The connection holds SQLite's exclusive lock for the whole run. That keeps out a second run, ends with the process
-however it dies, and needs no shared memory, which network file systems lack.
+however it dies (unless the file system has no locks), and needs no shared memory, which network file systems lack.
 """
 
 import json
@@ -21,10 +21,10 @@ from metamodels.files import require_version
 
 from .._problem import Problem, Reading
 from .calls import Replication
+from .database import connect, lock_folder
 
 FORMAT_VERSION, BARE_VERSION = 2, 1  # a store stays at the first until it holds outputs by name
 APPLICATION_ID = int.from_bytes(b"mfop")
-LOCK_WAIT_SECONDS = 0.2
 SMALLEST_DATABASE = 512  # bytes; SQLite would take some shorter files for empty ones, and overwrite them
 SLOW_SECONDS = 0.05  # for a replication this slow, waiting for the disk is worth it
 _TABLES = (
@@ -72,10 +72,13 @@ class Store:
         """What an earlier run found."""
         return self._entries.get(job)
 
-    def specimens(self, fidelity: int) -> dict[Replication, Reading]:
-        """The first and the last value of a fidelity: usually one at the start, and one near the optimum."""
-        values = [(j, e.value) for j, e in self._entries.items() if j.fidelity == fidelity and e.value is not None]
-        return dict(values[:1] + values[-1:])
+    def entries(self, fidelity: int) -> dict[Replication, Entry]:
+        """All that earlier runs found with one function, oldest first."""
+        return {job: entry for job, entry in self._entries.items() if job.fidelity == fidelity}
+
+    def forget_failures(self) -> None:
+        """Have the replications that failed run again. Their new rows will outrank the old."""
+        self._entries = {job: entry for job, entry in self._entries.items() if entry.failure is None}
 
     def begin(self, seed: int, fingerprints: dict[str, list[str]]) -> None:
         """Claim the file for this problem, seed and set of functions."""
@@ -119,15 +122,12 @@ class Store:
             self._is_open = False
             self._connection.close()
 
-    def _connect(self, mode: str) -> sqlite3.Connection:
-        uri = f"{self.path.resolve().as_uri()}?mode={mode}"
-        return sqlite3.connect(uri, LOCK_WAIT_SECONDS, isolation_level=None, uri=True)
-
     def _open(self) -> None:
         """Lock the file, and read it."""
-        self._connection, self._is_open = self._connect("rwc"), True
+        self._connection, self._is_open = connect(self.path, "rwc"), True
         try:
             self._connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+            self._connection.execute("PRAGMA fullfsync = ON")  # on macOS a plain fsync leaves data in the disk's cache
             self._connection.execute("PRAGMA page_size = 1024")  # each commit writes a whole page
             self._connection.execute("BEGIN EXCLUSIVE")
             self._read(self._connection)
@@ -147,7 +147,7 @@ class Store:
             return False
         index_existed = index.exists()
         try:
-            with closing(self._connect("ro")) as connection:
+            with closing(connect(self.path, "ro")) as connection:
                 self._read(connection)
         except sqlite3.OperationalError as error:
             if _code(error) == sqlite3.SQLITE_ERROR:
@@ -210,9 +210,10 @@ class Store:
         except sqlite3.DatabaseError as error:
             code = _code(error)
             if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
-                raise ValueError(
-                    f"The store {self.path} is in use by another run. Wait for that to end, or give another file."
-                ) from None
+                remedy = "Wait for that to end, or give another file."
+                if (mark := lock_folder(self.path)).is_dir():
+                    remedy += f" This file system has no locks, so if that run was killed, delete the folder {mark}."
+                raise ValueError(f"The store {self.path} is in use by another run. {remedy}") from None
             if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
                 raise OSError(
                     f"Cannot write to the store {self.path}: the disk is full or failing ({error}). "

@@ -13,13 +13,15 @@ import mfopt
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*marked infeasible")
 
-SPOT_CHECK = 10  # the most calls of one function that checking a store may repeat
+# The most calls of one function that checking a store may repeat. Another Python's bytecode counts as an edit.
+SPOT_CHECK = 10 if platform.python_version().startswith("3.11.") else 15
 RECOGNITION = 20  # the most with which a comparison may recognise its problem; one run makes about 100
 
 
 def most_repeats(calls, stored):
     """Noise makes each value unique to its random numbers, so a call that gives a stored row has run it again."""
-    return max(Counter(call[0] for call in calls if call in stored).values(), default=0)
+    valued = [call for call in calls if call[2] is not None]  # a refusal looks the same on any random numbers
+    return max(Counter(call[0] for call in valued if call in stored).values(), default=0)
 
 
 def stored_runs(folder):

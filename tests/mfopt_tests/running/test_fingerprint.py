@@ -53,6 +53,6 @@ def test_it_is_the_same_in_another_process():
     assert printed.strip() == fingerprint_of(SOURCE)
 
 
-def test_what_is_too_large_to_walk_is_never_vouched_for(monkeypatch):
+def test_what_is_too_large_to_walk_counts_as_changed(monkeypatch):
     monkeypatch.setattr("mfopt._running.fingerprint.MAX_OBJECTS", 10)
     assert fingerprint_of(SOURCE) != fingerprint_of(SOURCE)

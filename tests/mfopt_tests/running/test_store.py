@@ -1,11 +1,12 @@
 """Resuming from a store, and refusing the wrong one."""
 
+import errno
 import shutil
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
@@ -13,7 +14,9 @@ from scipy.optimize import LinearConstraint
 
 import mfopt
 from mfopt._running.calls import Replication
+from mfopt._running.database import uri
 from mfopt._running.execution import Execution
+from mfopt._running.recheck import USUAL_COUNT
 from mfopt._running.store import Store
 
 BOUNDS = [(0, 50)] * 2
@@ -45,10 +48,10 @@ def store(tmp_path):
     return tmp_path / "run?#%.db"
 
 
-def test_running_again_simulates_nothing_and_needs_no_seed(store):
+def test_running_again_simulates_only_the_check_and_needs_no_seed(store):
     again = Bowl()
     assert solve(again, store, seed=None) == solve(Bowl())
-    assert again.calls == 0
+    assert again.calls == USUAL_COUNT
     assert list(contents(store.parent)) == [store.name]
 
 
@@ -59,7 +62,7 @@ def test_a_larger_budget_goes_on_from_there(method, tmp_path):
     longer = solve(simulate, tmp_path / "run.db", method=method)
     assert longer == solve(Bowl(), method=method)
     # Only the first run's final estimate can be of no further use.
-    assert simulate.calls <= longer.replications + first.replications_by_phase["final estimate"]
+    assert simulate.calls <= longer.replications + first.replications_by_phase["final estimate"] + USUAL_COUNT
 
 
 def test_costly_cheap_models_are_stored_and_vouched_for(tmp_path):
@@ -76,7 +79,7 @@ def test_costly_cheap_models_are_stored_and_vouched_for(tmp_path):
         return x.sum()
 
     assert sampled(noisy, exact) == sampled(noisy, exact)
-    assert (noisy.calls, len(asked)) == (6, 2)
+    assert (noisy.calls, len(asked)) == (2 * 6, 2 * 2)  # so few are all checked
     with pytest.raises(ValueError, match="the cheap model '<lambda>' has changed"):
         sampled(noisy, lambda x: x.prod())
 
@@ -85,7 +88,8 @@ def test_fixing_a_crash_keeps_the_replications(tmp_path):
     broken, fixed = Bowl(breaks_below=10), Bowl()
     with pytest.raises(mfopt.SimulationError, match="run again to resume"):
         solve(broken, tmp_path / "run.db", retries=0)
-    result = solve(fixed, tmp_path / "run.db")
+    with pytest.warns(UserWarning, match="has changed since"):
+        result = solve(fixed, tmp_path / "run.db", recheck=2)
     assert result == solve(Bowl())
     assert broken.calls + fixed.calls == result.replications + 1 + 2  # the crash, and the spot check
 
@@ -95,8 +99,9 @@ def test_points_ruled_out_stay_so_until_the_user_chooses_otherwise(tmp_path):
     simulate = Bowl(breaks_below=10)
     first, calls = solve(simulate, tmp_path / "run.db", on_failure="infeasible"), simulate.calls
     assert solve(simulate, tmp_path / "run.db", on_failure="infeasible") == first
-    assert simulate.calls == calls
-    assert solve(Bowl(), tmp_path / "run.db") == solve(Bowl())
+    assert simulate.calls == calls + USUAL_COUNT
+    with pytest.warns(UserWarning, match="has changed since"):
+        assert solve(Bowl(), tmp_path / "run.db") == solve(Bowl())
 
 
 @pytest.mark.parametrize("killed", [False, True])
@@ -205,7 +210,7 @@ def test_a_full_disk_is_explained_and_the_store_still_opens(tmp_path, room):
     resumed = Bowl()
     result = solve(resumed, tmp_path / "run.db")
     assert result == solve(Bowl())
-    assert simulate.calls + resumed.calls <= result.replications + 1
+    assert simulate.calls + resumed.calls <= result.replications + 1 + USUAL_COUNT
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
@@ -219,4 +224,41 @@ def test_killed_again_and_again_it_repeats_only_what_was_in_flight(tmp_path, met
     calls = (tmp_path / "calls.log").read_text().splitlines()
     assert result == mfopt.Result.load(tmp_path / "uninterrupted")
     assert len(set(calls)) == result.replications
-    assert len(calls) <= result.replications + kills * workers
+    assert len(calls) <= result.replications + kills * (workers + USUAL_COUNT)
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"),
+    [
+        (r"\\server\team\run 1.db", "file:////server/team/run%201.db"),
+        (r"C:\études\a?#%.db", "file:///C:/%C3%A9tudes/a%3F%23%25.db"),
+    ],
+)
+def test_a_windows_path_gives_a_uri_with_no_authority(file, expected):
+    assert uri(PureWindowsPath(file)) == expected
+
+
+def test_the_disk_is_asked_to_empty_its_own_cache(tmp_path):
+    with closing(Store(tmp_path / "run.db", mfopt.Problem(Bowl(), BOUNDS), 1)) as store:
+        assert store._connection.execute("PRAGMA fullfsync").fetchone() == (1,)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fcntl")
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_with_no_locks_a_folder_keeps_out_a_second_run(tmp_path, monkeypatch, code):
+    def no_locks(*_):
+        raise OSError(code, "no locks")
+
+    def snapshot(progress):
+        if progress.replications > 50 and not killed.exists():
+            shutil.copytree(live, killed)
+
+    monkeypatch.setattr("fcntl.lockf", no_locks)
+    live, killed, resumed = tmp_path / "live", tmp_path / "killed", Bowl()
+    result = solve(Bowl(), live / "run.db", callback=snapshot)
+    assert list(contents(live)) == ["run.db"]
+    with pytest.raises(ValueError, match=r"in use.*no locks.*delete the folder .*run\.db\.lock"):
+        solve(Bowl(), killed / "run.db")
+    (killed / "run.db.lock").rmdir()
+    assert solve(resumed, killed / "run.db") == result == solve(Bowl())
+    assert resumed.calls < result.replications - 50 + USUAL_COUNT
