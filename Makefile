@@ -2,8 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+LOWEST ?= build/lowest
+# Between them these use every dependency.
+LOWEST_TESTS := tests/release tests/test_packaging.py \
+	$(addprefix tests/metamodels_tests/, reading test_every_model.py test_pspline.py) \
+	$(addprefix tests/mfopt_tests/, cli lattice study report/test_page.py running/test_workers.py running/test_dask.py)
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint lowest benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/mfopt run housing
@@ -16,6 +21,13 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Each `name>=version` in pyproject.toml is pinned to that version. SimOpt is left out, as it asks for later ones.
+lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	grep -oE '"[][a-z0-9-]+>=[0-9.]+' pyproject.toml | sed -E '/setuptools/d; s/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[dask]" hypothesis pytest
+	$(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS)
 
 benchmarks: $(VENV)/.installed-benchmarks
 	$(BIN)/python benchmarks/solvers.py --workers 2
