@@ -60,7 +60,7 @@ def audit(
         tolerance: the error in a variable's slope that is put up with, as a share of that slope.
         radius: keep the points within this share of each variable's range from `x0`.
         step: take differences over this share of the range covered, and at least one unit.
-        execution: `workers`, `executor`, `store`, `retries`, `timeout` and `on_failure`, as for `solve`.
+        execution: `workers`, `executor`, `store`, `recheck`, `retries`, `timeout` and `on_failure`, as for `solve`.
 
     >>> problem = Problem(
     ...     lambda x, rng: (x[0] - 10) ** 2 + (x[1] - 10) ** 2 + rng.normal(),
@@ -119,6 +119,7 @@ def audit(
         seed=evaluator.seed,
         budget=budget,
         message=message,
+        store_check=evaluator.store_check,
     )
 
 

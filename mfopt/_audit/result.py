@@ -12,7 +12,8 @@ from metamodels import Observations
 from .._results.diagnostics import per_variable
 from .._results.export import observation_table
 from .._results.slope_errors import FIXED, GOOD, NOISELESS, UNCLEAR, WRONG, with_verdict, worst_first
-from .._support.files import csv_text, json_text, made_folder, write_atomically
+from .._support.files import csv_text, json_text
+from .._support.folders import write_together
 from .._support.wording import aligned, counted, listed, visible
 from .scoring import CHEAP
 
@@ -34,6 +35,7 @@ class Audit:
         points, sample_size: the gradients that were simulated, and the replications of each.
         replications, low_fidelity_calls, cost: what was spent. `cost` never exceeds `budget`.
         message: empty, unless the audit was interrupted.
+        store_check: if the audit resumed, what was checked of its store.
         names, tolerance, seed, budget: what was asked. `seed` repeats the audit.
     """
 
@@ -49,6 +51,7 @@ class Audit:
     low_fidelity_calls: int
     cost: float
     message: str
+    store_check: str = ""
     names: tuple[str, ...]
     tolerance: float
     seed: int
@@ -61,15 +64,13 @@ class Audit:
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write `audit.json` and the tables, as `audit-*.csv`, into `folder`, and return the folder."""
-        folder = made_folder(folder)
         tables = {"variables": self.variables, "models": self.models, "gradients": self.gradients}
-        for name, table in (tables | {"observations": observation_table(self.observations, self.names)}).items():
-            write_atomically(folder / f"audit-{name}.csv", csv_text(table))
-        content = {name: value for name, value in vars(self).items() if name != "observations"}
+        files = {f"audit-{name}.csv": csv_text(table) for name, table in tables.items()}
+        files["audit-observations.csv"] = csv_text(observation_table(self.observations, self.names))
+        content = {name: value for name, value in vars(self).items() if name not in ("observations", "store_check")}
         content |= {name: table.to_dict("records") for name, table in tables.items()}
         heading = {"format": FORMAT, "format_version": FORMAT_VERSION, "wrong_variables": self.wrong_variables}
-        write_atomically(folder / "audit.json", json_text(heading | content))
-        return folder
+        return write_together(folder, files | {"audit.json": json_text(heading | content)})
 
     def __repr__(self) -> str:
         cheap = f" and {counted(self.low_fidelity_calls, 'cheap call')}" if self.low_fidelity_calls else ""

@@ -1,5 +1,6 @@
 """Writing to the terminal. Whatever came from a user's file is shown as text, never as markup or control codes."""
 
+import logging
 import math
 import re
 import sys
@@ -11,6 +12,7 @@ from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as ProgressBar
 
 from .._driver.stopping import Progress
+from .._running.recheck import LOG
 from .._support.wording import roughly
 
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -26,6 +28,24 @@ def printable(text: str) -> str:
 
 def say(*lines: str) -> None:
     print(printable("\n".join(lines)), flush=True)
+
+
+@contextmanager
+def saying_checks() -> Iterator[None]:
+    """Print what is checked of a store, as it happens."""
+    handler, level = _Saying(), LOG.level
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
+
+
+class _Saying(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What `compare` returns: the runs, and three views of them."""
 
+import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +12,8 @@ import pandas as pd
 from validation import Noise
 
 from .._problem import Goal
-from .._support.files import csv_text, json_text, write_atomically
+from .._support.files import csv_text, json_text
+from .._support.folders import write_together
 from .._support.types import Floats
 from .._support.wording import counted, rounded, visible
 from .intervals import mean_interval, median_interval, share_interval, unseen_share
@@ -70,18 +72,11 @@ class Comparison:
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write the four tables as CSV, `comparison.png` and `comparison.json` into `folder`, and return it."""
-        folder = Path(folder)
-        if folder.exists() and not folder.is_dir():
-            raise NotADirectoryError(f"Cannot export into {folder}: it is a file. Give a folder.")
-        folder.mkdir(parents=True, exist_ok=True)
-        for name in ("table", "runs", "progress", "solvability"):
-            write_atomically(folder / f"{name}.csv", csv_text(getattr(self, name)))
-        self.plot().savefig(folder / "comparison.png", dpi=130)
+        tables = {f"{name}.csv": csv_text(getattr(self, name)) for name in ("table", "runs", "progress", "solvability")}
+        self.plot().savefig(picture := io.BytesIO(), format="png", dpi=130)
         summary = {name: getattr(self, name) for name in ("budget", "best_value", "tolerance")}
-        write_atomically(
-            folder / "comparison.json", json_text({"format": FORMAT, "format_version": FORMAT_VERSION} | summary)
-        )
-        return folder
+        text = json_text({"format": FORMAT, "format_version": FORMAT_VERSION} | summary)
+        return write_together(folder, {**tables, "comparison.png": picture.getvalue(), "comparison.json": text})
 
     def __repr__(self) -> str:
         rows = [["method", "mean final value", "behind the leader", "settled", "median cost to settle"]]

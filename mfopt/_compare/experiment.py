@@ -30,7 +30,7 @@ from .trial import Outsider, Record, Trial
 Method = str | Solver | Outsider
 MAX_SEEDS = 10_000
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-EXECUTION_OPTIONS = ("batch_size", "retries", "timeout", "on_failure")
+EXECUTION_OPTIONS = ("batch_size", "recheck", "retries", "timeout", "on_failure")
 
 
 def compare(
@@ -62,7 +62,7 @@ def compare(
         workers, executor: make this many runs at a time in local processes, or send them to an executor.
         store: a folder for the runs. Those found there are not made again, and unfinished ones resume.
         callback: gets the number of runs finished and the number in all, after each run.
-        execution: `batch_size`, `retries`, `timeout` and `on_failure`, as for `solve`.
+        execution: `batch_size`, `recheck`, `retries`, `timeout` and `on_failure`, as for `solve`.
 
     >>> problem = Problem(lambda x, rng: (x[0] - 7) ** 2 + rng.normal(), bounds=[(0, 50)])
     >>> compare(problem, ["rspline"], budget=200, seeds=3).runs["x"].tolist()
@@ -83,7 +83,7 @@ def compare(
         for label, method in labelled.items()
     ]
     archive = None if store is None else Archive(Path(store))
-    stored = [archive.load(trial) if archive else None for trial in trials]
+    stored = archive.load(trials) if archive else []
     records = {index: record for index, record in enumerate(stored) if record is not None}
     missing = {index: trial for index, trial in enumerate(trials) if index not in records}
     # A test problem is quick to run again, and an executor's machines may not see the folder.

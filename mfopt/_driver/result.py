@@ -31,6 +31,7 @@ class Result(ResultData):
         status: why the search stopped: "converged" within the tolerance, "budget", "time", "patience", "callback",
             "interrupted", "infeasible" if it gave up on the targets, or "finished" if it had nothing left to do.
         message: the same in words.
+        store_check: if the run resumed, what was checked of its store. It is not exported, and `==` ignores it.
         history: a row each time the recommendation changed, with the `replications` and `cost` spent by then.
             It is what stopping there would have given.
         diagnostics: the gate's verdicts.

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metamodels import Observations
+from metamodels import Observations, in_order
 from validation import require_confidence
 
 from .._lattice import find_start, sample_uniform
@@ -60,6 +60,7 @@ def solve(
     executor: Executor | None = None,
     batch_size: int = 1,
     store: str | os.PathLike[str] | None = None,
+    recheck: int | None = None,
     retries: int = DEFAULT_RETRIES,
     timeout: float | None = None,
     on_failure: Literal["stop", "infeasible"] = "stop",
@@ -83,6 +84,8 @@ def solve(
         batch_size: the fewest replications worth sending at once. Set it to the number of workers to keep them
             busy. Unlike that number, it can change the search.
         store: a SQLite file that gets each replication as it ends. Running again with it resumes.
+        recheck: how many stored replications are first run again, outside the budget, to see that the simulator is
+            still the same. By default 8, and more if its code is known to have changed.
         retries: how often a replication that fails is tried again, on the same random numbers and free of charge.
         timeout: the seconds after which one replication counts as failed.
         on_failure: what follows the last try: "stop" raises `SimulationError`, "infeasible" rules the point out.
@@ -97,7 +100,7 @@ def solve(
     seed = None if seed is None else require_whole("seed", seed, 0)
     given_start = None if x0 is None else checked_point(problem, x0, "The start x0")
     _check_question(problem, solver)
-    _check_observations(problem, observations)
+    observations = _checked_observations(problem, observations)
     assessment = _assessment(solver, tolerance, confidence)
     rules = StoppingRules(time_limit, patience, callback)
     execution = Execution(
@@ -105,13 +108,14 @@ def solve(
         executor=executor,
         batch_size=batch_size,
         store=store,
+        recheck=recheck,
         retries=retries,
         timeout=timeout,
         on_failure=on_failure,
     )
 
     with execution.evaluator(problem, budget, seed) as evaluator:
-        evaluator.path_offset = path_offset([*filter(None, [observations]), *fitted_data(solver)])
+        evaluator.path_offset = path_offset([*filter(None, [observations]), *fitted_data(solver, problem)])
         rng = solver_stream(evaluator.seed)
         start = find_start(problem.region, rng) if given_start is None else given_start
         history, ending = History(evaluator, start), Ending(assessment is not None, bool(problem.targets))
@@ -155,6 +159,7 @@ def solve(
         cost=min(float(evaluator.budget.spent), float(budget)),
         status=reason.status,
         message=said,
+        store_check=evaluator.store_check,
         history=typed_table(history.rows, HISTORY_COLUMNS),
         diagnostics=diagnostics,
         observations=data,
@@ -222,14 +227,13 @@ def _search(solver: Solver, run: Run, may_move_start: bool) -> Reason:
     raise refused_start(run.evaluator, refused)
 
 
-def _check_observations(problem: Problem, observations: Observations | None) -> None:
+def _checked_observations(problem: Problem, observations: Observations | None) -> Observations | None:
     if observations is None:
-        return
+        return None
     if not isinstance(observations, Observations):
         raise TypeError(f"observations must be metamodels.Observations, not {type(observations).__name__}.")
     if observations.dimension != problem.dimension:
         raise ValueError(
             f"observations have {observations.dimension} variables, but the problem has {problem.dimension}."
         )
-    if observations.names != problem.names and set(observations.names) == set(problem.names):
-        raise ValueError(f"observations list the variables in another order. Use {list(problem.names)}.")
+    return in_order(observations, problem.names)

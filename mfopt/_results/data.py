@@ -42,6 +42,7 @@ class ResultData:
     cost: float
     status: Status = "finished"
     message: str
+    store_check: str = ""
     history: pd.DataFrame
     diagnostics: Diagnostics
     observations: Observations | None
@@ -83,7 +84,7 @@ class ResultData:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ResultData):
             return False
-        return all(_same(value, vars(other)[name]) for name, value in vars(self).items())
+        return all(_same(value, vars(other)[name]) for name, value in vars(self).items() if name != "store_check")
 
     def __repr__(self) -> str:
         error = f"± {self.stderr:.3g} (standard error)" if self.objective else "(exact)"

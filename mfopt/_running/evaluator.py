@@ -30,6 +30,7 @@ class Evaluator:
         batch_size: the fewest replications worth sending at once. It never depends on the number of workers.
         before_batch: called before each batch of the simulator; it may raise `Stop`.
         path_offset: added to a path's number to name its streams. Set it before anything is run.
+        store_check: which stored replications were run again to check the store, in words.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Evaluator:
         self.goal = problem.goal
         self.before_batch: Callable[[], None] = lambda: None
         self.path_offset = 0
+        self.store_check = ""
         self._records = Records()
         self._pseudo_outputs: dict[tuple[Source, Point], Floats] = {}
 

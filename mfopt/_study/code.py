@@ -13,13 +13,12 @@ from typing import Any
 from metamodels.files import read_text
 
 from .._running.calls import describe_error
-from .._running.conventions import StatesIdentity
 from .reading import suggestion
 
 MAX_SOURCE_BYTES = 10_000_000
 
 
-class FileFunction(StatesIdentity):
+class FileFunction:
     """The function that "file.py:name" or "package.module:name" refers to.
 
     It is pickled as the text of its file. So a worker needs no shared disk for that file, is not upset by what the
@@ -40,7 +39,7 @@ class FileFunction(StatesIdentity):
         functions = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
         if not callable(function := getattr(module, name, None)):
             raise ValueError(f"{origin} has no function called {name!r}. {suggestion(name, functions)}")
-        self.__wrapped__ = function  # where `inspect.signature` looks
+        self.__wrapped__ = function  # where `inspect.signature` and fingerprints look
 
     @classmethod
     def find(cls, reference: str, folder: Path) -> "FileFunction":
@@ -61,9 +60,6 @@ class FileFunction(StatesIdentity):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FileFunction, self._recipe
-
-    def identity(self) -> object:
-        return self.__wrapped__
 
 
 def _read_source(file: Path) -> str:

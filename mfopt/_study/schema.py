@@ -154,6 +154,7 @@ class Running(Table):
     batch_size: Whole = Field(1, ge=1, description="a whole number, 1 or more")
     time_limit: float | None = Field(None, gt=0, description=_SECONDS)
     patience: Whole | None = Field(None, ge=1, description="a whole number of replications")
+    recheck: Whole | None = Field(None, ge=0, description="a whole number of replications, 0 or more")
 
 
 class StudyFile(Table):

@@ -61,7 +61,7 @@ class Batch(TakesBatch):
     def call_batch(self, points: Ints, rngs: list[np.random.Generator], **extra: Any) -> Sequence[Any]:
         count, outputs = len(points), self.function(points, rngs, **extra)
         try:
-            rows = list(outputs) if isinstance(outputs, list | tuple) else list(np.asarray(outputs))
+            rows = list(outputs) if isinstance(outputs, list | tuple) else list(np.asanyarray(outputs))
         except TypeError:
             raise SimulationError(f"it returned {outputs!r:.80}, not a list with a number for each point.") from None
         if len(rows) != count:

@@ -15,7 +15,6 @@ import numpy as np
 
 from .._lattice.parse import BoundsLike, ConstraintLike
 from .._problem import Problem
-from .._running.conventions import StatesIdentity
 from .._support.arguments import require_choice, require_whole
 from .._support.errors import Infeasible
 from .._support.types import Ints
@@ -59,7 +58,7 @@ def from_simopt(problem: Any, *, constraints: Iterable[ConstraintLike] = ()) -> 
     )
 
 
-class _SimOptSimulator(StatesIdentity):
+class _SimOptSimulator:
     def __init__(self, problem: Any) -> None:
         self._problem = problem
 
@@ -76,11 +75,6 @@ class _SimOptSimulator(StatesIdentity):
 
     def allows(self, x: Ints) -> bool:
         return bool(self._problem.check_deterministic_constraints(tuple(map(int, x))))
-
-    def identity(self) -> object:
-        problem, model = self._problem, self._problem.model
-        fixed = {name: value for name, value in model.factors.items() if name not in problem.model_decision_factors}
-        return type(problem), type(model), problem.factors, fixed
 
 
 def from_pymoso(

@@ -13,8 +13,8 @@ from ..._results.slope_errors import TOLERANCE
 from ..._support.files import made_folder, write_atomically
 from ..cluster import dask_client, terminate_as_interrupt
 from ..target import STUDY_FILE, PlanOption, ScaleOption, ScenarioOption, TargetArgument, load_target
-from ..terminal import say
-from .run import INTERRUPTED_EXIT_CODE
+from ..terminal import say, saying_checks
+from .run import INTERRUPTED_EXIT_CODE, RECHECK_HELP
 
 
 def audit(
@@ -33,6 +33,7 @@ def audit(
     workers: Annotated[int | None, typer.Option(help="The number of local processes.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler, to run on.")] = None,
     store: Annotated[Path | None, typer.Option(help="A file to keep replications in, and to resume from.")] = None,
+    recheck: Annotated[int | None, typer.Option(help=RECHECK_HELP)] = None,
     output: Annotated[
         Path | None, typer.Option(help="The folder for results; mfopt-results/NAME-audit by default.")
     ] = None,
@@ -50,8 +51,9 @@ def audit(
     folder = made_folder(output or Path("mfopt-results", f"{loaded.name}-audit"))
     if workers is None:
         workers = 1 if scheduler else loaded.options.get("workers", 1)
+    options = loaded.options | ({} if recheck is None else {"recheck": recheck})
     say(f"Auditing {loaded.name} with a budget of {budget:,} replications.", "")
-    with terminate_as_interrupt(), dask_client(scheduler) as client:
+    with terminate_as_interrupt(), saying_checks(), dask_client(scheduler) as client:
         found = _audit.audit(
             loaded.problem,
             loaded.x0,
@@ -64,7 +66,7 @@ def audit(
             workers=workers,
             executor=client,
             store=store,
-            **{name: value for name, value in loaded.options.items() if name in EXECUTION_OPTIONS},
+            **{name: value for name, value in options.items() if name in EXECUTION_OPTIONS},
         )
     say(repr(found))
     write_atomically(found.export(folder) / "audit.png", _picture(found))

@@ -11,7 +11,8 @@ from ..._compare.experiment import EXECUTION_OPTIONS
 from ..._solvers import SOLVERS, as_solver
 from ..cluster import dask_client, terminate_as_interrupt
 from ..target import PlanOption, ScaleOption, ScenarioOption, TargetArgument, load_target
-from ..terminal import say
+from ..terminal import say, saying_checks
+from .run import RECHECK_HELP
 
 # One of each kind that runs on any problem: gradient search, local random search, and the floor.
 RIVALS = ("rspline", "aha", "random-search")
@@ -34,6 +35,7 @@ def compare(
     tolerance: Annotated[float | None, typer.Option(help="The gap that counts as solved.")] = None,
     workers: Annotated[int | None, typer.Option(help="Runs at a time.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler, to make the runs.")] = None,
+    recheck: Annotated[int | None, typer.Option(help=RECHECK_HELP)] = None,
     output: Annotated[
         Path | None, typer.Option(help="The folder for results; mfopt-results/NAME-comparison by default.")
     ] = None,
@@ -50,7 +52,8 @@ def compare(
     folder = output or Path("mfopt-results", f"{loaded.name}-comparison")
     if workers is None:
         workers = 1 if scheduler else loaded.options.get("workers", 1)
-    with terminate_as_interrupt(), dask_client(scheduler) as client:
+    options = loaded.options | ({} if recheck is None else {"recheck": recheck})
+    with terminate_as_interrupt(), saying_checks(), dask_client(scheduler) as client:
         comparison = _compare.compare(
             loaded.case or loaded.problem,
             {name: own if name == own.name else name for name in names},
@@ -63,7 +66,7 @@ def compare(
             executor=client,
             store=folder / "runs",
             callback=lambda done, total: print(f"{done:,} of {total:,} runs", file=sys.stderr, flush=True),
-            **{name: value for name, value in loaded.options.items() if name in EXECUTION_OPTIONS},
+            **{name: value for name, value in options.items() if name in EXECUTION_OPTIONS},
         )
     comparison.export(folder)
     say(repr(comparison), f"The tables, and the curves in comparison.png, are in {folder}")

@@ -19,10 +19,11 @@ from .. import comparison
 from ..cluster import dask_client, terminate_as_interrupt
 from ..summary import summary
 from ..target import PlanOption, ScaleOption, ScenarioOption, Target, TargetArgument, load_target
-from ..terminal import progress_bar, say
+from ..terminal import progress_bar, say, saying_checks
 
 BUILT_IN_COMPARISON = 100
 INTERRUPTED_EXIT_CODE = 130
+RECHECK_HELP = "How many stored replications to run again, to see that the simulator is the same; 8 or more by default."
 
 
 def _running(text: str, *names: str) -> Any:
@@ -56,6 +57,7 @@ def run(
     time_limit: Annotated[float | None, _running("End after about this many seconds.")] = None,
     store: Annotated[Path | None, _running("Where replications are kept; by default in the results folder.")] = None,
     no_store: Annotated[bool, _running("Keep no replications, and resume from none.", "--no-store")] = False,
+    recheck: Annotated[int | None, _running(RECHECK_HELP)] = None,
     scenario: ScenarioOption = None,
     plan: PlanOption = None,
     scale: ScaleOption = None,
@@ -75,7 +77,7 @@ def run(
     seed = loaded.seed if seed is None else seed
     folder = made_folder(output or Path("mfopt-results", loaded.name))  # now, so that a bad path costs nothing
     given: dict[str, Any] = {"workers": 1 if scheduler else workers, "batch_size": batch_size, "time_limit": time_limit}
-    given |= {"tolerance": tolerance, "confidence": confidence}
+    given |= {"tolerance": tolerance, "confidence": confidence, "recheck": recheck}
     # A target's tolerance must not keep another method from being tried on it.
     inherited = loaded.options | ({"tolerance": None} if no_tolerance or not assesses(solver) else {})
     options: dict[str, Any] = inherited | {name: value for name, value in given.items() if value is not None}
@@ -85,7 +87,7 @@ def run(
         say(*_announcement(loaded.name, budget, seed, options))
         if loaded.options.get("tolerance") and not options["tolerance"] and not no_tolerance:
             say(f"With these settings {solver.name} cannot stop by a tolerance, so it spends the whole budget.")
-        with progress_bar(budget) as show:
+        with saying_checks(), progress_bar(budget) as show:
             result = solve(loaded.problem, loaded.x0, budget=budget, seed=seed, method=solver, callback=show, **options)
         result.export(folder)
         interrupted = result.status == "interrupted"
@@ -131,6 +133,7 @@ def _rivals(target: Target, result: Result, size: int | None, options: dict[str,
     size = (BUILT_IN_COMPARISON if target.case else 0) if size is None else size
     if not size:
         return []
+    options = options | {"recheck": 0}  # the search has just checked the store
     execution = Execution(**{field.name: options[field.name] for field in fields(Execution) if field.name in options})
     with execution.evaluator(target.problem, 3 * size, result.seed) as evaluator:
         return comparison.compare(result, evaluator, size, target.presentation.cheap_model)

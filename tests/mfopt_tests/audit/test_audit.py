@@ -188,7 +188,7 @@ def test_an_interrupted_audit_reports_and_resumes_from_its_store(tmp_path):
     assert cut.points == 7
     assert "Interrupted" in repr(cut)
     pd.testing.assert_frame_equal(quick(subject, store=tmp_path / "audit.db").variables, quick(problem(good)).variables)
-    assert next(calls) < 160
+    assert next(calls) < 160 + 10  # the check of the store
 
 
 def test_its_replications_warm_start_a_solve():

@@ -121,7 +121,7 @@ def test_a_study_resumes_by_default_and_never_passes_its_budget(command):
     write_study("open('calls', 'a').write('.'); return x @ x + rng.normal()")
     first = command("run", "study.toml")
     assert "[red]a\\x1b" in first
-    assert "Resuming from" in command("run", "study.toml")
+    assert "Resuming from" in command("run", "study.toml", "--recheck", "0")
     assert len(Path("calls").read_text()) == mfopt.Result.load("mfopt-results/study").replications <= 100
 
     write_study("return -1.0")

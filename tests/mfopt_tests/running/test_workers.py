@@ -171,7 +171,7 @@ def test_replications_under_way_are_stored_before_a_failure_stops_the_run(tmp_pa
         return 5
 
     with ThreadPoolExecutor(2) as threads:
-        execution = Execution(executor=threads, store=tmp_path / "run.db", retries=0)
+        execution = Execution(executor=threads, store=tmp_path / "run.db", recheck=0, retries=0)
         problem = mfopt.Problem(simulate, [(0, 9)])
         with execution.evaluator(problem, 9, seed=1) as evaluator, pytest.raises(mfopt.SimulationError):
             evaluator.sample(np.array([[0], [1]]), 1, path=1, phase="test")

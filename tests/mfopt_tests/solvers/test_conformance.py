@@ -178,7 +178,7 @@ def test_an_interrupted_run_resumes_without_repeating_work(method, tmp_path):
     watched = brief()
     stopped = watched.solve(method, store=tmp_path / "run.db", callback=lambda progress: progress.replications > 0)
     assert stopped.message == "The callback asked to stop."
-    assert watched.solve(method, store=tmp_path / "run.db") == brief_result(method)
+    assert watched.solve(method, store=tmp_path / "run.db", recheck=0) == brief_result(method)
     assert len(set(watched.calls)) == len(watched.calls)
 
 

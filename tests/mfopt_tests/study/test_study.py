@@ -87,6 +87,7 @@ workers = 3
 batch_size = 6
 time_limit = 60
 patience = 99
+recheck = 4
 """
     )
     problem, (exact, noisy) = study.problem, study.problem.low_fidelity
@@ -102,6 +103,7 @@ patience = 99
         "batch_size": 6,
         "time_limit": 60,
         "patience": 99,
+        "recheck": 4,
         "timeout": 5,
         "retries": 0,
         "on_failure": "infeasible",
