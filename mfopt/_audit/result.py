@@ -13,7 +13,8 @@ from .._problem import OBJECTIVE
 from .._results.diagnostics import rows_of
 from .._results.export import observation_table
 from .._results.slope_errors import WRONG, with_verdict
-from .._support.files import csv_text, json_text, made_folder, write_atomically
+from .._support.files import csv_text, json_text
+from .._support.folders import write_together
 from .._support.wording import counted, visible
 from . import wording
 from .scoring import cheap_errors
@@ -42,6 +43,7 @@ class Audit:
         points, sample_size: the gradients that were simulated, and the replications of each.
         replications, low_fidelity_calls, cost: what was spent. `cost` never exceeds `budget`.
         message: empty, unless the audit was interrupted.
+        store_check: if the audit resumed, what was checked of its store.
         names, tolerance, seed, budget: what was asked. `seed` repeats the audit.
     """
 
@@ -57,6 +59,7 @@ class Audit:
     low_fidelity_calls: int
     cost: float
     message: str
+    store_check: str = ""
     names: tuple[str, ...]
     tolerance: float
     seed: int
@@ -89,17 +92,17 @@ class Audit:
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write `audit.json` and the tables, as `audit-*.csv`, into `folder`, and return the folder."""
-        folder = made_folder(folder)
         tables = {name: getattr(self, name) for name in TABLES}
         observations = pd.concat([observation_table(self.observations, self.names), self.output_values], axis=1)
-        for name, table in (tables | {"observations": observations}).items():
-            write_atomically(folder / f"audit-{name}.csv", csv_text(table))
-        content = {name: value for name, value in vars(self).items() if name not in ("observations", "output_values")}
+        files = {
+            f"audit-{name}.csv": csv_text(each) for name, each in (tables | {"observations": observations}).items()
+        }
+        left_out = ("observations", "output_values", "store_check")
+        content = {name: value for name, value in vars(self).items() if name not in left_out}
         content |= {name: table.to_dict("records") for name, table in tables.items()}
         version = FORMAT_VERSION if len(self.output_values.columns) else BARE_VERSION
         heading = {"format": FORMAT, "format_version": version, "wrong_variables": self.wrong_variables}
-        write_atomically(folder / "audit.json", json_text(heading | content))
-        return folder
+        return write_together(folder, files | {"audit.json": json_text(heading | content)})
 
     def __repr__(self) -> str:
         cheap = f" and {counted(self.low_fidelity_calls, 'cheap call')}" if self.low_fidelity_calls else ""

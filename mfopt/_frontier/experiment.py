@@ -48,7 +48,7 @@ def frontier(
         against: the output's name.
         budget: the most replications to run, for all the plans together.
         better: which way the output improves. By default it is "lower", unless its target has only a `min`.
-        execution: `workers`, `executor`, `store`, `retries`, `timeout` and `on_failure`, as for `solve`.
+        execution: `workers`, `executor`, `store`, `recheck`, `retries`, `timeout` and `on_failure`, as for `solve`.
 
     >>> problem = Problem(lambda x, rng: {"wait": rng.exponential(12 / x[0])}, {"desks": (1, 4)}, objective=sum)
     >>> frontier(problem, against="wait", budget=400, seed=1).table["x"].tolist()

@@ -1,5 +1,6 @@
 """What `frontier` returns. docs/targets.md gives the columns of its table."""
 
+import io
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,8 @@ from validation import Noise, estimate
 from .._problem import OBJECTIVE, Goal, Problem, Target
 from .._results.terms import Terms
 from .._running import Evaluator
-from .._support.files import csv_text, json_text, made_folder, write_atomically
+from .._support.files import csv_text, json_text
+from .._support.folders import write_together
 from .._support.types import Floats, Point, as_point
 from .._support.wording import aligned, counted, listed, rounded, visible
 from .search import FrontSearch
@@ -60,14 +62,11 @@ class Frontier:
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write `frontier.csv`, `frontier.png` and `frontier.json` into `folder`, and return it."""
-        folder = made_folder(folder)
         summary = {name: value for name, value in vars(self).items() if name not in ("table", "history", "target")}
-        write_atomically(folder / "frontier.csv", csv_text(self.table))
-        self.plot().savefig(folder / "frontier.png", dpi=130)
-        write_atomically(
-            folder / "frontier.json", json_text({"format": FORMAT, "format_version": FORMAT_VERSION} | summary)
-        )
-        return folder
+        self.plot().savefig(picture := io.BytesIO(), format="png", dpi=130)
+        files: dict[str, str | bytes] = {"frontier.csv": csv_text(self.table), "frontier.png": picture.getvalue()}
+        heading = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        return write_together(folder, files | {"frontier.json": json_text(heading | summary)})
 
     def __repr__(self) -> str:
         objective, objective_error, output, output_error = self._figures()

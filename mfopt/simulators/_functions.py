@@ -65,7 +65,7 @@ class Batch(TakesBatch):
         try:
             if isinstance(outputs, Mapping | pd.DataFrame):
                 outputs = pd.DataFrame(outputs).to_dict("records")
-            rows = list(outputs) if isinstance(outputs, list | tuple) else list(np.asarray(outputs))
+            rows = list(outputs) if isinstance(outputs, list | tuple) else list(np.asanyarray(outputs))
         except (TypeError, ValueError):
             raise SimulationError(f"it returned {outputs!r:.80}, not a list with a number for each point.") from None
         if len(rows) != count:

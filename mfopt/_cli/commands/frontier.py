@@ -10,7 +10,7 @@ from ..._compare.experiment import EXECUTION_OPTIONS
 from ..._support.files import made_folder
 from ..cluster import dask_client, terminate_as_interrupt
 from ..target import STUDY_FILE, TargetArgument, load_target
-from ..terminal import say
+from ..terminal import say, saying_checks
 from .run import INTERRUPTED_EXIT_CODE
 
 
@@ -44,7 +44,7 @@ def frontier(
     options["workers"] = (1 if scheduler else loaded.options.get("workers", 1)) if workers is None else workers
     options |= {"better": better, "store": store or folder / f"seed-{seed}.db"}
     say(f"Tracing {loaded.name} against {against} with a budget of {budget:,} replications and seed {seed}.", "")
-    with terminate_as_interrupt(), dask_client(scheduler) as options["executor"]:
+    with terminate_as_interrupt(), saying_checks(), dask_client(scheduler) as options["executor"]:
         front = _frontier.frontier(loaded.problem, loaded.x0, against=against, budget=budget, seed=seed, **options)
     say(repr(front), "", f"The table and the plot are in {front.export(folder)}")
     if front.is_interrupted:
