@@ -6,7 +6,7 @@
 | `opening` | the first look around, with no metamodel |
 | `strain`, `ratio_gp`, `gauge` | one output against its limit: its scale, its metamodel, and the gate |
 | `cost`, `models` | the objective's metamodel, and all of them together |
-| `planning` | long steps along the limits, on the metamodels |
+| `planning`, `nearby` | long steps along the limits, on the metamodels, and the plans worth asking them about |
 | `prospect` | what they say of the plans nearby: which to recommend, which to probe, and the gap |
 | `prover` | the verdict on a plan, from fresh replications |
 | `account` | the alternatives, and what binds if no plan meets the targets |

@@ -5,7 +5,7 @@ from scipy.special import log_ndtr, ndtri
 
 from validation import MET, MISSED, UNDECIDED, Estimate, Noise, estimate
 
-from ...._search.assessment import DEFAULT_CONFIDENCE, ONE_FEWER, ONE_MORE, RUNNER_UP, Alternative
+from ...._search.assessment import CHEAP_OPTIMUM, DEFAULT_CONFIDENCE, ONE_FEWER, ONE_MORE, RUNNER_UP, START, Alternative
 from ...._search.path import SamplePath
 from ...._search.run import Run
 from ...._support.types import Ints, Point, as_point
@@ -15,6 +15,8 @@ from ..runoff import LEARNT_FREEDOM
 from .models import Models
 from .prospect import Plans
 
+LANDMARKS = (START, CHEAP_OPTIMUM)
+
 
 def alternatives(
     run: Run, models: Models, x: Ints, roles: dict[Point, str], run_off: SamplePath | None
@@ -23,10 +25,12 @@ def alternatives(
     confidence = run.assessment.confidence if run.assessment else DEFAULT_CONFIDENCE
     steps = np.kron(np.eye(len(x), dtype=np.int64), [[1], [-1]])
     neighbours = {as_point(x + step): ONE_MORE if step.sum() > 0 else ONE_FEWER for step in steps}
-    listing = [(role or RUNNER_UP, point) for point, role in roles.items() if role or point not in neighbours]
+    listing = [(role, point) for point, role in roles.items() if role != RUNNER_UP or point not in neighbours]
     listing += [(role, point) for point, role in neighbours.items()]
     feasible = run.evaluator.feasible(np.array([point for _, point in listing]))
     listing = [each for each, is_kept in zip(listing, feasible, strict=True) if is_kept and each[1] != as_point(x)]
+    if not models.cost.is_exact:  # so far off, only a run-off can speak
+        listing = [(role, point) for role, point in listing if role not in LANDMARKS or _was_run(point, run_off)]
     if not listing:
         return []
     plans = Plans(models, np.array([x, *(point for _, point in listing)]))
@@ -38,7 +42,7 @@ def alternatives(
     found = []
     for index, (role, point) in enumerate(listing, start=1):
         pair = plans.points[[0, index]]
-        if run_off is not None and not models.cost.is_exact and pair[1] in run_off:
+        if run_off is not None and _was_run(point, run_off):
             noise = Noise(noise_sds[index - 1], LEARNT_FREEDOM)
             change = estimate(
                 np.diff(run_off.replications(pair, "run-off"), axis=0)[0], confidence=confidence, noise=noise
@@ -73,6 +77,10 @@ def obstacle(run: Run, models: Models, x: Ints) -> str:
     return (
         f"No nearby plan brings {output} closer without missing another target. Loosen a target, or try another start."
     )
+
+
+def _was_run(point: Point, run_off: SamplePath | None) -> bool:
+    return run_off is not None and np.array(point) in run_off
 
 
 def _label(run: Run, name: str) -> str:

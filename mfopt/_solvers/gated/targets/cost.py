@@ -10,7 +10,6 @@ from ...._search.path import SamplePath
 from ...._search.registry import build_metamodel, earlier_data
 from ...._search.run import Run
 from ...._search.sweep import natural_widths
-from ...._support.errors import ModelFailure
 from ...._support.types import Floats, Ints
 from ..checks import Checks
 from ..options import Options
@@ -44,7 +43,7 @@ class Cost:
 
     def find_lead(self, x: Ints) -> None: ...
 
-    def drop_lead(self, failure: ModelFailure) -> None: ...
+    def drop_lead(self) -> None: ...
 
     def add(self, path: SamplePath, points: Ints) -> None: ...
 
@@ -73,8 +72,7 @@ class SimulatedCost(Cost):
         if self.has_lead:
             self._guide = Guide(build_metamodel(metamodel, evaluator), evaluator, self._evidence, lambda: self._latest)
 
-    def drop_lead(self, failure: ModelFailure) -> None:
-        self.checks.note_failure(failure)
+    def drop_lead(self) -> None:
         self.has_lead, self._guide = False, self._referee
 
     def add(self, path: SamplePath, points: Ints) -> None:

@@ -16,7 +16,6 @@ from ...._search.guide import Guide
 from ...._search.path import SamplePath
 from ...._search.registry import build_metamodel, suitable_metamodel
 from ...._search.run import Run
-from ...._support.errors import ModelFailure
 from ...._support.types import Floats, Ints
 from ..checks import Checks
 from ..options import Options
@@ -154,8 +153,7 @@ class Gauge:
         verdict = gate.check_step(predicted, excess, predicted_sd=doubt, noise_sd=noise_sd)
         self.checks.record_step("margin", x[0], x[0], verdict)
 
-    def drop_lead(self, failure: ModelFailure) -> None:
-        self.checks.note_failure(failure)
+    def drop_lead(self) -> None:
         self.has_lead = False
 
     def _guide_of(self, model: Metamodel) -> Guide:

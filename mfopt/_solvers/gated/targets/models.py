@@ -36,12 +36,14 @@ class Models:
         for model in self._all:
             model.find_lead(x)
 
-    def recover(self, failure: ModelFailure) -> None:
-        """Go on without the cheap models and any metamodel of the user's."""
-        if not any(model.has_lead for model in self._all) and self.counts:
-            raise failure
+    def drop_leads(self, failure: ModelFailure | None) -> bool:
+        """Go on without the cheap models and any metamodel of the user's. Whether there were any."""
+        had_leads = any(model.has_lead for model in self._all)
         for model in self._all:
-            model.drop_lead(failure)
+            model.drop_lead()
+            if failure is not None:
+                model.checks.note_failure(failure)
+        return had_leads
 
     def begin_iteration(self) -> None:
         for model in self._all:
