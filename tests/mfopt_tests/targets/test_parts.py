@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
-from mfopt._solvers.gated.targets.planning import PENALTY, _knapsack
+from mfopt._solvers.gated.targets.planning import _knapsack
 from mfopt._solvers.gated.targets.ratio_gp import RatioGP, Rows
 
 
@@ -36,7 +36,7 @@ def events(mean, uniforms):
 
 
 def test_the_likelihoods_gradient_matches_finite_differences():
-    model, parameters = fitted(waits, 5, lead=0.2), np.random.default_rng(1).normal(-1, 0.3, 8)
+    model, parameters = fitted(waits, 5, lead=0.2), np.random.default_rng(1).normal(-1, 0.3, 10)
     numerical = approx_fprime(parameters, lambda each: model.log_likelihood(each)[0], 1e-6)
     assert model.log_likelihood(parameters)[1] == pytest.approx(numerical, rel=1e-2, abs=1e-2)
 
@@ -59,11 +59,11 @@ def test_variables_that_change_nothing_are_found_out():
 @given(st.integers(0, 10**6))
 def test_the_knapsack_matches_an_enumeration(seed):
     rng = np.random.default_rng(seed)
-    costs, uses, room = rng.normal(size=12), rng.normal(size=(3, 12)), rng.normal(size=3)
+    costs, uses, room = rng.normal(size=12) / 30, rng.normal(size=(3, 12)), rng.normal(size=3)
     groups = np.repeat(np.eye(4, dtype=bool), 3, axis=1)
 
     def merit(is_taken):
-        return costs @ is_taken + PENALTY * (uses @ is_taken - room).clip(0).sum()
+        return costs @ is_taken + (uses @ is_taken - room).clip(0).sum()
 
     every = [np.concatenate(choice) for choice in product(np.eye(4, 3), repeat=4)]
     assert merit(_knapsack(costs, uses, room, groups)) == pytest.approx(min(map(merit, every)))

@@ -22,8 +22,9 @@ from ..options import Options
 from .ratio_gp import RatioGP, Rows
 from .strain import Ratios
 
-FEWEST_ROWS, ROWS_A_VARIABLE = 100, 4
+FEWEST_ROWS, ROWS_A_VARIABLE = 100, 5
 SHORTEST_LENGTH, LENGTH_SHARE = 2.5, 0.25  # in units, and of a variable's value
+KNEE = 3.0
 DOUBT = 1.2  # a fitted posterior is usually a little too sure
 CONFIDENT_SDS = 2.0
 
@@ -40,6 +41,7 @@ class Gauge:
         self.has_lead, self._options = False, options
         self._gp, self._is_led = RatioGP(), False
         self._ratios, self._latest = Ratios(limit), run.start[None]
+        self._knees = KNEE - np.nan_to_num(run.region.extent[0], neginf=-10 * KNEE).clip(max=0)
         self._cheap_excess: dict[bytes, float] = {}
 
     def find_lead(self, x: Ints) -> None:
@@ -96,25 +98,28 @@ class Gauge:
             self._guide.learn(center)
         rows, (lower, upper) = self._ratios.rows(), self._run.region.extent
         lengths = np.maximum(np.minimum(LENGTH_SHARE * np.abs(center), (upper - lower) / 2), SHORTEST_LENGTH)
+        origin, lengths = self._inputs(center), lengths / np.hypot(center, self._knees)
         logs = np.log(rows.mean)
         unit = float(np.clip(np.quantile(np.abs(logs), 0.9), 1e-4, 1))
-        worth = rows.size / (1 + (((rows.x - center) / lengths) ** 2).mean(axis=1)) / (1 + logs**2)
+        worth = (
+            np.sqrt(rows.size) / (1 + (((self._inputs(rows.x) - origin) / lengths) ** 2).mean(axis=1)) / (1 + logs**2)
+        )
         kept = np.sort(np.argsort(-worth, kind="stable")[: FEWEST_ROWS + ROWS_A_VARIABLE * len(center)])
         rows = Rows._make(column[kept] for column in rows)
-        rows = rows._replace(lead=self._lead(rows.x.astype(np.int64)))
-        self._gp.fit(rows, center.astype(float), lengths, unit, self._ratios.least_dispersion)
+        rows = rows._replace(x=self._inputs(rows.x), lead=self._lead(rows.x.astype(np.int64)))
+        self._gp.fit(rows, origin, lengths, unit, self._ratios.least_dispersion)
 
     def strains(self, points: Ints) -> tuple[Floats, Floats]:
         """The predicted strains at feasible points, and their sds."""
-        strains, sds = self._gp.predict(points.astype(float), self._lead(points))
+        strains, sds = self._gp.predict(self._inputs(points), self._lead(points))
         return strains, DOUBT * sds
 
     def covariance(self, points: Ints) -> Floats:
-        return DOUBT**2 * self._gp.covariance(points.astype(float), self._lead(points))
+        return DOUBT**2 * self._gp.covariance(self._inputs(points), self._lead(points))
 
     def noise(self, points: Ints, strains: Floats) -> Floats:
         """The covariance of one replication's strains on a shared path."""
-        return self._gp.noise(points.astype(float), strains)
+        return self._gp.noise(self._inputs(points), strains)
 
     def passing_strain(self, size: float, sds: float) -> float:
         """The most at which the mean of `size` replications is `sds` standard errors inside the tolerance."""
@@ -158,6 +163,10 @@ class Gauge:
 
     def _guide_of(self, model: Metamodel) -> Guide:
         return Guide(model, self._view, self._evidence, lambda: self._latest)
+
+    def _inputs(self, points: Ints | Floats) -> Floats:
+        """Large values act by their ratios, so that any power law is a plane and no bound is far away."""
+        return np.arcsinh(points / self._knees)
 
     def _lead(self, points: Ints) -> Floats:
         if not self._is_led:

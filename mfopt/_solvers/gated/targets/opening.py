@@ -18,6 +18,7 @@ from .planning import Planner
 
 SIZE = 2
 POINTS_AFFORDED = 120
+MISSES = 2.0  # the merit of a plan that misses a target is above this, and that of any other below
 CHEAP_ROUNDS = 20
 
 
@@ -68,7 +69,9 @@ def _look(run: Run, region: Region, models: Models, lead: Ints | None, size: int
                 return x
         merits(landmarks(run))
         rescale(merits, region, best())
-        sweep(merits, region, best())
+        # A sweep runs into a corner, which is where the best plan lies only if there are limits enough to make one.
+        if merits(best()[None])[0] > MISSES or len(models.gauges) >= len(region.basis):
+            sweep(merits, region, best())
     return best()
 
 
@@ -82,7 +85,7 @@ def _merits(run: Run, terms: Callable[[Ints], tuple[Floats, Floats]]) -> Callabl
             losses, strains = terms(points[feasible])
             units.extend(np.abs(losses[np.isfinite(losses) & (losses != 0)])[: 1 - len(units)])
             misses, squashed = strains.clip(0).sum(axis=0), np.arctan(losses / max(units, default=1.0))
-            ranks[feasible] = np.where(np.isinf(losses), np.inf, np.where(misses > 0, 2 + misses, squashed))
+            ranks[feasible] = np.where(np.isinf(losses), np.inf, np.where(misses > 0, MISSES + misses, squashed))
         return ranks
 
     return merits

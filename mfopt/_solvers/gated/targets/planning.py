@@ -15,7 +15,7 @@ from ...._support.types import Bools, Floats, Ints
 
 REACH, LEAST_REACH = 0.25, 2  # of a variable's value, and in units
 MOST_LENGTHS = 4
-PENALTY = 30.0  # for a unit of strain, in the largest changes of loss that one move makes
+LEAST_PENALTY, PRICE_MARGIN = 30.0, 4.0
 FIRM = 100.0  # the strain that a unit beyond a stated constraint counts as
 BEAM = 400
 
@@ -33,22 +33,20 @@ class Planner:
         x, reach = starts[np.lexsort((losses, strains.clip(0).sum(axis=0)))[0]], 1.0
         for _ in range(rounds):
             steps, lines = self.steps(x, reach)
-            losses, strains = terms(np.vstack([x, x + steps]))
+            points = np.vstack([x, x + steps])
+            losses, strains = terms(points)
             if not len(steps) or not np.isfinite(losses[0]):
                 break
-            changes = losses[1:] - losses[0]
-            unit = np.abs(changes[np.isfinite(changes)]).max(initial=0) or 1.0
-            chosen = self._combine(x, steps, lines, (changes / unit).clip(max=1e6), strains)
-            merits = losses + PENALTY * unit * strains.clip(0).sum(axis=0)
-            best, least = np.vstack([x, x + steps])[merits.argmin()], merits.min()
-            is_borne_out = False
-            if chosen.any() and self._feasible(plan := (x + chosen)[None])[0]:
+            penalty = _penalty(losses, strains)
+            move = self._combine(x, steps, lines, ((losses[1:] - losses[0]) / penalty).clip(max=1e3), strains)
+            merits = losses + penalty * strains.clip(0).sum(axis=0)
+            best, is_borne_out = points[merits.argmin()], False
+            if move.any() and self._feasible(plan := (x + move)[None])[0]:
                 loss, strain = terms(plan)
-                if is_borne_out := bool(loss[0] + PENALTY * unit * strain.clip(0).sum() <= least):
-                    best = plan[0]
-            if np.array_equal(best, x) and (not chosen.any() or np.abs(steps).max() == 1):
+                is_borne_out = loss[0] + penalty * strain.clip(0).sum() <= merits.min()
+            if np.array_equal(best, x) and not is_borne_out and (not move.any() or np.abs(steps).max() == 1):
                 break
-            x, reach = best, reach if is_borne_out else reach / 3
+            x, reach = (x + move, reach) if is_borne_out else (best, reach / 3)
         return x
 
     def steps(self, x: Ints, reach: float = 1.0) -> tuple[Ints, Ints]:
@@ -66,28 +64,40 @@ class Planner:
         return steps, np.unique(lines, axis=0, return_inverse=True)[1].ravel()
 
     def _combine(self, x: Ints, steps: Ints, lines: Ints, changes: Floats, strains: Floats) -> Ints:
-        """The best sum of at most one step on each line. A limit may be broken, at the penalty."""
+        """The best sum of at most one step on each line. The `changes` are in units of the penalty."""
         effects = strains[:, 1:] - strains[:, :1]
         uses = np.vstack([effects, FIRM * self._region.normals @ steps.T])
         room = np.r_[-strains[:, 0], FIRM * (self._region.slack(x).clip(0) + 1e-9)]
         members = np.eye(lines.max() + 1, dtype=bool)[lines].T
         at_risk = sum(uses[:, line].max(axis=1, initial=0) for line in members) > room
-        is_taken = _knapsack(changes + 1e-6, uses[at_risk], room[at_risk], members)  # of two equal plans, the nearer
+        is_taken = _knapsack(changes + 1e-9, uses[at_risk], room[at_risk], members)  # of two equal plans, the nearer
         return is_taken @ steps
 
 
+def _penalty(losses: Floats, strains: Floats) -> float:
+    """For a unit of strain beyond a limit: well above what the moves pay for one, but finite.
+
+    A long step along a curved limit ends a little outside it. That must not rule the step out, as the next can mend it.
+    """
+    is_known = np.isfinite(losses)
+    changes, tightest = np.abs(losses[is_known] - losses[0]), strains[strains[:, 0].argmax(), is_known]
+    price = changes.sum() / max(np.abs(tightest - tightest[0]).sum(), 1e-6)
+    return float(max(LEAST_PENALTY * changes.max(), PRICE_MARGIN * price)) or 1.0
+
+
 def _knapsack(costs: Floats, uses: Floats, room: Floats, groups: Bools) -> Bools:
-    """At most one item of each group, for the least cost plus the penalty on what is used beyond the `room`.
+    """At most one item of each group, for the least cost plus what is used beyond the `room`.
 
     The linear relaxation puts a price on each kind of use. A beam search then keeps the partial choices that are
     cheapest at those prices. It takes a tenth of the time of an exact solver.
     """
+    unit = np.median(np.abs(costs)) or 1.0  # the solver's tolerances are absolute
     relaxed = linprog(
-        np.r_[costs, np.full(len(room), PENALTY)],
+        np.r_[costs, np.ones(len(room))] / unit,
         np.hstack([np.vstack([uses, groups]), -np.eye(len(room) + len(groups), len(room))]),
         np.r_[room, np.ones(len(groups))],
     )
-    prices = -relaxed.ineqlin.marginals[: len(room)] if relaxed.success else np.zeros(len(room))
+    prices = -unit * relaxed.ineqlin.marginals[: len(room)] if relaxed.success else np.zeros(len(room))
     # A last item stands for taking none of a group.
     costs, uses = np.r_[costs, 0], np.vstack([uses.T, 0 * room])
     options = [np.r_[np.flatnonzero(group), -1] for group in groups]
@@ -96,9 +106,9 @@ def _knapsack(costs: Floats, uses: Floats, room: Floats, groups: Bools) -> Bools
     for items, best_case in zip(options, relief, strict=True):
         spent = (spent[:, None] + costs[items]).ravel()
         used = (used[:, None] + uses[items]).reshape(len(spent), len(room))
-        scores = spent + (PENALTY - prices) @ (used + best_case - room).clip(0).T
+        scores = spent + (1 - prices) @ (used + best_case - room).clip(0).T
         kept = np.argsort(scores + used @ prices, kind="stable")[: None if items is options[-1] else BEAM]
         chosen = np.column_stack([chosen[kept // len(items)], items[kept % len(items)]])
         spent, used = spent[kept], used[kept]
-    best = chosen[(spent + PENALTY * (used - room).clip(0).sum(axis=1)).argmin()]
+    best = chosen[(spent + (used - room).clip(0).sum(axis=1)).argmin()]
     return np.isin(np.arange(len(costs) - 1), best)

@@ -22,7 +22,6 @@ LEVEL_SD = 2.0
 LOWEST, HIGHEST = -2.0, 5.0
 SLOPE, CURVE = 1.3, 0.6  # the usual change over one length, in units
 MISFIT = 0.08  # times the square of a logarithm: a value far from 1 need not be fitted closely
-UNSHARED = 0.03  # the least share of the noise that common random numbers leave
 TRUST_IN_FIT = 6.0  # an average is linearised about itself once its variance is below about 1/6
 FIRST_STEPS, LATER_STEPS, REFIT_GROWTH = 25, 8, 1.2
 ABOVE_SD, BELOW_SD = 0.8, 1.8  # of the prior on a variable's relevance, which may well be none
@@ -50,10 +49,14 @@ class Sizes(NamedTuple):
     drift: float  # how α varies with x
     slope: float
     curve: float
-    decay: float  # of the noise's correlation with distance
+    jumps: float  # the noise's correlation falls by this for each unit of distance,
+    tilt: float  # by this for each unit of squared distance,
+    unshared: float  # and by this between any two points
 
 
 SIZES = len(Sizes._fields)
+SIZE_SDS = Sizes(lead=1.0, drift=1.0, slope=1.3, curve=1.3, jumps=2.0, tilt=1.5, unshared=2.2)
+SDS_ALLOWED = 3.0
 
 
 class RatioGP:
@@ -72,7 +75,7 @@ class RatioGP:
         """Around `center`. Before the data, the logarithm is thought to change by about `unit` over the `lengths`."""
         self._least_dispersion = max(least_dispersion, 1e-8 * unit**2)
         own = unit * (0.5 if rows.lead.any() else 1.0)
-        prior = np.log(np.r_[Sizes(0.3, 0.15, SLOPE * own, CURVE * own, 0.7), 1 / lengths])
+        prior = np.log(np.r_[Sizes(0.3, 0.15, SLOPE * own, CURVE * own, 0.4, 0.2, 0.02), 1 / lengths])
         if self._parameters is None:
             self._linearise(rows, rows.mean, rows.mean.clip(0.5, 2))
             parameters, steps = prior, FIRST_STEPS
@@ -103,8 +106,7 @@ class RatioGP:
     def noise(self, x: Floats, logs: Floats) -> Floats:
         """The covariance of one replication at the points `x` on a shared path, where the logarithms are `logs`."""
         z, sds = self._scaled(x), self.noise_sds(logs)
-        shared = (1 - UNSHARED) * np.exp(-self._sizes.decay * cdist(z, z))
-        return np.outer(sds, sds) * (shared + UNSHARED * np.eye(len(x)))
+        return np.outer(sds, sds) * self._correlation(cdist(z, z))
 
     def noise_sds(self, logs: Floats) -> Floats:
         """Of one replication, as a share of its mean."""
@@ -126,13 +128,13 @@ class RatioGP:
         self._y = logs + rows.mean / level - 1 - rows.lead
         sds = self.noise_sds(logs)
         self._noise = (rows.path[:, None] == rows.path) * np.outer(sds, sds) / np.maximum.outer(rows.size, rows.size)
-        self._own = UNSHARED * self._noise.diagonal() + (MISFIT * logs**2) ** 2 + 1e-9
+        self._own = (MISFIT * logs**2) ** 2 + 1e-10
 
     def _adopt(self, parameters: Floats) -> None:
         self._sizes, self._relevance = Sizes(*np.exp(parameters[:SIZES])), np.exp(parameters[SIZES:])
         self._z = self._scaled(self._rows.x)
         self._distance, lead = cdist(self._z, self._z), self._rows.lead
-        self._shared = (1 - UNSHARED) * self._noise * np.exp(-self._sizes.decay * self._distance)
+        self._shared = self._noise * self._correlation(self._distance)
         covariance = self._kernel(self._z, lead, self._z, lead, self._distance) + self._shared
         variances = covariance.diagonal() + self._own
         for jitter in (1e-12, 1e-8, 1e-4):
@@ -148,16 +150,19 @@ class RatioGP:
         sizes, z, lead, distance = self._sizes, self._z, self._rows.lead, self._distance
         half = lapack.dpotri(self._factor, lower=True)[0]
         w = np.outer(self._weights, self._weights) - half - half.T + np.diag(half.diagonal())
-        smooth, shared = w * _matern(distance), sizes.decay * w * self._shared
+        smooth, shared = w * _matern(distance), w * self._shared
+        np.fill_diagonal(shared, 0)
         by_slope = sizes.slope**2 * ((w @ z) * z).sum(axis=0)
         steep = w * self._amplitudes(lead, lead) * 5 / 3 * (1 + 5**0.5 * distance) * np.exp(-(5**0.5) * distance)
-        pulls = steep + np.divide(shared, distance, out=np.zeros_like(shared), where=distance > 1e-9)
+        pulls = steep + shared * (2 * sizes.tilt + sizes.jumps / np.where(distance > 1e-9, distance, np.inf))
         by_sizes = Sizes(
             lead=sizes.lead**2 * lead @ w @ lead,
             drift=sizes.drift**2 * lead @ smooth @ lead,
             slope=by_slope.sum(),
             curve=sizes.curve**2 * smooth.sum(),
-            decay=-np.vdot(shared, distance) / 2,
+            jumps=-sizes.jumps * np.vdot(shared, distance) / 2,
+            tilt=-sizes.tilt * np.vdot(shared, distance**2) / 2,
+            unshared=-sizes.unshared * shared.sum() / 2,
         )
         by_relevance = by_slope + ((pulls @ z) * z).sum(axis=0) - pulls.sum(axis=1) @ z**2
         return -self._y @ self._weights / 2 - np.log(self._factor.diagonal()).sum(), np.r_[by_sizes, by_relevance]
@@ -166,18 +171,23 @@ class RatioGP:
         # Points that all gave zeros agree because nothing happened, which is no sign that they are alike.
         has_varied, noise = self._rows.has_varied, self._noise
         self._noise = noise * (np.outer(has_varied, has_varied) | np.eye(len(has_varied), dtype=bool))
-        is_size = np.arange(len(prior)) < SIZES
+        above, below = (np.r_[SIZE_SDS, np.full(len(prior) - SIZES, sd)] for sd in (ABOVE_SD, BELOW_SD))
 
         def loss(offsets: Floats) -> tuple[float, Floats]:
-            precision = np.where(is_size, 1.0, np.where(offsets > 0, ABOVE_SD, BELOW_SD)) ** -2
+            precision = np.where(offsets > 0, above, below) ** -2
             density, gradient = self.log_likelihood(prior + offsets)
             return float(precision @ offsets**2 / 2 - density), precision * offsets - gradient
 
-        bounds = [(-2.5, 3.0)] * (SIZES - 1) + [(-2.5, 6.0)] + [(-5.0, 2.5)] * (len(prior) - SIZES)
+        bounds = list(zip(-SDS_ALLOWED * below, SDS_ALLOWED * above, strict=True))
         options = {"maxfun": steps, "gtol": 0.1, "ftol": 1e-3}
         found = minimize(loss, start - prior, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         self._noise = noise
         return prior + found.x
+
+    def _correlation(self, distance: Floats) -> Floats:
+        correlation = np.exp(-self._sizes.unshared - distance * (self._sizes.jumps + self._sizes.tilt * distance))
+        np.fill_diagonal(correlation, 1)
+        return correlation
 
     def _scaled(self, x: Floats) -> Floats:
         return (x - self._center) * self._relevance

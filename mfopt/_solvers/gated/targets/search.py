@@ -27,7 +27,9 @@ from .prover import Prover
 
 FIRST_SIZE = 2
 POINTS_WORTH, POINTS_WORTH_A_VARIABLE = 12, 1
-AUDITS, AUDIT_EVERY, AUDIT_SHARE, AUDIT_STRIDE = (1, 4), 12, 0.4, 0.06
+AUDIT_EVERY, AUDIT_SHARE, AUDIT_STRIDE = 12, 0.4, 0.15
+STALE_VARIABLES, FEWEST_BETWEEN = 4, 3
+EARLIER = 0.65  # of the replications so far
 THREATS, RUN_OFF_SIZE = 3, 5
 LEAST_HOPE, PATIENCE = 1e-3, 8
 
@@ -44,6 +46,8 @@ class TargetSearch:
         self._x, self._is_showable = run.start, False
         self._run_offs: dict[Point, SamplePath] = {}
         self._gaps: list[float] = []
+        self._audited = (-AUDIT_EVERY, run.start)
+        self._milestones: list[tuple[float, Ints]] = []  # what had been spent, and the showable plan then
         self._iteration = self._hopeless = 0
 
     def run(self) -> Reason:
@@ -80,7 +84,7 @@ class TargetSearch:
         if (free := self._free_budget()) < 2 * self._size():
             self._prove()
             return None
-        if self._iteration in AUDITS or self._iteration % AUDIT_EVERY == 0 or self._options.audit == "always":
+        if self._audit_is_due():
             free -= self._audit(free)
             self._recommend()
         plans, prospect = self._look_around()
@@ -109,8 +113,15 @@ class TargetSearch:
         """It takes a reading of the gap too."""
         plans = self._nearby.plans(self._x, self._prover.standard)
         prospect = Prospect(self._models, plans, self._is_showable, self._tolerance())
-        self._gaps.append(prospect.gap(self._assessment.confidence) if self._is_showable else math.inf)
+        self._gaps.append(self._gap(prospect) if self._is_showable else math.inf)
         return plans, prospect
+
+    def _gap(self, prospect: Prospect) -> float:
+        """The posterior's bound. But a search that is still gaining is not finished, however sure the posterior is."""
+        self._milestones.append((self._budget.spent, self._x))
+        earlier = [x for spent, x in self._milestones if spent <= EARLIER * self._budget.spent]
+        then, now = self._models.cost.losses(np.array([(earlier or [self._milestones[0][1]])[-1], self._x]))
+        return max(prospect.gap(self._assessment.confidence), then - now if np.isfinite(then) else 0.0)
 
     def _probe(self, plans: Plans, prospect: Prospect, free: float) -> None:
         x, size = self._x, self._size()
@@ -134,9 +145,16 @@ class TargetSearch:
             self._models.add(path, path.points)
         return path
 
+    def _audit_is_due(self) -> bool:
+        """Now and then, and sooner once several variables have moved so far that their slopes may have changed."""
+        iteration, x = self._audited
+        moved = np.count_nonzero(np.abs(self._x - x) > np.maximum(AUDIT_STRIDE * np.abs(x), 1))
+        wait = FEWEST_BETWEEN if moved >= STALE_VARIABLES or iteration == 1 else AUDIT_EVERY
+        return self._iteration >= iteration + wait or self._options.audit == "always"
+
     def _audit(self, free: float) -> int:
         """Put every metamodel's gradient to the gate, on the moves that lower the loss, which are those in question."""
-        x, region = self._x, self._run.region
+        x, region, self._audited = self._x, self._run.region, (self._iteration, self._x)
         moves = stretched(region, x, frame(region, x), AUDIT_STRIDE * np.abs(x))
         can_turn = self._run.evaluator.feasible(x - moves) & self._is_showable
         is_dearer = can_turn & (self._models.cost.losses(x + moves) > self._models.cost.losses(x[None]))
