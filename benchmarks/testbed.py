@@ -26,6 +26,7 @@ from importlib.metadata import PackageNotFoundError
 from typing import Any
 
 from _harness import ONE_THREAD, RUNS
+from _kept import at_least
 from _testbed import methods, running, tables
 from _testbed.job import OWN_BUDGET, Job
 from _testbed.store import FIRST_REPORTING_SEED, Row, Store
@@ -105,30 +106,21 @@ def _shown(options: argparse.Namespace, store: Store) -> dict[Job, Row]:
     return rows
 
 
-def _at_least(least: int) -> Callable[[str], int]:
-    def count(text: str) -> int:
-        if int(text) < least:
-            raise argparse.ArgumentTypeError(f"must be at least {least}")
-        return int(text)
-
-    return count
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add, names = parser.add_argument, [*methods.GROUPS, *methods.ALL]
     add("--families", nargs="+", choices=FAMILIES, default=FAMILIES, metavar="NAME", help="of %(choices)s")
     add("--methods", nargs="+", choices=names, default=[methods.DEFAULT], metavar="NAME", help="to run: %(choices)s")
-    add("--seeds", type=_at_least(1), metavar="N", help="for each method (default: 20 for the default, else 1 to 5)")
+    add("--seeds", type=at_least(1), metavar="N", help="for each method (default: 20 for the default, else 1 to 5)")
     add(
         "--first-seed",
-        type=_at_least(0),
+        type=at_least(0),
         default=FIRST_REPORTING_SEED,
         metavar="N",
         help="0 to 99 are for tuning; those from 1000, the default, are for reporting only",
     )
-    add("--budget", type=_at_least(LEAST_BUDGET), metavar="N", help="in place of each instance's own")
-    add("--workers", type=_at_least(1), default=1, metavar="N", help="runs at a time")
+    add("--budget", type=at_least(LEAST_BUDGET), metavar="N", help="in place of each instance's own")
+    add("--workers", type=at_least(1), default=1, metavar="N", help="runs at a time")
     add("--tables", action="store_true", help="only print the tables")
     return parser
 

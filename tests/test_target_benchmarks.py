@@ -157,5 +157,5 @@ def test_a_frontier_is_scored_by_its_history(shelf, monkeypatch, capsys):
     monkeypatch.setattr(frontier, "RPERLE_BUDGET", 30)
     frontier.main([*TUNING, "--problems", "ProbTPB"], shelf)
     printed = capsys.readouterr().out
-    assert "| ProbTPB | mfopt | 10,000 | 1 of 1 | 30 | 10 | 100.00% |" in printed
+    assert "| ProbTPB | mfopt | 60,000 | 1 of 1 | 30 | 10 | 100.00% |" in printed
     assert "| ProbTPB | > 1.00 |" in printed

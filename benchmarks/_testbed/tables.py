@@ -51,6 +51,8 @@ def stopping(rows: dict[Job, Row]) -> str:
         table.append(
             {"problem": f"**testbed, {'with' if cheap else 'without'} the cheap model**"} | _paid(part, unstopped)
         )
+    if len(tested):
+        table.append({"problem": "**testbed**"} | _paid(tested, unstopped))
     honesty = [
         {"runs": label} | _honesty(part)
         for label, part in {
@@ -75,7 +77,7 @@ def _paid(runs: pd.DataFrame, unstopped: pd.DataFrame) -> dict[str, str]:
     ratios = (runs.groupby(cases)["spent"].median() / unstopped.groupby(cases)["settled_at"].median()).dropna()
     return {
         "median paid": _cost(runs["spent"].median()),
-        "times the cost to settle": f"{np.exp(np.log(ratios).mean()):.1f}" if len(ratios) else "",
+        "times the cost to settle": f"{np.exp(np.log(ratios).mean()):.2f}" if len(ratios) else "",
         "stopped": f"{runs['converged'].mean():.0%}",
         "false stops": _share((runs["converged"] == 1) & (runs["basin_gap"] > 1 + ROUNDING)),
         "within tolerance of the best": f"{np.isfinite(runs['settled_at']).mean():.0%}",

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from validation import UNDECIDED, check_targets
+from validation import UNDECIDED
 
 from .._problem import OBJECTIVE, Problem
 from .._problem.targets import requirement
 from .._results.standing import by_output
 from .._results.terms import figure
 from .._running.calls import Model
+from .._search.proof import verdicts_on
 from .._support.types import Floats, Ints, Point
 from .._support.wording import aligned, listed, roughly, visible
 
@@ -98,15 +99,7 @@ def _targets(problem: Problem, values: pd.DataFrame, confidence: float) -> Findi
 
 
 def _verdicts(problem: Problem, sample: Floats, confidence: float) -> dict[str, str]:
-    limits = problem.limits
-    verdicts = check_targets(
-        sample,
-        [limit.value for limit in limits],
-        at_least=[limit.goal.maximize for limit in limits],
-        tolerances=[limit.tolerance for limit in limits],
-        confidence=confidence,
-    )
-    return by_output(limits, verdicts)
+    return by_output(problem.limits, verdicts_on(problem.limits, sample, confidence))
 
 
 def repetition(first: pd.DataFrame, again: pd.DataFrame, needed: list[str]) -> Finding:

@@ -25,6 +25,7 @@ PHASE = "frontier"
 LEAST_BUDGET = 100
 CHEAP_POINTS = 3_000
 ROUND_SHARE, ROUND_MULTIPLE = 0.06, 2  # a round may spend that share of the budget, or so many times what the front has
+MOST_OF_REST = 0.4
 LEADS_SHARE = 0.2
 LEAST_GROWTH = 1.1
 
@@ -102,7 +103,9 @@ class _Experiment:
         while len(search.front):
             size = search.size
             with suppress(BudgetExhausted):
-                search.improve(max(ROUND_SHARE * whole, ROUND_MULTIPLE * len(search.front) * size))
+                wanted = max(ROUND_SHARE * whole, ROUND_MULTIPLE * len(search.front) * size)
+                with budget.capped(budget.remaining * MOST_OF_REST):
+                    search.improve(wanted)
             # Half of what is left stays for the plans that the next size may favour, unless that is the last.
             for share in (0.5, 1):
                 if len(search.front) and search.size < LEAST_GROWTH * size:

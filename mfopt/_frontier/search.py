@@ -20,7 +20,7 @@ FIRST_SIZE = 2
 HOPE_SDS = 1.5
 CHECKS = 4
 NEIGHBOURS_SHARE = 8  # a neighbour of the front has at least an eighth of its replications, however bad it seems
-WAVE, FAR_POINTS = 60, 24
+WAVE, FAR_POINTS, PART = 60, 24, 12
 STALLS = 2  # waves that add nothing, after which a round ends
 
 Sampler = Callable[[Ints, int], Floats]
@@ -76,6 +76,7 @@ class FrontSearch:
             self._top_up(np.vstack([self._rng.permutation(each)[:CHECKS] for each in (*ends, near)]), self.size)
             due = near[[self._count(x) < max(self.size // NEIGHBOURS_SHARE, 1) for x in near]]
             self._top_up(due[:WAVE], min(max(self.size // NEIGHBOURS_SHARE, FIRST_SIZE), self.size))
+            self._rank()
             self._top_up(self._far(), min(FIRST_SIZE, self.size))
             self._rank()
             while self._spent < stop_at and len(hopeful := self._hopeful()):
@@ -88,10 +89,12 @@ class FrontSearch:
         return len(self._rows.get(as_point(x), ()))
 
     def _top_up(self, points: Ints, size: int) -> None:
-        if len(points := distinct(points[[self._count(x) < size for x in points]])):
-            rows = self._sample(points, size)
-            self._spent += sum(size - self._count(x) for x in points)
-            self._rows.update(zip(map(as_point, points), rows, strict=True))
+        """In parts, so that the end of an allowance still pays for some."""
+        points = distinct(points[[self._count(x) < size for x in points]])
+        for part in np.array_split(points, -(-len(points) // PART)) if len(points) else ():
+            rows = self._sample(part, size)
+            self._spent += sum(size - self._count(x) for x in part)
+            self._rows.update(zip(map(as_point, part), rows, strict=True))
 
     def _rank(self) -> None:
         full = [x for x, rows in self._rows.items() if len(rows) >= self.size and np.isfinite(rows[0, 0])]

@@ -92,6 +92,7 @@ def tabulate(log: CheckLog, names: tuple[str, ...], goal: Goal) -> Diagnostics:
 def tabulate_by_output(log: CheckLog, names: tuple[str, ...], goal: Goal) -> Diagnostics:
     parts = [(OBJECTIVE, tabulate(log, names, goal))]
     parts += [(str(own.output), tabulate(each, names, own)) for own, each in log.outputs.items()]
+    parts.sort(key=lambda part: part[0])
     kinds = vars(parts[0][1])
     return Diagnostics(*(stacked([(output, vars(part)[kind]) for output, part in parts]) for kind in kinds))
 

@@ -190,7 +190,7 @@ class _Tables:
             ordered = in_order(rows, self._marks.get(name))
             table = typed_table(ordered or rows, columns)
         if ordered is None and name in ("history", "gradients", "steps", "trust"):
-            when = [column for column in ("replications", "cost", "iteration") if column in columns]
+            when = [column for column in ("output", "replications", "cost", "iteration") if column in columns]
             return table.sort_values(when, kind="stable", ignore_index=True)
         return table
 

@@ -79,7 +79,7 @@ def error_table(
     kept = np.maximum(1 - (normals**2).sum(axis=1), 1 / len(names))
     residual, stderr = (slopes.simulated - predicted) @ blame.T, np.sqrt(slopes.stderr**2 / kept @ blame.T**2)
     limits = np.array(interval(residual, stderr, slopes.freedom, LEVEL / 2 / max(varied.sum(), 1)))
-    limits = np.maximum(limits + np.outer([0, -1, 1], _unseen_noise(stderr)), 0)
+    limits = np.maximum(limits + np.outer([0, -1, 1], _unseen_noise(stderr, slopes.simulated)), 0)
 
     size = np.maximum(np.maximum(_denoised(slopes.simulated, slopes.stderr), _rms(predicted)), least_slopes)
     size = np.maximum(size, SLIGHT * size.sum() / max(varied.sum(), 1))
@@ -164,13 +164,15 @@ def separate_interval(residual: Floats, stderr: Floats, freedom: Floats, tail: f
     return _rms(estimate), _rms(np.maximum(np.abs(residual) - reach, 0)), _rms(np.abs(residual) + reach)
 
 
-def _unseen_noise(stderr: Floats) -> Floats:
+def _unseen_noise(stderr: Floats, simulated: Floats) -> Floats:
     """How far off a variable that showed no noise may be, if it has events like those of the noisiest variable.
 
     An event that n replications all lack may still have a chance of 3/n, and one event makes one standard error.
+    But if the output varies all the time, a variable that never moved it at all does not reach it.
     """
     each = _rms(stderr) / np.sqrt(len(stderr))
-    return np.where(each <= NOISELESS * each.max(), 3 * each.max(), 0)
+    is_idle = ~simulated.any(axis=0) & (np.mean(stderr[:, each.argmax()] > 0) > 0.5)
+    return np.where((each <= NOISELESS * each.max()) & ~is_idle, 3 * each.max(), 0)
 
 
 def _faults(predicted: Floats, residual: Floats, stderr: Floats, worsening: Floats) -> Any:

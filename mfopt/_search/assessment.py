@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 from validation import Estimate
 
+from .._running import Reason
 from .._support.types import Point
 from .proof import Proof
 
 DEFAULT_CONFIDENCE = 0.95
+CONVERGED = Reason("converged", "The answer is within the tolerance.")
 START, CHEAP_OPTIMUM, RUNNER_UP, OTHER_BASIN = "start", "cheap optimum", "runner-up", "other basin"
 ONE_MORE, ONE_FEWER = "one more", "one fewer"
 

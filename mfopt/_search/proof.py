@@ -1,13 +1,15 @@
 """Whether a plan meets the targets, by replications that played no part in choosing it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from validation import MET, MISSED, UNDECIDED, check_targets
+from validation import MET, MISSED, UNDECIDED, Noise, check_targets
 
+from .._problem import Limit
 from .._running import Evaluator
-from .._support.types import Ints
+from .._support.types import Floats, Ints
 from .noise import Surroundings
 
 
@@ -25,19 +27,27 @@ class Proof(NamedTuple):
         if not values.size:
             return cls(path, (UNDECIDED,) * len(limits))
         around, outputs = Surroundings(evaluator, x), evaluator.output_values()
-        verdicts = check_targets(
-            values,
-            [limit.value for limit in limits],
-            at_least=[limit.goal.maximize for limit in limits],
-            tolerances=[limit.tolerance for limit in limits],
-            confidence=confidence,
-            noises=[around.noise(outputs[limit.output].to_numpy()) for limit in limits],
-        )
-        return cls(path, tuple(verdicts))
+        noises = [around.noise(outputs[limit.output].to_numpy()) for limit in limits]
+        return cls(path, verdicts_on(limits, values, confidence, noises))
 
     @property
     def verdict(self) -> str:
         return together(self.verdicts)
+
+
+def verdicts_on(
+    limits: Sequence[Limit], values: Floats, confidence: float, noises: Sequence[Noise] | None = None
+) -> tuple[str, ...]:
+    """`values` has a column for each limit."""
+    verdicts = check_targets(
+        values,
+        [limit.value for limit in limits],
+        at_least=[limit.goal.maximize for limit in limits],
+        tolerances=[limit.tolerance for limit in limits],
+        confidence=confidence,
+        noises=noises,
+    )
+    return tuple(verdicts)
 
 
 def together(verdicts: tuple[str, ...]) -> str:

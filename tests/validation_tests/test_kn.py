@@ -92,3 +92,12 @@ def test_values_must_have_a_row_for_each_contender():
 def test_there_is_no_best_before_any_replication():
     with pytest.raises(ValueError, match="no replications yet"):
         _ = KN(3, tolerance=1).best
+
+
+def test_an_event_that_first_shows_after_the_first_stage_is_warned_of():
+    rng, race = np.random.default_rng(0), KN(2, tolerance=0.2)
+    while race.wanted:
+        values = rng.normal([[0], [1]], 1, (2, race.wanted))
+        values[0, 0] -= 50 * (race.size == race.first_size + 2)
+        race.add(values)
+    assert race.is_rough

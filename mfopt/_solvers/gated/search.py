@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._running import BudgetExhausted, Reason
-from ..._search.assessment import Assessment
+from ..._search.assessment import CONVERGED, Assessment
 from ..._search.cheap import descend_cheap_model
 from ..._search.evidence import Evidence
 from ..._search.registry import build_metamodel, earlier_data
@@ -71,7 +71,7 @@ class GatedSearch:
             self._leader.incumbent.move(self._scout.unless_outdone(self._leader.x))
             raise
         self._assessment.finish = None
-        return Reason("converged", "The answer is within the tolerance.")
+        return CONVERGED
 
     def _is_good_enough(self) -> bool:
         if not self._assessor.is_worth_testing(self._leader):

@@ -32,3 +32,10 @@ def test_the_mean_cosine_is_covered_though_poor_cosines_are_few():
     rng = np.random.default_rng(0)
     cosines = np.where(rng.random((300, 10)) < 0.1, 0.0, rng.uniform(0.98, 1, (300, 10)))
     assert np.mean([low <= 0.9 * 0.99 <= high for _, low, high in map(_mean_cosine, cosines)]) > 0.95
+
+
+def test_a_variable_that_never_moves_a_noisy_output_is_not_left_in_doubt():
+    problem = mfopt.Problem(
+        lambda x, rng: x[0] ** 2 * rng.gamma(25, 1 / 25), [(1, 20)] * 2, low_fidelity=lambda x: float(x[0] ** 2)
+    )
+    assert mfopt.audit(problem, budget=180, seed=1, metamodels=[]).variables["verdict"].tolist()[1] == "good"

@@ -23,11 +23,13 @@ def test_it_is_solved_without_bounds_from_the_edge_of_its_region():
     assert mfopt.solve(from_pymoso(ProbSimpleSO), [100], budget=200, seed=1, method="rspline").x.tolist() == [0]
 
 
-def test_one_of_several_objectives_must_be_chosen():
-    for objective in (None, 2):
-        with pytest.raises(ValueError, match="Choose it with objective=, from 0 to 1"):
-            from_pymoso(ProbTPA, objective=objective)
-    first, second = (from_pymoso(ProbTPA, objective=i).simulate([20, 10], np.random.default_rng(1)) for i in (0, 1))
+def test_several_objectives_are_outputs_unless_one_is_chosen():
+    with pytest.raises(ValueError, match="Choose it with objective=, from 0 to 1"):
+        from_pymoso(ProbTPA, objective=2)
+    first, second, both = (
+        from_pymoso(ProbTPA, objective=i).simulate([20, 10], np.random.default_rng(1)) for i in (0, 1, None)
+    )
+    assert both == {"objective_1": first, "objective_2": second}
     assert first != second
 
 

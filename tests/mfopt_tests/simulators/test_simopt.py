@@ -11,6 +11,7 @@ from mfopt.simulators import from_simopt
 pytest.importorskip("simopt")
 from mrg32k3a.mrg32k3a import MRG32k3a
 from simopt.base import Solution
+from simopt.models.contam import ContaminationTotalCostDisc
 from simopt.models.rmitd import RMITDMaxRevenue
 
 
@@ -41,8 +42,21 @@ def test_threads_and_a_store_give_the_same_result(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("CONTAM-1", "stochastic constraints"), ("CNTNEWS-1", "continuous variables"), ("NOPE-1", "must be one of")],
+    [("CNTNEWS-1", "continuous variables"), ("NOPE-1", "must be one of")],
 )
 def test_what_cannot_be_solved_is_refused(name, message):
     with pytest.raises(ValueError, match=message):
         from_simopt(name)
+
+
+def test_stochastic_constraints_become_targets_that_simopts_own_replications_bear_out():
+    source = ContaminationTotalCostDisc()
+    problem = from_simopt(source)
+    assert problem.targets == tuple(mfopt.Target(f"constraint_{i}", max=0) for i in range(1, 6))
+    result = mfopt.solve(problem, [1] * 5, budget=600, seed=1)
+    solution = Solution(tuple(result.x.tolist()), source)
+    solution.attach_rngs([MRG32k3a(s_ss_sss_index=[0, i, 0]) for i in range(source.model.n_rngs)])
+    source.simulate(solution, 1000)
+    assert set(result.outputs["verdict"]) == {"", "met"}
+    assert solution.stoch_constraints.mean(axis=0).max() <= 0
+    assert result.fun == solution.objectives.mean()

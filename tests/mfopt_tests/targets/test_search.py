@@ -198,9 +198,9 @@ def test_a_costly_cheap_model_is_charged_and_called_sparingly():
 
 
 def test_a_run_that_is_stopped_early_still_gives_a_fresh_verdict():
-    result = solve(clinic(), tolerance=None, budget=10**6, callback=lambda progress: progress.replications > 200)
+    result = solve(clinic(), tolerance=None, budget=10**6, callback=lambda progress: progress.replications > 600)
     assert (result.status, verdicts(result)) == ("callback", ["met", "met"])
-    assert result.replications < 300
+    assert result.replications < 900
 
 
 @pytest.mark.parametrize("calls", [1, 5, 90])
@@ -232,3 +232,16 @@ def test_rspline_finds_its_way_in_by_the_published_relaxation():
     result = solve(clinic(), method="rspline", tolerance=None, budget=4000)
     assert result.x.tolist() in (BEST, [10, 7])  # the budget may end halfway through a sample path
     assert verdicts(result) == ["met", "met"]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "top", "limit"), [([3e2, 4e4, 2e6], 10**6, 100), (8 * np.linspace(1, 9, 14) ** 2, 200, 140)]
+)
+def test_one_target_is_shared_out_among_variables_of_any_size(sizes, top, limit):
+    def total(x, rng):
+        return {"wait": sizes / x @ rng.gamma(25, 1 / 25, len(x))}
+
+    target = Target("wait", max=limit, tolerance=limit / 100)
+    result = solve(mfopt.Problem(total, [(1, top)] * len(sizes), objective=np.sum, targets=target), None, budget=1500)
+    assert result.fun < 1.06 * np.sqrt(sizes).sum() ** 2 / limit  # the square-root rule
+    assert (sizes / result.x).sum() <= 1.01 * limit

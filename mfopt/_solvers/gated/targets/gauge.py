@@ -35,7 +35,9 @@ class Gauge:
     def __init__(self, limit: Limit, options: Options, run: Run) -> None:
         self.limit, self._run = limit, run
         self._view = run.evaluator.of(limit.goal)
-        self.checks = Checks(options.gate, replace(run, log=run.log.outputs.setdefault(limit.goal, CheckLog())))
+        self.checks = Checks(options.gate, replace(run, log=(log := CheckLog())))
+        if all(goal.output != limit.output for goal in run.log.outputs):  # one side of a target speaks for both
+            run.log.outputs[limit.goal] = log
         self._evidence = Evidence(self._view, options.common_noise, [])
         self._guide: Guide | None = None
         self.has_lead, self._options = False, options

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...._lattice import distinct, frame, sample_uniform, stretched
 from ...._running import BudgetExhausted, Reason
-from ...._search.assessment import CHEAP_OPTIMUM, RUNNER_UP, START, Assessment
+from ...._search.assessment import CHEAP_OPTIMUM, CONVERGED, RUNNER_UP, START, Assessment
 from ...._search.path import SamplePath
 from ...._search.run import Run
 from ...._support.errors import Infeasible, ModelFailure
@@ -28,7 +28,7 @@ from .prover import Prover
 FIRST_SIZE = 2
 POINTS_WORTH, POINTS_WORTH_A_VARIABLE = 12, 1
 AUDIT_EVERY, AUDIT_SHARE, AUDIT_STRIDE = 12, 0.4, 0.15
-STALE_VARIABLES, FEWEST_BETWEEN = 4, 3
+MANY_VARIABLES, FEWEST_BETWEEN = 4, 3
 EARLIER = 0.65  # of the replications so far
 THREATS, RUN_OFF_SIZE = 3, 5
 LEAST_HOPE, PATIENCE = 1e-3, 8
@@ -62,8 +62,9 @@ class TargetSearch:
             except ModelFailure as failure:
                 if not self._models.drop_leads(failure):
                     raise
-        self._conclude(self._x[None] if reason.status == "converged" else self._prover.finalists)
-        return reason
+        self._conclude(self._x[None] if reason == CONVERGED else self._prover.finalists)
+        # The last proof may have taken what was left, and have been all that a stop lacked.
+        return CONVERGED if self._assessment.tolerance and self._assessment.gap <= self._tolerance() else reason
 
     def _begin(self) -> None:
         lead = None
@@ -95,7 +96,7 @@ class TargetSearch:
             self._prove()
             return Reason("infeasible", "The search found no way to meet the targets.")
         if self._assessment.tolerance and len(self._gaps) > 2 and gap <= self._tolerance():
-            return Reason("converged", "The answer is within the tolerance.") if self._survives(prospect) else None
+            return CONVERGED if self._survives(prospect) else None
         self._probe(plans, prospect, free)
         return None
 
@@ -117,11 +118,17 @@ class TargetSearch:
         return plans, prospect
 
     def _gap(self, prospect: Prospect) -> float:
-        """The posterior's bound. But a search that is still gaining is not finished, however sure the posterior is."""
+        """The posterior's bound, but no less than the last third of the search has gained by moving many variables.
+
+        Such a gain comes in many small parts, and no one contender shows how much of it is left.
+        """
         self._milestones.append((self._budget.spent, self._x))
         earlier = [x for spent, x in self._milestones if spent <= EARLIER * self._budget.spent]
-        then, now = self._models.cost.losses(np.array([(earlier or [self._milestones[0][1]])[-1], self._x]))
-        return max(prospect.gap(self._assessment.confidence), then - now if np.isfinite(then) else 0.0)
+        x, gap = earlier[-1] if earlier else self._milestones[0][1], prospect.gap(self._assessment.confidence)
+        if np.count_nonzero(x - self._x) < MANY_VARIABLES or not self._run.evaluator.feasible(x[None])[0]:
+            return gap
+        then, now = self._models.cost.losses(np.array([x, self._x]))
+        return max(gap, then - now)
 
     def _probe(self, plans: Plans, prospect: Prospect, free: float) -> None:
         x, size = self._x, self._size()
@@ -149,7 +156,7 @@ class TargetSearch:
         """Now and then, and sooner once several variables have moved so far that their slopes may have changed."""
         iteration, x = self._audited
         moved = np.count_nonzero(np.abs(self._x - x) > np.maximum(AUDIT_STRIDE * np.abs(x), 1))
-        wait = FEWEST_BETWEEN if moved >= STALE_VARIABLES or iteration == 1 else AUDIT_EVERY
+        wait = FEWEST_BETWEEN if moved >= MANY_VARIABLES or iteration == 1 else AUDIT_EVERY
         return self._iteration >= iteration + wait or self._options.audit == "always"
 
     def _audit(self, free: float) -> int:
@@ -221,7 +228,8 @@ class TargetSearch:
         assessment, x, prospect = self._assessment, as_point(self._x), self._look_around()[1]
         assessment.x, assessment.proof, assessment.gap = x, self._prover.proofs.get(x), math.nan
         if self._prover.is_proved(self._x):
-            assessment.gap, assessment.further = self._gaps[-1], self._budget.spent * prospect.shortfall()
+            assessment.gap = max(filter(math.isfinite, self._gaps[-2:])) if len(self._gaps) > 2 else math.nan
+            assessment.further = self._budget.spent * prospect.shortfall()
         assessment.obstacle = obstacle(self._run, self._models, self._x)
         others = {as_point(each): RUNNER_UP for each in prospect.threats(THREATS)} | self._landmarks
         assessment.alternatives = alternatives(self._run, self._models, self._x, others, self._run_offs.get(x))
