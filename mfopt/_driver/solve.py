@@ -33,6 +33,7 @@ from .._support.errors import Infeasible, SimulationError
 from .._support.types import as_point
 from .ending import INTERRUPTED, Ending, Reserve, conclude, refused_start
 from .history import History
+from .inheritance import inherit
 from .message import message
 from .model_values import model_values
 from .outputs import named_values, tabulate_outputs
@@ -120,6 +121,8 @@ def solve(
         start = find_start(problem.region, rng) if given_start is None else given_start
         history, ending = History(evaluator, start), Ending(assessment is not None, bool(problem.targets))
         run = Run(evaluator, problem.region, start, rng, history.recommend, earlier=observations, assessment=assessment)
+        if assessment is not None:  # no other method would learn from them
+            run = dataclasses.replace(run, inherited=inherit(evaluator, start))
 
         def check_rules() -> None:
             progress = history.progress(budget, rules.seconds, assessment.gap if assessment else math.nan)

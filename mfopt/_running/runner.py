@@ -43,7 +43,7 @@ class Runner:
         self.deadline = math.inf
         self._here = InProcess(models)
         self._workers = workers or self._here
-        self._store = store
+        self.store = store
         self._seconds = 0.0
         self._simulated = 0
 
@@ -60,7 +60,7 @@ class Runner:
         """
         fidelity = jobs[0].fidelity
         model = self.models[fidelity]
-        workers, store = (self._workers, self._store) if model.cost else (self._here, None)
+        workers, store = (self._workers, self.store) if model.cost else (self._here, None)
         batch = _Batch(self, model, store, finished)
         batch.recall_or_queue(jobs)
         began, recalled = time.monotonic(), len(finished)

@@ -56,6 +56,7 @@ class Store:
         self.seed = seed
         self.fingerprints: dict[str, list[str]] = {}
         self._problem = _describe(problem)
+        self._questions: dict[str, int] = {}
         self._entries: dict[Replication, Entry] = {}
         self._began, self._added, self._synchronous = time.monotonic(), 0, "NORMAL"
         self._version, self._is_open = BARE_VERSION, False
@@ -76,6 +77,17 @@ class Store:
         """All that earlier runs found with one function, oldest first."""
         return {job: entry for job, entry in self._entries.items() if job.fidelity == fidelity}
 
+    def before(self, question: str) -> list[Replication]:
+        """The simulator's replications that had a value here when `question` was first asked.
+
+        The store remembers that moment, so that a run which is resumed starts from the same ones.
+        """
+        jobs = [job for job, entry in self.entries(0).items() if entry.value is not None]
+        if question not in self._questions:
+            self._questions[question] = len(jobs)
+            self.save_description()
+        return jobs[: self._questions[question]]
+
     def forget_failures(self) -> None:
         """Have the replications that failed run again. Their new rows will outrank the old."""
         self._entries = {job: entry for job, entry in self._entries.items() if entry.failure is None}
@@ -93,6 +105,7 @@ class Store:
 
     def save_description(self) -> None:
         about = {"seed": self.seed, "problem": self._problem, "fingerprints": self.fingerprints}
+        about |= {"questions": self._questions} if self._questions else {}
         pragmas = (f"PRAGMA application_id = {APPLICATION_ID}", f"PRAGMA user_version = {self._version}")
         with self._explained(), self._connection as connection:
             for statement in ("BEGIN", *pragmas, *_TABLES):
@@ -174,6 +187,7 @@ class Store:
                 raise ValueError(" ".join(verdict.split()))
             about = {key: json.loads(value) for key, value in connection.execute("SELECT key, value FROM about")}
             seed, problem, fingerprints = int(about["seed"]), dict(about["problem"]), dict(about["fingerprints"])
+            questions = {question: int(count) for question, count in dict(about.get("questions", {})).items()}
             entries = dict(
                 _entry(seed, *row) for row in connection.execute("SELECT * FROM replications ORDER BY rowid")
             )
@@ -182,7 +196,7 @@ class Store:
         if entries:
             self._require_same(seed, problem)
             self.seed, self.fingerprints, self._entries = seed, fingerprints, entries
-            self._version = version
+            self._version, self._questions = version, questions
 
     def _require_same(self, seed: int, problem: dict[str, Any]) -> None:
         differences = [aspect for aspect, ours in self._problem.items() if problem.get(aspect) != ours]

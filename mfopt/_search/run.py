@@ -1,6 +1,6 @@
 """What a solver is, and what it is handed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Protocol, runtime_checkable
 
@@ -13,6 +13,7 @@ from .._running import Evaluator, Reason
 from .._support.types import Ints
 from .assessment import Assessment
 from .check_log import CheckLog
+from .path import SamplePath
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Run:
         recommend: call it with the feasible point that the user should get if the run stopped now.
         log: where gate verdicts go.
         earlier: replications from before this run, for a metamodel to start from.
+        inherited: sample paths of this run that a store had from other questions, for the same purpose.
         may_roam: False for a sub-search that is meant to stay in the basin of its start.
         assessment: for a solver that `assesses` its answer to keep up to date; None for any other, or a sub-search.
     """
@@ -36,6 +38,7 @@ class Run:
     recommend: Callable[[Ints], None]
     log: CheckLog = field(default_factory=CheckLog)
     earlier: Observations | None = None
+    inherited: Sequence[SamplePath] = ()
     may_roam: bool = True
     assessment: Assessment | None = None
 

@@ -94,7 +94,8 @@ class GatedSearch:
 
     def _begin(self) -> None:
         options, run = self._options, self._run
-        evidence = Evidence(run.evaluator, options.common_noise, earlier_data(options.metamodel, run))
+        inherited = filter(None, [run.evaluator.observations()] if run.inherited else [])
+        evidence = Evidence(run.evaluator, options.common_noise, [*earlier_data(options.metamodel, run), *inherited])
         self._leader = self._new_basin(run.start, evidence)
         self._crown(self._leader)
         leads = earlier_leads(run, evidence)

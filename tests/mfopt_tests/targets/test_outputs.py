@@ -3,6 +3,7 @@
 import json
 import math
 import sqlite3
+import warnings
 from collections import namedtuple
 from contextlib import closing
 
@@ -129,22 +130,50 @@ def test_the_metamodel_learns_only_the_simulated_part():
     assert watcher.data.y * watcher.data.x[:, 0] == pytest.approx(30, rel=0.6)
 
 
-@pytest.mark.parametrize("changes", [{"limit": 4.5}, {"objective": "served", "maximize": True, "targets": []}])
-def test_another_question_reuses_the_store(tmp_path, changes):
-    calls = []
+def stored_count(path):
+    with closing(sqlite3.connect(path)) as store:
+        assert store.execute("PRAGMA user_version").fetchone() == (2,)
+        return store.execute("SELECT count(*) FROM replications").fetchone()[0]
 
-    def counted(x, rng):
-        calls.append((x[0], rng.bit_generator.state["state"]["state"]))
+
+@pytest.mark.parametrize(
+    ("changes", "best"),
+    [
+        ({"limit": 4.0}, 8),
+        ({"objective": lambda x: 3 * x[0]}, 7),
+        ({"objective": [lambda x: -5 * x[0], "served"], "maximize": True, "targets": []}, 8),
+    ],
+)
+def test_another_question_starts_from_the_stores_replications(tmp_path, changes, best):
+    store = tmp_path / "run.db"
+    first = solve(desk(), store=store)
+    again = solve(desk(**changes), store=store)
+    assert again.x.tolist() == [best]
+    assert again.replications <= 200
+    assert again.replications_by_phase["earlier questions"] > 80
+    assert (
+        stored_count(store) - first.replications
+        == again.replications - again.replications_by_phase["earlier questions"]
+    )
+
+    count = stored_count(store)
+    assert (solve(desk(**changes), store=store), solve(desk(), store=store)) == (again, first)
+    assert stored_count(store) == count
+
+
+def test_a_new_question_is_proved_on_streams_that_no_earlier_run_has_used(tmp_path):
+    streams = []
+
+    def watched(x, rng):
+        streams.append(rng.bit_generator.state["state"]["state"])
         return day(x, rng)
 
-    solve(desk(counted), store=tmp_path / "run.db")
-    first, calls[:] = len(calls), []
-    again = solve(desk(counted, **changes), store=tmp_path / "run.db")
-    with closing(sqlite3.connect(tmp_path / "run.db")) as store:
-        stored = store.execute("SELECT count(*) FROM replications").fetchone()[0]
-        assert store.execute("PRAGMA user_version").fetchone() == (2,)
-    assert stored - first < again.replications
-    assert again == solve(desk(**changes))
+    solve(desk(watched), store=tmp_path / "run.db")
+    before, streams[:] = set(streams), []
+    with warnings.catch_warnings(action="ignore"):
+        solve(desk(watched, limit=4.0), store=tmp_path / "run.db", recheck=0)
+    assert streams
+    assert before.isdisjoint(streams)
 
 
 @pytest.mark.parametrize("changes", [{}, {"objective": "wait", "targets": []}])

@@ -73,6 +73,8 @@ class TargetSearch:
             lead = cheap_plan(self._run, self._region, self._models)
         except ModelFailure as failure:
             self._models.drop_leads(failure)
+        for path in self._run.inherited:
+            self._models.add(path, path.points)
         if lead is not None:
             self._landmarks.setdefault(as_point(lead), CHEAP_OPTIMUM)
         self._x = open_search(self._run, self._region, self._models, lead)
@@ -236,8 +238,9 @@ class TargetSearch:
 
     def _size(self, share: float = 1.0) -> int:
         worth, batch = POINTS_WORTH + POINTS_WORTH_A_VARIABLE * len(self._region.basis), self._run.evaluator.batch_size
+        spent = self._budget.spent - sum(path.spent for path in self._run.inherited)
         telling = min(self._models.dispersion / 2, self._budget.spent / 6)  # fewer would seldom hold a rare event
-        return math.ceil(max(FIRST_SIZE, telling, share * self._budget.spent / worth) / batch) * batch
+        return math.ceil(max(FIRST_SIZE, telling, share * spent / worth) / batch) * batch
 
     def _tolerance(self) -> float:
         if self._assessment.tolerance is None:
