@@ -3,8 +3,8 @@
 import dataclasses
 import os
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import closing
 from numbers import Real
 from pathlib import Path
@@ -24,12 +24,12 @@ from .._support.types import Point, as_point
 from ..problems import Case
 from .archive import Archive
 from .comparison import Comparison
+from .dispatch import make
 from .judge import Judge
-from .trial import Outsider, Record, Trial
+from .trial import Outsider, Trial
 
 Method = str | Solver | Outsider
 MAX_SEEDS = 10_000
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 EXECUTION_OPTIONS = ("batch_size", "recheck", "retries", "timeout", "on_failure")
 
 
@@ -91,7 +91,7 @@ def compare(
         missing = {
             i: dataclasses.replace(trial, store=archive.replication_store(trial)) for i, trial in missing.items()
         }
-    with closing(_make(missing, int(workers), executor)) as finished:
+    with closing(make(missing, int(workers), executor)) as finished:
         for index, record in finished:
             records[index] = record
             if archive:
@@ -101,39 +101,6 @@ def compare(
     in_order = [records[index] for index in range(len(trials))]
     has_targets = bool(judge.problem.targets)
     return Comparison(in_order, budget, judge.problem.maximize, judge.best_value, judge.tolerance, has_targets)
-
-
-def _make(
-    trials: dict[int, Trial], workers: int, executor: Executor | None
-) -> Generator[tuple[int, Record], None, None]:
-    """Each run as it finishes."""
-    if executor is not None:
-        futures = {executor.submit(trial): index for index, trial in trials.items()}
-        try:
-            yield from ((futures[future], future.result()) for future in as_completed(futures))
-        finally:
-            for future in futures:
-                future.cancel()
-    elif workers > 1 and len(trials) > 1:
-        from loky import ProcessPoolExecutor
-
-        from .._running.workers.packing import pack
-
-        pool = ProcessPoolExecutor(min(workers, len(trials)), env=ONE_THREAD)
-        try:
-            futures = {pool.submit(_run_packed, pack(trial)): index for index, trial in trials.items()}
-            yield from ((futures[future], future.result()) for future in as_completed(futures))
-        finally:
-            pool.shutdown(kill_workers=True)
-    else:
-        yield from ((index, trial()) for index, trial in trials.items())
-
-
-def _run_packed(packed: bytes) -> Record:
-    """With the settings that the caller has made on any module."""
-    from .._running.workers.packing import unpack
-
-    return unpack(packed)()
 
 
 def _judge(problem: Problem | Case, replications: int, tolerance: float | None, execution: dict[str, Any]) -> Judge:

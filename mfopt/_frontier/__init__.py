@@ -1,4 +1,4 @@
-"""The trade-off between the objective and one output: `frontier`, its `search` and its `result`."""
+"""The trade-off between the objective and one output: `frontier`, its `search`, the `proposals` and the `result`."""
 
 from .experiment import frontier
 from .result import Frontier

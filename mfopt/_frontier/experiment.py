@@ -10,20 +10,20 @@ from numpy.typing import ArrayLike
 from .._lattice import distinct, find_start
 from .._problem import Goal, Limit, Problem, Target, checked_point
 from .._problem.problem import asking
-from .._running import BudgetExhausted, Evaluator
+from .._running import BudgetExhausted
 from .._running.budget import checked_budget
 from .._running.execution import Execution
 from .._running.streams import solver_stream
-from .._search.cheap import cheap_losses
+from .._search.run import Run
 from .._support.arguments import require_choice, require_whole
-from .._support.errors import ModelFailure
 from .._support.types import Floats, Ints, Point, as_point
+from .proposals import Proposer, share_beyond
 from .result import Frontier, tabulate
 from .search import FIRST_SIZE, FrontSearch
 
 PHASE = "frontier"
 LEAST_BUDGET = 100
-CHEAP_POINTS = 3_000
+PROPOSALS, LAST_PROPOSAL = 2, 32  # in each round, up to that size
 ROUND_SHARE, ROUND_MULTIPLE = 0.06, 2  # a round may spend that share of the budget, or so many times what the front has
 MOST_OF_REST = 0.4
 LEADS_SHARE = 0.2
@@ -70,10 +70,11 @@ def frontier(
 
     with Execution(**execution).evaluator(owing, budget, seed) as evaluator:
         rng = solver_stream(evaluator.seed)
-        experiment = _Experiment(evaluator, goal, others.limits, rng)
+        start = find_start(problem.region, rng) if start is None else start
+        experiment = _Experiment(Run(evaluator, problem.region, start, rng, lambda _: None), goal, others.limits)
         is_interrupted = False
         try:
-            experiment.run(find_start(problem.region, rng) if start is None else start)
+            experiment.run()
         except KeyboardInterrupt:
             is_interrupted = True
             if not experiment.history:
@@ -86,26 +87,24 @@ def frontier(
 
 
 class _Experiment:
-    def __init__(self, evaluator: Evaluator, goal: Goal, limits: tuple[Limit, ...], rng: np.random.Generator) -> None:
-        self._evaluator, self._limits, self._rng = evaluator, limits, rng
-        self._views = [evaluator, *(evaluator.of(each) for each in (goal, *(limit.goal for limit in limits)))]
-        self.path = evaluator.new_path()
-        self.search = FrontSearch(self._simulate, evaluator.problem.region, rng, self._note)
+    def __init__(self, run: Run, goal: Goal, limits: tuple[Limit, ...]) -> None:
+        self._run, self._goal, self._limits = run, goal, limits
+        self._proposer = Proposer(run, goal, limits)
+        self.path = run.evaluator.new_path()
+        self.search = FrontSearch(self._simulate, run.region, run.rng, self._note)
         self.history: list[tuple[int, tuple[Point, ...]]] = []
 
-    def run(self, start: Ints) -> None:
-        search, budget = self.search, self._evaluator.budget
+    def run(self) -> None:
+        search, budget = self.search, self._run.evaluator.budget
         whole = budget.remaining
-        leads = self._cheap_front(start)
-        leads = leads[:: max(1, int(len(leads) * FIRST_SIZE / (LEADS_SHARE * whole)) + 1)]
-        search.begin(distinct(np.vstack([start, leads])), FIRST_SIZE)
-        may_weight = self._evaluator.goal.estimator is None  # part of a row of pseudo-replications means nothing
+        search.begin(distinct(np.vstack([self._run.start, self._few(self._proposer.by_cheap_model())])), FIRST_SIZE)
+        may_weight = self._run.evaluator.goal.estimator is None  # part of a row of pseudo-replications means nothing
         while len(search.front):
             size = search.size
-            with suppress(BudgetExhausted):
-                wanted = max(ROUND_SHARE * whole, ROUND_MULTIPLE * len(search.front) * size)
-                with budget.capped(budget.remaining * MOST_OF_REST):
-                    search.improve(wanted)
+            with suppress(BudgetExhausted), budget.capped(budget.remaining * MOST_OF_REST):
+                for _ in range(PROPOSALS if size <= LAST_PROPOSAL else 0):
+                    search.offer(self._few(self._proposer.by_metamodels(search, self.path)))
+                search.improve(max(ROUND_SHARE * whole, ROUND_MULTIPLE * len(search.front) * size))
             # Half of what is left stays for the plans that the next size may favour, unless that is the last.
             for share in (0.5, 1):
                 if len(search.front) and search.size < LEAST_GROWTH * size:
@@ -113,46 +112,25 @@ class _Experiment:
             if search.size == size:
                 return
 
+    def _few(self, points: Ints) -> Ints:
+        """Evenly spaced, and no more than a small budget can pay for."""
+        affordable = LEADS_SHARE * self._run.evaluator.budget.remaining / FIRST_SIZE
+        return points[:: int(len(points) / max(affordable, 1)) + 1]
+
     def _simulate(self, points: Ints, size: int) -> Floats:
-        accepted = np.isfinite(self._evaluator.sample(points, size, path=self.path, phase=PHASE)[:, 0])
-        rows = np.full((len(points), size, len(self._views)), np.inf)
-        losses = [view.goal.loss(view.recorded(points[accepted], size, path=self.path)) for view in self._views]
-        rows[accepted] = self._against_limits(np.stack(losses, axis=-1))
+        evaluator = self._run.evaluator
+        objective = evaluator.sample(points, size, path=self.path, phase=PHASE)
+        accepted, rows = np.isfinite(objective[:, 0]), np.full((len(points), size, 2 + len(self._limits)), np.inf)
+
+        def losses(goal: Goal) -> Floats:
+            return goal.loss(evaluator.of(goal).recorded(points[accepted], size, path=self.path))
+
+        excesses = [share_beyond(limit, losses(limit.goal)) for limit in self._limits]
+        rows[accepted] = np.stack([objective[accepted], losses(self._goal), *excesses], axis=-1)
         return rows
 
-    def _cheap_front(self, start: Ints) -> Ints:
-        """The front of a free cheap model that gives the output, for the search to start from."""
-        evaluator = self._evaluator
-        try:
-            if not any(not model.cost for model in evaluator.problem.low_fidelity[-1:]):
-                return start[None]
-            is_modelled = [view.is_modelled(start) for view in self._views]
-            if not is_modelled[1]:
-                return start[None]
-
-            def sample(points: Ints, size: int) -> Floats:
-                costs = evaluator.goal.loss(evaluator.goal.with_cost(np.zeros(len(points)), points))
-                unknown = [costs, *[np.full(len(points), -1e100)] * (len(self._views) - 1)]
-                each = zip(self._views, is_modelled, unknown, strict=True)
-                losses = [cheap_losses(view)(points) if is_given else default for view, is_given, default in each]
-                return self._against_limits(np.stack(losses, axis=-1))[:, None]
-
-            search = FrontSearch(sample, evaluator.problem.region, self._rng, lambda: None)
-            search.begin(start[None], 1)
-            search.improve(CHEAP_POINTS)
-        except ModelFailure as failure:
-            failure.warn("The search goes on by simulation.")
-            return start[None]
-        return search.front
-
-    def _against_limits(self, losses: Floats) -> Floats:
-        """Each target's loss becomes its excess, as a share of its limit."""
-        for column, limit in enumerate(self._limits, start=2):
-            losses[..., column] = (losses[..., column] - limit.goal.loss(limit.value)) / (abs(limit.value) or 1)
-        return losses
-
     def _note(self) -> None:
-        self.history.append((self._evaluator.budget.replications, tuple(map(as_point, self.search.front))))
+        self.history.append((self._run.evaluator.budget.replications, tuple(map(as_point, self.search.front))))
 
 
 def _goal(problem: Problem, against: str, better: str | None) -> Goal:

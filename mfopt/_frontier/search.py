@@ -20,7 +20,7 @@ FIRST_SIZE = 2
 HOPE_SDS = 1.5
 CHECKS = 4
 NEIGHBOURS_SHARE = 8  # a neighbour of the front has at least an eighth of its replications, however bad it seems
-WAVE, FAR_POINTS, PART = 60, 24, 12
+WAVE, RACED, FAR_POINTS, PART = 60, 40, 24, 12
 STALLS = 2  # waves that add nothing, after which a round ends
 
 Sampler = Callable[[Ints, int], Floats]
@@ -31,9 +31,10 @@ class FrontSearch:
     """Attributes: `front` has the efficient plans so far, each with `size` replications."""
 
     def __init__(
-        self, sample: Sampler, region: Region, rng: np.random.Generator, on_change: Callable[[], None]
+        self, sample: Sampler, region: Region, rng: np.random.Generator, on_change: Callable[[], None], part: int = PART
     ) -> None:
         self._sample, self._region, self._rng, self._on_change = sample, region, rng, on_change
+        self._part = part
         self._rows: dict[Point, Floats] = {}
         self._pillars = np.empty((0, region.dimension), dtype=np.int64)
         self._neighbours: dict[Point, Ints] = {}
@@ -62,9 +63,13 @@ class FrontSearch:
         return None
 
     def means(self, x: Point) -> Floats:
-        """Of a plan that has had `size` replications. A weighted mean is kept within the values seen."""
-        rows = self._rows[x][: self.size]
-        return np.clip(self._weights @ rows, rows.min(axis=0), rows.max(axis=0))
+        """Of a plan that has had `size` replications."""
+        return self._means([x])[0]
+
+    def _means(self, points: list[Point]) -> Floats:
+        """A weighted mean is kept within the values seen."""
+        rows = np.array([self._rows[x][: self.size] for x in points])
+        return np.clip(self._weights @ rows, rows.min(axis=1), rows.max(axis=1))
 
     def improve(self, allowance: float) -> None:
         """Search at the present size, until that finds nothing or has spent about `allowance`."""
@@ -75,15 +80,32 @@ class FrontSearch:
             ends = [self._neighbours[as_point(x)] for x in self.front[[0, -1]]]
             self._top_up(np.vstack([self._rng.permutation(each)[:CHECKS] for each in (*ends, near)]), self.size)
             due = near[[self._count(x) < max(self.size // NEIGHBOURS_SHARE, 1) for x in near]]
-            self._top_up(due[:WAVE], min(max(self.size // NEIGHBOURS_SHARE, FIRST_SIZE), self.size))
+            self._top_up(due[:WAVE], self._screening_size)
             self._rank()
             self._top_up(self._far(), min(FIRST_SIZE, self.size))
-            self._rank()
-            while self._spent < stop_at and len(hopeful := self._hopeful()):
-                least = min(map(self._count, hopeful))
-                self._top_up(hopeful[[self._count(x) == least for x in hopeful]], min(2 * least, self.size))
-                self._rank()
+            self._race(stop_at)
             stalls = stalls + 1 if np.array_equal(before, self.front) and len(due) <= WAVE else 0
+
+    def offer(self, points: Ints) -> None:
+        """Try these plans too."""
+        self._top_up(points, self._screening_size)
+        self._race(np.inf, among=points)
+
+    def sizes(self) -> dict[Point, int]:
+        """The replications of each plan that the simulator has accepted."""
+        return {x: len(rows) for x, rows in self._rows.items() if np.isfinite(rows[0, 0])}
+
+    @property
+    def _screening_size(self) -> int:
+        return min(max(self.size // NEIGHBOURS_SHARE, FIRST_SIZE), self.size)
+
+    def _race(self, stop_at: float, among: Ints | None = None) -> None:
+        self._rank()
+        while self._spent < stop_at and len(hopeful := self._hopeful(among)[:RACED]):
+            counts = np.array([self._count(x) for x in hopeful])
+            for count in np.unique(counts):
+                self._top_up(hopeful[counts == count], min(2 * int(count), self.size))
+            self._rank()
 
     def _count(self, x: Ints) -> int:
         return len(self._rows.get(as_point(x), ()))
@@ -91,16 +113,16 @@ class FrontSearch:
     def _top_up(self, points: Ints, size: int) -> None:
         """In parts, so that the end of an allowance still pays for some."""
         points = distinct(points[[self._count(x) < size for x in points]])
-        for part in np.array_split(points, -(-len(points) // PART)) if len(points) else ():
+        for part in np.array_split(points, -(-len(points) // self._part)) if len(points) else ():
             rows = self._sample(part, size)
             self._spent += sum(size - self._count(x) for x in part)
             self._rows.update(zip(map(as_point, part), rows, strict=True))
 
     def _rank(self) -> None:
-        full = [x for x, rows in self._rows.items() if len(rows) >= self.size and np.isfinite(rows[0, 0])]
+        full = [x for x, size in self.sizes().items() if size >= self.size]
         front = self.front[:0]
         if full:
-            scores = _scores(np.array([self.means(x) for x in full]))
+            scores = _scores(self._means(full))
             best = efficient(scores)
             self._efficient = scores[best]
             front = np.array(full)[best[thinned(self._efficient, MOST_PLANS)]]
@@ -108,19 +130,22 @@ class FrontSearch:
             self.front = front
             self._on_change()
 
-    def _hopeful(self) -> Ints:
-        """The plans with fewer replications that may yet prove efficient."""
-        points = np.array([x for x, rows in self._rows.items() if len(rows) < self.size and np.isfinite(rows[0, 0])])
+    def _hopeful(self, among: Ints | None) -> Ints:
+        """The plans with fewer replications that may yet prove efficient, those nearest to the front first."""
+        sizes = self.sizes()
+        entrants = sizes if among is None else map(as_point, among)
+        points = np.array([x for x in entrants if sizes.get(x, self.size) < self.size])
         if not len(points) or not len(self.front):
             return self.front[:0]
         distances = (((points[:, None] - self.front) / natural_widths(self._region, self.front[0])) ** 2).sum(axis=2)
-        hopes = []
-        for x, anchor in zip(points, self.front[distances.argmin(axis=1)], strict=True):
-            rows, anchors = self._rows[as_point(x)], self._rows[as_point(anchor)]
-            differences = rows - anchors[: len(rows)]
+        means, hopes = self._means(list(map(as_point, self.front))), []
+        for x, anchor in zip(points, distances.argmin(axis=1), strict=True):
+            rows = self._rows[as_point(x)]
+            differences = rows - self._rows[as_point(self.front[anchor])][: len(rows)]
             doubt = differences.std(axis=0, ddof=1) * np.sqrt(1 / len(rows) - 1 / self.size)
-            hopes.append(self.means(as_point(anchor)) + differences.mean(axis=0) - HOPE_SDS * doubt)
-        return points[are_unbeaten(_scores(np.array(hopes)), self._efficient)]
+            hopes.append(means[anchor] + differences.mean(axis=0) - HOPE_SDS * doubt)
+        order = np.argsort(distances.min(axis=1), kind="stable")
+        return points[order[are_unbeaten(_scores(np.array(hopes)), self._efficient)[order]]]
 
     def _near(self) -> Ints:
         """In random order: the front's neighbours, and the plans between and beyond successive plans on it."""

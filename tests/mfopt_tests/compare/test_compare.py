@@ -1,5 +1,8 @@
+import importlib
 import json
-from concurrent.futures import ThreadPoolExecutor
+import multiprocessing
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -245,3 +248,16 @@ def test_an_event_seen_in_judging_one_method_widens_the_interval_of_another():
     assert safe["value"] == 0
     assert safe["value_high"] > 100 * 1e-4
     assert f"3 seeds did not show, which up to {1 - 0.05 ** (1 / 3):.0%} of runs" in repr(comparison)
+
+
+@pytest.mark.parametrize("has_executor", [False, True])
+def test_other_processes_get_a_setting_made_on_a_module(tmp_path, monkeypatch, has_executor):
+    (tmp_path / "compared_depot.py").write_text("BEST = 10\ndef cost(x, rng):\n    return abs(x[0] - BEST)\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "compared_depot", raising=False)
+    depot = importlib.import_module("compared_depot")
+    depot.BEST = 40
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        where = {"executor": pool} if has_executor else {"workers": 2}
+        found = compare(mfopt.Problem(depot.cost, [(0, 50)]), ["rspline"], budget=200, seeds=2, **where)
+    assert found.runs["x"].tolist() == [(40,), (40,)]
