@@ -12,10 +12,9 @@ from validation import UNDECIDED
 
 from .._problem import OBJECTIVE, Problem
 from .._problem.targets import requirement
-from .._results.standing import by_output
 from .._results.terms import figure
 from .._running.calls import Model
-from .._search.proof import verdicts_on
+from .._search.proof import by_output, verdicts_on
 from .._support.types import Floats, Ints, Point
 from .._support.wording import aligned, listed, roughly, visible
 

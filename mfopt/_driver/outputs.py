@@ -11,7 +11,7 @@ from .._problem import OBJECTIVE, Goal, Problem
 from .._results.outputs import outputs_table
 from .._running import Evaluator
 from .._search.noise import Surroundings, informed_estimate
-from .._search.proof import Proof, together
+from .._search.proof import Proof, by_output
 from .._support.types import Floats, Ints
 
 UNKNOWN = Estimate(mean=math.nan, stderr=math.nan, low=math.nan, high=math.nan, size=0, is_rough=False)
@@ -46,9 +46,7 @@ def tabulate_outputs(
 def _target_cells(problem: Problem, output: str, proof: Proof) -> list[float | str | None]:
     for target in problem.targets:
         if target.output == output:
-            sides = zip(problem.limits, proof.verdicts, strict=True)
-            verdict = together(tuple(verdict for limit, verdict in sides if limit.output == output))
-            return [target.min, target.max, target.tolerance, verdict]
+            return [target.min, target.max, target.tolerance, by_output(problem.limits, proof.verdicts)[output]]
     return [None, None, None, ""]
 
 

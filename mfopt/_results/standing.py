@@ -1,27 +1,17 @@
 """Where the answer stands, as text for the command and the report. The first row of a table is its header."""
 
 import math
-from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
 from validation import MET
 
-from .._problem import OBJECTIVE, Limit
+from .._problem import OBJECTIVE
 from .._problem.targets import requirement
-from .._search.proof import together
 from .._support.wording import interval
 from .data import ResultData
 from .estimates import final_margin, start_value
 from .terms import NO_NOISE, Terms, figure, is_noise, is_the_objective
-
-
-def by_output(limits: Sequence[Limit], verdicts: Sequence[str]) -> dict[str, str]:
-    """The verdict on each target, from those on its one or two `limits`."""
-    sides: dict[str, tuple[str, ...]] = {}
-    for limit, verdict in zip(limits, verdicts, strict=True):
-        sides[limit.output] = (*sides.get(limit.output, ()), verdict)
-    return {output: together(each) for output, each in sides.items()}
 
 
 def headline(result: ResultData) -> str:

@@ -50,6 +50,14 @@ def verdicts_on(
     return tuple(verdicts)
 
 
+def by_output(limits: Sequence[Limit], verdicts: Sequence[str]) -> dict[str, str]:
+    """The verdict on each target, from those on its one or two `limits`."""
+    sides: dict[str, tuple[str, ...]] = {}
+    for limit, verdict in zip(limits, verdicts, strict=True):
+        sides[limit.output] = (*sides.get(limit.output, ()), verdict)
+    return {output: together(each) for output, each in sides.items()}
+
+
 def together(verdicts: tuple[str, ...]) -> str:
     """The verdict on several limits at once."""
     return MISSED if MISSED in verdicts else UNDECIDED if UNDECIDED in verdicts else MET

@@ -245,3 +245,11 @@ def test_one_target_is_shared_out_among_variables_of_any_size(sizes, top, limit)
     result = solve(mfopt.Problem(total, [(1, top)] * len(sizes), objective=np.sum, targets=target), None, budget=1500)
     assert result.fun < 1.06 * np.sqrt(sizes).sum() ** 2 / limit  # the square-root rule
     assert (sizes / result.x).sum() <= 1.01 * limit
+
+
+def test_an_output_with_no_noise_may_sit_exactly_on_its_limit():
+    problem = clinic(
+        lambda x, rng: simulate(x, rng) | {"cover": 2.0 * x[1]}, targets=[TARGETS[0], Target("cover", min=14)]
+    )
+    result = solve(problem)
+    assert (result.x.tolist(), result.status, verdicts(result)) == (BEST, "converged", ["met", "met"])

@@ -41,12 +41,10 @@ def alternatives(
     within, meets = (np.exp(log_ndtr((top - plans.strains) / plans.sds).sum(axis=0)) for top in (allowed, 0))
     found = []
     for index, (role, point) in enumerate(listing, start=1):
-        pair = plans.points[[0, index]]
         if run_off is not None and _was_run(point, run_off):
             noise = Noise(noise_sds[index - 1], LEARNT_FREEDOM)
-            change = estimate(
-                np.diff(run_off.replications(pair, "run-off"), axis=0)[0], confidence=confidence, noise=noise
-            )
+            ours, theirs = run_off.replications(plans.points[[0, index]], "run-off")
+            change = estimate(theirs - ours, confidence=confidence, noise=noise)
         else:
             mean, sd = plans.losses[index] - plans.losses[0], ESTIMATE_MARGIN * doubts[index - 1]
             reach, size = ndtri((1 + confidence) / 2) * sd, models.counts.get(point, 0) * models.cost.is_exact

@@ -27,6 +27,7 @@ SHORTEST_LENGTH, LENGTH_SHARE = 2.5, 0.25  # in units, and of a variable's value
 KNEE = 3.0
 DOUBT = 1.2  # a fitted posterior is usually a little too sure
 CONFIDENT_SDS = 2.0
+ROUNDING = 2e-4  # about the GP's own doubt at a point with no noise
 
 
 class Gauge:
@@ -71,13 +72,12 @@ class Gauge:
 
     @property
     def has_varied(self) -> bool:
-        return bool(self._ratios.rows().has_varied.any())
+        return self._ratios.has_varied
 
     def add(self, path: SamplePath, points: Ints) -> None:
         unshared = np.arange(len(points)) * (not self._options.common_noise)
-        self._ratios.add(
-            points, path.number + (unshared << 32), self._view.recorded(points, path.size, path=path.number)
-        )
+        values = self._view.recorded(points, path.size, path=path.number)
+        self._ratios.add(points, path.number + (unshared << 32), values)
         self._latest = points
         if self._guide is not None:
             self._evidence.add_simulated(path, points)
@@ -103,9 +103,8 @@ class Gauge:
         origin, lengths = self._inputs(center), lengths / np.hypot(center, self._knees)
         logs = np.log(rows.mean)
         unit = float(np.clip(np.quantile(np.abs(logs), 0.9), 1e-4, 1))
-        worth = (
-            np.sqrt(rows.size) / (1 + (((self._inputs(rows.x) - origin) / lengths) ** 2).mean(axis=1)) / (1 + logs**2)
-        )
+        remoteness = (((self._inputs(rows.x) - origin) / lengths) ** 2).mean(axis=1)
+        worth = np.sqrt(rows.size) / (1 + remoteness) / (1 + logs**2)
         kept = np.sort(np.argsort(-worth, kind="stable")[: FEWEST_ROWS + ROWS_A_VARIABLE * len(center)])
         rows = Rows._make(column[kept] for column in rows)
         rows = rows._replace(x=self._inputs(rows.x), lead=self._lead(rows.x.astype(np.int64)))
@@ -114,7 +113,8 @@ class Gauge:
     def strains(self, points: Ints) -> tuple[Floats, Floats]:
         """The predicted strains at feasible points, and their sds."""
         strains, sds = self._gp.predict(self._inputs(points), self._lead(points))
-        return strains, DOUBT * sds
+        # An output with no noise can sit exactly on its limit, and then meets it.
+        return strains - (0 if self.has_varied else ROUNDING), DOUBT * sds
 
     def covariance(self, points: Ints) -> Floats:
         return DOUBT**2 * self._gp.covariance(self._inputs(points), self._lead(points))

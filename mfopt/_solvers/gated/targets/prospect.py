@@ -24,6 +24,7 @@ DRAWS = 400
 LEAST_GAIN = 0.45  # of the first probe's, for another to be worth its replications
 TEMPER = 0.5  # the power of a contender's chance in its weight; at 1, a plan near many limits would never be probed
 DECISIVE_SDS = 2.0
+NEARLY, SLIGHT = 0.9, 0.05  # a gain of less than nearly the tolerance has a slight weight
 
 
 class Standard(NamedTuple):
@@ -76,19 +77,17 @@ class Prospect:
         self._models, self._is_showable = models, is_showable
         log_chances = log_ndtr(-plans.strains / plans.sds)
         gains = plans.losses[0] - plans.losses
-        likely = np.argsort(-(self._worth(gains, 0 * gains, tolerance, True) + TEMPER * log_chances.sum(axis=0))[1:])
+        # The objective's doubt is costly to work out, so a rough figure for it makes the first cut.
+        rough = np.full(len(gains), 0 if models.cost.is_exact else np.quantile(np.abs(gains), 0.2))
+        likely = np.argsort(-(self._worth(gains, rough, tolerance) + TEMPER * log_chances.sum(axis=0))[1:])
         kept = np.r_[0, 1 + likely[: 3 * MOST_CONTENDERS]]
         doubts = np.r_[0, np.sqrt(models.cost.doubt(plans.points[kept]).diagonal().clip(0))]
-        worth = self._worth(gains[kept], doubts, tolerance, False)
+        worth = self._worth(gains[kept], doubts, tolerance)
         order = np.argsort(-(worth + TEMPER * log_chances[:, kept].sum(axis=0))[1:], kind="stable")
         chosen = np.r_[0, 1 + order[:MOST_CONTENDERS]]
         kept = kept[chosen]
-        self.points, self._gains, self._doubts, self._worths = (
-            plans.points[kept],
-            gains[kept],
-            doubts[chosen],
-            worth[chosen],
-        )
+        self.points, self._gains = plans.points[kept], gains[kept]
+        self._doubts, self._worths = doubts[chosen], worth[chosen]
         self._strains, self._sds, self._log_chances = plans.strains[:, kept], plans.sds[:, kept], log_chances[:, kept]
 
     @property
@@ -134,13 +133,11 @@ class Prospect:
     def _expected_gains(self) -> Floats:
         return np.exp(self._worths + self._log_chances.sum(axis=0))[1:]
 
-    def _worth(self, gains: Floats, doubts: Floats, tolerance: float, is_rough: bool) -> Floats:
+    def _worth(self, gains: Floats, doubts: Floats, tolerance: float) -> Floats:
         """The logarithm of what each plan would gain, if it met the limits."""
         if not self._is_showable:
             return np.zeros(len(gains))
-        if is_rough and not self._models.cost.is_exact:
-            doubts = np.full(len(gains), np.quantile(np.abs(gains), 0.2))
-        worth = expected_improvement(gains - 0.9 * tolerance, doubts) + 0.05 * expected_improvement(gains, doubts)
+        worth = expected_improvement(gains - NEARLY * tolerance, doubts) + SLIGHT * expected_improvement(gains, doubts)
         return np.log(np.maximum(worth, 1e-300))
 
     @cached_property
@@ -156,10 +153,11 @@ class Prospect:
         """One for each output in doubt. The recommendation counts too, for what would be lost if it missed."""
         worths = self._worths.copy()
         worths[0] = np.log(max(np.abs(self._gains).mean(), 1e-300)) if self._is_showable else 0.0
+        unit = max(worths.max(), np.log(self._doubts.max() + 1e-300))
         others = worths + TEMPER * (self._log_chances.sum(axis=0) - self._log_chances)
         scores = self._strains / self._sds
         scores[:, 0] = (self._strains[:, 0] - [gauge.allowed for gauge in self._models.gauges]) / self._sds[:, 0]
-        weights = np.exp(others - worths.max()) * _undecided(scores) / self._sds**2
+        weights = np.exp(others - unit) * _undecided(scores) / self._sds**2
         studies = []
         for gauge, row, sds in zip(self._models.gauges, weights, self._sds, strict=True):
             if row @ sds**2 >= 0.01 * (weights * self._sds**2).sum(axis=1).max():
@@ -167,7 +165,7 @@ class Prospect:
                 studies.append(_Study(row, doubt, gauge.noise(points, gauge.strains(points)[0]) / size))
         if not self._models.cost.is_exact and self._is_showable:
             doubts = np.maximum(self._doubts, 1e-12 * self._doubts.max() + 1e-150)
-            row = np.exp(TEMPER * self._log_chances.sum(axis=0) - worths.max()) * _undecided(self._gains / doubts)
+            row = np.exp(TEMPER * self._log_chances.sum(axis=0) - unit) * _undecided(self._gains / doubts)
             doubt, noise = (np.pad(part(points), (1, 0)) for part in (self._models.cost.doubt, self._models.cost.noise))
             studies.append(_Study(np.r_[0, (row / doubts)[1:]], doubt, noise / size))
         return studies

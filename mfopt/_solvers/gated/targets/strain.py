@@ -21,7 +21,7 @@ class Ratios:
         self._limit = limit
         self._parts: list[Rows] = []
         self._least: Floats = np.empty(0)  # the two least excesses seen
-        self._is_count = True
+        self._is_count, self.has_varied = True, False
         self.span = self._span(1.0)
 
     @property
@@ -41,6 +41,7 @@ class Ratios:
         means, squares = excess.mean(axis=1), size * excess.var(axis=1)
         self._parts.append(Rows(points.astype(float), 0 * means, paths, np.full(len(points), size), means, squares))
         self._least = np.unique(np.r_[self._least, excess.ravel()])[:2]
+        self.has_varied |= bool(np.ptp(values, axis=1).any())
         self._is_count &= bool((values == np.rint(values)).all())
         self.span = self._span(float(np.abs(self._excesses().mean).mean()))
 
