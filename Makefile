@@ -6,7 +6,7 @@ LOWEST ?= build/lowest
 # Between them these use every dependency.
 LOWEST_TESTS := tests/release tests/test_packaging.py \
 	$(addprefix tests/metamodels_tests/, reading test_every_model.py test_pspline.py) \
-	$(addprefix tests/mfopt_tests/, cli lattice study report/test_page.py running/test_workers.py running/test_dask.py)
+	$(addprefix tests/mfopt_tests/, cli lattice study targets report/test_page.py running/test_workers.py running/test_dask.py)
 
 .PHONY: demo test lint lowest benchmarks
 

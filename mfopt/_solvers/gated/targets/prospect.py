@@ -163,8 +163,8 @@ class Prospect:
             if row @ sds**2 >= 0.01 * (weights * self._sds**2).sum(axis=1).max():
                 doubt = gauge.covariance(points)
                 studies.append(_Study(row, doubt, gauge.noise(points, gauge.strains(points)[0]) / size))
-        if not self._models.cost.is_exact and self._is_showable:
-            doubts = np.maximum(self._doubts, 1e-12 * self._doubts.max() + 1e-150)
+        if self._doubts.any() and self._is_showable:
+            doubts = np.maximum(self._doubts, 1e-12 * self._doubts.max())
             row = np.exp(TEMPER * self._log_chances.sum(axis=0) - unit) * _undecided(self._gains / doubts)
             doubt, noise = (np.pad(part(points), (1, 0)) for part in (self._models.cost.doubt, self._models.cost.noise))
             studies.append(_Study(np.r_[0, (row / doubts)[1:]], doubt, noise / size))
