@@ -115,7 +115,7 @@ def solve(
         on_failure=on_failure,
     )
 
-    with execution.evaluator(problem, budget, seed) as evaluator:
+    with execution.evaluator(problem, budget, seed, rules.deadline) as evaluator:
         evaluator.path_offset = path_offset([*filter(None, [observations]), *fitted_data(solver, problem)])
         rng = solver_stream(evaluator.seed)
         start = find_start(problem.region, rng) if given_start is None else given_start
@@ -129,7 +129,6 @@ def solve(
             rules.check(progress, _ending_seconds(evaluator, ending))
 
         evaluator.before_batch = check_rules
-        evaluator.runner.deadline = rules.deadline
         try:
             with evaluator.budget.capped(budget - ending.held_back(budget)):
                 reason = _search(solver, run, may_move_start=x0 is None)

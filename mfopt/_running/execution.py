@@ -1,5 +1,6 @@
 """How replications are run: the settings, and the workers and store that they open for the length of a run."""
 
+import math
 import os
 import secrets
 from collections.abc import Iterator
@@ -56,8 +57,13 @@ class Execution:
             raise TypeError(f"store must be the path of a file, such as 'run.db', not {self.store!r}.")
 
     @contextmanager
-    def evaluator(self, problem: Problem, budget: float, seed: int | None) -> Iterator[Evaluator]:
-        """An evaluator that runs as set here. With no `seed` it takes the store's, or else draws one."""
+    def evaluator(
+        self, problem: Problem, budget: float, seed: int | None, deadline: float = math.inf
+    ) -> Iterator[Evaluator]:
+        """An evaluator that runs as set here. With no `seed` it takes the store's, or else draws one.
+
+        After the `deadline`, a `time.monotonic()`, it no longer waits for workers that are not there.
+        """
         models = models_of(problem)
         paid = {fidelity: model for fidelity, model in models.items() if model.cost}
         with ExitStack() as stack:
@@ -66,9 +72,10 @@ class Execution:
             seed = seed if store is None else store.seed
             seed = secrets.randbits(32) if seed is None else seed
             runner = Runner(models, workers, store, self.retries, self.on_failure)
+            runner.deadline = deadline
             evaluator = Evaluator(problem, budget, seed, batch_size=self.batch_size, runner=runner)
             if store is not None:
-                check = Recheck(store, paid, workers, self.retries)
+                check = Recheck(store, paid, workers, self.retries, deadline)
                 check.run(self.recheck, with_failures=self.on_failure == "infeasible")
                 store.begin(seed, check.fingerprints)
                 stack.callback(check.vouch_again)

@@ -12,6 +12,7 @@ from contextlib import suppress
 from .._problem import Reading
 from .._support.errors import SimulationError
 from .._support.wording import counted, listed
+from .budget import Stop
 from .calls import Model, Replication
 from .fingerprint import fingerprint
 from .runner import Finished, Runner
@@ -50,9 +51,10 @@ class Recheck:
         fingerprints: those that the store should hold from now on.
     """
 
-    def __init__(self, store: Store, models: dict[int, Model], workers: Workers, retries: int) -> None:
+    def __init__(self, store: Store, models: dict[int, Model], workers: Workers, retries: int, deadline: float) -> None:
         self._store, self._models = store, models
         self._runner, self._one_try = Runner(models, workers, retries=retries), Runner(models, workers)
+        self._runner.deadline = self._one_try.deadline = deadline
         self._vouched: list[int] = []
         self.findings: list[str] = []
         self.fingerprints = dict(store.fingerprints)
@@ -66,7 +68,13 @@ class Recheck:
             is_known = current in self.fingerprints.get(str(fidelity), ())
             is_edited = bool(entries) and not is_known
             if entries:
-                self._check(model, entries, how_many(count, len(entries), is_edited), is_edited)
+                try:
+                    self._check(model, entries, how_many(count, len(entries), is_edited), is_edited)
+                except Stop as stop:
+                    raise TimeoutError(
+                        f"{stop.reason.message} The store {self._store.path} could not be checked, and was left as it "
+                        "is. Run again once there are workers."
+                    ) from None
             if is_edited and count == 0:
                 continue  # so that the next check still knows of the edit
             if not is_known:

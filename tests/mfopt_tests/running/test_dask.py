@@ -129,6 +129,18 @@ def test_with_no_workers_left_it_says_so_and_keeps_the_time_limit(method, after,
     assert "waiting for workers" in result.message
 
 
+def test_the_check_of_a_store_keeps_the_time_limit_too(tmp_path):
+    first = solve(store=tmp_path / "run.db")
+    with (
+        distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp", **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        pytest.warns(RuntimeWarning, match="has no workers"),
+        pytest.raises(TimeoutError, match="could not be checked"),
+    ):
+        solve(executor=client, store=tmp_path / "run.db", time_limit=0.01)
+    assert solve(store=tmp_path / "run.db") == first
+
+
 @pytest.mark.skipif(not shutil.which("openssl"), reason="makes a certificate with openssl")
 def test_the_command_reaches_a_cluster_over_tls_or_says_what_it_lacks(tmp_path):
     cert, key = str(tmp_path / "cert.pem"), str(tmp_path / "key.pem")
