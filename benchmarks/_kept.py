@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from mfopt._support.files import write_atomically
 
 Figures = dict[str, Any]
+Task = Callable[[], Figures]
 
 
 class Job(Protocol):
@@ -67,21 +68,29 @@ class Shelf:
     def make_missing(self, jobs: Sequence[Job], make: Callable[[Any], Figures], workers: int = 1) -> list[Job]:
         """Returns the jobs that raised an error. They get no row, and do not stop the others."""
         done = self.current(jobs)
-        versions = {job: job.version for job in jobs if job not in done}
-        failed = []
-        for count, (job, outcome) in enumerate(_outcomes(list(versions), make, workers), start=1):
-            print(f"{count} of {len(versions)}: {name_of(job)}", file=sys.stderr, flush=True)
-            try:
-                figures = outcome()
-            except Exception:
-                traceback.print_exc()
-                failed.append(job)
-            else:
-                self.save(job, versions[job], figures)
-        return failed
+        tasks = {job: partial(make, job) for job in jobs if job not in done}
+        return make_and_save(tasks, self.save, workers, name_of)
 
     def _path(self, job: Job) -> Path:
         return (self._reporting if job.seed >= FIRST_REPORTING_SEED else self._tuning) / f"{job.method}.csv"
+
+
+def make_and_save(
+    tasks: dict[Any, Task], save: Callable[[Any, str, Figures], None], workers: int, name: Callable[[Any], str]
+) -> list[Any]:
+    """Saves each run as it ends, under the version that its code had at the start. Returns the jobs that raised."""
+    versions = {job: job.version for job in tasks}
+    failed = []
+    for count, (job, outcome) in enumerate(_outcomes(tasks, workers), start=1):
+        print(f"{count} of {len(versions)}: {name(job)}", file=sys.stderr, flush=True)
+        try:
+            figures = outcome()
+        except Exception:
+            traceback.print_exc()
+            failed.append(job)
+        else:
+            save(job, versions[job], figures)
+    return failed
 
 
 def parser(description: str | None, seeds: str) -> argparse.ArgumentParser:
@@ -119,16 +128,14 @@ def name_of(job: Job) -> str:
     return ", ".join(f"{field} {value}" for field, value in job._asdict().items())
 
 
-def _outcomes(
-    jobs: list[Job], make: Callable[[Any], Figures], workers: int
-) -> Iterator[tuple[Job, Callable[[], Figures]]]:
+def _outcomes(tasks: dict[Job, Task], workers: int) -> Iterator[tuple[Job, Task]]:
     if workers == 1:
         with threadpool_limits(1):  # a run's own time is that of one thread
-            yield from ((job, partial(make, job)) for job in jobs)
+            yield from tasks.items()
         return
     pool = ProcessPoolExecutor(workers, env=ONE_THREAD)
     try:
-        futures = {pool.submit(make, job): job for job in jobs}
+        futures = {pool.submit(task): job for job, task in tasks.items()}
         yield from ((futures[future], future.result) for future in as_completed(futures))
     finally:
         pool.shutdown(kill_workers=True)

@@ -18,20 +18,14 @@ is made again only when code that can change it does. The tables show every meth
 
 import argparse
 import sys
-import traceback
-from collections.abc import Callable, Iterator
-from concurrent.futures import as_completed
 from functools import partial
 from importlib.metadata import PackageNotFoundError
-from typing import Any
 
-from _harness import ONE_THREAD, RUNS
-from _kept import at_least
+from _harness import RUNS
+from _kept import at_least, make_and_save
 from _testbed import methods, running, tables
 from _testbed.job import OWN_BUDGET, Job
 from _testbed.store import FIRST_REPORTING_SEED, Row, Store
-from loky import ProcessPoolExecutor
-from threadpoolctl import threadpool_limits
 
 from mfopt.problems import FAMILIES
 
@@ -59,31 +53,8 @@ def current(jobs: list[Job], store: Store) -> dict[Job, Row]:
 def make_missing(jobs: list[Job], store: Store, workers: int = 1) -> list[Job]:
     """Returns those that raised an error. They get no row, and do not stop the others."""
     done = current(jobs, store)
-    versions = {job: job.version for job in jobs if job not in done}
-    failed = []
-    for count, (job, outcome) in enumerate(_outcomes(list(versions), workers), start=1):
-        print(f"{count} of {len(versions)}: {_name(job)}", file=sys.stderr, flush=True)
-        try:
-            figures = outcome()
-        except Exception:
-            traceback.print_exc()
-            failed.append(job)
-        else:
-            store.save(job, versions[job], figures)
-    return failed
-
-
-def _outcomes(jobs: list[Job], workers: int) -> Iterator[tuple[Job, Callable[[], dict[str, Any]]]]:
-    if workers == 1:
-        with threadpool_limits(1):  # a run's own time is that of one thread
-            yield from ((job, partial(running.make, job, job.lead)) for job in jobs)
-        return
-    pool = ProcessPoolExecutor(workers, env=ONE_THREAD)
-    try:
-        futures = {pool.submit(running.make, job, job.lead): job for job in jobs}
-        yield from ((futures[future], future.result) for future in as_completed(futures))
-    finally:
-        pool.shutdown(kill_workers=True)
+    tasks = {job: partial(running.make, job, job.lead) for job in jobs if job not in done}
+    return make_and_save(tasks, store.save, workers, _name)
 
 
 def _name(job: Job) -> str:
