@@ -54,7 +54,7 @@ def noise(values: pd.DataFrame) -> Finding:
             "If the simulator is meant to be random, either it is ignoring the generator or seed that it is given, or "
             "its random events are too rare to show in so few. More --replications tell the two apart."
         )
-    means = {str(name): "no value" if math.isnan(mean) else f"{mean:,.6g}" for name, mean in values.mean().items()}
+    means = _means(values)
     spreads = {name: f"{values[name].std():,.4g}" if name in noisy else "none seen" for name in means}
     if not _is_bare(values):
         table = [["output", "mean", "standard deviation"], *([name, means[name], spreads[name]] for name in means)]
@@ -155,7 +155,7 @@ def cheap_model(model: Model, values: pd.DataFrame, seconds: float, needed: list
     subject, call = model.role[0].upper() + model.role[1:], f"at the start, in {_duration(seconds)} a call."
     if values.empty:
         return Finding(subject, f"no finite value {call}")
-    means = {str(name): "no value" if math.isnan(mean) else f"{mean:,.6g}" for name, mean in values.mean().items()}
+    means = _means(values)
     verdict, table = f"{means.get(OBJECTIVE)} {call}", []
     if not _is_bare(values):
         verdict, table = f"it gives these {call}", list(means.items())
@@ -168,6 +168,10 @@ def cheap_model(model: Model, values: pd.DataFrame, seconds: float, needed: list
     if unknown := [name for name in means if name not in simulated]:
         notes.append(f"The simulator has no output called {listed(unknown)}. Check the spelling.")
     return Finding(subject, verdict, " ".join(notes), table=table)
+
+
+def _means(values: pd.DataFrame) -> dict[str, str]:
+    return {str(name): "no value" if math.isnan(mean) else f"{mean:,.6g}" for name, mean in values.mean().items()}
 
 
 def _is_bare(values: pd.DataFrame) -> bool:
