@@ -81,9 +81,11 @@ def trials(functions: tuple[str, ...], count: int, first_seed: int) -> Iterator[
         yield Trial.draw(functions[seed % len(functions)], size, seed)
 
 
-def score(model: str, trial: Trial) -> dict[str, Any]:
-    start = time.process_time()
-    mean, sd = MODELS[model](trial.cheap_model).fit(trial.data).predict(trial.test_x)
+def score(model: str, trial: Trial, is_focused: bool = False) -> dict[str, Any]:
+    start, made = time.process_time(), MODELS[model](trial.cheap_model)
+    if is_focused:
+        made.focus(np.full(trial.data.dimension, 0.5))
+    mean, sd = made.fit(trial.data).predict(trial.test_x)
     error = np.abs(mean - trial.truth)
     return trial.labels | {
         "model": model,
@@ -112,12 +114,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("models", nargs="*", default=list(MODELS), help=f"any of {', '.join(MODELS)}")
     parser.add_argument("--tuning", action="store_true", help="use the functions and seeds that were tuned on")
+    parser.add_argument("--focus", action="store_true", help="focus each model on the middle of the box")
     parser.add_argument("--trials", type=int, default=14, help="for each number of points")
     options = parser.parse_args()
     functions, first_seed = (TUNING, 1_000) if options.tuning else (HELD_OUT, 0)
     drawn = list(trials(functions, options.trials, first_seed))
     with threadpool_limits(1):
-        report(pd.DataFrame(score(model, trial) for model in options.models for trial in drawn))
+        report(pd.DataFrame(score(model, trial, options.focus) for model in options.models for trial in drawn))
 
 
 if __name__ == "__main__":

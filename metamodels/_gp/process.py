@@ -199,7 +199,8 @@ class GaussianProcess(UpdatingModel):
         self._hyperparameters = copy(self._hyperparameters)
         self._hyperparameters.noise = copy(self._hyperparameters.noise)
         self._posterior: Conditioned = self._hyperparameters.condition(self._training(rows))
-        self._unseen: Unseen | None = Unseen.if_scarce(self._posterior, rows.x, self._is_expensive(rows.fidelity))
+        is_expensive, is_focused = self._is_expensive(rows.fidelity), self._focus is not None
+        self._unseen: Unseen | None = Unseen.if_scarce(self._posterior, rows.x, is_expensive, is_focused)
         self._data, self._conditioned_focus = data, self._focus
 
     def _predictor(self, fidelity: float | None) -> Predictor:

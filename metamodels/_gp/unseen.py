@@ -26,6 +26,8 @@ from .posterior import Conditioned, Predictor
 LENGTH, SLOPE = 0.6, 0.5
 AMPLITUDE, LOG_AMPLITUDE_SD = 1.5, 0.75
 LEAST_SPREAD = 0.1  # of all the points' spread, so that near repeats do not make the doubt boundless
+# A focused kernel measures its lengths by the distance to the focus, and so is surer of itself outside a cluster.
+FOCUSED_SHARE = 4.0
 
 
 class Unseen:
@@ -56,9 +58,9 @@ class Unseen:
         self._size = share * _squared_amplitude(variances.clamp_min(0), residuals)
 
     @classmethod
-    def if_scarce(cls, posterior: Conditioned, x: Floats, rows: NDArray[np.bool_]) -> Self | None:
+    def if_scarce(cls, posterior: Conditioned, x: Floats, rows: NDArray[np.bool_], is_focused: bool) -> Self | None:
         """None if the `rows` of `x` have plenty of points."""
-        share = scarcity(x[rows])
+        share = scarcity(x[rows]) * (FOCUSED_SHARE if is_focused else 1)
         return cls(posterior, torch.from_numpy(rows), x.shape[1], share) if share > 0 and rows.any() else None
 
     def covariance(self, inputs: Tensor, diag: bool) -> Tensor:

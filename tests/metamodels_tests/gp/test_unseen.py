@@ -41,10 +41,7 @@ def fitted(model, case, size, seed):
 
 @pytest.mark.parametrize("is_focused", [False, True], ids=["global", "focused"])
 @pytest.mark.parametrize("name", MODELS)
-def test_three_expensive_points_give_intervals_that_cover(name, is_focused, request):
-    if is_focused and name in ("simulation", "physical"):
-        reason = "In three designs the outputs are nearly equal, and these models have no other clue to the scale."
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_three_expensive_points_give_intervals_that_cover(name, is_focused):
     coverages, widths = [], []
     # Any one design can be unlucky, so the quicker models get several.
     for seed, case in enumerate(CASES * (4 if name in ("simulation", "physical") else 1)):
@@ -84,7 +81,7 @@ def test_it_is_the_error_that_an_unseen_part_would_cause_in_a_dense_gp():
     standard = torch.linspace(-8, 6, 141).double()
     squares = (unseen.AMPLITUDE * (unseen.LOG_AMPLITUDE_SD * standard).exp()) ** 2
     data = torch.distributions.MultivariateNormal(0 * gp.targets, known + squares[:, None, None] * part[:24, :24])
-    size = (1 - 4 / 30) * (data.log_prob(gp.targets) - standard**2 / 2).softmax(0) @ squares
+    size = unseen.FOCUSED_SHARE * (1 - 4 / 30) * (data.log_prob(gp.targets) - standard**2 / 2).softmax(0) @ squares
     error = torch.cat([-torch.linalg.solve(known, gp.kernel.forward(gp.inputs, inputs)).T, torch.eye(5)], dim=1)
     expected = size * error @ part @ error.T
     np.testing.assert_allclose(term.covariance(inputs, diag=False), expected, rtol=1e-4)
