@@ -99,10 +99,15 @@ class Failure:
         return error
 
 
-def describe_error(error: BaseException) -> str:
-    """The exception, and the last line of the user's own code that it passed through."""
+def users_line(error: BaseException) -> traceback.FrameSummary | None:
+    """The last line of the user's own code that `error` passed through."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_library(frame.filename)]
-    place = f" ({os.path.basename(frames[-1].filename)}, line {frames[-1].lineno})" if frames else ""
+    return frames[-1] if frames else None
+
+
+def describe_error(error: BaseException) -> str:
+    line = users_line(error)
+    place = f" ({os.path.basename(line.filename)}, line {line.lineno})" if line else ""
     return f"{type(error).__name__}: {error}{place}"
 
 

@@ -1,7 +1,6 @@
 """The rules that every solver keeps, checked from outside by watching the calls of the user's functions."""
 
 import random
-import traceback
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._running import Evaluator, Stop
-from ..._running.fingerprint import is_library
+from ..._running.calls import users_line
 from ..._search.conduct import conduct
 from ..._search.description import foreign_solvers
 from ..._search.run import Run, Solver, takes_choices, takes_reals
@@ -93,9 +92,8 @@ def _require(condition: object, otherwise: str) -> None:
 
 
 def _place(error: BaseException) -> str:
-    """The last line of the author's own code on the way to `error`."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_library(frame.filename)]
-    return f" at line {frames[-1].lineno} of {Path(frames[-1].filename).name}" if frames else ""
+    line = users_line(error)
+    return f" at line {line.lineno} of {Path(line.filename).name}" if line else ""
 
 
 def _never_ends(solver: Solver, situation: Situation) -> bool:
