@@ -53,8 +53,7 @@ class Scout:
         self._add_candidates(leads if len(leads) > 1 else self._draw(known[0], count))
         if self._path.wave > 1:
             hopeful = np.array(sorted(self._candidates, key=self._candidates.__getitem__)[:TRIES])
-            ridges = [self._between(x, other) for x in hopeful for other in self._nearest(x, known)]
-            self._path.prefetch(np.vstack([known, *ridges]), PHASE)
+            self._path.prefetch(np.vstack([known, *(self._ridge_tests(x, known) for x in hopeful)]), PHASE)
         for _ in range(min(TRIES, len(self._candidates))):
             x = np.array(min(self._candidates, key=self._candidates.__getitem__))
             del self._candidates[as_point(x)]
@@ -80,8 +79,7 @@ class Scout:
         return end if after + RIDGE_SDS * noise_sd < before else None
 
     def is_apart(self, x: Ints, known: Ints, noise_sd: float) -> bool:
-        ridges = [self._between(x, other) for other in self._nearest(x, known)]
-        self._path.prefetch(np.vstack([x, self._nearest(x, known), *ridges]), PHASE)
+        self._path.prefetch(self._ridge_tests(x, known), PHASE)
         return self._is_apart(self._losses, x, known, RIDGE_SDS * noise_sd)
 
     def unless_outdone(self, x: Ints) -> Ints:
@@ -97,6 +95,7 @@ class Scout:
         orders = distinct(np.array([x, np.roll(x, 1), x[::-1]]))
         if len(orders) == 1 or not self._run.evaluator.feasible(orders).all():
             return False
+        self._path.prefetch(orders, PHASE)
         own = self._losses(x[None])[0]
         return all(math.isclose(self._losses(other[None])[0], own, rel_tol=1e-12) for other in orders[1:])
 
@@ -149,6 +148,12 @@ class Scout:
         known = known[self._region.grid.has_labels_of(x, known)]
         distances = np.linalg.norm((known - x) / self._run.region.widths(x), axis=1)
         return known[np.argsort(distances, kind="stable")[:2]]
+
+    def _ridge_tests(self, x: Ints, known: Ints) -> Ints:
+        """All the points that it may take to tell whether `x` is apart."""
+        others = self._nearest(x, known)
+        images, ridges = [self._aligned(x, other) for other in others], [self._between(x, other) for other in others]
+        return np.vstack([x, others, *ridges, *images])
 
     def _between(self, x: Ints, other: Ints) -> Ints:
         x = self._aligned(x, other)

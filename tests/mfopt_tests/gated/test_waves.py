@@ -42,6 +42,12 @@ def test_waves_are_nearly_full_and_hold_different_points(batch_size, cheap):
     assert len(result.diagnostics.steps)
 
 
+def test_mirror_images_are_tested_in_batches_too():
+    result, batches = solved(8, lambda x, rng: noisy(np.sort(x)[[1, 3, 2, 0]], rng))
+    assert result.replications_by_phase["exploration"] > 0
+    assert min(map(len, batches)) > 1
+
+
 def test_waves_keep_to_constraints_and_refusals():
     def refusing(x, rng):
         return mfopt.Infeasible() if x[1] > 80 else noisy(x, rng)
