@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from waves import batched
 
 import mfopt
 from mfopt import problems
@@ -37,16 +38,21 @@ def slowly(simulate: Callable[..., float], x: np.ndarray, rng: np.random.Generat
 
 def speedup() -> bool:
     case = problems.load("bus9")
-    quick, slow = case.problem, case.problem.with_models(simulate=partial(slowly, case.problem.simulate))
+    slow = case.problem.with_models(simulate=partial(slowly, case.problem.simulate))
     start = case.random_start(np.random.default_rng(SEED))
     settings = {"x0": start, "budget": case.budget, "seed": SEED, "tolerance": stated_tolerance(case)}
     seconds = {}
     for workers in (WORKERS, 1):
-        expected = mfopt.solve(quick, batch_size=workers, **settings)
+        batches: list[int] = []
+        expected = mfopt.solve(batched(case, batches), batch_size=workers, **settings)
+        waves = sum(-(-size // workers) for size in batches)
         began = time.perf_counter()
         result = mfopt.solve(slow, workers=workers, batch_size=workers, **settings)
         seconds[workers] = time.perf_counter() - began
-        print(f"{workers} worker(s): {result.status} in {seconds[workers]:.1f} s, on {result.replications:,} runs")
+        print(
+            f"{workers} worker(s): {result.status} in {seconds[workers]:.1f} s, on {result.replications:,} runs. "
+            f"Its {waves} waves take {waves * SLEEP_SECONDS:.1f} s"
+        )
         if result != expected:
             raise SystemExit("The result depends on the number of workers.")
     print(f"{seconds[1] / seconds[WORKERS]:.1f} times sooner (target: {TARGET_SPEEDUP})")

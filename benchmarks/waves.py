@@ -32,7 +32,7 @@ from mfopt.problems._catalogue import stated_tolerance
 
 SHELF = Shelf.named("waves")
 SETTLE, STOP = "settle", "stop"
-SEEDS = {SETTLE: 25, STOP: 2}
+SEEDS = {SETTLE: 25, STOP: 5}
 BUILT_IN, WORKERS = ("housing", "inventory", "bus9"), (1, 8, 32)
 
 
@@ -48,16 +48,21 @@ class Job(NamedTuple):
         return _version(self.family)
 
 
-def make(job: Job) -> Figures:
-    is_built_in, batches = job.family in BUILT_IN, []
-    case = problems.load(job.family) if is_built_in else problems.instance(job.family, job.seed, cheap_model=job.cheap)
+def batched(case: problems.Case, batches: list[int]) -> mfopt.Problem:
+    """The case's problem, which adds the size of each batch that it is given to `batches`."""
 
     def simulate(points: np.ndarray, rngs: list[np.random.Generator]) -> list[float]:
         batches.append(len(points))
         return list(map(case.problem.simulate, points, rngs))
 
+    return case.problem.with_models(simulate=mfopt.simulators.Batch(simulate, size=case.budget))
+
+
+def make(job: Job) -> Figures:
+    is_built_in, batches = job.family in BUILT_IN, []
+    case = problems.load(job.family) if is_built_in else problems.instance(job.family, job.seed, cheap_model=job.cheap)
     result = mfopt.solve(
-        case.problem.with_models(simulate=mfopt.simulators.Batch(simulate, size=case.budget)),
+        batched(case, batches),
         case.random_start(np.random.default_rng(job.seed)),
         budget=case.budget,
         seed=job.seed,
