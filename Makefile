@@ -3,13 +3,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Most of PyTorch is never imported, and compiling it all would take a minute.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+# What is imported must then be compiled once, and not again by every process that a test starts.
+unexport PYTHONDONTWRITEBYTECODE
 LOWEST ?= build/lowest
 # Between them these use every dependency.
 LOWEST_TESTS := tests/release tests/test_packaging.py \
 	$(addprefix tests/metamodels_tests/, reading test_every_model.py test_pspline.py) \
 	$(addprefix tests/mfopt_tests/, cli lattice study targets report/test_page.py running/test_workers.py running/test_dask.py)
 
-.PHONY: demo test lint docs lowest benchmarks
+.PHONY: install demo test lint docs lowest benchmarks
+
+# One resolution for all three is quicker than one each.
+install: | $(BIN)/python
+	$(INSTALL) --editable ".[test,lint,docs]"
+	touch $(addprefix $(VENV)/.installed-,test lint docs)
 
 demo: $(VENV)/.installed
 	$(BIN)/mfopt run housing
