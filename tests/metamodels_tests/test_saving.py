@@ -74,22 +74,17 @@ def test_a_file_that_unpacks_too_large_is_refused(file, monkeypatch):
         metamodels.load(file)
 
 
-def test_the_cheap_model_must_be_given_and_be_the_same(file):
+@pytest.mark.parametrize("kind", [LocalPolynomial, LocalGP])
+def test_a_model_that_had_no_cheap_model_takes_none(file, kind):
+    kind().fit(DATA).save(file)
+    assert getattr(metamodels.load(file), "physical", None) is None
     with pytest.raises(ValueError, match="calls no cheap model"):
         metamodels.load(file, physical=sum)
-    OsorioChong(sum).fit(DATA).save(file)
-    with pytest.raises(ValueError, match="needs its cheap model"):
-        metamodels.load(file)
-    with pytest.raises(ValueError, match="other values"):
-        metamodels.load(file, physical=lambda x: 1.01 * x[0])
 
 
-def test_an_optional_cheap_model_is_asked_for_only_if_there_was_one(file):
-    LocalGP().fit(DATA).save(file)
-    assert metamodels.load(file).physical is None
-    with pytest.raises(ValueError, match="calls no cheap model"):
-        metamodels.load(file, physical=sum)
-    LocalGP(sum).fit(DATA).save(file)
+@pytest.mark.parametrize("kind", [OsorioChong, LocalGP])
+def test_the_cheap_model_must_be_given_and_be_the_same(file, kind):
+    kind(sum).fit(DATA).save(file)
     assert metamodels.load(file, physical=sum).physical is sum
     with pytest.raises(ValueError, match="needs its cheap model"):
         metamodels.load(file)
