@@ -38,9 +38,13 @@ def test_conformance():
     assert torch.equal(state, torch.get_rng_state())
 
 
+@pytest.fixture(scope="module")
+def peer():
+    return fitted(torch.tensor(X[::3]), torch.tensor(DATA.y[1::3, None]), torch.full((11, 1), 4 / 3).double())
+
+
 @pytest.mark.parametrize(("build", "scaled"), [(SingleTaskGP, True), (normalised, False), (fitted, False)])
-def test_it_predicts_as_the_model_does_when_fitted_by_hand_to_the_means(build, scaled):
-    peer = fitted(torch.tensor(X[::3]), torch.tensor(DATA.y[1::3, None]), torch.full((11, 1), 4 / 3).double())
+def test_it_predicts_as_the_model_does_when_fitted_by_hand_to_the_means(peer, build, scaled):
     expected = peer.posterior(torch.tensor(POINTS))
     mean, sd = BoTorchMetamodel(build, scaled=scaled).fit(DATA).predict(POINTS)
     np.testing.assert_allclose(mean, expected.mean.detach().ravel(), atol=0.01)
