@@ -125,29 +125,31 @@ def test_hypervolume_ignores_what_is_dominated_or_beyond_the_reference():
     assert PROBLEMS["ProbTPA"].share([]) == 0
 
 
+def assert_the_oracle_has_the_means(case, points, size):
+    oracle, stream = case.oracle(None), SimpleNamespace(normalvariate=np.random.default_rng(0).normal)
+    for x in points:
+        values = pd.DataFrame([oracle.g(x, stream)[1] for _ in range(size)])
+        assert ((values.mean() - case.means(np.array([x]))[0]).abs() <= 4 * values.sem() + 1e-9).all()
+
+
 @pytest.mark.parametrize(("name", "size"), [("ProbTPA", 49), ("ProbTPB", 26), ("ProbTPC", 14)])
 def test_the_truths_are_the_oracles_means_and_have_the_known_efficient_sets(name, size):
     pytest.importorskip("pymoso")
-    case, rng = PROBLEMS[name], np.random.default_rng(0)
+    case = PROBLEMS[name]
     points = np.array(list(product(*(range(low, high + 1) for low, high in case.bounds))))
     efficient = points[np.isclose(case.means(points)[:, None], case.front, rtol=0, atol=1e-9).all(axis=2).any(axis=1)]
     assert len(efficient) == size
     assert case.share(efficient) == pytest.approx(1)
-    oracle, stream = case.oracle(None), SimpleNamespace(normalvariate=rng.normal)
-    for x in [case.start(0), case.start(1), tuple(efficient[size // 2].tolist())]:
-        values = pd.DataFrame([oracle.g(x, stream)[1] for _ in range(10_000)])
-        assert ((values.mean() - case.means(np.array([x]))[0]).abs() <= 4 * values.sem() + 1e-9).all()
+    assert_the_oracle_has_the_means(case, [case.start(0), case.start(1), tuple(efficient[size // 2].tolist())], 10_000)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_drawn_instance_has_its_oracles_means_and_refuses_what_is_out_of_bounds(family):
     pytest.importorskip("pymoso")
-    case, stream = instance(family, 0), SimpleNamespace(normalvariate=np.random.default_rng(0).normal)
-    oracle, (lower, upper) = case.oracle(None), zip(*case.bounds, strict=True)
-    for x in [lower, upper, case.start(0)]:
-        values = pd.DataFrame([oracle.g(x, stream)[1] for _ in range(5_000)])
-        assert ((values.mean() - case.means(np.array([x]))[0]).abs() <= 4 * values.sem() + 1e-9).all()
-    assert not oracle.g((upper[0] + 1, *upper[1:]), stream)[0]
+    case = instance(family, 0)
+    lower, upper = zip(*case.bounds, strict=True)
+    assert_the_oracle_has_the_means(case, [lower, upper, case.start(0)], 5_000)
+    assert not case.oracle(None).g((upper[0] + 1, *upper[1:]), None)[0]
     assert np.array_equal(case.front, instance(family, 0).front)
     assert not np.array_equal(case.front, instance(family, 1).front)
 
@@ -165,7 +167,7 @@ def test_a_frontier_is_scored_by_its_history(shelf, monkeypatch, capsys):
     pytest.importorskip("pymoso")
     whole = tuple((a, 20) for a in range(26))
     history = pd.DataFrame({"replications": [10, 20, 30], "points": [whole, whole[:3], whole]})
-    monkeypatch.setattr(mfopt, "frontier", lambda *_, **__: SimpleNamespace(history=history), raising=False)
+    monkeypatch.setattr(mfopt, "frontier", lambda *_, **__: SimpleNamespace(history=history))
     monkeypatch.setattr(frontier_running, "from_pymoso", lambda *_: None)
     monkeypatch.setattr(frontier_job.Job, "version", "any")
     monkeypatch.setattr(frontier, "RPERLE_BUDGET", 30)

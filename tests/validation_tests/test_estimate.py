@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 from validation import Noise, estimate
 
 samples = st.lists(st.integers(-1000, 1000), min_size=2, max_size=40).map(np.array)
-seeded = settings(derandomize=True, deadline=None)
 
 
 @pytest.mark.parametrize("confidence", [0.5, 0.95, 0.999])
@@ -19,14 +18,12 @@ def test_a_symmetric_sample_with_short_tails_gets_students_interval(size, confid
     assert (found.mean, found.stderr, found.size) == pytest.approx((5.5, stats.sem(values), size))
 
 
-@seeded
 @given(samples.filter(np.ptp))
 def test_the_interval_always_holds_students(values):
     found, student = estimate(values), stats.t.interval(0.95, len(values) - 1, values.mean(), stats.sem(values))
     assert found.low - 1e-9 <= student[0] < student[1] <= found.high + 1e-9
 
 
-@seeded
 @given(samples, st.integers(-(10**6), 10**6), st.sampled_from([1e-200, 0.1, 1e200, -1, -7]))
 def test_the_interval_moves_with_a_shift_a_scale_and_a_change_of_sign(values, shift, scale):
     plain, moved = estimate(values), estimate(scale * (values + shift))
@@ -35,7 +32,6 @@ def test_the_interval_moves_with_a_shift_a_scale_and_a_change_of_sign(values, sh
     )
 
 
-@seeded
 @given(st.integers(-1000, 1000), st.integers(1, 40), samples.filter(np.ptp))
 def test_equal_values_get_a_width_once_noise_was_seen(value, size, others):
     found = estimate([value] * size, noise=Noise.of([others]))
