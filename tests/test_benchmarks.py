@@ -74,13 +74,15 @@ def test_an_answer_is_clearly_beaten_only_on_five_shared_streams(streams, beaten
     assert regret(case, result) == (1, beaten)
 
 
-def test_a_stop_is_judged_against_its_own_basin_only_where_there_are_several(tmp_path, capsys):
+def test_a_stop_is_judged_against_its_own_basin_only_where_there_are_several():
     problem = mfopt.Problem(lambda x, rng: min(abs(x[0] - 10) + 5, abs(x[0] - 40)), [(0, 50)])
     result = mfopt.solve(problem, [12], budget=10, method=mfopt.solvers.OCBA(alternatives=[[12]], initial=2))
     for name, gap in [("peaks 1", 2), ("valley 1", 7)]:
         truth = {"truth": lambda x: problem.simulate(x, None), "best_x": [40], "absolute_tolerance": 1}
         assert claims(Case(name=name, problem=problem, budget=10, **truth), result)["basin_gap"] == gap
 
+
+def test_the_stopping_benchmark_tabulates_a_built_in_problem(tmp_path, capsys):
     stopping.main(["--problems", "inventory", "--seeds", "1", "--first-seed", "0"], Shelf(tmp_path, tmp_path))
     assert "| inventory |" in capsys.readouterr().out
 

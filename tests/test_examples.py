@@ -58,6 +58,12 @@ def test_own_solver(capsys):
     assert (beds, price) == (14, pytest.approx(6.5, abs=0.2))
 
 
+@pytest.mark.filterwarnings("error:.*metamodel")
+def test_own_metamodel(capsys):
+    runpy.run_path(str(EXAMPLES / "own_metamodel.py"), run_name="__main__")
+    assert "ended at [14  6]" in capsys.readouterr().out
+
+
 def test_dask_run(tmp_path):
     pytest.importorskip("distributed")
     printed = subprocess.check_output([sys.executable, EXAMPLES / "dask_run.py", "60"], cwd=tmp_path, text=True)

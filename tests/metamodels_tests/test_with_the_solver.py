@@ -1,8 +1,5 @@
 """Each model steers a search, and a saved one brings its data to a later search."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -62,8 +59,3 @@ def test_a_loaded_model_or_its_observations_warm_start_a_search(tmp_path):
     assert cost_to_get_near(solve(loaded, budget=40)) < cold
     assert cost_to_get_near(solve("gp", budget=40, observations=data)) < cold
     np.testing.assert_array_equal(loaded.predict(x), before)
-
-
-def test_the_example_of_a_metamodel_of_ones_own(capsys):
-    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "own_metamodel.py"), run_name="__main__")
-    assert "ended at [14  6]" in capsys.readouterr().out

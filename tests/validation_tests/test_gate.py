@@ -80,6 +80,21 @@ def test_step_reasons(predicted, realised, reason):
     assert verdict.stderr == pytest.approx(stats.sem(realised))
 
 
+def test_support_is_the_normal_score_of_the_t_test():
+    changes = [-3.0, 1.0, -2.0, -0.5]
+    p_value = stats.ttest_1samp(changes, -0.1, alternative="less").pvalue
+    assert Gate(min_ratio=0.1).check_step(-1, changes).support == pytest.approx(stats.norm.isf(p_value))
+
+
+def test_equal_replications_prove_little_where_noise_has_been_seen():
+    assert GATE.check_step(-1, [-1, -1]).accepted
+    assert not GATE.check_step(-1, [-1, -1], noise_sd=3).accepted
+    assert GATE.check_step(-1, [-1] * 30, noise_sd=3).accepted
+    assert GATE.check_step(-1, [-1, -1], noise_sd=3).stderr == 0
+    with pytest.raises(ValueError, match="noise_sd"):
+        GATE.check_step(-1, [-1, -1], noise_sd=-1)
+
+
 @given(st.integers(0, 999), st.sampled_from([1e-200, 1e-6, 1e6, 1e200]))
 def test_a_verdict_ignores_units_and_orientation(seed, unit):
     rng = np.random.default_rng(seed)

@@ -1,6 +1,4 @@
 import numpy as np
-import pytest
-from scipy import stats
 
 from validation import Gate, TrackRecord
 
@@ -27,18 +25,3 @@ def test_old_successes_do_not_excuse_a_model_that_has_become_wrong():
         assert not record.is_discredited
         record.add(Gate().check_step(-1, changes))
     assert record.is_discredited
-
-
-def test_support_is_the_normal_score_of_the_t_test():
-    changes = [-3.0, 1.0, -2.0, -0.5]
-    p_value = stats.ttest_1samp(changes, -0.1, alternative="less").pvalue
-    assert Gate(min_ratio=0.1).check_step(-1, changes).support == pytest.approx(stats.norm.isf(p_value))
-
-
-def test_equal_replications_prove_little_where_noise_has_been_seen():
-    assert Gate().check_step(-1, [-1, -1]).accepted
-    assert not Gate().check_step(-1, [-1, -1], noise_sd=3).accepted
-    assert Gate().check_step(-1, [-1] * 30, noise_sd=3).accepted
-    assert Gate().check_step(-1, [-1, -1], noise_sd=3).stderr == 0
-    with pytest.raises(ValueError, match="noise_sd"):
-        Gate().check_step(-1, [-1, -1], noise_sd=-1)
