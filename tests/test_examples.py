@@ -1,4 +1,7 @@
-"""Each example runs, at a small budget, and finds something sensible."""
+"""The examples run, at a small budget, and find something sensible.
+
+The other three are in test_treatment_centre.py, and in mfopt_tests: cli/test_ask_tell.py and solvers/test_hyperband.py.
+"""
 
 import re
 import runpy

@@ -36,7 +36,7 @@ def test_a_fitted_model_guides_the_same_search(kind):
     assert (first.observations, first.diagnostics) == (second.observations, second.diagnostics)
 
 
-def test_so_do_observations():
+def test_observations_guide_the_same_search():
     first, second = (mfopt.solve(PROBLEM, budget=60, seed=1, observations=data(order)) for order in (SAME, ROTATED))
     assert first == second
 

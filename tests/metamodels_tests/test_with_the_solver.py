@@ -1,4 +1,4 @@
-"""Each model steers a search, and a saved one brings its data to a later search."""
+"""A metamodel steers a search, and a saved model brings its data to a later search."""
 
 import numpy as np
 import pytest
@@ -38,7 +38,7 @@ def solve(model, budget, **options):
     ],
     ids=lambda model: type(model).__name__,
 )
-def test_the_papers_other_models_steer_a_search(model):
+def test_a_polynomial_a_gmrf_or_a_spline_steers_a_search(model):
     result = solve(model, budget=400)
     assert result.x.tolist() == [21, 9]
     assert len(result.diagnostics.gradients) + len(result.diagnostics.steps) > 0

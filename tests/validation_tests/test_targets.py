@@ -18,7 +18,7 @@ def test_at_the_limit_any_met_is_as_rare_as_the_confidence_allows(noise, count, 
     rng, draw = np.random.default_rng(1), NOISES[noise]
     noises, runs = [Noise.of([draw(rng, 500)])] * count, 400
     false = sum("met" in check_targets(draw(rng, (size, count)), 1.0, noises=noises) for _ in range(runs))
-    assert false / runs <= 0.05 + 2 * 0.011
+    assert false / runs <= 0.05 + 2 * 0.011  # two standard errors of a share of 400
 
 
 def test_symmetric_noise_gives_students_test():

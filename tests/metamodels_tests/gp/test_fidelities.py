@@ -48,7 +48,7 @@ def test_four_fidelities_are_each_predicted(kind):
 
 @both_models
 @pytest.mark.parametrize("high", [[0.1, 0.8], [0.05, 0.36], [0.5]], ids=str)
-def test_fifty_cheap_points_and_two_expensive_ones_leave_doubt(kind, high):
+def test_fifty_cheap_points_and_one_or_two_expensive_ones_leave_doubt(kind, high):
     """One pair has nearly equal outputs, which must not pass for a response that barely varies."""
 
     def truth(x):

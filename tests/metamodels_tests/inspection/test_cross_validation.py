@@ -12,7 +12,7 @@ def line(size, replications, seed=0):
 
 
 class Memoriser:
-    """Predicts 1 at a point that it has seen at any fidelity, else the number of fidelities that it was given."""
+    """Predicts -1 at a point that it has seen at any fidelity, else the number of fidelities that it was given."""
 
     def __init__(self, multi_fidelity):
         self.multi_fidelity, self.seen = multi_fidelity, []
