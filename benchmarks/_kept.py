@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import signal
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -125,7 +126,7 @@ def name_of(job: Job) -> str:
 def _outcomes(tasks: dict[Job, Task], workers: int) -> Iterator[tuple[Job, Task]]:
     if workers == 1:
         with threadpool_limits(1):  # a run's own time is that of one thread
-            yield from tasks.items()
+            yield from ((job, partial(_unless_interrupted, task)) for job, task in tasks.items())
         return
     pool = ProcessPoolExecutor(workers, env=ONE_THREAD)
     try:
@@ -133,6 +134,24 @@ def _outcomes(tasks: dict[Job, Task], workers: int) -> Iterator[tuple[Job, Task]
         yield from ((futures[future], future.result) for future in as_completed(futures))
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def _unless_interrupted(task: Task) -> Figures:
+    """At Ctrl-C a search returns its best so far, which must not be kept as a finished run."""
+    presses = []
+
+    def interrupt(*_: object) -> None:
+        presses.append(True)
+        raise KeyboardInterrupt
+
+    previous = signal.signal(signal.SIGINT, interrupt)
+    try:
+        figures = task()
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if presses:
+        raise KeyboardInterrupt
+    return figures
 
 
 def _read(path: Path) -> list[dict[str, str]]:

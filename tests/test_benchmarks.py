@@ -1,5 +1,6 @@
 """The benchmarks keep runs by the version of their code, and hold their peers to our rules."""
 
+import signal
 from types import SimpleNamespace
 
 import _versions
@@ -52,6 +53,18 @@ def test_a_run_is_made_again_only_when_its_version_changes(tmp_path, monkeypatch
     assert len(made) == 4
     assert pd.read_csv(tmp_path / "tuning" / "rspline.csv")["version"].tolist() == ["other", "other"]
     assert not (tmp_path / "reporting").exists()
+
+
+def test_a_run_that_is_cut_short_by_ctrl_c_is_not_kept(tmp_path):
+    def simulate(x, rng):
+        return signal.raise_signal(signal.SIGINT) if x[0] != 5 else 0.0
+
+    def make(job):
+        return {"status": mfopt.solve(mfopt.Problem(simulate, [(0, 9)]), [5], budget=50).status}
+
+    with pytest.raises(KeyboardInterrupt):
+        Shelf(tmp_path, tmp_path).make_missing([Job("rspline", "peaks", 0, False, 50)], make)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_saving_is_on_shared_seeds_and_counts_an_unsettled_peer_at_the_budget():

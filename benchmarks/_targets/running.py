@@ -62,7 +62,4 @@ def start_of(job: Job, problem: mfopt.Problem, given: np.ndarray) -> Point:
 
 def solve(job: Job, problem: mfopt.Problem, start: Point, budget: int, tolerance: float | None = None) -> mfopt.Result:
     method = solver_name(job.method)
-    result = mfopt.solve(problem, start, budget=budget, seed=job.seed, method=method, tolerance=tolerance)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    return result
+    return mfopt.solve(problem, start, budget=budget, seed=job.seed, method=method, tolerance=tolerance)

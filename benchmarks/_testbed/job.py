@@ -44,7 +44,7 @@ class Job(NamedTuple):
 
     @property
     def version(self) -> str:
-        files = _versions.family_code(self.family) | {_versions.source("_testbed.start")}
+        files = _versions.family_code(self.family) | set(map(_versions.source, ["_testbed.start", "_testbed.running"]))
         if peer := PEERS.get(self.method):
             files |= _versions.reached(peer.module, within=_versions.BENCHMARKS)
             if len(self.case.problem.region.linear.matrix):

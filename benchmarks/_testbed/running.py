@@ -97,6 +97,4 @@ class _Method:
             if batches or self._name in (DEFAULT, STOPPING):
                 raise
             raise NotApplicable(str(error)) from error
-        if self.result.status == "interrupted":
-            raise KeyboardInterrupt
         return list(zip(self.result.history["cost"], self.result.history["x"], strict=True))
