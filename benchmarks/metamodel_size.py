@@ -1,4 +1,4 @@
-"""Time and memory to fit each metamodel to 100,000 replications at 1,000 points in 10 variables.
+"""Time and memory to fit each global metamodel to 100,000 replications at 1,000 points in 10 variables.
 
     python benchmarks/metamodel_size.py [--points 4000] [MODEL ...]
 

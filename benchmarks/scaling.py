@@ -14,7 +14,6 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from _harness import markdown
 
-import metamodels
 import mfopt
 from mfopt import problems
 
@@ -23,7 +22,7 @@ BUDGETS = (2_000, 20_000, 200_000)
 
 def measure(budget: int) -> dict[str, str]:
     case = problems.bus(10)
-    mfopt.solve(case.problem, budget=50, seed=0, method=mfopt.GatedRSpline(metamodel=metamodels.SimulationGP()))
+    mfopt.solve(case.problem, budget=50, seed=0)  # so that loading and compiling are not counted
     runs, plain = (mfopt.compare(case, [name], budget=budget, seeds=2).runs for name in ("gated-rspline", "rspline"))
     searching = runs["solver_seconds"] - plain["solver_seconds"]
     return {

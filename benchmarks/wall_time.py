@@ -7,12 +7,9 @@ CPU time is then measured on runs of that length. With c seconds a replication, 
 c × the replications saved exceeds the extra time of its own.
 """
 
-import time
-
 import _harness
 from _harness import Entry
 
-import metamodels
 import mfopt
 from mfopt import problems
 
@@ -22,9 +19,6 @@ SETTLED_BY_BOTH = ("bus9", "bus20", "inventory")
 
 def main() -> None:
     options = _harness.parser(__doc__).parse_args()
-    began = time.process_time()
-    metamodels.SimulationGP()
-    loading = time.process_time() - began
     rows = []
     for case in map(problems.load, options.problems or SETTLED_BY_BOTH):
         runs = _harness.run([Entry(case.name, label, case, method) for label, method in METHODS.items()], options)
@@ -40,7 +34,6 @@ def main() -> None:
             {"problem": case.name}
             | {f"{label}: own s": f"{value:.2f}" for label, value in seconds.items()}
             | {"break-even, ms": f"{1000 * max(extra, 0) / saved:.2f}"}
-            | {f"with {loading:.1f} s to load torch": f"{1000 * max(extra + loading, 0) / saved:.2f}"}
         )
     print(_harness.markdown(rows))
 

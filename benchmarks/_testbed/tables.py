@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from _harness import markdown
+from _settling import Ratio, median_text
 from peers import PEERS
 
 from mfopt.problems import NAMES
@@ -134,27 +135,23 @@ def _default(runs: pd.DataFrame) -> Table:
 
 def _savings(runs: pd.DataFrame) -> Table:
     """Where a median is infinite, runs that never settle count at the budget, and the saving is only a bound."""
-    table, savings, marks = [], [], set()
+    table, savings = [], []
     for family, part in runs.groupby("family", sort=False):
         if not (matches := _matches(part, tuple(PEERS))):
             continue
         best = min(matches, key=lambda match: (match.theirs["settled_at"].median(), match.theirs["gap"].median()))
-        theirs, ours = best.theirs["settled_at"].median(), best.ours["settled_at"].median()
-        mark = {">"} if np.isinf(theirs) else set()
-        mark |= {"<"} if np.isinf(ours) else set()
-        savings.append(_counted_cost(best.theirs) / _counted_cost(best.ours))
-        marks |= mark
+        savings.append(Ratio.of(best.theirs, best.ours))
         table.append(
             {
                 "family": family,
                 "best peer (seeds)": best.label,
-                "its median": _cost(theirs),
-                "the default's": _cost(ours),
-                "saving": _bound(savings[-1], mark),
+                "its median": median_text(best.theirs),
+                "the default's": median_text(best.ours),
+                "saving": str(savings[-1]),
             }
         )
     if table:
-        mean = _bound(np.exp(np.log(savings).mean()), marks)
+        mean = str(Ratio.geometric_mean(savings))
         table.append(dict.fromkeys(table[0], "") | {"family": "**geometric mean**", "saving": mean})
     return table
 
@@ -207,16 +204,6 @@ def _summary(runs: pd.DataFrame) -> dict[str, str]:
     costs = runs["settled_at"]
     figures = [_share(np.isfinite(costs)), _cost(costs.median()), _gap(runs), f"{runs['seconds'].mean():.1f}"]
     return dict(zip(_SUMMARY, figures, strict=True))
-
-
-def _counted_cost(runs: pd.DataFrame) -> float:
-    median = runs["settled_at"].median()
-    return max(median if np.isfinite(median) else np.minimum(runs["settled_at"], runs["allowed"]).median(), 1)
-
-
-def _bound(saving: float, marks: set[str]) -> str:
-    """A saving that is a bound in both directions says little."""
-    return f"{'?' if len(marks) > 1 else ''.join(marks)} {saving:.2f}".strip()
 
 
 def _share(flags: pd.Series) -> str:

@@ -1,4 +1,4 @@
-"""The bound as a second-order cone programme (Alizadeh and Xia).
+"""The bound as a second-order cone programme (Xia and Alizadeh).
 
 A cubic c₀ + c₁t + c₂t² + c₃t³ is nonnegative on [0, 1] exactly when it is t·A(t) + (1 − t)·B(t) for two nonnegative
 quadratics A = a₀ + 2a₁t + a₂t² and B, and A is nonnegative exactly when ‖(2a₁, a₀ − a₂)‖ ≤ a₀ + a₂. A sum of one

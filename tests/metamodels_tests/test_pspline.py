@@ -19,7 +19,7 @@ def splines(x):
     return BSpline.design_matrix(x * SEGMENTS, np.arange(-3.0, SEGMENTS + 4), 3).toarray()
 
 
-# The loss of Alizadeh and Xia, equation (2), as ‖DESIGN·α − TARGET‖².
+# The loss of Xia and Alizadeh, equation (2), as ‖DESIGN·α − TARGET‖².
 DESIGN = np.vstack([splines(X), np.sqrt(SMOOTHING) * np.diff(np.eye(SEGMENTS + 3), n=2, axis=0)])
 TARGET = np.r_[TOUCHING, np.zeros(SEGMENTS + 1)]
 
