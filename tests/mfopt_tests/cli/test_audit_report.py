@@ -1,12 +1,9 @@
 """`mfopt audit` and `mfopt report`, as a user meets them."""
 
 import json
-import sys
 from pathlib import Path
 
 import pytest
-
-from mfopt._cli import main
 
 STUDY = """\
 budget = 120
@@ -24,35 +21,26 @@ def fluid(x):
 
 
 @pytest.fixture(autouse=True)
-def study(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
+def study(command):
     Path("study.toml").write_text(STUDY)
     Path("audited.py").write_text(MODEL)
 
 
-def exit_code(line):
-    with pytest.raises(SystemExit) as caught:
-        main(line.split())
-    return caught.value.code
-
-
-def test_audit_names_the_variable_as_text_and_keeps_to_the_studys_budget(capsys):
-    assert exit_code("audit --metamodel quadratic,linear") == 0
-    printed = capsys.readouterr().out
+def test_audit_names_the_variable_as_text_and_keeps_to_the_studys_budget(command):
+    printed = command("audit", "--metamodel", "quadratic,linear").out
     assert "The cheap model is wrong in [red]=1+1\\x1b." in printed
     assert "Recommended metamodel: quadratic" in printed
     assert json.loads(Path("mfopt-results/study-audit/audit.json").read_text())["replications"] == 120
     assert Path("mfopt-results/study-audit/audit.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_run_writes_the_report_and_report_writes_it_again_without_the_simulator():
-    assert exit_code("run study.toml --output out") == 0
+def test_run_writes_the_report_and_report_writes_it_again_without_the_simulator(command):
+    command("run", "study.toml", "--output", "out", report=True)
     page = Path("out/report.html").read_bytes()
     Path("audited.py").unlink()
     for export in ("out", "out/summary.json"):  # as Result.load takes it
         Path("out/report.html").unlink()
-        assert exit_code(f"report {export}") == 0
+        command("report", export)
         assert Path("out/report.html").read_bytes() == page
 
 
@@ -66,6 +54,5 @@ def test_run_writes_the_report_and_report_writes_it_again_without_the_simulator(
         ("audit --output study.toml", "it is a file"),
     ],
 )
-def test_mistakes_get_a_message(line, complaint, capsys):
-    assert exit_code(line) == 1
-    assert complaint in capsys.readouterr().err
+def test_mistakes_get_a_message(command, line, complaint):
+    assert complaint in command(*line.split(), code=1).err

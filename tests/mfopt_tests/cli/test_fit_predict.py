@@ -7,7 +7,6 @@ import pytest
 
 import metamodels
 import mfopt
-from mfopt._cli import main
 
 
 def truth(beds, staff):
@@ -15,8 +14,7 @@ def truth(beds, staff):
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def run(command):
     rng = np.random.default_rng(0)
     beds, staff = rng.integers(0, 12, (2, 40))
     is_high = np.arange(40) >= 20
@@ -25,11 +23,8 @@ def run(tmp_path, monkeypatch, capsys):
     frame.to_csv("data.csv", sep=";", decimal=",", index=False)
     Path("fluid.py").write_text("def wait(x):\n    return (x[0] - 6) ** 2\n")
 
-    def run(command, status=0):
-        with pytest.raises(SystemExit) as stopped:
-            main(command.split())
-        printed = capsys.readouterr()
-        assert stopped.value.code == status, printed.err
+    def run(line, status=0):
+        printed = command(*line.split(), code=status)
         return printed.err if status else printed.out
 
     return run
@@ -86,7 +81,7 @@ def test_an_exported_result_is_read_as_it_is(run):
 
 
 @pytest.mark.parametrize(
-    ("command", "message"),
+    ("line", "message"),
     [
         ("fit data.csv", "option y"),
         ("fit absent.csv", "absent.csv"),
@@ -104,10 +99,10 @@ def test_an_exported_result_is_read_as_it_is(run):
         ("predict data.csv --at 1,2", "not a saved metamodel"),
     ],
 )
-def test_mistakes_are_explained(run, command, message):
+def test_mistakes_are_explained(run, line, message):
     run("fit data.csv --y wait --model p-spline --lower 0 --folds 0 --output m.npz")
     before = Path("data.csv").read_bytes()
-    assert message in run(command, status=1)
+    assert message in run(line, status=1)
     assert Path("data.csv").read_bytes() == before
 
 

@@ -14,7 +14,6 @@ import pytest
 from process_helpers import first_time, wait_until, wait_until_gone
 
 import mfopt
-from mfopt._cli import main
 from mfopt._cli.cluster import dask_client
 from mfopt._running.workers.dask import DaskExecutor
 
@@ -180,14 +179,9 @@ def test_a_lost_scheduler_ends_the_run_with_an_error(as_executor):
         )
 
 
-def test_the_command_runs_a_study_on_a_scheduler(client, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    run = ["run", "study.toml", "--budget=100", "--method=rspline", "--no-report"]
-    for arguments in (
-        ["init"],
-        [*run, "--output=here"],
-        [*run, "--output=there", "--scheduler", client.scheduler.address],
-    ):
-        with pytest.raises(SystemExit, match=r"^0$"):
-            main(arguments)
+def test_the_command_runs_a_study_on_a_scheduler(client, command):
+    command("init")
+    run = ["run", "study.toml", "--budget=100", "--method=rspline"]
+    command(*run, "--output=here")
+    command(*run, "--output=there", "--scheduler", client.scheduler.address)
     assert mfopt.Result.load("there") == mfopt.Result.load("here")

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import mfopt
-from mfopt._cli import main
 from mfopt._running.recheck import USUAL_COUNT
 from mfopt.simulators import Program
 
@@ -186,13 +185,10 @@ def test_so_is_one_that_was_stored_with_no_witness(ward, tmp_path):
         mfopt.compare(problem, **asked)
 
 
-def test_the_command_says_what_it_checked_by_the_study_or_the_flag(tmp_path, monkeypatch, capsys):
+def test_the_command_says_what_it_checked_by_the_study_or_the_flag(command, tmp_path):
     def run(*options):
-        with pytest.raises(SystemExit, match="0"):
-            main(["run", "study.toml", "--no-report", *options])
-        return re.findall(r"Checked the simulator: (\d+) of", capsys.readouterr().out)
+        return re.findall(r"Checked the simulator: (\d+) of", command("run", "study.toml", *options).out)
 
-    monkeypatch.chdir(tmp_path)
     (tmp_path / "model.py").write_text("def simulate(x, rng):\n    return x[0] + rng.normal()\n")
     study = 'budget=50\nmethod="rspline"\n[variables]\nn=[0,9]\n[simulator]\nfunction="model.py:simulate"\n'
     (tmp_path / "study.toml").write_text(study + "[run]\nrecheck=3\n")

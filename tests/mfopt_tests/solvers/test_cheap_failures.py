@@ -5,7 +5,6 @@ import pytest
 
 import mfopt
 from mfopt import Fidelity, GatedRSpline, solvers
-from mfopt._cli import main
 
 
 def bowl(x, rng):
@@ -53,15 +52,12 @@ def test_an_audit_goes_on_without_it():
     assert found.recommended == "quadratic"
 
 
-def test_the_command_still_compares_the_result_with_the_start(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_the_command_still_compares_the_result_with_the_start(command, tmp_path):
     (tmp_path / "crashing.py").write_text("def run(x, rng): return x[0] + rng.normal()\ndef fluid(x): return 1 / 0")
     (tmp_path / "study.toml").write_text(
         'budget = 50\nmethod = "rspline"\n[variables]\nbeds = [0, 9]\n[simulator]\nfunction = "crashing.py:run"\n'
         '[[cheap_models]]\nfunction = "crashing.py:fluid"'
     )
-    with pytest.raises(SystemExit, match="0"):
-        main(["run", "study.toml", "--compare=5", "--no-report"])
-    printed = capsys.readouterr()
+    printed = command("run", "study.toml", "--compare=5")
     assert "Better than the start" in printed.out
     assert "the cheap model 'fluid' raised" in printed.err

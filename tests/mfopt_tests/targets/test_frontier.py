@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 import mfopt
 from mfopt import Target
-from mfopt._cli import main
 from mfopt._frontier.dominance import efficient
 from mfopt._frontier.pillars import weights
 
@@ -99,14 +98,13 @@ def test_bad_arguments_are_named(problem, options, complaint):
         mfopt.frontier(problem, **{"against": "wait", "budget": 200} | options)
 
 
-def test_the_command_prints_and_exports_the_front(tmp_path, capsys):
+def test_the_command_prints_and_exports_the_front(command, tmp_path):
     (tmp_path / "model.py").write_text("def simulate(x, rng):\n    return {'cost': x[0], 'wait': 12 / x[0]}\n")
     (tmp_path / "study.toml").write_text(
         'budget = 200\nobjective = "cost"\n[variables]\ndesks = [1, 4]\n[simulator]\nfunction = "model.py:simulate"\n'
     )
-    with pytest.raises(SystemExit, match="0"):
-        main(["frontier", str(tmp_path), "--against", "wait", "--output", str(tmp_path / "out")])
-    assert "4 efficient plans" in capsys.readouterr().out
+    printed = command("frontier", str(tmp_path), "--against", "wait", "--output", str(tmp_path / "out"))
+    assert "4 efficient plans" in printed.out
     assert pd.read_csv(tmp_path / "out" / "frontier.csv")["wait"].tolist() == pytest.approx([12, 6, 4, 3])
 
 
