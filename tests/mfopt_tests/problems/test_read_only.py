@@ -17,9 +17,13 @@ def test_built_in_problems_run_where_numba_cannot_write_its_cache(tmp_path):
     (tmp_path / "home").touch()
     environment = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
     code = """
+import importlib, pkgutil
 import numpy as np
 from mfopt import problems
+for module in pkgutil.walk_packages(problems.__path__, "mfopt.problems."):
+    print(importlib.import_module(module.name).__name__)
 cases = [problems.load(name) for name in problems.NAMES]
 cases[0].problem.simulate(cases[0].best_x, np.random.default_rng(1))
 """
-    subprocess.run([sys.executable, "-B", "-c", code], cwd=tmp_path, env=environment, check=True)
+    printed = subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, env=environment, text=True)
+    assert "mfopt.problems._targets.wards" in printed
