@@ -56,7 +56,7 @@ def test_the_starter_study_checks_runs_and_is_never_overwritten(command):
 
 
 def test_housing_is_summarised_and_exported(command):
-    printed = command("run", "housing", "--budget=120", "--compare=20", "--metamodel=cheap", report=True)
+    printed = command("run", "housing", "--budget=120", "--compare=20", "--metamodel=cheap")
     result = mfopt.Result.load("mfopt-results/housing")
     plan = problems.housing().plan_table(result.x, full_size=True)
     assert ["1", f"{plan['houses_built'][1]:,}", f"{plan['shelter_built'][1]:,}"] in [
@@ -65,7 +65,6 @@ def test_housing_is_summarised_and_exported(command):
     assert f"{result.fun:,.0f} (95% interval" in printed
     assert all(words in printed for words in ("than the start", "fluid model's own optimum", "What the gate decided"))
     assert result.settings["metamodel"] == "cheap"
-    assert "<html" in Path("mfopt-results/housing/report.html").read_text(encoding="utf-8")
 
 
 def test_the_starter_study_stops_by_its_tolerance_unless_told_otherwise(command):
@@ -99,7 +98,9 @@ def test_the_demo_stops_by_itself_and_reports_its_alternatives(command):
     assert (result.status, result.replications < 500) == ("converged", True)
     assert problems.housing().gap(result.x) <= result.gap
     page = Path("mfopt-results/housing/report.html").read_text(encoding="utf-8")
-    assert all(words in page for words in ("within the tolerance", "The alternatives", "misleads in shelter_1"))
+    assert all(
+        words in page for words in ("<html", "within the tolerance", "The alternatives", "misleads in shelter_1")
+    )
 
 
 def test_other_seeds_plans_and_scenarios_get_stores_of_their_own(command):

@@ -3,6 +3,7 @@
 import csv
 import random
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ def in_german(cell):
     return {"True": "WAHR", "False": "FALSCH", "-inf": "#NAME?"}.get(cell, cell)
 
 
+@cache
 def named(variables=("beds", "staff"), outputs=("wait", "served", "idle")):
     def simulate(x, rng):
         values = [30 / x[0] + rng.random(), x[1] + rng.poisson(9), np.nan if rng.random() < 0.1 else 0.5]

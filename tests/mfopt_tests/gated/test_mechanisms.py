@@ -221,8 +221,9 @@ def test_the_gate_is_not_fooled_by_the_push_against_a_budget():
         return result.diagnostics.gradients[["x", "directions", "reason"]].iloc[0].tolist()
 
     assert first_audit() == [(10, 10), 2, "confirmed"]
-    assert first_audit(constraints=LinearConstraint([1, 1], ub=20))[:2] == [(10, 10), 1]
-    assert first_audit(constraints=LinearConstraint([1, 1], ub=20))[2] != "confirmed"
+    x, directions, reason = first_audit(constraints=LinearConstraint([1, 1], ub=20))
+    assert (x, directions) == ((10, 10), 1)
+    assert reason != "confirmed"
 
 
 @pytest.mark.parametrize("along", [True, False])

@@ -9,7 +9,7 @@ import metamodels
 import mfopt
 from mfopt import GatedRSpline, problems
 from mfopt._search.cheap import cheap_optimum
-from mfopt._search.registry import METAMODEL_NAMES
+from mfopt._search.registry import BUILDERS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.MetamodelWarning")
 
@@ -36,7 +36,7 @@ def solve(problem=None, budget=300, x0=(35, 3, 30), **settings):
     return mfopt.solve(problem or bowl_problem(), x0, budget=budget, seed=1, method=GatedRSpline(**settings))
 
 
-@pytest.mark.parametrize("name", METAMODEL_NAMES)
+@pytest.mark.parametrize("name", BUILDERS)
 def test_every_metamodel_finds_the_optimum(name):
     result = solve(bowl_problem(bounds=[(5, 20), (20, 35), (0, 15)]), 500, (20, 20, 15), metamodel=name)
     assert bowl(result.x) <= 1
@@ -61,7 +61,7 @@ def runs_to_near_the_optimum(method):
     return runs
 
 
-@pytest.mark.parametrize("name", [name for name in METAMODEL_NAMES if name != "auto"])
+@pytest.mark.parametrize("name", BUILDERS)
 def test_every_metamodel_guides_the_search(name):
     def spent(runs):
         return sum(run.history["replications"].iloc[-1] for run in runs)

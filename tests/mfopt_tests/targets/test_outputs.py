@@ -6,6 +6,7 @@ import sqlite3
 import warnings
 from collections import namedtuple
 from contextlib import closing
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,11 @@ def solve(problem, **options):
     return mfopt.solve(problem, [15], **{"budget": 200, "seed": 1} | options)
 
 
+@cache
+def result_from_a_dict():
+    return solve(desk())
+
+
 @pytest.mark.parametrize(
     "simulate",
     [
@@ -44,7 +50,7 @@ def solve(problem, **options):
     ],
 )
 def test_every_form_of_outputs_gives_the_same_result(simulate):
-    assert solve(desk(simulate)) == solve(desk())
+    assert solve(desk(simulate)) == result_from_a_dict()
 
 
 def test_a_bare_number_is_the_one_output_that_the_problem_names():

@@ -1,5 +1,6 @@
 """The default solver under targets, on problems whose best plan is known in closed form or by enumeration."""
 
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -51,8 +52,13 @@ def test_it_stops_at_the_best_plan_from_any_start_with_any_cheap_model(x0, cheap
     assert "meets both targets" in result.message
 
 
+@cache
+def usual_result():
+    return solve(clinic())
+
+
 def test_the_outputs_are_estimated_afresh_and_set_beside_the_start():
-    result = solve(clinic())
+    result = usual_result()
     for output, true in means(result.x).items():
         row = result.outputs.loc[output]
         assert abs(row["mean"] - true) < 3.5 * row["stderr"]
@@ -62,7 +68,7 @@ def test_the_outputs_are_estimated_afresh_and_set_beside_the_start():
 
 
 def test_the_alternatives_say_which_target_one_fewer_would_miss():
-    rows = solve(clinic()).alternatives.set_index(["role", "variable"])
+    rows = usual_result().alternatives.set_index(["role", "variable"])
     assert rows.loc["one fewer", "desks"][["difference", "targets", "binds"]].tolist() == [-2, "missed", "wait"]
     assert rows.loc["one fewer", "nurses"][["difference", "binds"]].tolist() == [-3, "in_time"]
     assert rows.loc["one more", "desks"]["targets"] == "met"
