@@ -118,8 +118,8 @@ def test_evidence_keeps_means_counts_pairing_and_the_users_sign(size):
     np.testing.assert_allclose(second.y - first.y, 4)
 
 
-def path_of(simulate, size=4):
-    return SamplePath(Evaluator(mfopt.Problem(simulate, [(0, 9)]), 9999, seed=0), size, np.array([5]))
+def path_of(simulate):
+    return SamplePath(Evaluator(mfopt.Problem(simulate, [(0, 9)]), 9999, seed=0), 4, np.array([5]))
 
 
 class Pool:

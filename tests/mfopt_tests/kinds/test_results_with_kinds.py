@@ -98,7 +98,7 @@ def test_a_value_that_its_variable_cannot_take_is_refused(file, old, new, tmp_pa
         mfopt.Result.load(tmp_path)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=40)
 @given(st.floats(-1e4, 1e4), st.floats(1e-2, 1e4), st.floats(0, 1))
 def test_a_real_is_written_to_a_ten_thousandth_of_its_range(lower, width, share):
     real, value = mfopt.Real(lower, lower + width), lower + share * width

@@ -1,6 +1,5 @@
 """Steps, reals and choices as codes: their values, and the moves among them."""
 
-from decimal import Decimal
 from itertools import product
 
 import numpy as np
@@ -15,7 +14,6 @@ from mfopt import Choice, Integer, Real
 from mfopt._lattice import feasible_moves, find_start, sample_uniform, snap, switches
 from mfopt._problem import checked_point
 
-quick = settings(max_examples=40, deadline=None, derandomize=True)
 MIXED = {"beds": (0, 9), "pallets": Integer(10, 110, step=25), "price": Real(1, 20), "rule": Choice(["a", "b", "c"])}
 
 
@@ -28,7 +26,7 @@ def all_values(problem):
     return problem.space.decode(np.arange(region.lower[0], region.upper[0] + 1)[:, None])[:, 0].tolist()
 
 
-@quick
+@settings(max_examples=40)
 @given(st.integers(-500, 500), st.integers(0, 300), st.integers(1, 40))
 def test_a_step_gives_the_values_of_a_range(lower, span, step):
     problem = problem_of([Integer(lower, lower + span, step=step)])
@@ -36,14 +34,14 @@ def test_a_step_gives_the_values_of_a_range(lower, span, step):
     assert problem.space.decode([0]).dtype == np.int64
 
 
-@quick
+@settings(max_examples=40)
 @given(st.decimals(-9, 9, places=2), st.integers(1, 60), st.decimals("0.001", 2, places=3))
 def test_decimal_steps_do_not_drift(lower, count, step):
     problem = problem_of([Real(float(lower), float(lower + count * step), step=float(step))])
-    assert all_values(problem) == [float(lower + k * Decimal(step)) for k in range(count + 1)]
+    assert all_values(problem) == [float(lower + k * step) for k in range(count + 1)]
 
 
-@quick
+@settings(max_examples=40)
 @given(st.floats(-1e3, 1e3), st.floats(1e-3, 1e4), st.floats(0, 1))
 def test_a_real_is_held_to_seven_digits_of_its_range(lower, span, share):
     upper = lower + span
@@ -70,7 +68,7 @@ def test_a_start_that_meets_an_equality_still_does_on_the_grid():
     assert not problem.is_feasible([0.333] * 3)
 
 
-@quick
+@settings(max_examples=40)
 @given(st.integers(0, 10**6), st.booleans())
 def test_moves_and_rounding_stay_feasible_and_keep_the_labels(seed, is_equality):
     rng = np.random.default_rng(seed)

@@ -112,7 +112,7 @@ def test_the_shaped_rules(changes, feasible):
     assert housing(plan="shaped", scale=1).problem.is_feasible(x) == feasible
 
 
-@settings(max_examples=40, deadline=None)
+@settings(max_examples=40)
 @given(
     plan=st.sampled_from(["baseline", "shaped"]),
     scale=st.floats(1, 400),

@@ -35,13 +35,13 @@ def solve(simulate=bowl, problem=None, **options):
     return mfopt.solve(problem, **{"x0": [50, 10], "budget": 5000, "seed": 1} | options)
 
 
-@pytest.mark.parametrize(("tolerance", "in_units"), [(5, 5), ("1%", 5), (" 1 % ", 5)])
-def test_it_stops_early_and_within_the_tolerance(tolerance, in_units):
+@pytest.mark.parametrize("tolerance", [5, "1%", " 1 % "])
+def test_it_stops_early_and_within_the_tolerance(tolerance):
     result = solve(tolerance=tolerance)
     assert result.status == "converged"
     assert result.replications < 800
     assert truth(result.x) - 500 <= result.gap <= result.tolerance
-    assert result.tolerance == pytest.approx(in_units, rel=0.05)
+    assert result.tolerance == pytest.approx(5, rel=0.05)
     assert result.point == {"beds": result.x[0], "staff": result.x[1]}
     assert "the one basin that the search found" in result.message
     assert "larger" not in result.message
@@ -111,10 +111,10 @@ def test_the_run_off_is_on_random_numbers_that_the_search_never_saw():
         return bowl(x, rng)
 
     phases = solve(simulate, budget=400).replications_by_phase
-    *searched, run_off, estimate = np.split(streams, np.cumsum([-phases["final estimate"], -phases["run-off"]])[::-1])
+    searched, run_off, estimate = np.split(streams, np.cumsum([-phases["final estimate"], -phases["run-off"]])[::-1])
     assert len(set(run_off)) < len(run_off)  # they are paired
-    assert not set(searched[0]) & set(run_off)
-    assert not (set(searched[0]) | set(run_off)) & set(estimate)
+    assert not set(searched) & set(run_off)
+    assert not (set(searched) | set(run_off)) & set(estimate)
 
 
 def test_a_neighbour_beyond_a_cliff_is_simulated_and_an_infeasible_one_is_left_out():
@@ -161,7 +161,7 @@ def test_progress_has_the_gap():
     assert seen[-1] < 7 < np.nanmax(seen)
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=25)
 @given(st.integers(10, 200), st.sampled_from([None, 0.1, 50, "5%"]), st.sampled_from([1, 3, 16]), st.booleans())
 def test_the_ending_is_always_inside_the_budget(budget, tolerance, batch_size, is_cheap):
     calls, cheap = [], mfopt.Fidelity(truth, cost=0.1) if is_cheap else None

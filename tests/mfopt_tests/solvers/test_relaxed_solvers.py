@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
@@ -117,7 +117,6 @@ def test_strong_seldom_moves_on_noise_alone():
     assert len(mfopt.solve(problem, [10**7] * 2, budget=1000, seed=0, method=method).history) <= 2
 
 
-@settings(max_examples=30, deadline=None, derandomize=True)
 @given(st.lists(st.floats(0.4, 0.9), min_size=3, max_size=3))
 def test_a_projection_is_the_nearest_point_in_the_units_given(shares):
     cells = np.array([10**8, 10**6, 10**8])

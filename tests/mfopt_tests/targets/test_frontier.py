@@ -108,7 +108,7 @@ def test_the_command_prints_and_exports_the_front(command, tmp_path):
     assert pd.read_csv(tmp_path / "out" / "frontier.csv")["wait"].tolist() == pytest.approx([12, 6, 4, 3])
 
 
-@settings(max_examples=50, deadline=None, derandomize=True)
+@settings(max_examples=50)
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=1, max_size=15))
 def test_efficient_rows_match_the_definition(rows):
     unbeaten = {a for a in rows if not any(b != a and b[0] <= a[0] and b[1] <= a[1] for b in rows)}

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
@@ -55,7 +55,6 @@ def test_variables_that_change_nothing_are_found_out():
     assert abs(idle) < 0.02
 
 
-@settings(max_examples=30, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6))
 def test_the_knapsack_matches_an_enumeration(seed):
     rng = np.random.default_rng(seed)

@@ -117,16 +117,16 @@ def test_a_target_with_two_sides():
 
 
 @pytest.mark.parametrize(
-    ("changes", "nearest", "cause"),
+    ("changes", "cause"),
     [
-        ({"bounds": BOUNDS | {"desks": (1, 6)}}, 6, "the bound of 6 on desks"),
-        ({"constraints": [LinearConstraint([[1, 0]], ub=6)]}, 6, "constraint"),
+        ({"bounds": BOUNDS | {"desks": (1, 6)}}, "the bound of 6 on desks"),
+        ({"constraints": [LinearConstraint([[1, 0]], ub=6)]}, "constraint"),
     ],
 )
 @pytest.mark.parametrize("tolerance", [1, None])
-def test_targets_that_no_plan_meets_are_reported_with_what_binds(changes, nearest, cause, tolerance):
+def test_targets_that_no_plan_meets_are_reported_with_what_binds(changes, cause, tolerance):
     result = solve(clinic(**changes), tolerance=tolerance, budget=500)
-    assert (result.x[0], verdicts(result)) == (nearest, ["missed", "met"])
+    assert (result.x[0], verdicts(result)) == (6, ["missed", "met"])
     assert result.status == ("infeasible" if tolerance else "budget")
     assert "No plan was shown to meet the targets" in result.message
     assert "misses wait" in result.message
