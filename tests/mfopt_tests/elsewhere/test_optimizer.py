@@ -100,20 +100,20 @@ def test_every_solver_gives_the_result_of_solve(name):
 
 
 @pytest.mark.parametrize("options", [{"tolerance": 5, "batch_size": 8}, {"method": "rspline", "patience": 30}])
-def test_so_do_named_outputs_and_targets(options):
+def test_named_outputs_and_targets_give_the_result_of_solve(options):
     result = played(WITH_TARGETS, clinic, budget=150, seed=1, **options)
     assert result == solved(WITH_TARGETS, clinic, budget=150, seed=1, **options)
     assert list(result.outputs.index) == ["wait", "idle"]
 
 
-def test_so_does_a_search_that_stops_by_itself():
+def test_a_search_that_stops_by_itself_gives_the_result_of_solve():
     for options, status in [({"tolerance": 20}, "converged"), ({"callback": lambda now: now.cost > 30}, "callback")]:
         result = played(budget=1000, seed=1, **options)
         assert result == solved(budget=1000, seed=1, **options)
         assert result.status == status
 
 
-def test_so_do_the_kinds_of_variable_and_a_job_is_in_the_users_terms(store):
+def test_every_kind_of_variable_gives_the_result_of_solve_and_jobs_in_the_users_terms(store):
     bounds = {"lot": mfopt.Integer(0, 500, step=25), "price": mfopt.Real(1, 20), "rule": mfopt.Choice(["fifo", "edd"])}
     problem, options = mfopt.Problem(None, bounds), {"budget": 80, "seed": 1}
     with Optimizer(problem, store=store, **options) as optimizer:
@@ -269,12 +269,12 @@ def test_a_refusal_names_the_job_and_leaves_the_store_as_it_was(store, job, told
 def test_another_route_loses_nothing_and_says_so_once(store):
     with Optimizer(ELSEWHERE, store=store, **QUICK) as optimizer:
         told, old = play(optimizer, rounds=3), optimizer.ask()
-    elsewhere = QUICK | {"x0": [2, 2]}
-    with Optimizer(ELSEWHERE, store=store, **elsewhere) as optimizer:
+    other_start = QUICK | {"x0": [2, 2]}
+    with Optimizer(ELSEWHERE, store=store, **other_start) as optimizer:
         with pytest.warns(UserWarning, match=f"another route, which has not used {len(told)} results"):
             assert optimizer.ask()[0].id == old[-1].id + 1
         play(optimizer, rounds=1)
-    with Optimizer(ELSEWHERE, store=store, **elsewhere) as optimizer, warnings.catch_warnings(action="error"):
+    with Optimizer(ELSEWHERE, store=store, **other_start) as optimizer, warnings.catch_warnings(action="error"):
         optimizer.ask()
         optimizer.tell(old[0], outcome(bowl, old[0]))
     with Optimizer(ELSEWHERE, store=store, **QUICK) as optimizer, warnings.catch_warnings(action="ignore"):

@@ -251,7 +251,7 @@ def test_earlier_replications_warm_start_a_run_and_the_users_model_is_left_alone
     ],
     ids=["one point", "binary", "unbounded", "wide"],
 )
-def test_unusual_regions(bounds, best):
+def test_the_optimum_of_an_unusual_region_is_found(bounds, best):
     assert solve(bowl_problem(bounds=bounds), 600, None).x.tolist() == best
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint
 from mfopt._lattice import Region, find_start
 
 
-def start_of(bounds, constraint):
+def assert_start_agrees_with_enumeration(bounds, constraint):
     region = Region(bounds, constraint)
     if region.contains(np.array(list(product(*(range(low, high + 1) for low, high in bounds))))).any():
         assert region.contains(find_start(region, np.random.default_rng(0))[None])[0]
@@ -27,15 +27,19 @@ def test_strict_inequalities_in_any_unit(unit, miss):
         at = matrix @ rng.integers(0, 13, 3)
         lower, upper = np.array([at[0] + miss, -np.inf, at[2]]), np.array([np.inf, at[1] - miss, at[2]])
         rows = slice(rng.integers(1, 4))
-        start_of([(0, 12)] * 3, LinearConstraint(unit * matrix[rows], unit * lower[rows], unit * upper[rows]))
+        assert_start_agrees_with_enumeration(
+            [(0, 12)] * 3, LinearConstraint(unit * matrix[rows], unit * lower[rows], unit * upper[rows])
+        )
 
 
 @pytest.mark.parametrize("big", [1e6, 1e7, 1e8, 1e9])
 @pytest.mark.parametrize("least", [0, 3])
-def test_big_m(big, least):
-    start_of([(least, 50), (0, 1), (1, 1)], LinearConstraint([[1, -big, 0], [0, 1, 1]], ub=[0, 1]))
-    start_of([(least, 50), (0, 1)], LinearConstraint([[1, -big]], ub=0))
+def test_a_big_coefficient_hides_no_start_and_admits_no_false_one(big, least):
+    assert_start_agrees_with_enumeration(
+        [(least, 50), (0, 1), (1, 1)], LinearConstraint([[1, -big, 0], [0, 1, 1]], ub=[0, 1])
+    )
+    assert_start_agrees_with_enumeration([(least, 50), (0, 1)], LinearConstraint([[1, -big]], ub=0))
 
 
 def test_a_band_that_holds_no_whole_number_is_empty():
-    start_of([(0, 50)] * 2, LinearConstraint([[1, 1]], 9 + 1e-7, 10 - 1e-7))
+    assert_start_agrees_with_enumeration([(0, 50)] * 2, LinearConstraint([[1, 1]], 9 + 1e-7, 10 - 1e-7))

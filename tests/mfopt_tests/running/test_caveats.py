@@ -6,7 +6,7 @@ import pytest
 import mfopt
 
 ADVICE = "Give a"
-every_kind = pytest.mark.parametrize("method", ["gated-rspline", "random-search"])
+local_and_global = pytest.mark.parametrize("method", ["gated-rspline", "random-search"])
 
 
 def message(truth, own_sd=0, method="gated-rspline", seed=1, x0=(50, 50), **options):
@@ -17,15 +17,15 @@ def message(truth, own_sd=0, method="gated-rspline", seed=1, x0=(50, 50), **opti
     return mfopt.solve(problem, x0, budget=200, seed=seed, method=method).message
 
 
-@every_kind
+@local_and_global
 def test_a_flat_objective_is_reported(method):
     said = message(lambda x: 7, method=method)
     assert "flat here" in said
     assert ADVICE not in said
 
 
-@every_kind
-def test_so_is_one_whose_noise_is_not_shared(method):
+@local_and_global
+def test_a_flat_objective_whose_noise_is_not_shared_is_reported(method):
     assert "flat, or its changes are lost in the noise" in message(lambda x: 7, own_sd=1, method=method)
 
 
@@ -42,7 +42,7 @@ def test_a_point_with_no_feasible_neighbour_is_reported(method):
     assert ADVICE not in said
 
 
-def test_so_is_one_whose_neighbours_the_simulator_refuses():
+def test_a_point_whose_neighbours_the_simulator_refuses_is_reported():
     def fussy(x):
         if x.tolist() != [50, 50]:
             raise mfopt.Infeasible

@@ -71,7 +71,7 @@ def test_a_change_that_no_fingerprint_sees_is_refused(ward, store, before, after
         solve(ward, store)
 
 
-def test_so_is_one_to_a_costly_cheap_model_in_an_audit(ward, store):
+def test_a_change_to_a_costly_cheap_model_is_refused_in_an_audit(ward, store):
     cheap = mfopt.Fidelity(ward, cost=0.1, stochastic=True)
     problem = mfopt.Problem(lambda x, rng: x[0] + rng.normal(), [(0, 40)], low_fidelity=cheap)
     asked = {"budget": 60, "seed": 1, "metamodels": [], "store": store}
@@ -82,7 +82,7 @@ def test_so_is_one_to_a_costly_cheap_model_in_an_audit(ward, store):
         mfopt.audit(problem, **asked)
 
 
-def test_so_is_one_to_a_file_that_a_program_opens(tmp_path, store):
+def test_a_change_to_a_file_that_a_program_opens_is_refused(tmp_path, store):
     (tmp_path / "centre").write_text("7")
     program = Program([sys.executable, "-Sc", "print({x} - int(open('centre').read()) + 0 * {seed})"], cwd=tmp_path)
     solve(program, store, budget=10)
@@ -174,7 +174,7 @@ def test_a_stored_comparison_is_refused_after_a_change_near_its_answers(ward, tm
         mfopt.compare(problem, **asked)
 
 
-def test_so_is_one_that_was_stored_with_no_witness(ward, tmp_path):
+def test_a_comparison_stored_with_no_witness_is_refused_after_a_change(ward, tmp_path):
     problem = mfopt.Problem(ward, [(0, 400)])
     asked = {"methods": ["rspline"], "budget": 200, "seeds": 1, "replications": 5, "store": tmp_path / "runs"}
     mfopt.compare(problem, **asked)

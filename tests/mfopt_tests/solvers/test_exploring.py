@@ -49,7 +49,7 @@ def test_gmia_ends_within_half_a_percent_on_inventory():
 
 
 def bowl(x, rng):
-    return ((x - 0.3 * 40) ** 2).sum() + rng.normal()
+    return ((x - 12.0) ** 2).sum() + rng.normal()
 
 
 def test_gmia_stops_once_nothing_is_worth_a_look():

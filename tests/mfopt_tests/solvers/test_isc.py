@@ -45,19 +45,19 @@ def test_a_selection_is_claimed_only_if_kn_ended(sd, status):
 
 
 def test_an_optimum_that_is_refused_in_the_clean_up_drops_out():
-    streams = {}
+    calls = {}
 
     def simulate(x, rng):
-        streams[x[0]] = streams.get(x[0], 0) + 1
-        if x[0] == 90 and streams[90] > searched:
+        calls[x[0]] = calls.get(x[0], 0) + 1
+        if x[0] == 90 and calls[90] > searched:
             raise mfopt.Infeasible
         return valleys(x) + 0.1 * rng.normal(size=101)[x[0]]
 
     def solve():
-        streams.clear()
+        calls.clear()
         return mfopt.solve(mfopt.Problem(simulate, [(0, 100)]), [10], budget=800, seed=0, method=ISC(tolerance=0.5))
 
     searched = np.inf
     first = solve()
-    searched = streams[90] - first.fresh_replications - 1
+    searched = calls[90] - first.fresh_replications - 1
     assert (first.x[0], solve().x[0]) == (90, 10)

@@ -10,14 +10,14 @@ import mfopt
 from mfopt import solvers
 
 kn = partial(solvers.kn, tolerance=1)
-new_methods = pytest.mark.parametrize("select", [kn, solvers.evi], ids=["kn", "evi"])
+kn_and_evi = pytest.mark.parametrize("select", [kn, solvers.evi], ids=["kn", "evi"])
 
 
 def independent(mean, rng):
     return mean + 2 * rng.normal(size=10)[mean]
 
 
-@new_methods
+@kn_and_evi
 @pytest.mark.parametrize(("maximize", "best"), [(False, 0), (True, 9)])
 def test_the_best_is_selected_and_gets_more_than_the_worst(select, maximize, best):
     selection = select(independent, [2, 9, 0, 7], budget=600, maximize=maximize, seed=1)
@@ -27,7 +27,7 @@ def test_the_best_is_selected_and_gets_more_than_the_worst(select, maximize, bes
     assert counts[best] > counts[9 - best]
 
 
-@new_methods
+@kn_and_evi
 def test_workers_and_a_store_change_nothing(select, tmp_path):
     run = partial(select, independent, [2, 0, 1], budget=200, seed=3)
     plain = run()
@@ -77,7 +77,7 @@ def test_kn_brings_back_those_beaten_by_an_alternative_that_proves_infeasible():
     assert (selection.best, selection.status) == ("steady", "converged")
 
 
-@new_methods
+@kn_and_evi
 def test_one_feasible_alternative_is_returned_and_none_is_refused(select):
     def simulate(mean, rng):
         if mean is None:
