@@ -11,15 +11,15 @@ LOWEST_TESTS := tests/release tests/test_packaging.py \
 	$(addprefix tests/metamodels_tests/, reading test_every_model.py test_pspline.py) \
 	$(addprefix tests/mfopt_tests/, cli lattice study targets report/test_page.py running/test_workers.py running/test_dask.py)
 
-.PHONY: install demo test lint docs lowest benchmarks
+.PHONY: demo install test lint docs lowest benchmarks
+
+demo: $(VENV)/.installed
+	$(BIN)/mfopt run housing
 
 # One resolution for all three is quicker than one each.
 install: | $(BIN)/python
 	$(INSTALL) --editable ".[test,lint,docs]"
 	touch $(addprefix $(VENV)/.installed-,test lint docs)
-
-demo: $(VENV)/.installed
-	$(BIN)/mfopt run housing
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile -q
