@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
+from scipy.optimize import approx_fprime
 
 from metamodels import LocalGP, Observations
 from metamodels._local.kernel import Kernel, Likelihood, features, prior
@@ -12,15 +15,27 @@ def bowl(x):
     return (x[:, 0] - 9.0) ** 2 + 2 * (x[:, 1] - 12.0) ** 2 + x[:, 0] * x[:, 1] / 2
 
 
-def test_the_likelihood_is_a_normal_density():
-    rng = np.random.default_rng(0)
+def random_likelihood(seed):
+    rng = np.random.default_rng(seed)
     z, y = rng.normal(size=(12, 3)), rng.normal(size=12)
     z[1] = z[0] + 0.02
     means, sds = prior(3, has_cheap_model=True)
     inputs, remoteness, noise = features(z, rng.normal(size=12)), 30 * rng.random(12), np.diag(rng.random(12))
-    likelihood, parameters = Likelihood(inputs, y, remoteness, noise), means + sds * rng.normal(size=len(means)) / 2
+    return Likelihood(inputs, y, remoteness, noise), means + sds * rng.normal(size=len(means)) / 2, inputs, y
+
+
+@given(st.integers(0, 999))
+def test_the_likelihoods_gradient_matches_finite_differences(seed):
+    likelihood, parameters, *_ = random_likelihood(seed)
+    numerical = approx_fprime(parameters, lambda each: likelihood.log_density(each)[0], 1e-5)
+    np.testing.assert_allclose(likelihood.log_density(parameters)[1], numerical, rtol=1e-3, atol=1e-3)
+
+
+def test_the_likelihood_is_a_normal_density():
+    likelihood, parameters, inputs, y = random_likelihood(0)
     kernel = Kernel(parameters, likelihood.exponents)
-    covariance = kernel.between(inputs, inputs) + noise + np.diag(kernel.misfit(inputs.z, remoteness))
+    covariance = kernel.between(inputs, inputs) + likelihood._noise
+    covariance += np.diag(kernel.misfit(inputs.z, likelihood._remoteness))
     dense = stats.multivariate_normal(cov=covariance).logpdf(y) + len(y) * np.log(2 * np.pi) / 2
     assert likelihood.log_density(parameters)[0] == pytest.approx(dense)
 

@@ -165,6 +165,12 @@ def test_variables_may_be_called_y_and_n_and_seeds_may_be_huge(read):
     assert data.path[0] != data.path[1]
 
 
+def test_a_huge_table_is_refused(read, monkeypatch):
+    monkeypatch.setattr("metamodels._reading.table.MAX_CELLS", 10)
+    with pytest.raises(ValueError, match="over 10 cells"):
+        read(CLEAN)
+
+
 @given(
     values=st.lists(st.floats(-1e300, 1e300), min_size=1, max_size=5),
     form=st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", ".")]),
