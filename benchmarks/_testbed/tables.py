@@ -201,8 +201,7 @@ _SUMMARY = ("within tolerance", "median cost to settle", "median final gap", "me
 
 
 def _summary(runs: pd.DataFrame) -> dict[str, str]:
-    costs = runs["settled_at"]
-    figures = [_share(np.isfinite(costs)), _cost(costs.median()), _gap(runs), f"{runs['seconds'].mean():.1f}"]
+    figures = [_share(np.isfinite(runs["settled_at"])), median_text(runs), _gap(runs), f"{runs['seconds'].mean():.1f}"]
     return dict(zip(_SUMMARY, figures, strict=True))
 
 
