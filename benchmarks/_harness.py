@@ -12,6 +12,7 @@ from typing import Any
 import _versions
 import numpy as np
 import pandas as pd
+from _settling import cost_text
 from loky import ProcessPoolExecutor
 from matplotlib.figure import Figure
 
@@ -124,8 +125,8 @@ def _figures(comparison: Comparison, baseline: str, saving: float, each: bool) -
     covered = (estimated["fun"] - estimated["value"]).abs() <= 1.96 * estimated["stderr"] + rounding
     figures = {
         "settled": f"{summary.settled} of {summary.runs}",
-        "median cost to settle": _cost(summary.settled_at),
-        "95% interval": f"{_cost(summary.settled_at_low)} to {_cost(summary.settled_at_high)}",
+        "median cost to settle": cost_text(summary.settled_at),
+        "95% interval": f"{cost_text(summary.settled_at_low)} to {cost_text(summary.settled_at_high)}",
         f"saving on {baseline}": "" if np.isnan(saving) else f"{saving:.2f}",
         "median final gap": f"{runs['gap'].median():,.4g}",
         "cheap calls": f"{runs['low_fidelity_calls'].median():,.0f}",
@@ -133,7 +134,7 @@ def _figures(comparison: Comparison, baseline: str, saving: float, each: bool) -
         "own s a run": f"{runs['solver_seconds'].median():.1f}",
         "coverage": f"{covered.sum()} of {len(covered)}" if len(covered) else "",
     }
-    return figures | ({"each run": " ".join(map(_cost, runs["settled_at"]))} if each else {})
+    return figures | ({"each run": " ".join(map(cost_text, runs["settled_at"]))} if each else {})
 
 
 def _saving(baseline: Comparison | None, comparison: Comparison) -> float:
@@ -141,10 +142,6 @@ def _saving(baseline: Comparison | None, comparison: Comparison) -> float:
         return np.nan
     with np.errstate(invalid="ignore", divide="ignore"):
         return baseline.table["settled_at"].iloc[0] / comparison.table["settled_at"].iloc[0]
-
-
-def _cost(cost: float) -> str:
-    return f"{cost:,.0f}" if np.isfinite(cost) else "never"
 
 
 def _store(entry: Entry) -> Path:

@@ -15,9 +15,12 @@ def settled_at(costs: Sequence[float], is_good: Sequence[bool]) -> float:
     return float(settled)
 
 
+def cost_text(cost: float) -> str:
+    return f"{cost:,.0f}" if np.isfinite(cost) else "never"
+
+
 def median_text(runs: pd.DataFrame) -> str:
-    median = runs["settled_at"].median()
-    return f"{median:,.0f}" if np.isfinite(median) else "never"
+    return cost_text(runs["settled_at"].median())
 
 
 class Ratio(NamedTuple):

@@ -38,6 +38,7 @@ import mfopt
 from mfopt import problems
 from mfopt._search.cheap import cheap_optimum
 from mfopt._solvers import DEFAULT_METHOD
+from mfopt.problems._catalogue import stated_tolerance
 
 SHELF = Shelf.named("kinds")
 RIVALS = ("tpe", "nomad")
@@ -67,7 +68,7 @@ def make(job: Job) -> Figures:
         found = PEERS[job.method].load()(problem, start, case.budget - spent, job.seed)
         history = [(spent + cost, x) for cost, x in found]
     else:
-        tolerance = f"{100 * case.relative_tolerance:g}%" if job.method == STOPPING else None
+        tolerance = stated_tolerance(case) if job.method == STOPPING else None
         result = mfopt.solve(problem, start, budget=case.budget, seed=job.seed, tolerance=tolerance)
         history = list(zip(result.history["cost"], result.history["x"], strict=True))
         claims = {"paid": result.cost, "status": result.status, "claimed_gap": result.gap / case.tolerance}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from _harness import markdown
-from _settling import Ratio, median_text
+from _settling import Ratio, cost_text, median_text
 from peers import PEERS
 
 from mfopt.problems import NAMES
@@ -71,7 +71,7 @@ def _paid(runs: pd.DataFrame, unstopped: pd.DataFrame) -> dict[str, str]:
     cases = ["family", "cheap"]
     ratios = (runs.groupby(cases)["spent"].median() / unstopped.groupby(cases)["settled_at"].median()).dropna()
     return {
-        "median paid": _cost(runs["spent"].median()),
+        "median paid": cost_text(runs["spent"].median()),
         "times the cost to settle": f"{np.exp(np.log(ratios).mean()):.2f}" if len(ratios) else "",
         "stopped": f"{runs['converged'].mean():.0%}",
         "false stops": _share((runs["converged"] == 1) & (runs["basin_gap"] > 1 + ROUNDING)),
@@ -207,10 +207,6 @@ def _summary(runs: pd.DataFrame) -> dict[str, str]:
 
 def _share(flags: pd.Series) -> str:
     return f"{flags.mean():.0%} ({flags.sum()} of {len(flags)})"
-
-
-def _cost(cost: float) -> str:
-    return f"{cost:,.0f}" if np.isfinite(cost) else "never"
 
 
 def _gap(runs: pd.DataFrame) -> str:

@@ -41,7 +41,7 @@ class ExactCost:
         return cost
 
 
-def parts_of(objective: Objective, space: Space) -> tuple[str | None, ExactCost | None]:
+def output_and_cost(objective: Objective, space: Space) -> tuple[str | None, ExactCost | None]:
     if objective is None:
         return OBJECTIVE, None
     parts = list(objective) if isinstance(objective, list | tuple) else [objective]

@@ -15,7 +15,7 @@ from .._lattice.parse import ConstraintLike
 from .._support.arguments import require_signature
 from .._support.types import Floats, Ints, Values
 from .goal import Goal
-from .objective import Objective, parts_of
+from .objective import Objective, output_and_cost
 from .outputs import Outputs
 from .space import PointLike, Space, Variables, informed
 from .targets import Limit, Target, checked_targets, limits_of
@@ -118,7 +118,7 @@ class Problem:
 
     @property
     def goal(self) -> Goal:
-        return Goal(self.maximize, self.estimator, *parts_of(self.objective, self.space))
+        return Goal(self.maximize, self.estimator, *output_and_cost(self.objective, self.space))
 
     @property
     def limits(self) -> tuple[Limit, ...]:

@@ -14,7 +14,7 @@ from .._results.kinds import ordered_names, written
 from .._results.misdirection import Misdirection, misdirection
 from .._results.slope_errors import GOOD, TOLERANCE, UNCLEAR, WRONG, error_range, with_verdict
 from .._results.terms import NO_NOISE, Terms, figure, is_noise
-from .._results.views import MARGIN
+from .._search.check_log import MARGIN
 from .._support.wording import counted, interval, listed
 
 MOST_NAMED = 3

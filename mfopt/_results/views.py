@@ -15,8 +15,6 @@ from .estimates import difference_sd
 from .kinds import ordered_names
 from .terms import ROUNDING
 
-MARGIN = "margin"  # the kind of step check that is of a distance from a limit
-
 
 def modelled_outputs(result: ResultData) -> list[str]:
     """What the search had to learn: the "objective" unless it is exact, and each target's output."""

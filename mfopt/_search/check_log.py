@@ -10,6 +10,8 @@ from validation import GradientVerdict, StepVerdict
 from .._problem import Goal
 from .._support.types import Floats, Ints
 
+MARGIN = "margin"  # the kind of step check that is of a distance from a limit
+
 
 class Moment(NamedTuple):
     """When a check was made."""

@@ -51,10 +51,8 @@ def model(request):
     return fitted.update(observations()) if hasattr(fitted, "update") else fitted.fit(observations())
 
 
-@pytest.mark.parametrize(
-    "name",
-    sorted(set(MODELS) - {"focused", "fixed rho", "likeliest", "continuous", "cheap", "simulation", "multi-output"}),
-)
+# CheapModel learns nothing, and the others left out are settings of a class that is checked.
+@pytest.mark.parametrize("name", sorted(set(MODELS) - {"cheap", "focused", "fixed rho", "likeliest", "continuous"}))
 @pytest.mark.filterwarnings("ignore:Most of the outputs")
 def test_conformance(name):
     metamodels.check_metamodel(MODELS[name]())

@@ -10,7 +10,7 @@ from metamodels import Metamodel, Model
 
 from ...._problem import Limit
 from ...._search.cheap import cheap_losses
-from ...._search.check_log import CheckLog
+from ...._search.check_log import MARGIN, CheckLog
 from ...._search.evidence import Evidence
 from ...._search.guide import Guide
 from ...._search.path import SamplePath
@@ -164,7 +164,7 @@ class Gauge:
         excess, predicted = self.limit.excess(self._view.recorded(x, path.size, path=path.number))[0], self.mean(x)[0]
         doubt, noise_sd = (self._ratios.span + predicted) * sds[index], self.noise_sd(x, np.ones(1))
         verdict = gate.check_step(predicted, excess, predicted_sd=doubt, noise_sd=noise_sd)
-        self.checks.record_step("margin", x[0], x[0], verdict)
+        self.checks.record_step(MARGIN, x[0], x[0], verdict)
 
     def drop_lead(self) -> None:
         self.has_lead = False
