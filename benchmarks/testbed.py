@@ -54,7 +54,7 @@ def _shown(options: argparse.Namespace, shelf: Shelf) -> pd.DataFrame:
 
 
 def _parser() -> argparse.ArgumentParser:
-    options = parser(__doc__, "20 for the default, else 1 to 10")
+    options = parser(__doc__, "20 for the default, else 10")
     add, names = options.add_argument, [*methods.GROUPS, *methods.ALL]
     add("--families", nargs="+", choices=FAMILIES, default=FAMILIES, metavar="NAME", help="of %(choices)s")
     add("--methods", nargs="+", choices=names, default=[methods.DEFAULT], metavar="NAME", help="to run: %(choices)s")

@@ -17,8 +17,7 @@ FIND_CHEAP_OPTIMUM = (DEFAULT, STOPPING, "restarts", "trust-region", "mfsko", "b
 NEED_CHEAP_MODEL = ("mo2tos",)
 
 TIME_LIMITS = dict.fromkeys(["restarts", "trust-region", "gmia", "mfsko", "bayesian"], 10.0)  # seconds
-SEEDS = dict.fromkeys(ALL, 3) | dict.fromkeys(["pymoso", "cma", "tpe", "nomad", "qlognei"], 10) | {DEFAULT: 20}
-SEEDS |= dict.fromkeys(["restarts", "trust-region", "mfsko", "bayesian"], 1)
+SEEDS = dict.fromkeys(ALL, 10) | {DEFAULT: 20}
 
 
 def named(names: Iterable[str]) -> list[str]:
