@@ -15,6 +15,7 @@ from .scale import FIRST_REACH
 FEWEST_SPARE = 4
 PHASE = "initial design"
 SHORT_STRIDE = 0.06
+NARROW = 30  # the natural width of a count that is 10 or less
 SPREAD_POINTS, DRAWS_FOR_THE_MIDDLE = 3, 60
 
 
@@ -54,7 +55,9 @@ def survey(run: Run, region: Region, leads: list[Ints], listener: Listener) -> S
     losses(spare)
     if is_led:
         if not len(spare):
-            rescale(losses, region, path.best, SHORT_STRIDE, wave)  # a model without noise often provides too little
+            x = rescale(losses, region, path.best, SHORT_STRIDE, wave)  # a noiseless model often provides too little
+            if len(leads) == 1:  # only the cheap model's: one replication should not undo an earlier run's work
+                sweep(losses, _small_counts(region, x), x, SHORT_STRIDE / 2, wave)
     elif run.may_roam:
         if leads or not len(spare):
             losses(landmarks(run, wave - 1))
@@ -63,6 +66,11 @@ def survey(run: Run, region: Region, leads: list[Ints], listener: Listener) -> S
         sweep(losses, region, path.best, SHORT_STRIDE, wave)
     relabel(losses, region, path.best)
     return path
+
+
+def _small_counts(region: Region, x: Ints) -> Region:
+    """The part in which only small, unconstrained counts move. One of those is too large a change to interpolate."""
+    return region.holding((region.natural_widths(x) > NARROW) | region.linear.matrix.any(axis=0), x)
 
 
 def _spare_points(run: Run, region: Region, leads: list[Ints], count: int) -> Ints:

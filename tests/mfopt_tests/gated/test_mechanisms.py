@@ -83,6 +83,17 @@ def test_a_cheap_optimum_that_is_too_small_in_every_variable_is_scaled_up_before
     assert watched.truth(np.array(reached)) < 0.05 * watched.truth(np.array([100, 200, 300]))
 
 
+@pytest.mark.parametrize(
+    ("constraints", "surveyed"), [((), (5, 4, 700)), (LinearConstraint([1, 0, 1], ub=999), (4, 4, 700))]
+)
+def test_the_survey_corrects_the_small_free_counts_of_a_cheap_optimum_one_by_one(constraints, surveyed):
+    truth, cheap = bowl_at([5, 4, 705]), bowl_at([4, 5, 700])
+    problem = mfopt.Problem(lambda x, rng: truth(x), [(0, 999)] * 3, constraints=constraints, low_fidelity=cheap)
+    result = mfopt.solve(problem, [50, 50, 50], budget=40, seed=1)
+    reached = result.history.query(f"replications <= {result.replications_by_phase['initial design']}")["x"].iloc[-1]
+    assert reached == surveyed
+
+
 def test_a_start_that_loses_the_survey_by_bad_luck_is_taken_back():
     def unlucky_at_first(x):
         return abs(x[0] - 900) + 10**4 * (len(watched.calls) == 1)
@@ -106,7 +117,7 @@ class Spy(Stubborn):
 def test_no_prediction_is_checked_on_a_path_that_the_model_has_seen():
     watched = Watched(bowl_at([900, 300]), start=(0, 0), own_noise=1000)
     spy = Spy(bowl_at([880, 300]), watched)
-    diagnostics = watched.solve(400, metamodel=spy).diagnostics
+    diagnostics = watched.solve_from_start(400, metamodel=spy).diagnostics
     assert min(len(diagnostics.steps), len(diagnostics.gradients)) > 1
     for check in [*diagnostics.steps.itertuples(), *diagnostics.gradients.itertuples()]:
         calls = zip(watched.calls, watched.streams, strict=True)
@@ -151,7 +162,7 @@ def test_a_contradicted_step_halves_the_radius():
 @pytest.mark.parametrize(("gain", "following"), [(0.8, [639, 677, 753]), (0.7, [])])
 def test_a_step_that_gains_three_quarters_of_its_promise_is_extended(gain, following):
     def slope_with_a_bump_at_the_audit(x):
-        return -gain * 19 * (599 if 690 < x[0] < 720 else min(x[0], 700))
+        return -gain * 19 * (599 if 660 < x[0] < 675 else min(x[0], 700))
 
     watched = Watched(slope_with_a_bump_at_the_audit, start=(600,))
     result = watched.solve_from_start(40, metamodel=Stubborn(bowl_at(620)), probes=False)

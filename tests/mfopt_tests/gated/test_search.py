@@ -53,6 +53,7 @@ def runs_to_near_the_optimum(method):
     problem = mfopt.Problem(
         lambda x, rng: narrow_bowl(x) + rng.normal(0, 20) + rng.normal(0, 0.3) * x.sum() ** 0.5,
         [(0, 9)] * 5,
+        constraints=LinearConstraint([1] * 5, ub=44),  # or the survey would do all the work, one count at a time
         low_fidelity=lambda x: 1.3 * narrow_bowl(x - [3, -3, 2, 0, 0]),
     )
     options = {"budget": 500, "method": method, "callback": lambda progress: narrow_bowl(progress.x) <= 20}
