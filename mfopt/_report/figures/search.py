@@ -11,7 +11,8 @@ from ..._problem import OBJECTIVE
 from ..._results.data import ResultData
 from ..._results.estimates import final_margin, needed_levels, recommended_values
 from ..._results.terms import Terms, is_noise
-from ..._results.views import MARGIN, view_of
+from ..._results.views import view_of
+from ..._search.check_log import MARGIN
 from ..._support import style
 from ..._support.style import BLUE, GREY, INK, PALE
 from ..._support.wording import counted
