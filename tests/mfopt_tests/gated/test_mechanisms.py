@@ -117,7 +117,7 @@ class Spy(Stubborn):
 def test_no_prediction_is_checked_on_a_path_that_the_model_has_seen():
     watched = Watched(bowl_at([900, 300]), start=(0, 0), own_noise=1000)
     spy = Spy(bowl_at([880, 300]), watched)
-    diagnostics = watched.solve_from_start(400, metamodel=spy).diagnostics
+    diagnostics = watched.solve(400, metamodel=spy).diagnostics
     assert min(len(diagnostics.steps), len(diagnostics.gradients)) > 1
     for check in [*diagnostics.steps.itertuples(), *diagnostics.gradients.itertuples()]:
         calls = zip(watched.calls, watched.streams, strict=True)
@@ -162,7 +162,7 @@ def test_a_contradicted_step_halves_the_radius():
 @pytest.mark.parametrize(("gain", "following"), [(0.8, [639, 677, 753]), (0.7, [])])
 def test_a_step_that_gains_three_quarters_of_its_promise_is_extended(gain, following):
     def slope_with_a_bump_at_the_audit(x):
-        return -gain * 19 * (599 if 660 < x[0] < 675 else min(x[0], 700))
+        return -gain * 19 * (599 if 690 < x[0] < 720 else min(x[0], 700))
 
     watched = Watched(slope_with_a_bump_at_the_audit, start=(600,))
     result = watched.solve_from_start(40, metamodel=Stubborn(bowl_at(620)), probes=False)
