@@ -8,7 +8,7 @@ from ..._lattice import Region, feasible_moves, snap, strides_at
 from ..._search.quadratic import LatticeFunction
 from ..._support.types import Floats, Ints
 
-FIRST_REACH, SHORT_REACH = 0.07, 0.02  # of each variable's width, on average
+FIRST_REACH, SHORT_REACH = 0.07, 0.02  # of each variable's width, on average; a shorter first reach stops falsely
 PROBE_GROWTH = 2.0
 SLOW_SHRINKING, FAST_SHRINKING = 0.7, 0.6
 MOST_SURPRISE = 3.0  # sds of the noise
