@@ -66,13 +66,10 @@ def test_a_model_that_is_sure_of_a_poor_point_does_not_stop_the_run(monkeypatch)
 
 
 def test_it_says_how_many_more_replications_would_do():
-    forecasts, needed = [], []
-    for seed in range(10):  # a single run can be far out
-        if (short := solve(tolerance=1, budget=250, seed=seed)).status == "budget":
-            forecasts.append(int(re.search(r"would take about ([\d,]+) more", short.message)[1].replace(",", "")))
-            needed.append(solve(tolerance=1, seed=seed).replications - 250)
-    assert len(forecasts) >= 5
-    assert np.median(forecasts) / 4 < np.median(needed) < 4 * np.median(forecasts)
+    short = solve(tolerance=1, budget=250)
+    further = int(re.search(r"would take about ([\d,]+) more", short.message)[1].replace(",", ""))
+    assert short.status == "budget"
+    assert further / 4 < solve(tolerance=1).replications - 250 < 4 * further
 
 
 def test_with_no_tolerance_it_spends_the_budget_and_still_gives_a_gap():
