@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._lattice import Region, distinct, middle, sample_uniform, snap
+from ..._lattice.region import LEAST_WIDTH
 from ..._search.evidence import Evidence, ranked_points
 from ..._search.path import Listener, SamplePath
 from ..._search.run import Run
@@ -15,7 +16,6 @@ from .scale import FIRST_REACH
 FEWEST_SPARE = 4
 PHASE = "initial design"
 SHORT_STRIDE = 0.06
-NARROW = 30  # the natural width of a count that is 10 or less
 SPREAD_POINTS, DRAWS_FOR_THE_MIDDLE = 3, 60
 
 
@@ -70,7 +70,7 @@ def survey(run: Run, region: Region, leads: list[Ints], listener: Listener) -> S
 
 def _small_counts(region: Region, x: Ints) -> Region:
     """The part in which only small, unconstrained counts move. One of those is too large a change to interpolate."""
-    return region.holding((region.natural_widths(x) > NARROW) | region.linear.matrix.any(axis=0), x)
+    return region.holding((region.natural_widths(x) > LEAST_WIDTH) | region.linear.matrix.any(axis=0), x)
 
 
 def _spare_points(run: Run, region: Region, leads: list[Ints], count: int) -> Ints:
