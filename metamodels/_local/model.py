@@ -109,6 +109,15 @@ class LocalGP(UpdatingModel):
         rises = [self.mean(points + move) - self.mean(points - move) for move in np.diag(steps)]
         return np.transpose(rises) / (2 * steps)
 
+    def log_evidence(self) -> float:
+        """The log density of the data and of the fitted hyperparameters, up to a constant.
+
+        Of two models with the same data and focus, the one with more explains them better.
+        """
+        means, sds = prior(self.data.dimension, self.physical is not None)
+        squares = self._targets @ self._weights + (((self._hyperparameters - means) / sds) ** 2).sum()
+        return float(-squares / 2 - np.log(self._view.y_unit * self._factor.diagonal()).sum())
+
     def _look(self, data: Observations) -> int:
         """Take the view of `data` from the focus, and return how many averages there were to choose from."""
         rows = average(data if len(data.levels) == 1 else data[data.fidelity == data.levels[-1]])

@@ -40,6 +40,29 @@ def test_the_likelihood_is_a_normal_density():
     assert likelihood.log_density(parameters)[0] == pytest.approx(dense)
 
 
+def test_the_evidence_is_the_density_of_the_data_in_their_own_units_and_of_the_hyperparameters():
+    y = bowl(GRID) + 20 * np.sin(GRID[:, 0])
+    model = LocalGP().focus([10, 10]).fit(Observations(GRID, y))
+    view, (means, sds) = model._view, prior(2, has_cheap_model=False)
+    covariance = stats.Covariance.from_cholesky(view.y_unit * model._factor)
+    of_data = stats.multivariate_normal(np.full(len(y), view.level), covariance).logpdf(view.rows.mean)
+    of_prior = (stats.norm.logpdf(model._hyperparameters, means, sds) - stats.norm.logpdf(0, 0, sds)).sum()
+    assert model.log_evidence() == pytest.approx(of_data + of_prior + len(y) * np.log(2 * np.pi) / 2)
+
+
+def test_the_evidence_favours_a_cheap_model_that_is_right_and_not_one_that_is_noise():
+    rng = np.random.default_rng(0)
+    bumps, others = 30 * rng.normal(size=(2, 21, 21))
+    data = Observations(GRID, bowl(GRID) + bumps[*GRID.T] + rng.normal(size=len(GRID)))
+
+    def evidence(table):
+        cheap = None if table is None else lambda x: bowl(x) + table[*x.T]
+        return LocalGP(cheap, vectorized=True).focus([10, 10]).fit(data).log_evidence()
+
+    assert evidence(bumps) > evidence(None) + 30
+    assert evidence(others) < evidence(None) + 5
+
+
 def test_the_quick_mean_is_the_dense_posterior_mean():
     model = LocalGP(lambda x: bowl(x) + 3 * x[:, 0], vectorized=True).focus([10, 10])
     model.fit(Observations(GRID, bowl(GRID) + np.sin(GRID[:, 0])))
