@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from metamodels import Metamodel
+from metamodels import LocalGP, Metamodel
 
 from .._running import Evaluator
 from .._support.errors import ModelFailure
@@ -102,6 +102,11 @@ class Guide:
     def noise_sd(self, points: Ints, weights: Floats) -> float:
         """Of the weighted sum of one replication at each point, on a shared path."""
         return float(np.sqrt(np.maximum(weights @ self.noise(points) @ weights, 0)))
+
+    def log_evidence(self) -> float | None:
+        """How well it explains the data, if it is a `LocalGP`. No other model's figure could be compared with that."""
+        model = inspect.unwrap(self.model)
+        return model.log_evidence() if isinstance(model, LocalGP) else None
 
     def _losses(self, predicted: Floats, points: Ints) -> Floats:
         return self._evaluator.goal.loss(self._evaluator.goal.with_cost(predicted, points))

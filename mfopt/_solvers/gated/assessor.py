@@ -79,6 +79,8 @@ class Assessor:
     def finish(self, leader: Basin, rivals: list[Basin]) -> Ints:
         """The winner of the final run-off, for a run that has passed no test."""
         assessment, tolerance = self._assessment, self.tolerance(leader)
+        with suppress(ModelFailure, BudgetExhausted):
+            leader.take_last_step()
         run_off, _ = self._run_off(leader, rivals, 0.0, math.inf)
         if assessment.gap < FARTHEST_FORECAST * tolerance:
             assessment.further = self._run.evaluator.budget.spent * max(assessment.gap / tolerance, 1) ** FORECAST_POWER

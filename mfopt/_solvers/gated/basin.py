@@ -4,7 +4,8 @@ An iteration is SPLINE with both halves replaced: long steps on the metamodel st
 probes for NE. Every tenth iteration is plain: it searches by simulation alone, and ends in a full NE.
 
 A second model stands by: the referee, a GP that knows only the simulator's output. It steers while the metamodel is
-set aside, and in every basin but the leading one. Whichever of the two has a posterior to go by is called the pool.
+set aside, and in every basin but the leading one. The one whose posterior chooses the probes and the recommendation
+is called the pool.
 """
 
 import math
@@ -49,6 +50,8 @@ SURE_SDS = 2.0
 HASTE_WEIGHT, HASTE_POWER = 1.7, 2
 EARLIER = 0.65  # of the replications so far
 LEAST_DOUBT_SDS = 2.0
+PROVEN_LEAD = 10.0  # in log evidence; so much, because a cheap model can explain far points and still mislead nearby
+LAST_STEP_SHARE = 0.25  # the most that it may take of the replications left
 
 
 class Basin:
@@ -124,6 +127,17 @@ class Basin:
             with suppress(ModelFailure, BudgetExhausted):
                 self._recommend(*self._latest)
 
+    def take_last_step(self) -> None:
+        """The latest probes have led to no step yet. In a short run they are a good part of all that is known."""
+        size = self._sample_size(0.5)
+        if self._latest is None or 2 * size > LAST_STEP_SHARE * self._run.evaluator.budget.remaining:
+            return
+        pool = self._learnt(self._latest[1])
+        if len(ends := self._stepper(pool).ladder(self.x, self._open_region(pool), rungs=1)):
+            path = SamplePath(self._run.evaluator, size, self.x, self.evidence.hold)
+            path.values(np.vstack([self.x, ends]), PHASE)
+            self._recommend(path, pool)
+
     def outlook(self) -> Outlook | None:
         """None if there is no model to go by."""
         return None if self._latest is None else self._outlook(self._latest[1])
@@ -149,11 +163,14 @@ class Basin:
         self.incumbent.move(best)
 
     def _new_path(self, is_plain: bool) -> SamplePath:
-        """Its size grows with what has been spent, so that a bounded number of points holds most of the data."""
+        size = max(self._sample_size(PLAIN_SHARE if is_plain else 1), FIRST_SAMPLE_SIZE)
+        return SamplePath(self._run.evaluator, size, self.x, self.evidence.hold)
+
+    def _sample_size(self, share: float) -> int:
+        """It grows with what has been spent, so that a bounded number of points holds most of the data."""
         worth = POINTS_WORTH + POINTS_WORTH_A_VARIABLE * len(self._region.basis)
-        size = max(FIRST_SAMPLE_SIZE, (PLAIN_SHARE if is_plain else 1) * self._spent / worth)
         least = self._run.evaluator.least_size
-        return SamplePath(self._run.evaluator, math.ceil(size / least) * least, self.x, self.evidence.hold)
+        return max(math.ceil(share * self._spent / worth / least), 1) * least
 
     def _warm_up(self, path: SamplePath) -> None:
         while np.isinf(level := path.values(self.x[None], "warm start")[0]):
@@ -189,7 +206,14 @@ class Basin:
             self._scale.refine(pool.mean, self.x, self._least_doubt(self._spent + path.spent))
 
     def _pool_beside(self, guide: Guide) -> Guide:
-        return self._learnt(guide if self._checks.trust.trusted and guide.knows_its_doubt else self._referee)
+        is_fit = self._checks.trust.trusted and guide.knows_its_doubt and not self._is_unproven(guide)
+        return self._learnt(guide if is_fit else self._referee)
+
+    def _is_unproven(self, guide: Guide) -> bool:
+        """Whether it is the referee plus a cheap model, and has yet to explain the data far better for that."""
+        if self._checks.gate is None or guide is self._referee or (own := self._learnt(guide).log_evidence()) is None:
+            return False
+        return (plain := self._learnt(self._referee).log_evidence()) is not None and own < plain + PROVEN_LEAD
 
     def _audited_vertices(self, guide: Guide, pool: Guide) -> Ints | None:
         """None unless an audit of its gradient is due."""

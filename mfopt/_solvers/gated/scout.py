@@ -79,7 +79,8 @@ class Scout:
         return end if after + RIDGE_SDS * noise_sd < before else None
 
     def is_apart(self, x: Ints, known: Ints, noise_sd: float) -> bool:
-        self._path.prefetch(self._ridge_tests(x, known), PHASE)
+        if self._path.wave > 1:
+            self._path.prefetch(self._ridge_tests(x, known), PHASE)
         return self._is_apart(self._losses, x, known, RIDGE_SDS * noise_sd)
 
     def unless_outdone(self, x: Ints) -> Ints:

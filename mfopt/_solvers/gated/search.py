@@ -104,14 +104,14 @@ class GatedSearch:
         evidence = Evidence(run.evaluator, options.common_noise, [*earlier_data(options.metamodel, run), *inherited])
         self._leader = self._new_basin(run.start, evidence)
         self._crown(self._leader)
-        leads = earlier_leads(run, evidence)
+        earlier, cheap = earlier_leads(run, evidence), []
         if run.evaluator.problem.low_fidelity:
             try:
-                leads.append(best_cheap_labels(run.evaluator, options.region_of(run), run.start))
-                self._assessor.note_cheap_optimum(leads[-1])
+                cheap.append(best_cheap_labels(run.evaluator, options.region_of(run), run.start))
+                self._assessor.note_cheap_optimum(cheap[0])
             except ModelFailure as failure:
                 self._checks.note_failure(failure)
-        path = survey(run, options.region_of(run), leads, evidence.add_simulated)
+        path = survey(run, options.region_of(run), earlier, cheap, evidence.add_simulated)
         self._labels.note_tried(path.best)
         self._leader.walls.watch(path)
         self._leader.incumbent.move(path.best)

@@ -30,14 +30,14 @@ def earlier_leads(run: Run, evidence: Evidence) -> list[Ints]:
     return leads
 
 
-def survey(run: Run, region: Region, leads: list[Ints], listener: Listener) -> SamplePath:
+def survey(run: Run, region: Region, earlier: list[Ints], cheap: list[Ints], listener: Listener) -> SamplePath:
     """A path whose best point is the one to search from: near the best lead, unless the start beats them all.
 
-    A lead is a point that there is reason to like: the cheap model's optimum, or the best of an earlier run. The
-    survey has a sample path of its own, so that the first checks are made on random numbers new to the model.
+    A lead is a point that there is reason to like: the best of an `earlier` run, or the `cheap` model's optimum.
+    The survey has a sample path of its own, so that the first checks are made on random numbers new to the model.
     """
     path = SamplePath(run.evaluator, run.evaluator.least_size, run.start, listener)
-    wave = path.wave
+    wave, leads = path.wave, earlier + cheap
 
     def losses(points: Ints) -> Floats:
         try:
@@ -56,7 +56,7 @@ def survey(run: Run, region: Region, leads: list[Ints], listener: Listener) -> S
     if is_led:
         if not len(spare):
             x = rescale(losses, region, path.best, SHORT_STRIDE, wave)  # a noiseless model often provides too little
-            if len(leads) == 1:  # only the cheap model's: one replication should not undo an earlier run's work
+            if not earlier:  # one replication should not undo an earlier run's work
                 sweep(losses, _small_counts(region, x), x, SHORT_STRIDE / 2, wave)
     elif run.may_roam:
         if leads or not len(spare):

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint
 import mfopt
 from mfopt import GatedRSpline
 from mfopt._search.path import SamplePath
-from mfopt._solvers.gated import search
+from mfopt._solvers.gated import basin, search
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.MetamodelWarning")
 
@@ -58,7 +58,7 @@ class Watched:
         return [x for (x,), _ in groupby(self.calls[since:])]
 
 
-def stay(run, region, leads, listener):
+def stay(run, region, earlier, cheap, listener):
     path = SamplePath(run.evaluator, 1, run.start, listener)
     path.values(run.start[None], "initial design")
     return path
@@ -252,3 +252,33 @@ def test_pooling_recommends_by_the_model_and_not_by_the_luck_of_one_path():
 
     assert recommended(pooling=True) == {(20,)}
     assert len(recommended(pooling=False)) > 1
+
+
+def rugged(x):
+    return bowl_at([500, 400, 600])(x) + 3000 * np.sin(x / 3).sum()
+
+
+@pytest.mark.parametrize(("truth", "earns_it"), [(rugged, True), (bowl_at([500, 400, 600]), False)])
+def test_a_cheap_model_chooses_the_probes_only_once_it_explains_what_the_simulator_alone_does_not(truth, earns_it):
+    watched = Watched(truth, start=(450, 450, 550), own_noise=100, low_fidelity=rugged)
+    with patch.object(basin, "choose_probes", wraps=basin.choose_probes) as chooser:
+        result = watched.solve_from_start(200)
+    by_the_cheap_model = [call.args[0].guide.model.physical is not None for call in chooser.call_args_list]
+    assert by_the_cheap_model[-3:] == [earns_it] * 3
+    assert len(result.diagnostics.steps)  # it proposes steps either way
+
+
+def test_a_short_run_ends_with_a_step_from_its_latest_probes_and_still_meets_its_start():
+    def ends(seeds=range(6)):
+        problem = mfopt.Problem(lambda x, rng: valley(x) * (1 + rng.random() / 5), [(0, 1000)] * 8)
+        return [mfopt.solve(problem, [100] * 8, budget=100, seed=seed) for seed in seeds]
+
+    def valley(x):
+        return bowl_at(30)(np.diff(x)) * 20 + bowl_at(500)(x)
+
+    results = ends()
+    with patch.object(basin.Basin, "take_last_step"):
+        without = ends()
+    gains = [valley(old.x) - valley(new.x) for old, new in zip(without, results, strict=True)]
+    assert min(gains) >= 0 < np.median(gains)
+    assert all("start" in set(result.alternatives["role"]) for result in results)
