@@ -268,13 +268,14 @@ def test_a_cheap_model_chooses_the_probes_only_once_it_explains_what_the_simulat
     assert len(result.diagnostics.steps)  # it proposes steps either way
 
 
+def valley(x, rng=None):
+    return (bowl_at(30)(np.diff(x)) * 20 + bowl_at(500)(x)) * (1 + (rng.random() / 5 if rng else 0))
+
+
 def test_a_short_run_ends_with_a_step_from_its_latest_probes_and_still_meets_its_start():
     def ends(seeds=range(6)):
-        problem = mfopt.Problem(lambda x, rng: valley(x) * (1 + rng.random() / 5), [(0, 1000)] * 8)
+        problem = mfopt.Problem(valley, [(0, 1000)] * 8)
         return [mfopt.solve(problem, [100] * 8, budget=100, seed=seed) for seed in seeds]
-
-    def valley(x):
-        return bowl_at(30)(np.diff(x)) * 20 + bowl_at(500)(x)
 
     results = ends()
     with patch.object(basin.Basin, "take_last_step"):
@@ -282,3 +283,19 @@ def test_a_short_run_ends_with_a_step_from_its_latest_probes_and_still_meets_its
     gains = [valley(old.x) - valley(new.x) for old, new in zip(without, results, strict=True)]
     assert min(gains) >= 0 < np.median(gains)
     assert all("start" in set(result.alternatives["role"]) for result in results)
+
+
+@pytest.mark.parametrize("first", [80, 81, 82, 85, 88])
+def test_refusals_at_any_stage_of_the_ending_leave_an_answer_that_the_simulator_accepts(first):
+    calls, refused = [], set()
+
+    def simulate(x, rng):
+        calls.append(x)
+        if first <= len(calls) <= first + 1:
+            refused.add(tuple(x))
+            raise mfopt.Infeasible
+        return valley(x, rng)
+
+    result = mfopt.solve(mfopt.Problem(simulate, [(0, 1000)] * 8), [100] * 8, budget=100, seed=0)
+    assert refused
+    assert tuple(result.x) not in refused
