@@ -51,7 +51,8 @@ HASTE_WEIGHT, HASTE_POWER = 1.7, 2
 EARLIER = 0.65  # of the replications so far
 LEAST_DOUBT_SDS = 2.0
 PROVEN_LEAD = 10.0  # in log evidence; so much, because a cheap model can explain far points and still mislead nearby
-LAST_STEP_SHARE = 0.25  # the most that it may take of the replications left
+LAST_STEP_SHARE = 0.5  # of the usual sample size
+MOST_FOR_LAST_STEP = 0.25  # of the replications left
 
 
 class Basin:
@@ -129,8 +130,8 @@ class Basin:
 
     def take_last_step(self) -> None:
         """The latest probes have led to no step yet. In a short run they are a good part of all that is known."""
-        size = self._sample_size(0.5)
-        if self._latest is None or 2 * size > LAST_STEP_SHARE * self._run.evaluator.budget.remaining:
+        size = self._sample_size(LAST_STEP_SHARE)
+        if self._latest is None or 2 * size > MOST_FOR_LAST_STEP * self._run.evaluator.budget.remaining:
             return
         pool = self._learnt(self._latest[1])
         if len(ends := self._stepper(pool).ladder(self.x, self._open_region(pool), rungs=1)):
