@@ -152,11 +152,13 @@ def _whole_step(direction: Floats) -> Floats:
 def _independent(rows: Floats) -> list[int]:
     """The indices of the rows that are linearly independent of those before them."""
     chosen: list[int] = []
-    remainder = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    remainder, axes = rows / np.linalg.norm(rows, axis=1, keepdims=True), rows[:0]
     while len(left := np.flatnonzero(np.linalg.norm(remainder, axis=1) > 1e-7)):
         chosen.append(int(left[0]))
-        axis = remainder[left[0]] / np.linalg.norm(remainder[left[0]])
-        remainder = remainder - np.outer(remainder @ axis, axis)
+        # A short remainder is largely rounding error along the earlier axes, so those are taken out again.
+        axis = remainder[left[0]] - axes @ remainder[left[0]] @ axes
+        axes = np.vstack([axes, axis / np.linalg.norm(axis)])
+        remainder = remainder - np.outer(remainder @ axes[-1], axes[-1])
     return chosen
 
 

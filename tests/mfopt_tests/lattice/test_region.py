@@ -57,6 +57,15 @@ def test_a_frame_is_independent_and_spans_the_moves(seed):
     assert len(chosen) == (np.linalg.matrix_rank(moves) if len(moves) else 0)
 
 
+@pytest.mark.parametrize("dimension", [4, 6, 9])
+def test_there_are_moves_along_a_constraint_whose_coefficients_differ_by_many_orders(dimension):
+    rng, x = np.random.default_rng(0), np.full(dimension, 50)
+    for _ in range(100):
+        row = rng.choice([-1, 1], dimension) * np.sort(10 ** rng.uniform(-13, 0, dimension))[::-1]
+        region = Region([(0, 100)] * dimension, LinearConstraint(row, ub=row @ x))
+        assert np.linalg.matrix_rank(frame(region, x)) == len(frame(region, x)) == dimension
+
+
 @given(seeds)
 def test_the_null_lattice_reaches_every_integer_solution(seed):
     rows = np.random.default_rng(seed).integers(-6, 7, (2, 4))
