@@ -43,12 +43,12 @@ class SamplePath:
     @property
     def points(self) -> Ints:
         """The feasible points simulated on this path."""
-        return np.array([x for x, row in self._rows.items() if np.isfinite(row[0])])
+        return self.tried[[np.isfinite(row[0]) for row in self._rows.values()]]
 
     @property
     def tried(self) -> Ints:
         """All the points asked for on this path, the infeasible ones too."""
-        return np.array(list(self._rows))
+        return np.array(list(self._rows), dtype=np.int64).reshape(-1, len(self.best))
 
     @property
     def wave(self) -> int:

@@ -136,8 +136,8 @@ class Basin:
         pool = self._learnt(self._latest[1])
         if len(ends := self._stepper(pool).ladder(self.x, self._open_region(pool), rungs=1)):
             path = SamplePath(self._run.evaluator, size, self.x, self.evidence.hold)
-            if np.isfinite(path.values(np.vstack([self.x, ends]), PHASE)).any():  # the simulator may refuse both
-                self._recommend(path, pool)
+            path.values(np.vstack([self.x, ends]), PHASE)
+            self._recommend(path, pool)
 
     def outlook(self) -> Outlook | None:
         """None if there is no model to go by."""
