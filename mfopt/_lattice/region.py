@@ -13,6 +13,7 @@ from .grid import Axis, Grid
 from .parse import MAX_MAGNITUDE, BoundsLike, ConstraintLike, LinearRows, parse_bounds, parse_constraints
 
 OPEN_SIDE_REACH, LEAST_WIDTH = 20, 30  # grains
+GENEROUS = 1000
 FIRST_FINENESS = 0.01
 
 
@@ -120,14 +121,13 @@ class Region:
 
     def holding(self, held: Bools, x: Ints) -> "Region":
         """The part in which the `held` variables have the values that they have in `x`."""
-        if not held.any():
-            return self
-        part = copy(self)
-        part.lower, part.upper = np.where(held, x, self.lower), np.where(held, x, self.upper)
-        vars(part).pop("extent", None)
-        part.set_linear(self.linear)
-        part.find_basis()
-        return part
+        return self._within(np.where(held, x, self.lower), np.where(held, x, self.upper))
+
+    def closed(self, around: Ints) -> "Region":
+        """With a generous bound on each open side, for the search of a model that may improve without end."""
+        lower, upper = self.box(around, GENEROUS)
+        is_open = np.isinf(self.extent)
+        return self._within(np.where(is_open[0], lower, self.lower), np.where(is_open[1], upper, self.upper))
 
     def with_labels_of(self, x: Ints) -> "Region":
         return self.holding(self.is_free_choice, x)
@@ -155,10 +155,10 @@ class Region:
         """The distance from `x` to each linear inequality; negative where it is broken."""
         return self.limits - x @ self.normals.T
 
-    def box(self, around: Ints) -> tuple[Ints, Ints]:
-        """A finite box that holds the region. An open side is closed at a distance that suits `around`."""
+    def box(self, around: Ints, times: int = 1) -> tuple[Ints, Ints]:
+        """A finite box that holds the region. An open side is closed at `times` a distance that suits `around`."""
         lower, upper = self.extent
-        reach = np.maximum(np.abs(around), OPEN_SIDE_REACH * self.grid.grain)
+        reach = times * np.maximum(np.abs(around), OPEN_SIDE_REACH * self.grid.grain)
         return (
             np.where(np.isfinite(lower), lower, around - reach).astype(np.int64),
             np.where(np.isfinite(upper), upper, around + reach).astype(np.int64),
@@ -193,6 +193,16 @@ class Region:
                 if extreme.success:
                     side[j] = sign * np.ceil(units[j] * (extreme.fun - 1e-6))
         return np.maximum(lower, self.lower), np.minimum(upper, self.upper)
+
+    def _within(self, lower: Floats, upper: Floats) -> "Region":
+        if np.array_equal([lower, upper], [self.lower, self.upper]):
+            return self
+        part = copy(self)
+        part.lower, part.upper = lower, upper
+        vars(part).pop("extent", None)
+        part.set_linear(self.linear)
+        part.find_basis()
+        return part
 
     def _excesses(self, x: Ints) -> Iterator[float]:
         return (box.excess(self.decode(x)) for box in self.black_boxes)

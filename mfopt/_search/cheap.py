@@ -24,7 +24,7 @@ def cheap_losses(evaluator: Evaluator) -> LatticeFunction:
 
 def descend_cheap_model(evaluator: Evaluator, region: Region, start: Ints) -> Ints:
     """A local optimum of the cheap model or, if calls are costly, as near to one as a modest sum goes."""
-    losses, trail = cheap_losses(evaluator), [start]
+    losses, region, trail = cheap_losses(evaluator), region.closed(start), [start]
 
     def descend() -> None:
         for x in descent_steps(losses, region.measured_in(region.natural_widths(trail[-1])), trail[-1], np.inf):
@@ -43,7 +43,7 @@ def descend_cheap_model(evaluator: Evaluator, region: Region, start: Ints) -> In
 
 def best_cheap_labels(evaluator: Evaluator, region: Region, start: Ints) -> Ints:
     """Like `descend_cheap_model`, but a free model is also descended from each change of one label."""
-    descend = partial(descend_cheap_model, evaluator, region)
+    descend = partial(descend_cheap_model, evaluator, region.closed(start))
     if evaluator.problem.low_fidelity[-1].cost:
         return descend(start)
     return across_labels(descend, cheap_losses(evaluator), region, start)

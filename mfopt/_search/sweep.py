@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._lattice import Region, distinct, snap, switches
+from .._lattice.parse import MAX_MAGNITUDE
 from .._support.types import Floats, Ints
 from .quadratic import LatticeFunction
 
@@ -101,7 +102,7 @@ def _along(region: Region, x: Ints, move: Ints, stride: float) -> Ray:
 
 def _shifted(region: Region, x: Ints, step: float | Floats) -> Floats:
     knee = KNEE * region.grid.grain
-    return knee * np.sinh(np.arcsinh(x / knee) + step)
+    return (knee * np.sinh(np.arcsinh(x / knee) + step)).clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)
 
 
 def _first_steps(region: Region, x: Ints, stride: float, least: float = 1) -> Floats:

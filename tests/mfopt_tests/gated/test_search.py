@@ -256,6 +256,19 @@ def test_the_optimum_of_an_unusual_region_is_found(bounds, best):
     assert solve(bowl_problem(bounds=bounds), 600, None).x.tolist() == best
 
 
+@pytest.mark.parametrize("last", [(None, None), mfopt.Choice(range(8))], ids=["counts", "a choice"])
+@pytest.mark.parametrize("cheap", [lambda x: -bowl(x), lambda x: 1 / (1 + abs(x).sum())], ids=["falls", "levels off"])
+def test_a_cheap_model_with_no_optimum_does_not_send_the_simulator_to_the_end_of_an_open_side(cheap, last):
+    result = solve(bowl_problem(bounds=[(0, None), (0, None), last], low_fidelity=cheap), 200, [35, 3, 5])
+    assert np.abs(result.observations.x).max() < 10**6
+    assert bowl(result.x) <= 2
+
+
+def test_a_simulator_with_no_optimum_is_followed_no_further_than_whole_numbers_are_exact():
+    problem = mfopt.Problem(lambda x, rng: -float(x.sum()), [(0, None)] * 2)
+    assert solve(problem, 100, [5, 5]).x.tolist() == [10**12] * 2
+
+
 def test_a_constant_simulator_leaves_the_start_alone():
     result = solve(bowl_problem(simulate=lambda x, rng: 3.0, low_fidelity=None), 150)
     assert (result.x.tolist(), result.fun, result.stderr) == ([35, 3, 30], 3, 0)

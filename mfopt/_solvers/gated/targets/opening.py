@@ -32,7 +32,7 @@ def cheap_plan(run: Run, region: Region, models: Models) -> Ints | None:
         return models.cost.cheap_losses(points), np.array([gauge.cheap_strains(points) for gauge in gauges])
 
     # Where a formula has no value, or has levelled off, only a long stride shows the way.
-    merits = _merits(run, terms)
+    merits, region = _merits(run, terms), region.closed(run.start)
 
     def descend(x: Ints) -> Ints:
         x = sweep(merits, region, rescale(merits, region, x))
