@@ -1,6 +1,6 @@
 """What would GPyTorch add to the default solver's own time, if it did the algebra of LocalGP?
 
-    python benchmarks/metamodel_library.py [--seeds 3] [--budget 2000] [PROBLEM ...]
+    python benchmarks/metamodel_library.py [--seeds 10] [--budget 2000] [PROBLEM ...]
 
 The solver runs as usual. Each call of a piece of LocalGP is timed, and so is GPyTorch's answer to the same call, so
 that a busy machine slows both alike. GPyTorch gets its quickest form: dense matrices, and a factor that is kept.
@@ -34,12 +34,12 @@ def measure(name: str, seeds: int, budget: int, loading: float) -> dict[str, str
     def beside(piece: str, ours: Callable[..., Any], theirs: Callable[..., Any]) -> Callable[..., Any]:
         def both(*arguments: Any) -> Any:
             start = time.process_time()
+            theirs(*arguments)  # first, since our piece may call another, whose peer needs this one's
+            middle, before = time.process_time(), seconds["theirs"]
             answer = ours(*arguments)
-            middle = time.process_time()
-            theirs(*arguments)
-            spent = time.process_time() - middle
-            seconds["theirs"] += spent
-            added[piece] += spent - (middle - start)
+            own = time.process_time() - middle - (seconds["theirs"] - before)
+            seconds["theirs"] += middle - start
+            added[piece] += middle - start - own
             return answer
 
         return both
@@ -68,7 +68,7 @@ def measure(name: str, seeds: int, budget: int, loading: float) -> dict[str, str
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("problems", nargs="*", default=PROBLEMS)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--budget", type=int, default=2_000)
     options = parser.parse_args()
     start = time.process_time()
