@@ -13,7 +13,7 @@ from .grid import Axis, Grid
 from .parse import MAX_MAGNITUDE, BoundsLike, ConstraintLike, LinearRows, parse_bounds, parse_constraints
 
 OPEN_SIDE_REACH, LEAST_WIDTH = 20, 30  # grains
-GENEROUS = 1000
+GENEROUS = 1000  # times the usual reach of an open side
 FIRST_FINENESS = 0.01
 
 

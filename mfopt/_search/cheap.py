@@ -43,6 +43,7 @@ def descend_cheap_model(evaluator: Evaluator, region: Region, start: Ints) -> In
 
 def best_cheap_labels(evaluator: Evaluator, region: Region, start: Ints) -> Ints:
     """Like `descend_cheap_model`, but a free model is also descended from each change of one label."""
+    # Closed once here, or each label's descent would move the bound further out.
     descend = partial(descend_cheap_model, evaluator, region.closed(start))
     if evaluator.problem.low_fidelity[-1].cost:
         return descend(start)
