@@ -1,6 +1,7 @@
 import gc
 import os
 
+import pytest
 from hypothesis import settings
 
 # Test processes share the cores; threaded linear algebra would only make them fight.
@@ -12,3 +13,9 @@ gc.set_threshold(50_000)
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def soon_idle(monkeypatch):
+    """A solver of the user's that asks for nothing new is ended at once, and not after seconds."""
+    monkeypatch.setattr("mfopt._search.warden.MOST_IDLE_REQUESTS", 50)

@@ -55,7 +55,7 @@ def test_simopt_problem(monkeypatch, capsys):
     assert 3100 < float(re.search(r"fun: ([\d.]+)", capsys.readouterr().out)[1]) < 3400
 
 
-def test_own_solver(capsys):
+def test_own_solver(capsys, soon_idle):
     runpy.run_path(str(EXAMPLES / "own_solver.py"), run_name="__main__")
     beds, price = map(float, re.search(r"'beds': (\d+), 'price': ([\d.]+)", capsys.readouterr().out).groups())
     assert (beds, price) == (14, pytest.approx(6.5, abs=0.2))

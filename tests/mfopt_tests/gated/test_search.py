@@ -38,7 +38,7 @@ def solve(problem=None, budget=300, x0=(35, 3, 30), **settings):
 
 @pytest.mark.parametrize("name", BUILDERS)
 def test_every_metamodel_finds_the_optimum(name):
-    result = solve(bowl_problem(bounds=[(5, 20), (20, 35), (0, 15)]), 500, (20, 20, 15), metamodel=name)
+    result = solve(bowl_problem(bounds=[(5, 20), (20, 35), (0, 15)]), 300, (20, 20, 15), metamodel=name)
     assert bowl(result.x) <= 1
     assert len(result.diagnostics.gradients) > 0
 
@@ -76,7 +76,7 @@ def test_every_metamodel_guides_the_search(name):
 
 @pytest.mark.parametrize("idea", ["long_steps", "probes", "pooling", "common_noise", "along_constraints"])
 def test_each_idea_can_be_switched_off(idea):
-    result = solve(budget=500, **{idea: False})
+    result = solve(**{idea: False})
     assert bowl(result.x) <= 2
     assert ("long step" in result.replications_by_phase) == (idea != "long_steps")
     assert ("probe" in result.replications_by_phase) == (idea not in ("probes", "long_steps"))
@@ -85,7 +85,7 @@ def test_each_idea_can_be_switched_off(idea):
 @pytest.mark.parametrize("metamodel", ["local", "physical", "autoregressive", "multi-output"])
 def test_housing_ends_within_one_percent_of_the_best_known_plan(metamodel):
     case = problems.housing()
-    result = solve(case.problem, 300, case.random_start(np.random.default_rng(0)), metamodel=metamodel)
+    result = solve(case.problem, 200, case.random_start(np.random.default_rng(0)), metamodel=metamodel)
     assert case.gap(result.x) < 0.01 * case.best_value
 
 
@@ -99,7 +99,7 @@ def test_a_chain_of_constraints_is_followed_to_the_published_optimum():
     problem = problems.housing(plan="shaped", scale=1).problem
     fluid = problem.low_fidelity[0].function
     exact = problem.with_models(simulate=lambda x, rng: fluid(x), low_fidelity=None)
-    assert solve(exact, 2000, None).fun == pytest.approx(42_678_727, rel=1e-3)
+    assert solve(exact, 800, None).fun == pytest.approx(42_678_727, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -115,8 +115,8 @@ def test_a_chain_of_constraints_is_followed_to_the_published_optimum():
 def test_the_search_moves_along_a_constraint_to_the_enumerated_optimum(constraint):
     problem = bowl_problem(constraints=constraint)
     lattice = np.indices([41] * 3).reshape(3, -1).T
-    least = min(map(bowl, lattice[problem.region.contains(lattice)]))
-    assert bowl(solve(problem, 600, None).x) <= least + 2
+    best = next(filter(problem.is_feasible, sorted(lattice, key=bowl)))
+    assert bowl(solve(problem, 400, None).x) <= bowl(best) + 2
 
 
 def test_a_region_that_the_simulator_refuses_is_approached_but_not_entered():
@@ -125,13 +125,13 @@ def test_a_region_that_the_simulator_refuses_is_approached_but_not_entered():
             raise mfopt.Infeasible
         return simulate(x, rng)
 
-    assert bowl(solve(bowl_problem(simulate=refusing), 1000).x) <= 36 + 2
+    assert bowl(solve(bowl_problem(simulate=refusing), 500).x) <= 36 + 2
 
 
 def test_the_opposite_of_the_truth_is_rejected_and_bus9_is_still_solved():
     case = problems.bus9()
     opposite = Rigid(lambda x: -case.true_value(x.astype(int)))
-    result = solve(case.problem, 6000, case.random_start(np.random.default_rng(0)), metamodel=opposite)
+    result = solve(case.problem, 2000, case.random_start(np.random.default_rng(0)), metamodel=opposite)
     assert case.gap(result.x) <= 50
     assert not result.diagnostics.gradients["accepted"].any()
     assert not result.diagnostics.steps["accepted"].any()
@@ -164,9 +164,9 @@ def test_without_the_gate_a_wrong_model_misleads_the_search_until_the_run_off():
     ids=["negated", "constant", "large units", "small units", "partial", "costly", "noisy", "two"],
 )
 def test_an_awkward_cheap_model_does_no_harm(cheap):
-    result = solve(bowl_problem(low_fidelity=cheap), 500)
+    result = solve(bowl_problem(low_fidelity=cheap))
     assert bowl(result.x) <= 1
-    assert result.cost <= 500
+    assert result.cost <= result.budget
 
 
 def fail(*_):
@@ -186,7 +186,7 @@ def fail(*_):
 )
 def test_a_failing_model_costs_one_warning_and_a_recorded_fallback(problem, metamodel, cause):
     with pytest.warns(mfopt.MetamodelWarning, match=cause) as caught:
-        result = solve(problem, 600, metamodel=metamodel)
+        result = solve(problem, 400, metamodel=metamodel)
     assert len(caught) == 1
     assert cause in result.diagnostics.trust["reason"].iloc[0]
     assert bowl(result.x) <= 1
@@ -253,7 +253,7 @@ def test_earlier_replications_warm_start_a_run_and_the_users_model_is_left_alone
     ids=["one point", "binary", "unbounded", "wide"],
 )
 def test_the_optimum_of_an_unusual_region_is_found(bounds, best):
-    assert solve(bowl_problem(bounds=bounds), 600, None).x.tolist() == best
+    assert solve(bowl_problem(bounds=bounds), 300, None).x.tolist() == best
 
 
 @pytest.mark.parametrize("last", [(None, None), mfopt.Choice(range(8))], ids=["counts", "a choice"])

@@ -8,6 +8,8 @@ import pytest
 
 from mfopt.solvers import Restarts, check_solver
 
+pytestmark = pytest.mark.usefixtures("soon_idle")
+
 
 class Sound:
     name = "mine"

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.M
 
 METHODS = {name: name for name in SOLVERS} | {
     # To save time, a few visits of many replications, and a local solver without a GP.
-    "mfsko": solvers.MFSKO(replications=35),
+    "mfsko": solvers.MFSKO(replications=50),
     "bayesian": solvers.Bayesian(replications=45),
     "restarts": solvers.Restarts(local="adaptive-rspline", starts=2),
     "response surface": solvers.TrustRegion(metamodel="quadratic"),

@@ -254,9 +254,7 @@ def test_a_point_may_be_changed_in_place():
     assert mfopt.solve(BOWL, [14, 1], budget=60, seed=1, method=method).x.tolist() == [13, 1]
 
 
-def test_a_solver_that_asks_for_nothing_new_is_ended(monkeypatch):
-    monkeypatch.setattr("mfopt._search.warden.MOST_IDLE_REQUESTS", 50)
-
+def test_a_solver_that_asks_for_nothing_new_is_ended(soon_idle):
     def repeat(run):
         path = run.new_path(2)
         while True:
