@@ -22,7 +22,7 @@ install: | $(BIN)/python
 	touch $(addprefix $(VENV)/.installed-,test lint docs)
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -n 2 --dist loadfile -q
+	$(BIN)/python -m pytest -n 2 --dist worksteal -q
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
