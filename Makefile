@@ -11,7 +11,7 @@ LOWEST_TESTS := tests/release tests/test_packaging.py \
 	$(addprefix tests/metamodels_tests/, reading test_every_model.py test_pspline.py) \
 	$(addprefix tests/mfopt_tests/, cli lattice study targets report/test_page.py running/test_workers.py running/test_dask.py)
 
-.PHONY: demo install test lint docs lowest benchmarks
+.PHONY: demo install test test-slow lint docs lowest benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/mfopt run housing
@@ -22,7 +22,10 @@ install: | $(BIN)/python
 	touch $(addprefix $(VENV)/.installed-,test lint docs)
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -n 2 --dist worksteal -q
+	$(BIN)/python -m pytest -n 2 --dist worksteal -q -m "not slow"
+
+test-slow: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal -q -m slow
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

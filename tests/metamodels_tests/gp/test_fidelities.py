@@ -23,6 +23,7 @@ def error(model, truth, x=GRID, **options):
     return np.sqrt(np.mean((model.predict(x, **options)[0] - truth) ** 2)) / truth.std()
 
 
+@pytest.mark.slow
 @both_models
 @pytest.mark.parametrize("shifts", [0, np.array([0, 0.02] * 3), 0.02], ids=["nested", "overlapping", "disjoint"])
 def test_any_design_borrows_the_cheap_shape(kind, shifts):

@@ -61,6 +61,7 @@ def test_the_kind_of_fault_is_told(cheap, fault, sign):
     assert found.variables["fault"].tolist() == ["", "", fault, ""]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("region", REGIONS)
 def test_a_good_model_raises_no_alarm(region):
     assert sum(not quick(problem(good, constraints=REGIONS[region]), seed).wrong_variables for seed in range(10)) >= 9
@@ -137,6 +138,7 @@ def test_points_are_spread_out_or_kept_within_the_radius():
     assert np.abs(near - CENTRE).max() == 4
 
 
+@pytest.mark.slow
 def test_the_default_metamodel_is_recommended_unless_another_is_clearly_better():
     found = audit(problem(good), budget=60, seed=1)
     assert set(found.models["model"]) >= {"cheap model", "physical", "autoregressive", "multi-output", "gp"}

@@ -77,11 +77,13 @@ def test_a_better_basin_is_found_and_chosen_on_fresh_replications(cheap):
     assert result.replications_by_phase["selection"] > 0
 
 
+@pytest.mark.slow
 def test_the_better_basin_wins_although_one_replication_cannot_tell():
     found = [wells(solved(wells, [(0, 100)] * 2, [45, 55], 900, seed, own_sd=8).x) for seed in range(3)]
     assert np.median(found) < wells(np.array([50, 50])) - 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", problems.FAMILIES)
 def test_a_short_run_on_any_family_gains_most_of_the_way(family):
     case = problems.instance(family, 3, cheap_model=False)

@@ -62,6 +62,7 @@ def runs_to_near_the_optimum(method):
     return runs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILDERS)
 def test_every_metamodel_guides_the_search(name):
     def spent(runs):
@@ -82,6 +83,7 @@ def test_each_idea_can_be_switched_off(idea):
     assert ("probe" in result.replications_by_phase) == (idea not in ("probes", "long_steps"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metamodel", ["local", "physical", "autoregressive", "multi-output"])
 def test_housing_ends_within_one_percent_of_the_best_known_plan(metamodel):
     case = problems.housing()
@@ -102,6 +104,7 @@ def test_a_chain_of_constraints_is_followed_to_the_published_optimum():
     assert solve(exact, 800, None).fun == pytest.approx(42_678_727, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "constraint",
     [

@@ -37,6 +37,7 @@ def test_the_queue_matches_the_authors_simpy_model():
     assert waiting.tolist() == pytest.approx(theirs, abs=3)  # their standard error is about 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_simulated_reference_values(seed):
     """Each tolerance is four standard errors, the reference's own included, so any seed will do."""

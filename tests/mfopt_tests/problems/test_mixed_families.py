@@ -10,6 +10,7 @@ def case(request):
     return problems.instance(request.param, 2)
 
 
+@pytest.mark.slow
 def test_the_truth_is_the_simulators_mean(case):
     rng = np.random.default_rng(0)
     for x in (case.best_x, case.random_start(rng)):

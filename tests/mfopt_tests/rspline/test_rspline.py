@@ -94,6 +94,7 @@ def test_an_unbounded_descent_ends_with_the_budget():
     assert mfopt.solve(problem, [0], budget=300, seed=0, method="rspline").x[0] > 10**9
 
 
+@pytest.mark.slow
 def test_bus9_is_solved_as_in_the_paper():
     case = problems.bus9()
     starts = [case.random_start(np.random.default_rng(seed)) for seed in range(25)]

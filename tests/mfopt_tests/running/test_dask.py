@@ -95,6 +95,7 @@ def test_large_data_is_not_sent_with_each_task(client, monkeypatch):
     assert sum(sizes) < 10 * data.nbytes < len(sizes) * data.nbytes / 5
 
 
+@pytest.mark.slow
 def test_a_replication_may_hold_the_gil_for_longer_than_dask_waits_for_a_heartbeat(tmp_path):
     def hold_once(x, value):
         if first_time(tmp_path / "began"):

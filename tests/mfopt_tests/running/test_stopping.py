@@ -216,6 +216,7 @@ SKEWED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", SKEWED)
 def test_the_standard_error_holds_under_skewed_noise(noise):
     """The final estimate's own sd would cover about 83% and 60% of these."""
@@ -228,6 +229,7 @@ def rare_loss(x, rng):
     return x[0] + 2000 * (rng.random() < 0.2 * np.exp(-x[0] / 10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 6, 8, 9])
 def test_a_few_quiet_replications_do_not_make_a_risky_plan_the_answer(seed):
     """At 0 most replications cost nothing, and one more only adds 1. But the mean is 400, against 47 at 37."""

@@ -28,6 +28,7 @@ def test_the_test_function_has_the_published_minimum():
     assert (values.argmin(), values.min()) == (164, pytest.approx(-1.42765, abs=1e-5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grouping", ["equal", "clustered"])
 def test_it_beats_random_search(grouping):
     problem = mfopt.Problem(exact, [(0, 1000)], low_fidelity=partial(peaks, shift=1.2))

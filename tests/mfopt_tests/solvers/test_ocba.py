@@ -12,6 +12,7 @@ def independent(mean, rng):
     return mean + 6 * rng.normal(size=10)[mean]
 
 
+@pytest.mark.slow
 def test_it_selects_the_best_more_often_than_equal_allocation():
     """Twenty poor alternatives and five close ones, with independent noise."""
     means = np.r_[0, 1, 1.2, 1.5, 2, np.full(20, 12)]
