@@ -33,7 +33,7 @@ from mfopt import GatedRSpline, problems
 from mfopt._search.cheap import cheap_optimum
 from mfopt._solvers import DEFAULT_METHOD
 
-TPE_SEEDS = 5
+TPE_SEEDS = 10
 COSTLY_SEEDS = 11  # the autoregressive GP that these get takes several times as long
 WIDENED = ("queues", "base_stocks", "rare_failures", "valley")
 STRESSED = ("bus9", "inventory", "shaped_fluid")
