@@ -33,7 +33,7 @@ PROBLEMS = {
     "reopening": ("inventory", "housing", "bus9", "bus20", WITH_TARGETS),
     "seeds": ("inventory", "bus9", WITH_TARGETS),
 }
-SEEDS = {"reopening": 3, "seeds": 20}
+SEEDS = {"reopening": 10, "seeds": 20}
 REPLICATIONS = {"reopening": 5000, "seeds": 2000}
 
 
@@ -113,7 +113,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("question", choices=PROBLEMS)
     parser.add_argument("--problems", nargs="+", metavar="NAME", help="built-in problems, or families with targets")
-    parser.add_argument("--seeds", type=int, help="how many (default: 3 for reopening, 20 for seeds)")
+    parser.add_argument("--seeds", type=int, help="how many (default: 10 for reopening, 20 for seeds)")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--replications", type=int, help="told before reopening (5,000), or the budget (2,000)")
     options = parser.parse_args(arguments)
