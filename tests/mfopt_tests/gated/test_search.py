@@ -167,9 +167,9 @@ def test_without_the_gate_a_wrong_model_misleads_the_search_until_the_run_off():
     ids=["negated", "constant", "large units", "small units", "partial", "costly", "noisy", "two"],
 )
 def test_an_awkward_cheap_model_does_no_harm(cheap):
-    result = solve(bowl_problem(low_fidelity=cheap))
+    result = solve(bowl_problem(low_fidelity=cheap), 300)
     assert bowl(result.x) <= 1
-    assert result.cost <= result.budget
+    assert result.cost <= 300
 
 
 def fail(*_):
