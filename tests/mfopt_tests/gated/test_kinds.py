@@ -209,7 +209,10 @@ def test_targets_are_met_at_least_cost(is_exact):
     bounds = {"make": Choice(list(makes)), "machines": (1, 60), "speed": Real(0.5, 2)}
     objective = Named(cost) if is_exact else "cost"
     problem = mfopt.Problem(Named(shop), bounds, objective=objective, targets=Target("wait", max=2, tolerance=0.02))
-    result = mfopt.solve(problem, {"make": "slow", "machines": 30, "speed": 1.0}, budget=600, seed=1)
-    assert (result.point["make"], result.outputs["verdict"]["wait"]) == ("fast", "met")
-    assert 15 / (result.point["speed"] * result.point["machines"]) <= 2.02
-    assert cost(**result.point) <= 1.05 * 450  # no other make gets below 600
+    start = {"make": "slow", "machines": 30, "speed": 1.0}
+    results = [mfopt.solve(problem, start, budget=600, seed=seed) for seed in (1, 2, 3)]
+    for result in results:
+        assert (result.point["make"], result.outputs["verdict"]["wait"]) == ("fast", "met")
+        assert 15 / (result.point["speed"] * result.point["machines"]) <= 2.02
+    # A run that is short of budget for its proof pays for a margin, and which run that is turns on rounding.
+    assert np.median([cost(**result.point) for result in results]) <= 1.02 * 450  # no other make gets below 600
