@@ -27,6 +27,7 @@ def solve(model, budget, **options):
     return mfopt.solve(problem, [2, 28], budget=budget, seed=1, method=mfopt.GatedRSpline(metamodel=model), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

@@ -34,6 +34,7 @@ def test_any_design_borrows_the_cheap_shape(kind, shifts):
     assert error(model, wave(GRID), fidelity=0) < 0.02
 
 
+@pytest.mark.slow_with("AutoregressiveGP")
 @both_models
 def test_four_fidelities_are_each_predicted(kind):
     truths = [wave, lambda x: 2 * wave(x) + x, lambda x: 7 - 3 * wave(x), lambda x: 30 * wave(x) + 10 * x**2]
@@ -47,6 +48,7 @@ def test_four_fidelities_are_each_predicted(kind):
         model.predict(GRID, fidelity=1)
 
 
+@pytest.mark.slow
 @both_models
 @pytest.mark.parametrize("high", [[0.1, 0.8], [0.05, 0.36], [0.5]], ids=str)
 def test_fifty_cheap_points_and_one_or_two_expensive_ones_leave_doubt(kind, high):
@@ -60,6 +62,7 @@ def test_fifty_cheap_points_and_one_or_two_expensive_ones_leave_doubt(kind, high
     assert np.mean(np.abs(mean - truth(GRID)) <= 1.96 * sd) >= 0.8
 
 
+@pytest.mark.slow
 @both_models
 def test_a_cheap_model_biased_low_does_not_drag_the_prediction_down(kind):
     low, high = np.linspace(0, 1, 40), np.linspace(0, 0.6, 5)
@@ -67,6 +70,7 @@ def test_a_cheap_model_biased_low_does_not_drag_the_prediction_down(kind):
     assert np.abs(mean - wave(GRID)).max() < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [AutoregressiveGP, MultiOutputGP, lambda: PhysicalGP(lambda x: wave(x[0]))])
 def test_a_cheap_model_may_ignore_a_variable(kind):
     def truth(x):
@@ -78,6 +82,7 @@ def test_a_cheap_model_may_ignore_a_variable(kind):
     assert model.gradient([0.5, 0.7])[0, 1] == pytest.approx(2.4, abs=0.6)
 
 
+@pytest.mark.slow
 @both_models
 def test_a_useless_cheap_model_does_no_harm(kind):
     low, high = np.linspace(0, 1, 30), np.linspace(0, 1, 14)

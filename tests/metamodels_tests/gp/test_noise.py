@@ -28,6 +28,7 @@ def test_noise_that_differs_by_point():
     assert loud > 3 * quiet
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [AutoregressiveGP, MultiOutputGP])
 def test_noise_that_differs_by_fidelity(kind):
     x, level = np.tile(np.repeat(X, 20), 2), np.repeat([0, 1], 300)

@@ -30,6 +30,7 @@ def test_a_penalty_beside_the_optimum_does_not_bend_the_model(penalty, sign):
     assert solved(cliff, [(0, 50)] * 2, budget=150, maximize=sign < 0).x.tolist() == [12, 31]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [(5, 5, 5), (30, 30, 30)], ids=["inside", "over the cliff"])
 def test_the_search_slides_along_a_limit_that_only_a_penalty_states(start):
     sizes, centre = np.array([1, 2, 3]), np.array([30, 30, 30])

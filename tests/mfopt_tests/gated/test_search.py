@@ -36,6 +36,7 @@ def solve(problem=None, budget=300, x0=(35, 3, 30), **settings):
     return mfopt.solve(problem or bowl_problem(), x0, budget=budget, seed=1, method=GatedRSpline(**settings))
 
 
+@pytest.mark.slow_with("multi-output")
 @pytest.mark.parametrize("name", BUILDERS)
 def test_every_metamodel_finds_the_optimum(name):
     result = solve(bowl_problem(bounds=[(5, 20), (20, 35), (0, 15)]), 300, (20, 20, 15), metamodel=name)
@@ -97,6 +98,7 @@ def test_the_cheap_optimum_of_housing_is_the_published_one():
     assert x.tolist() == [350, 50, 50, 50, 50, 150, 50, 50, 50, 50]
 
 
+@pytest.mark.slow
 def test_a_chain_of_constraints_is_followed_to_the_published_optimum():
     problem = problems.housing(plan="shaped", scale=1).problem
     fluid = problem.low_fidelity[0].function
@@ -152,6 +154,7 @@ def test_without_the_gate_a_wrong_model_misleads_the_search_until_the_run_off():
     assert searched > 1000 > returned > 10
 
 
+@pytest.mark.slow_with("costly", "noisy")
 @pytest.mark.parametrize(
     "cheap",
     [
@@ -259,6 +262,7 @@ def test_the_optimum_of_an_unusual_region_is_found(bounds, best):
     assert solve(bowl_problem(bounds=bounds), 300, None).x.tolist() == best
 
 
+@pytest.mark.slow_with("levels off")
 @pytest.mark.parametrize("last", [(None, None), mfopt.Choice(range(8))], ids=["counts", "a choice"])
 @pytest.mark.parametrize("cheap", [lambda x: -bowl(x), lambda x: 1 / (1 + abs(x).sum())], ids=["falls", "levels off"])
 def test_a_cheap_model_with_no_optimum_does_not_send_the_simulator_to_the_end_of_an_open_side(cheap, last):

@@ -165,6 +165,7 @@ def test_the_command_reaches_a_cluster_over_tls_or_says_what_it_lacks(tmp_path):
                 pass
 
 
+@pytest.mark.slow_with("True")
 @pytest.mark.parametrize("as_executor", [False, True])
 def test_a_lost_scheduler_ends_the_run_with_an_error(as_executor):
     with (

@@ -213,6 +213,7 @@ def test_a_full_disk_is_explained_and_the_store_still_opens(tmp_path, room):
     assert simulate.calls + resumed.calls <= result.replications + 1 + USUAL_COUNT
 
 
+@pytest.mark.slow_with("rspline-2-2")
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 @pytest.mark.parametrize(
     ("method", "workers", "kills"), [("rspline", 1, 20), ("gated-rspline", 1, 2), ("rspline", 2, 2)]

@@ -10,7 +10,10 @@ from mfopt._driver.conformance.rules import Examination
 from mfopt._driver.conformance.situations import Watched, situations
 from mfopt._solvers import SOLVERS, as_solver
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.MetamodelWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.MetamodelWarning"),
+    pytest.mark.slow_with("mfsko", "bayesian"),
+]
 
 METHODS = {name: name for name in SOLVERS} | {
     # To save time, a few visits of many replications, and a local solver without a GP.

@@ -86,6 +86,7 @@ def biased_sasena(x):
     return sasena(x) + 0.3 + 0.03 * (x[0] / 100 - 3) ** 2
 
 
+@pytest.mark.slow
 def test_mfsko_leaves_the_cheap_models_basin():
     """benchmarks/method_claims.py does this for ten seeds."""
     problem = mfopt.Problem(sasena, [(0, 1000)], low_fidelity=mfopt.Fidelity(biased_sasena, cost=0.25))

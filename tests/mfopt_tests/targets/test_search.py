@@ -155,6 +155,7 @@ def test_a_small_budget_is_kept_and_claims_nothing_false(budget, objective):
     assert verdicts(result)[1] != "met" or true["in_time"] >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -240,6 +241,7 @@ def test_rspline_finds_its_way_in_by_the_published_relaxation():
     assert verdicts(result) == ["met", "met"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sizes", "top", "limit"), [([3e2, 4e4, 2e6], 10**6, 100), (8 * np.linspace(1, 9, 14) ** 2, 200, 140)]
 )
