@@ -1,8 +1,11 @@
 import subprocess
 import sys
+from importlib.metadata import distributions, metadata
 from pathlib import Path
 
 import pytest
+from packaging.specifiers import SpecifierSet
+from packaging.utils import canonicalize_name
 
 import mfopt
 
@@ -41,3 +44,11 @@ def test_only_the_problems_and_their_released_plots_know_of_housing():
     sources = [file for pattern in ("*.py", "*.j2") for file in package.rglob(pattern)]
     knowing = {file.relative_to(package).parts[0] for file in sources if "housing" in file.read_text("utf-8").lower()}
     assert knowing == {"problems", "plots.py"}
+
+
+def test_every_pinned_version_installs_on_the_oldest_python_that_we_name():
+    oldest = metadata("mfopt")["Requires-Python"].removeprefix(">=")
+    lines = (Path(__file__).parents[1] / "constraints.txt").read_text("utf-8").splitlines()
+    pins = {(canonicalize_name(name), version) for name, _, version in (line.partition("==") for line in lines)}
+    pinned = [found for found in distributions() if (canonicalize_name(found.name), found.version) in pins]
+    assert [found.name for found in pinned if oldest not in SpecifierSet(found.metadata["Requires-Python"] or "")] == []
