@@ -51,4 +51,5 @@ def test_every_pinned_version_installs_on_the_oldest_python_that_we_name():
     lines = (Path(__file__).parents[1] / "constraints.txt").read_text("utf-8").splitlines()
     pins = {(canonicalize_name(name), version) for name, _, version in (line.partition("==") for line in lines)}
     pinned = [found for found in distributions() if (canonicalize_name(found.name), found.version) in pins]
-    assert [found.name for found in pinned if oldest not in SpecifierSet(found.metadata["Requires-Python"] or "")] == []
+    needs = {found.name: found.metadata.get("Requires-Python", "") for found in pinned}
+    assert {name: need for name, need in needs.items() if oldest not in SpecifierSet(need)} == {}
