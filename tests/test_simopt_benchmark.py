@@ -53,6 +53,7 @@ def test_the_halves_stay_as_they_were_fixed():
     assert (simopt_suite.GROUPS["reporting"], len(simopt_suite.GROUPS["tuning"])) == (reporting, 9)
 
 
+@pytest.mark.slow
 def test_only_our_rows_are_made_again_when_our_code_changes(tmp_path, monkeypatch, capsys):
     made, make, digest = [], job.make, _versions._file_digest
     monkeypatch.setattr(job, "make", lambda each: made.append(each.method) or make(each))

@@ -43,6 +43,7 @@ def test_a_ratio_is_marked_where_the_budget_stands_for_the_median(above, below, 
     assert str(Ratio.of(*(pd.DataFrame({"settled_at": costs, "allowed": 1000}) for costs in (above, below)))) == text
 
 
+@pytest.mark.slow
 def test_every_row_is_tabulated_and_made_only_once(shelf, tmp_path, monkeypatch, capsys):
     made = []
 

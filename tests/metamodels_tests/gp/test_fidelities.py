@@ -34,7 +34,7 @@ def test_any_design_borrows_the_cheap_shape(kind, shifts):
     assert error(model, wave(GRID), fidelity=0) < 0.02
 
 
-@pytest.mark.slow_with("AutoregressiveGP")
+@pytest.mark.slow
 @both_models
 def test_four_fidelities_are_each_predicted(kind):
     truths = [wave, lambda x: 2 * wave(x) + x, lambda x: 7 - 3 * wave(x), lambda x: 30 * wave(x) + 10 * x**2]
@@ -89,6 +89,7 @@ def test_a_useless_cheap_model_does_no_harm(kind):
     assert error(kind().fit(stacked((low, np.cos(23 * low)), (high, wave(high)))), wave(GRID)) < 0.05
 
 
+@pytest.mark.slow
 def test_rho_is_recovered_in_the_users_units_or_kept_as_given():
     low, high = np.linspace(0, 1, 25), np.linspace(0, 1, 9)
     data = stacked((low, wave(low)), (high, -250 * wave(high) + 30 * high))

@@ -81,6 +81,7 @@ def test_intervals_cover_as_they_claim():
     assert 0.87 <= np.mean(hits) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [SimulationGP, AutoregressiveGP, MultiOutputGP])
 def test_repeated_points_with_zero_variance_are_interpolated(kind):
     x = np.tile(np.r_[X, X + 1e-13], 4)

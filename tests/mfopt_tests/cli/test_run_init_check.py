@@ -67,6 +67,7 @@ def test_housing_is_summarised_and_exported(command):
     assert result.settings["metamodel"] == "cheap"
 
 
+@pytest.mark.slow
 def test_the_starter_study_stops_by_its_tolerance_unless_told_otherwise(command):
     def run(*options):
         return command("run", "study.toml", *options), mfopt.Result.load("mfopt-results/study")

@@ -63,6 +63,7 @@ def test_check_goes_through_every_output(command):
     assert row(printed, "Common", "jumbled")[2] == "do not clearly line up"
 
 
+@pytest.mark.slow
 def test_check_says_how_many_replications_a_verdict_needs(command):
     """With an sd of 1, a margin of 0.1 takes (1.645 / 0.1)² = 271."""
     write()

@@ -272,6 +272,7 @@ def valley(x, rng=None):
     return (bowl_at(30)(np.diff(x)) * 20 + bowl_at(500)(x)) * (1 + (rng.random() / 5 if rng else 0))
 
 
+@pytest.mark.slow
 def test_a_short_run_ends_with_a_step_from_its_latest_probes_and_still_meets_its_start():
     def ends(seeds=range(6)):
         problem = mfopt.Problem(valley, [(0, 1000)] * 8)

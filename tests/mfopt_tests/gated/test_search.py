@@ -36,7 +36,7 @@ def solve(problem=None, budget=300, x0=(35, 3, 30), **settings):
     return mfopt.solve(problem or bowl_problem(), x0, budget=budget, seed=1, method=GatedRSpline(**settings))
 
 
-@pytest.mark.slow_with("multi-output")
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILDERS)
 def test_every_metamodel_finds_the_optimum(name):
     result = solve(bowl_problem(bounds=[(5, 20), (20, 35), (0, 15)]), 300, (20, 20, 15), metamodel=name)
@@ -133,6 +133,7 @@ def test_a_region_that_the_simulator_refuses_is_approached_but_not_entered():
     assert bowl(solve(bowl_problem(simulate=refusing), 500).x) <= 36 + 2
 
 
+@pytest.mark.slow
 def test_the_opposite_of_the_truth_is_rejected_and_bus9_is_still_solved():
     case = problems.bus9()
     opposite = Rigid(lambda x: -case.true_value(x.astype(int)))
@@ -154,7 +155,7 @@ def test_without_the_gate_a_wrong_model_misleads_the_search_until_the_run_off():
     assert searched > 1000 > returned > 10
 
 
-@pytest.mark.slow_with("costly", "noisy")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cheap",
     [
@@ -248,6 +249,7 @@ def test_earlier_replications_warm_start_a_run_and_the_users_model_is_left_alone
     assert model.data is data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bounds", "best"),
     [
@@ -262,7 +264,7 @@ def test_the_optimum_of_an_unusual_region_is_found(bounds, best):
     assert solve(bowl_problem(bounds=bounds), 300, None).x.tolist() == best
 
 
-@pytest.mark.slow_with("levels off")
+@pytest.mark.slow
 @pytest.mark.parametrize("last", [(None, None), mfopt.Choice(range(8))], ids=["counts", "a choice"])
 @pytest.mark.parametrize("cheap", [lambda x: -bowl(x), lambda x: 1 / (1 + abs(x).sum())], ids=["falls", "levels off"])
 def test_a_cheap_model_with_no_optimum_does_not_send_the_simulator_to_the_end_of_an_open_side(cheap, last):

@@ -29,6 +29,7 @@ def test_a_flat_objective_whose_noise_is_not_shared_is_reported(method):
     assert "flat, or its changes are lost in the noise" in message(lambda x: 7, own_sd=1, method=method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own_sd", [0, 1])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_slope_far_below_the_shared_noise_is_not_called_flat(own_sd, seed):

@@ -22,7 +22,7 @@ def solved(problem, acquisition, budget=10):
     return mfopt.solve(problem, budget=budget, seed=0, method=Bayesian(acquisition=acquisition, replications=1))
 
 
-@pytest.mark.slow_with("kg")
+@pytest.mark.slow
 @pytest.mark.parametrize("acquisition", ["noisy-ei", "ei", "ucb", "kg", "thompson"])
 def test_each_acquisition_climbs_towards_a_maximum(acquisition):
     state = torch.get_rng_state()

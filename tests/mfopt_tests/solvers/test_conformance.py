@@ -10,22 +10,25 @@ from mfopt._driver.conformance.rules import Examination
 from mfopt._driver.conformance.situations import Watched, situations
 from mfopt._solvers import SOLVERS, as_solver
 
-pytestmark = [
-    pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.MetamodelWarning"),
-    pytest.mark.slow_with("mfsko", "bayesian"),
-]
-
 METHODS = {name: name for name in SOLVERS} | {
     # To save time, a few visits of many replications, and a local solver without a GP.
     "mfsko": solvers.MFSKO(replications=50),
     "bayesian": solvers.Bayesian(replications=45),
     "restarts": solvers.Restarts(local="adaptive-rspline", starts=2),
+}
+VARIANTS = {
     "response surface": solvers.TrustRegion(metamodel="quadratic"),
     "multi-resolution gmia": solvers.GMIA(field_size=100, first_visit=3),
     "clustered mo2tos": solvers.MO2TOS(grouping="clustered"),
     "adaptive hyperband": solvers.Hyperband(adaptive=True, max_resource=9),
     "explored restarts": solvers.Restarts(local="aha", explorer="ocba", starts=2),
 }
+METHODS |= VARIANTS
+
+pytestmark = [
+    pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.MetamodelWarning"),
+    pytest.mark.slow_with("mfsko", "bayesian", *VARIANTS),
+]
 every_method = pytest.mark.parametrize("method", METHODS)
 WITH_ROOM = [name for name, situation in situations().items() if situation.budget == 300]
 

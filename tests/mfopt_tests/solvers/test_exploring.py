@@ -95,6 +95,7 @@ def test_mfsko_leaves_the_cheap_models_basin():
     assert result.low_fidelity_calls > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cheap", [[], [lambda x: -sasena(x), biased_sasena]], ids=["none", "two"])
 def test_mfsko_takes_any_number_of_cheap_models(cheap):
     problem = mfopt.Problem(sasena, [(0, 1000)], low_fidelity=cheap)

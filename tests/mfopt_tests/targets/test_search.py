@@ -197,6 +197,7 @@ def test_a_cheap_model_that_fails_is_dropped_with_a_warning(calls):
     assert result.x.tolist() == BEST
 
 
+@pytest.mark.slow
 def test_a_costly_cheap_model_is_charged_and_called_sparingly():
     result = solve(clinic(low_fidelity=mfopt.Fidelity(optimistic, cost=0.1)), budget=250)
     assert 0 < result.low_fidelity_calls * 0.1 < result.replications
