@@ -16,8 +16,8 @@ from _settling import cost_text
 from loky import ProcessPoolExecutor
 from matplotlib.figure import Figure
 
-from mfopt._compare import Comparison, compare
-from mfopt._compare.plots import add_legend, draw_progress
+from mfopt._experiments.compare import Comparison, compare
+from mfopt._experiments.compare.plots import add_legend, draw_progress
 from mfopt.problems import Case
 
 RUNS = Path(__file__).parent / "runs"

@@ -17,7 +17,7 @@ from mfopt._solvers import as_solver
 
 BENCHMARKS = Path(__file__).resolve().parent
 ROOT = BENCHMARKS.parent
-UNDER_EVERY_SOLVER = ("mfopt/_driver", "mfopt/_lattice", "mfopt/_problem", "mfopt/_running")
+UNDER_EVERY_SOLVER = ("mfopt/_solve", "mfopt/_problem", "mfopt/_evaluation")
 
 
 def digest(files: Iterable[Path], *facts: object) -> str:

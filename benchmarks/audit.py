@@ -21,7 +21,7 @@ from scipy.optimize import LinearConstraint
 
 import mfopt
 from mfopt import problems
-from mfopt._lattice import find_start, sample_uniform
+from mfopt._problem.lattice import find_start, sample_uniform
 
 RUN_BUDGET = 600
 MODES = ("audit", "report", "cheap", "plug-in")

@@ -21,7 +21,7 @@ from waves import batched
 
 import mfopt
 from mfopt import problems
-from mfopt._running.execution import Execution
+from mfopt._evaluation.execution import Execution
 from mfopt.problems._catalogue import stated_tolerance
 
 WORKERS = 8

@@ -7,18 +7,18 @@ from ._support import shadowing  # noqa: F401  (checks on import, before anythin
 
 # isort: split
 from . import problems, simulators, solvers
-from ._audit import Audit, audit
-from ._compare import Comparison, compare
-from ._driver.optimizer import Optimizer
-from ._driver.result import Result
-from ._driver.solve import solve
-from ._driver.stopping import Progress
-from ._frontier import Frontier, frontier
+from ._ask_tell.mailbox import Job
+from ._ask_tell.optimizer import Optimizer
+from ._engine import GatedRSpline
+from ._experiments.audit import Audit, audit
+from ._experiments.compare import Comparison, compare
+from ._experiments.frontier import Frontier, frontier
 from ._problem import Choice, Fidelity, Integer, Problem, Real, Target
 from ._results.diagnostics import Diagnostics
-from ._running.mailbox import Job
-from ._solvers.gated import GatedRSpline
-from ._solvers.rspline.plain import RSpline
+from ._solve.result import Result
+from ._solve.solve import solve
+from ._solve.stopping import Progress
+from ._solvers.rspline import RSpline
 from ._support.errors import Infeasible, MetamodelWarning, SimulationError
 
 __version__ = "0.2.0"

@@ -13,15 +13,15 @@ first target's output.
 
 from matplotlib.figure import Figure
 
-from ._audit import Audit
-from ._driver.result import Result
-from ._report.figures.search import calibration, checks, phases, progress, steps
-from ._report.figures.slopes import draw_errors, gradients
+from ._experiments.audit import Audit
 from ._results.attribution import errors_in
 from ._results.data import CHEAP_MODEL
+from ._results.report.figures.search import calibration, checks, phases, progress, steps
+from ._results.report.figures.slopes import draw_errors, gradients
 from ._results.slope_errors import TOLERANCE
 from ._results.terms import Terms
 from ._results.views import view_of
+from ._solve.result import Result
 from ._support import style
 from .problems._housing.plots import housing_people, housing_plan
 

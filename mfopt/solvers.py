@@ -7,10 +7,11 @@ A solver's name, such as "hyperband", stands for its class with the default sett
 'hyperband'
 """
 
-from ._driver.conformance import check_solver
-from ._driver.selection import Selection, evi, kn, ocba
+from ._engine import GatedRSpline
+from ._experiments.conformance import check_solver
 from ._search.path import SamplePath
 from ._search.run import Run, Solver
+from ._solve.selection import Selection, evi, kn, ocba
 from ._solvers.allocation.hyperband import Hyperband, SuccessiveHalving
 from ._solvers.allocation.mo2tos import MO2TOS
 from ._solvers.allocation.ocba import OCBA
@@ -18,7 +19,6 @@ from ._solvers.exploring.bayesian import Bayesian
 from ._solvers.exploring.gmia import GMIA
 from ._solvers.exploring.mfsko import MFSKO
 from ._solvers.exploring.random_search import RandomSearch
-from ._solvers.gated import GatedRSpline
 from ._solvers.isc import ISC
 from ._solvers.local.adaptive import AdaptiveRSpline
 from ._solvers.local.approximation import DSA, SA
@@ -27,7 +27,7 @@ from ._solvers.local.saa import SAA
 from ._solvers.local.strong import STRONG
 from ._solvers.local.trust_region import TrustRegion
 from ._solvers.restarts import Restarts
-from ._solvers.rspline.plain import RSpline
+from ._solvers.rspline import RSpline
 
 __all__ = [
     "AHA",

@@ -34,7 +34,7 @@ def test_the_version_changes_with_code_and_not_with_docstrings(tmp_path):
 
 
 def test_a_method_depends_on_the_code_that_it_uses():
-    gated, model = map(_versions.source, ["mfopt._solvers.gated.search", "metamodels._local.kernel"])
+    gated, model = map(_versions.source, ["mfopt._engine.search", "metamodels._local.kernel"])
     for name in ("gated-rspline", "restarts"):
         assert {gated, model, _versions.source("validation._gate")} <= _versions.method_code(name)
     assert not {gated, model} & _versions.method_code("rspline")

@@ -48,7 +48,7 @@ class Job(NamedTuple):
         if peer := PEERS.get(self.method):
             files |= _versions.reached(peer.module, within=_versions.BENCHMARKS)
             if len(self.case.problem.region.linear.matrix):
-                files.add(_versions.source("mfopt._lattice.rounding"))  # it repairs the peer's points
+                files.add(_versions.source("mfopt._problem.lattice.rounding"))  # it repairs the peer's points
             return _versions.digest(files, _library_version(peer.distribution), self.start, self.lead)
         files |= _solver_code(self.method)
         return _versions.digest(files, TIME_LIMITS.get(self.method), self.start, self.lead)

@@ -21,9 +21,9 @@ from peers import PEERS, NotApplicable
 
 import metamodels
 import mfopt
-from mfopt._compare import Comparison
-from mfopt._compare.judge import Judge
-from mfopt._compare.trial import Trial
+from mfopt._experiments.compare import Comparison
+from mfopt._experiments.compare.judge import Judge
+from mfopt._experiments.compare.trial import Trial
 from mfopt._support.types import Point
 from mfopt.problems._catalogue import stated_tolerance
 

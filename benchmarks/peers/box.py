@@ -10,7 +10,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mfopt._lattice.rounding import snap
+from mfopt._problem.lattice.rounding import snap
 
 from .run import Point, Run
 

@@ -7,10 +7,10 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 
-from .._lattice import feasible_moves, switches
+from .._evaluation.calls import Replication, models_of
+from .._evaluation.runner import Finished, Runner
 from .._problem import Problem
-from .._running.calls import Replication, models_of
-from .._running.runner import Finished, Runner
+from .._problem.lattice import feasible_moves, switches
 from .._support.types import Ints, as_point
 from . import symptoms
 from .symptoms import Finding
@@ -31,7 +31,7 @@ class Checkup:
 
     def findings(self, budget: int, confidence: float) -> Iterator[Finding]:
         """Each as soon as it is known, since replications may be slow."""
-        from .._running.workers.local import LocalWorkers
+        from .._evaluation.workers.local import LocalWorkers
 
         problem, simulator = self._problem, {0: self._models[0]}
         with closing(LocalWorkers(simulator, 1, self._timeout)) as workers:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._driver.result import Result
-from .._running import ESTIMATE_PATH, Evaluator
+from .._evaluation import ESTIMATE_PATH, Evaluator
 from .._search.cheap import cheap_optimum
 from .._search.proof import Proof, by_output
+from .._solve.result import Result
 from .._support.errors import ModelFailure
 from .._support.types import Floats, Ints, Values
 

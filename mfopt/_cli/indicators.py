@@ -12,7 +12,7 @@ import numpy as np
 
 from metamodels import Observations
 
-from .._audit.result import FORMAT as AUDIT_FORMAT
+from .._experiments.audit.result import FORMAT as AUDIT_FORMAT
 from .._problem import Choice, Space
 from .._results import export
 from .._results.kinds import from_record, label_column

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import problems
-from .._compare.experiment import EXECUTION_OPTIONS
+from .._experiments.compare.experiment import EXECUTION_OPTIONS
 from .._problem import Problem
 from .._results.presentation import Presentation
 from .._search.run import Solver

@@ -5,12 +5,12 @@ import pandas as pd
 
 from validation import MISSED, TOO_NOISY, UNDECIDED, estimate
 
-from .._driver.result import Result
 from .._results.choices import effects_heading, key, other_plans, unit_effects
 from .._results.presentation import Presentation
 from .._results.standing import output_rows, start_in_words, value_heading, value_in_words
 from .._results.terms import NO_NOISE, Terms, figure, is_noise
 from .._results.views import modelled_outputs
+from .._solve.result import Result
 from .._support.wording import aligned, interval, listed, visible
 from .comparison import Rival
 

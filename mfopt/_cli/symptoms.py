@@ -10,10 +10,10 @@ from scipy.special import stdtrit
 
 from validation import UNDECIDED
 
+from .._evaluation.calls import Model
 from .._problem import OBJECTIVE, Problem
 from .._problem.targets import requirement
 from .._results.terms import figure
-from .._running.calls import Model
 from .._search.proof import by_output, verdicts_on
 from .._support.types import Floats, Ints
 from .._support.wording import aligned, listed, roughly, visible

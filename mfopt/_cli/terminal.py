@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as ProgressBar
 
-from .._driver.stopping import Progress
-from .._running.recheck import LOG
+from .._evaluation.recheck import LOG
+from .._solve.stopping import Progress
 from .._support.wording import roughly
 
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")

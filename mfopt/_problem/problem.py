@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._lattice import Region
-from .._lattice.exact import nearest_exact
-from .._lattice.parse import ConstraintLike
 from .._support.arguments import require_signature
 from .._support.types import Floats, Ints, Values
 from .goal import Goal
+from .lattice import Region
+from .lattice.exact import nearest_exact
+from .lattice.parse import ConstraintLike
 from .objective import Objective, output_and_cost
 from .outputs import Outputs
 from .space import PointLike, Space, Variables, informed

@@ -15,9 +15,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
-from .._lattice import Grid
-from .._lattice.parse import MAX_MAGNITUDE, Interval, named_bounds, whole_interval
 from .._support.types import Ints, Values
+from .lattice import Grid
+from .lattice.parse import MAX_MAGNITUDE, Interval, named_bounds, whole_interval
 from .variables import Choice, Integer, Label, Real, Variable
 
 Variables: TypeAlias = Iterable[Interval | Variable] | Mapping[str, Interval | Variable] | Bounds

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._lattice import Axis
-from .._lattice.parse import MAX_MAGNITUDE
+from .lattice import Axis
+from .lattice.parse import MAX_MAGNITUDE
 
 MOST_LABELS = 100
 DIGITS, LOG_DIGITS, FEWEST_DIGITS = 7, 4, 2  # that a real's grid gives its range, and on a log scale its lower bound

@@ -9,9 +9,9 @@ import pandas as pd
 
 from metamodels import Observations
 
+from .._evaluation.budget import Status
 from .._problem import OBJECTIVE, Goal, Space, Target, Variable
 from .._problem.targets import requirement
-from .._running.budget import Status
 from .._search.assessment import DEFAULT_CONFIDENCE
 from .._support.types import Values
 from .._support.wording import visible

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from validation import Estimate
 
-from .._running import Reason
+from .._evaluation import Reason
 from .._support.types import Point
 from .proof import Proof
 

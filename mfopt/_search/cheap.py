@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._lattice import Region
+from .._evaluation import BudgetExhausted, Evaluator
 from .._problem import Problem, checked_point
-from .._running import BudgetExhausted, Evaluator
+from .._problem.lattice import Region
 from .._support.types import Floats, Ints, Values
 from .descent import descent_steps
 from .quadratic import LatticeFunction

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from .._running import Reason
+from .._evaluation import Reason
 from .._support.errors import SimulationError
 from .._support.types import Ints
 from .description import is_ours

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._lattice import Region, distinct, strides_at
+from .._problem.lattice import Region, distinct, strides_at
 from .._support.types import Ints
 from .quadratic import LatticeFunction, LocalQuadratic
 

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from .._lattice import distinct
+from .._problem.lattice import distinct
 from .._support.types import Floats, Ints, Point, as_point
 from .run import Run
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from metamodels import Observations
 
-from .._running import Evaluator
+from .._evaluation import Evaluator
 from .._support.types import Floats, Ints, Point, as_point
 from .path import SamplePath
 

@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from metamodels import LocalGP, Metamodel
 
-from .._running import Evaluator
+from .._evaluation import Evaluator
 from .._support.errors import ModelFailure
 from .._support.types import Floats, Ints
 from .evidence import Evidence

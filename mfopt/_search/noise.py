@@ -4,7 +4,7 @@ import numpy as np
 
 from validation import Estimate, Noise, estimate
 
-from .._running import Evaluator
+from .._evaluation import Evaluator
 from .._support.types import Floats, Ints
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._lattice import distinct
-from .._running import Evaluator
+from .._evaluation import Evaluator
+from .._problem.lattice import distinct
 from .._support.types import Floats, Ints, Point, as_point
 
 Listener = Callable[["SamplePath", Ints], None]

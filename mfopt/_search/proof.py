@@ -7,8 +7,8 @@ import numpy as np
 
 from validation import MET, MISSED, UNDECIDED, Noise, check_targets
 
+from .._evaluation import Evaluator
 from .._problem import Limit
-from .._running import Evaluator
 from .._support.types import Floats, Ints
 from .noise import Surroundings
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._lattice import Region, feasible_moves, frame, project, snap, stretched
+from .._problem.lattice import Region, feasible_moves, frame, project, snap, stretched
 from .._support.types import Floats, Ints
 
 MAX_CROSSED_VARIABLES = 120  # beyond this, the d²/2 points that cross terms need cost more than they give

@@ -10,8 +10,8 @@ import numpy as np
 import metamodels
 from metamodels import Metamodel, Model, Observations, in_order, settings_in_order
 
+from .._evaluation import Evaluator
 from .._problem import Problem
-from .._running import Evaluator
 from .._support.types import Floats
 from .cheap import Backbone
 from .run import Run

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from metamodels import Observations
 
-from .._lattice import Region, feasible_moves, sample_uniform, snap, switches
-from .._running import Evaluator, Reason
+from .._evaluation import Evaluator, Reason
+from .._problem.lattice import Region, feasible_moves, sample_uniform, snap, switches
 from .._support.arguments import require_whole
 from .._support.errors import ModelFailure
 from .._support.types import Bools, Floats, Ints, Values

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._lattice import Region, distinct, snap, switches
-from .._lattice.parse import MAX_MAGNITUDE
+from .._problem.lattice import Region, distinct, snap, switches
+from .._problem.lattice.parse import MAX_MAGNITUDE
 from .._support.types import Floats, Ints
 from .quadratic import LatticeFunction
 

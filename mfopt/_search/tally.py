@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._running import Evaluator
+from .._evaluation import Evaluator
 from .._support.types import Floats, Ints, Point, as_point
 
 HEAD = 10  # the streams on which the correlation between points is measured

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._lattice import Region
-from .._running import Evaluator
-from .._running.budget import Budget
+from .._evaluation import Evaluator
+from .._evaluation.budget import Budget
+from .._problem.lattice import Region
 from .._support.errors import SimulationError
 from .._support.types import Floats, Ints, as_point
 from .path import SamplePath

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._engine import GatedRSpline
 from .allocation.hyperband import Hyperband, SuccessiveHalving
 from .allocation.mo2tos import MO2TOS
 from .allocation.ocba import OCBA
@@ -9,7 +10,6 @@ from .exploring.bayesian import Bayesian
 from .exploring.gmia import GMIA
 from .exploring.mfsko import MFSKO
 from .exploring.random_search import RandomSearch
-from .gated import GatedRSpline
 from .isc import ISC
 from .local.adaptive import AdaptiveRSpline
 from .local.approximation import DSA, SA
@@ -19,7 +19,7 @@ from .local.strong import STRONG
 from .local.trust_region import TrustRegion
 from .names import SOLVERS, as_solver
 from .restarts import Restarts
-from .rspline.plain import RSpline
+from .rspline import RSpline
 
 _LOCAL: list[type[Any]] = [GatedRSpline, RSpline, AdaptiveRSpline, COMPASS, AHA, DSA, TrustRegion, SA, SAA, STRONG]
 _GLOBAL: list[type[Any]] = [Restarts, ISC, GMIA, MFSKO, Bayesian, RandomSearch]

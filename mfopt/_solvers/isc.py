@@ -10,8 +10,8 @@ from scipy.special import stdtrit
 
 import validation
 
-from .._lattice import distinct
-from .._running import BudgetExhausted, Reason
+from .._evaluation import BudgetExhausted, Reason
+from .._problem.lattice import distinct
 from .._search import settings
 from .._search.run import Run
 from .._search.tally import Tally

@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._lattice import distinct
+from .._evaluation import BudgetExhausted, Reason
 from .._problem import checked_point
-from .._running import BudgetExhausted, Reason
+from .._problem.lattice import distinct
 from .._search import settings
 from .._search.conduct import conduct
 from .._search.draws import scaled_distances, spread_out

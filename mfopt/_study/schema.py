@@ -13,12 +13,12 @@ from pydantic import (
     model_validator,
 )
 
-from .._lattice.parse import MAX_MAGNITUDE, MAX_VARIABLES
+from .._evaluation.budget import MAX_BUDGET, MIN_BUDGET
+from .._evaluation.conventions import DEFAULT_ROWS
+from .._evaluation.execution import DEFAULT_RETRIES, MAX_WORKERS
+from .._problem.lattice.parse import MAX_MAGNITUDE, MAX_VARIABLES
 from .._problem.targets import MAX_TARGETS
 from .._problem.variables import MOST_LABELS
-from .._running.budget import MAX_BUDGET, MIN_BUDGET
-from .._running.conventions import DEFAULT_ROWS
-from .._running.execution import DEFAULT_RETRIES, MAX_WORKERS
 from .._search.assessment import DEFAULT_CONFIDENCE, Tolerance
 from .._solvers import DEFAULT_METHOD
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._lattice import find_start, sample_uniform
 from .._problem import PointLike, Problem
+from .._problem.lattice import find_start, sample_uniform
 from .._results.presentation import Presentation
 from .._support.types import Values
 

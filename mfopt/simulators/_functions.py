@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._evaluation.conventions import DEFAULT_ROWS, TakesBatch, TakesSeed
+from .._evaluation.streams import integer_seed, replication_stream
 from .._problem import Space, TakesNames
-from .._running.conventions import DEFAULT_ROWS, TakesBatch, TakesSeed
-from .._running.streams import integer_seed, replication_stream
 from .._support.arguments import require_signature, require_whole
 from .._support.errors import Infeasible, SimulationError
 from .._support.types import Values

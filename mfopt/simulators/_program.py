@@ -19,10 +19,10 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._evaluation.conventions import StatesIdentity, TakesSeed
+from .._evaluation.processes import APART, describe_exit, kill_tree
+from .._evaluation.streams import integer_seed
 from .._problem import Reading, Space, TakesNames
-from .._running.conventions import StatesIdentity, TakesSeed
-from .._running.processes import APART, describe_exit, kill_tree
-from .._running.streams import integer_seed
 from .._support.arguments import require_seconds
 from .._support.errors import SimulationError
 from ._printed import Unreadable, answer_in, last_lines

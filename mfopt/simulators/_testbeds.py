@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint
 
-from .._lattice.parse import BoundsLike, ConstraintLike
 from .._problem import OBJECTIVE, Integer, Problem, Real, Target
+from .._problem.lattice.parse import BoundsLike, ConstraintLike
 from .._support.arguments import require_choice, require_whole
 from .._support.errors import Infeasible
 from .._support.types import Values

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from ... import _audit
-from ..._audit.design import MOST_POINTS
+from ..._experiments import audit as experiment
+from ..._experiments.audit.design import MOST_POINTS
 from ..._results.slope_errors import TOLERANCE
 from ..._support.files import made_folder, write_atomically
 from ..cluster import INTERRUPTED_EXIT_CODE, dask_client, terminate_as_interrupt
@@ -62,7 +62,7 @@ def audit(
     folder = made_folder(loaded.folder(output, "-audit"))
     say(f"Auditing {loaded.name} with a budget of {budget:,} replications.", "")
     with terminate_as_interrupt(), saying_checks(), dask_client(scheduler) as client:
-        found = _audit.audit(
+        found = experiment.audit(
             loaded.problem,
             loaded.x0,
             budget=budget,
@@ -83,7 +83,7 @@ def audit(
         raise typer.Exit(INTERRUPTED_EXIT_CODE)
 
 
-def _picture(found: _audit.Audit) -> bytes:
+def _picture(found: experiment.Audit) -> bytes:
     from ...plots import slope_errors  # loads matplotlib
 
     slope_errors(found).savefig(buffer := io.BytesIO(), format="png", dpi=150)

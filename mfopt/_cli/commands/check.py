@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ..._lattice import find_start
-from ..._running.streams import solver_stream
+from ..._evaluation.streams import solver_stream
+from ..._problem.lattice import find_start
 from ..._search.assessment import DEFAULT_CONFIDENCE
 from ..._support.wording import visible
 from ..checkup import Checkup

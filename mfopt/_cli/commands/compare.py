@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ... import _compare
+from ..._experiments import compare as experiment
 from ..._problem import Problem
 from ..._search.run import Solver, takes_choices, takes_reals, takes_targets
 from ..._solvers import SOLVERS, as_solver
@@ -54,7 +54,7 @@ def compare(
     names = comma_separated(method) or [own.name, *rivals]
     folder, execution = loaded.folder(output, "-comparison"), loaded.execution(workers, scheduler, recheck)
     with terminate_as_interrupt(), saying_checks(), dask_client(scheduler) as client:
-        comparison = _compare.compare(
+        comparison = experiment.compare(
             loaded.case or loaded.problem,
             {name: own if name == own.name else name for name in names},
             budget=loaded.budget if budget is None else budget,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ... import _frontier
+from ..._experiments import frontier as experiment
 from ..._support.files import made_folder
 from ..cluster import INTERRUPTED_EXIT_CODE, dask_client, terminate_as_interrupt
 from ..loading import STUDY_FILE, load_problem
@@ -41,7 +41,7 @@ def frontier(
     options |= {"better": better, "store": store or folder / f"seed-{seed}.db"}
     say(f"Tracing {loaded.name} against {against} with a budget of {budget:,} replications and seed {seed}.", "")
     with terminate_as_interrupt(), saying_checks(), dask_client(scheduler) as client:
-        front = _frontier.frontier(
+        front = experiment.frontier(
             loaded.problem, loaded.x0, against=against, budget=budget, seed=seed, executor=client, **options
         )
     say(repr(front), "", f"The table and the plot are in {front.export(folder)}")

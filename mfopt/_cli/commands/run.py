@@ -7,12 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
-from ..._driver.result import Result
-from ..._driver.solve import solve
-from ..._report import write_report
-from ..._running.execution import Execution
+from ..._evaluation.execution import Execution
 from ..._search.assessment import Tolerance
 from ..._search.run import Solver, assesses
+from ..._solve.report import write_report
+from ..._solve.result import Result
+from ..._solve.solve import solve
 from ..._solvers import SOLVERS, as_solver
 from ..._study import configured
 from ..._support.files import made_folder

@@ -11,10 +11,10 @@ import pandas as pd
 
 from metamodels.files import Cells
 
+from ..._ask_tell.mailbox import NOTHING_STORED, Job, Mailbox, edited, is_rounding
+from ..._evaluation.store import Entry
 from ..._problem import OBJECTIVE, Choice, Problem, Real
 from ..._problem.variables import Variable
-from ..._running.mailbox import NOTHING_STORED, Job, Mailbox, edited, is_rounding
-from ..._running.store import Entry
 from ..._support.errors import Infeasible
 from ..._support.wording import listed
 from .columns import FAILED, INFEASIBLE, Columns, label_index

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..._running.mailbox import Job
+from ..._ask_tell.mailbox import Job
 from ..._support.files import csv_text, encoded
 from .columns import Columns, as_cell
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._evaluation import Reason
 from ..._problem import checked_point
-from ..._running import Reason
 from ..._search.run import Run
 from ..._support.types import Ints
 

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from validation import evi_round
 
-from ..._running import Reason
+from ..._evaluation import Reason
 from ..._search import settings
 from ..._search.run import Run
 from .alternatives import Alternatives

@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._lattice import snap
-from ..._running import Reason
+from ..._evaluation import Reason
+from ..._problem.lattice import snap
 from ..._search import settings
 from ..._search.draws import candidates, take_distinct, uniform_stream
 from ..._search.run import Run

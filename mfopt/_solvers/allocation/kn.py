@@ -7,7 +7,7 @@ import numpy as np
 
 import validation
 
-from ..._running import Reason
+from ..._evaluation import Reason
 from ..._search import settings
 from ..._search.run import Run
 from ..._support.types import Ints

@@ -12,7 +12,7 @@ import numpy as np
 
 from validation import ocba_round
 
-from ..._running import Reason
+from ..._evaluation import Reason
 from ..._search import settings
 from ..._search.draws import candidates
 from ..._search.path import SamplePath

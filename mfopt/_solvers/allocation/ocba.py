@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from validation import ocba_round
 
-from ..._running import Reason
+from ..._evaluation import Reason
 from ..._search import settings
 from ..._search.draws import candidates
 from ..._search.run import Run

@@ -21,7 +21,7 @@ from botorch.optim import optimize_acqf, optimize_acqf_discrete
 from botorch.sampling import SobolQMCNormalSampler
 from linear_operator.utils.warnings import NumericalWarning
 
-from ..._lattice import snap
+from ..._problem.lattice import snap
 from ..._search.draws import box_size
 from ..._support.types import Ints
 from .cube import Cube, Gains

@@ -9,8 +9,8 @@ import numpy as np
 
 import metamodels
 
-from ..._lattice import distinct
-from ..._running import Reason
+from ..._evaluation import Reason
+from ..._problem.lattice import distinct
 from ..._search import settings
 from ..._search.draws import scaled_distances
 from ..._search.guide import Guide, blaming

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._running import Reason
+from ..._evaluation import Reason
 from ..._search import settings
 from ..._search.draws import box_size, latin_hypercube
 from ..._search.run import Run

@@ -7,7 +7,7 @@ import numpy as np
 
 import metamodels
 
-from ..._running import Reason
+from ..._evaluation import Reason
 from ..._search import settings
 from ..._search.guide import Guide
 from ..._search.improvement import expected_improvement

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._lattice import snap
+from ..._problem.lattice import snap
 from ..._search.draws import scaled_distances, spread_out, take_distinct, uniform_stream
 from ..._search.run import Run
 from ..._search.tally import Tally

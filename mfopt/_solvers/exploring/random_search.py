@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._running import Reason
+from ..._evaluation import Reason
 from ..._search import settings
 from ..._search.draws import uniform_stream
 from ..._search.run import Run

@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..._lattice import distinct, feasible_moves, snap
+from ..._problem.lattice import distinct, feasible_moves, snap
 from ..._search.draws import latin_hypercube, uniform_stream
 from ..._search.evidence import Evidence
 from ..._search.path import SamplePath

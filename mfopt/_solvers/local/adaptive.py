@@ -9,16 +9,16 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from ..._lattice import Region, feasible_moves, snap
-from ..._running import Reason
+from ..._evaluation import Reason
+from ..._problem.lattice import Region, feasible_moves, snap
 from ..._search import settings
 from ..._search.path import SamplePath
+from ..._search.rspline.geometry import Geometry
+from ..._search.rspline.retrospective import FIRST_SAMPLE_SIZE, call_limit
+from ..._search.rspline.spli import ray, spli
 from ..._search.run import Run
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point
-from ..rspline.geometry import Geometry
-from ..rspline.retrospective import FIRST_SAMPLE_SIZE, call_limit
-from ..rspline.spli import ray, spli
 
 FIRST_CAP = 8
 GROWTH = 1.5

@@ -11,12 +11,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._lattice import Region, distinct, frame, snap, strides_at
-from ..._running import Reason
+from ..._evaluation import Reason
+from ..._problem.lattice import Region, distinct, frame, snap, strides_at
 from ..._search import settings
+from ..._search.rspline.pli import simplex, slope
 from ..._search.run import Run
 from ..._support.types import Floats, Ints
-from ..rspline.pli import simplex, slope
 from .relaxed import FINENESS, NO_NEIGHBOUR, last_accepted, projected
 
 FIRST_STEP = 0.05  # of the length of the region's diagonal

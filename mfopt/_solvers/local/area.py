@@ -5,7 +5,7 @@ The area is a polytope that soon holds a vanishing part of the region, so reject
 
 import numpy as np
 
-from ..._lattice import Area, Region, hit_and_run
+from ..._problem.lattice import Area, Region, hit_and_run
 from ..._support.types import Ints
 
 SWEEPS = 6  # jumps for each direction of movement

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._lattice import Area
-from ..._running import Reason
+from ..._evaluation import Reason
+from ..._problem.lattice import Area
 from ..._search import settings
 from ..._search.run import Run
 from ..._search.tally import Tally

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 
-from ..._running import Reason
+from ..._evaluation import Reason
 from ..._search.check_log import Moment
 from ..._search.run import Run
 from ..._support.errors import ModelFailure

@@ -8,14 +8,14 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import stdtrit
 
-from ..._lattice import stretched_simplex
-from ..._running import Reason
+from ..._evaluation import Reason
+from ..._problem.lattice import stretched_simplex
 from ..._search import settings
 from ..._search.path import SamplePath
 from ..._search.quadratic import STRIDE, LocalQuadratic
+from ..._search.rspline.pli import slope
 from ..._search.run import Run
 from ..._support.types import Floats, Ints
-from ..rspline.pli import slope
 from .relaxed import NO_NEIGHBOUR, last_accepted, projected
 
 ACCEPTED_RATIO, GOOD_RATIO = 0.01, 0.3

@@ -7,8 +7,8 @@ import numpy as np
 
 from metamodels import Metamodel
 
-from ..._lattice import feasible_moves
-from ..._running import Reason
+from ..._evaluation import Reason
+from ..._problem.lattice import feasible_moves
 from ..._search import settings
 from ..._search.descent import descent_steps
 from ..._search.draws import uniform_stream

@@ -3,7 +3,7 @@
 import numpy as np
 
 import mfopt
-from mfopt._audit.scoring import _mean_cosine
+from mfopt._experiments.audit.scoring import _mean_cosine
 
 
 def bowl(x):

@@ -131,7 +131,7 @@ def test_a_table_is_read_however_it_was_saved(command, rows, saved):
 
 
 def test_blank_rows_stay_open_and_the_same_file_is_told_again(command, rows, monkeypatch):
-    monkeypatch.setattr("mfopt._driver.replay.drive", None)  # a round that is open needs no replay
+    monkeypatch.setattr("mfopt._ask_tell.replay.drive", None)  # a round that is open needs no replay
     blank = {"cost": "", "wait": "#N/A"}
     assert "Still open: 2 runs" in command("tell", "study.toml", save([rows[0], rows[1] | blank, rows[3]]))
     said = command("tell", "study.toml", save([rows[0], rows[1] | blank, *rows[2:]], shown="{:.9g}".format))

@@ -10,8 +10,8 @@ from scipy.optimize import LinearConstraint
 
 import mfopt
 from mfopt import GatedRSpline
+from mfopt._engine import basin, search
 from mfopt._search.path import SamplePath
-from mfopt._solvers.gated import basin, search
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.MetamodelWarning")
 

@@ -7,16 +7,16 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import mfopt
-from mfopt._lattice import Region, feasible_moves
-from mfopt._running import Evaluator
+from mfopt._engine.directions import free_directions
+from mfopt._engine.incumbent import Incumbent
+from mfopt._engine.probing import LEAST_GAIN, _most_informative, _worth_their_cost
+from mfopt._engine.trust import Trust
+from mfopt._evaluation import Evaluator
+from mfopt._problem.lattice import Region, feasible_moves
 from mfopt._search.descent import descend, descent_steps
 from mfopt._search.evidence import Evidence
 from mfopt._search.path import SamplePath
 from mfopt._search.quadratic import LocalQuadratic
-from mfopt._solvers.gated.directions import free_directions
-from mfopt._solvers.gated.incumbent import Incumbent
-from mfopt._solvers.gated.probing import LEAST_GAIN, _most_informative, _worth_their_cost
-from mfopt._solvers.gated.trust import Trust
 from validation import Gate
 
 CONFIRMED, CONTRADICTED, UNSURE = (Gate().check_step(-1, changes) for changes in ([-1, -1], [1, 1], [-9, 9]))

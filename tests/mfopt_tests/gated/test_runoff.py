@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mfopt
-from mfopt._running import Evaluator
-from mfopt._solvers.gated.runoff import RunOff
+from mfopt._engine.runoff import RunOff
+from mfopt._evaluation import Evaluator
 
 NOISES = {
     "normal": lambda rng: rng.normal(),

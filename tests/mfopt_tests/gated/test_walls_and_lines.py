@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
-from mfopt._lattice import Region
+from mfopt._engine.scale import Scale
+from mfopt._engine.walls import draw_planes
+from mfopt._problem.lattice import Region
 from mfopt._search.sweep import rescale, sweep
-from mfopt._solvers.gated.scale import Scale
-from mfopt._solvers.gated.walls import draw_planes
 
 
 @given(st.integers(0, 999), st.integers(1, 5))

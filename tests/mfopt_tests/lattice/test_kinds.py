@@ -11,8 +11,8 @@ from scipy.stats import kstest
 
 import mfopt
 from mfopt import Choice, Integer, Real
-from mfopt._lattice import feasible_moves, find_start, sample_uniform, snap, switches
 from mfopt._problem import checked_point
+from mfopt._problem.lattice import feasible_moves, find_start, sample_uniform, snap, switches
 
 MIXED = {"beds": (0, 9), "pallets": Integer(10, 110, step=25), "price": Real(1, 20), "rule": Choice(["a", "b", "c"])}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
 
-from mfopt._lattice import Region, find_start
+from mfopt._problem.lattice import Region, find_start
 
 
 def assert_start_agrees_with_enumeration(bounds, constraint):

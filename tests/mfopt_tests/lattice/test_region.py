@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
 
-from mfopt._lattice import Region, feasible_moves, find_start, frame, project, sample_uniform, snap
-from mfopt._lattice.basis import null_lattice
+from mfopt._problem.lattice import Region, feasible_moves, find_start, frame, project, sample_uniform, snap
+from mfopt._problem.lattice.basis import null_lattice
 
 seeds = st.integers(0, 10_000)
 

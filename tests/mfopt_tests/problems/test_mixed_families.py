@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mfopt import problems
-from mfopt._lattice import feasible_moves, switches
+from mfopt._problem.lattice import feasible_moves, switches
 
 
 @pytest.fixture(scope="module", params=problems.MIXED_FAMILIES)

@@ -11,9 +11,9 @@ from diagnosed_runs import HOSTILE, run
 
 from metamodels import Observations
 from mfopt import plots
-from mfopt._report.reviews import overview, reviews
 from mfopt._results import choices, standing
 from mfopt._results.estimates import difference_sd
+from mfopt._results.report.reviews import overview, reviews
 from mfopt._results.views import view_of
 
 

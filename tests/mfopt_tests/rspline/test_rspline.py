@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 
 import mfopt
 from mfopt import problems
-from mfopt._running import Evaluator
+from mfopt._evaluation import Evaluator
 from mfopt._search.path import SamplePath
-from mfopt._solvers.rspline.geometry import Geometry
-from mfopt._solvers.rspline.ne import ball, ne
-from mfopt._solvers.rspline.pli import perturb, pli, simplex
-from mfopt._solvers.rspline.retrospective import sample_sizes
-from mfopt._solvers.rspline.spli import spli
+from mfopt._search.rspline.geometry import Geometry
+from mfopt._search.rspline.ne import ball, ne
+from mfopt._search.rspline.pli import perturb, pli, simplex
+from mfopt._search.rspline.retrospective import sample_sizes
+from mfopt._search.rspline.spli import spli
 
 
 def path_on(function, bounds, start):

@@ -15,7 +15,7 @@ from process_helpers import first_time, wait_until, wait_until_gone
 
 import mfopt
 from mfopt._cli.cluster import dask_client
-from mfopt._running.workers.dask import DaskExecutor
+from mfopt._evaluation.workers.dask import DaskExecutor
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -123,7 +123,7 @@ def test_with_no_workers_left_it_says_so_and_keeps_the_time_limit(method, after,
             cluster.scale(0)
             wait_until(lambda: not client.nthreads(), "the worker has gone")
 
-    monkeypatch.setattr("mfopt._driver.stopping.StoppingRules.deadline", 0.0)  # it has passed, but only for waiting
+    monkeypatch.setattr("mfopt._solve.stopping.StoppingRules.deadline", 0.0)  # it has passed, but only for waiting
     with (
         distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,

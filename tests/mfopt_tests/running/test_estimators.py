@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mfopt
+from mfopt._evaluation.streams import bootstrap_stream
 from mfopt._problem.estimators import pseudo_replications
-from mfopt._running.streams import bootstrap_stream
 
 upper_decile = partial(np.quantile, q=0.9)
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import mfopt
-from mfopt._running import BudgetExhausted, Evaluator
-from mfopt._running.execution import Execution
+from mfopt._evaluation import BudgetExhausted, Evaluator
+from mfopt._evaluation.execution import Execution
 from mfopt.simulators import replication_rng
 
 BOUNDS = [(0, 9), (0, 9)]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mfopt
-from mfopt._driver import ending
+from mfopt._solve import ending
 from mfopt.simulators import replication_rng
 
 

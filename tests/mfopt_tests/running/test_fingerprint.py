@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from mfopt._running.fingerprint import fingerprint
+from mfopt._evaluation.fingerprint import fingerprint
 
 SOURCE = """
 import functools, threading
@@ -47,12 +47,12 @@ def test_comments_layout_and_unused_values_do_not_count():
 
 
 def test_it_is_the_same_in_another_process():
-    script = SOURCE + "from mfopt._running.fingerprint import fingerprint; print(fingerprint(simulate))"
+    script = SOURCE + "from mfopt._evaluation.fingerprint import fingerprint; print(fingerprint(simulate))"
     environment = os.environ | {"PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert printed.strip() == fingerprint_of(SOURCE)
 
 
 def test_what_is_too_large_to_walk_counts_as_changed(monkeypatch):
-    monkeypatch.setattr("mfopt._running.fingerprint.MAX_OBJECTS", 10)
+    monkeypatch.setattr("mfopt._evaluation.fingerprint.MAX_OBJECTS", 10)
     assert fingerprint_of(SOURCE) != fingerprint_of(SOURCE)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mfopt
-from mfopt._running.recheck import USUAL_COUNT
+from mfopt._evaluation.recheck import USUAL_COUNT
 from mfopt.simulators import Program
 
 pytestmark = [pytest.mark.filterwarnings("error::UserWarning"), pytest.mark.filterwarnings("ignore:At x")]

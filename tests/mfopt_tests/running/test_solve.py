@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import mfopt
-from mfopt._driver import stopping
-from mfopt._driver.ending import Ending
+from mfopt._solve import stopping
+from mfopt._solve.ending import Ending
 
 BOUNDS = {"a": (0, 50), "b": (0, 50)}
 

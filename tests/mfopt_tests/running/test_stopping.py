@@ -10,9 +10,9 @@ from scipy.optimize import LinearConstraint
 
 import metamodels
 import mfopt
-from mfopt._driver import stopping
-from mfopt._running.runner import Runner
-from mfopt._solvers.gated.outlook import Outlook
+from mfopt._engine.outlook import Outlook
+from mfopt._evaluation.runner import Runner
+from mfopt._solve import stopping
 
 BOUNDS = {"beds": (0, 60), "staff": (0, 60)}
 

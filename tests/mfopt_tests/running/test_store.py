@@ -13,11 +13,11 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import mfopt
-from mfopt._running.calls import Replication
-from mfopt._running.database import uri
-from mfopt._running.execution import Execution
-from mfopt._running.recheck import USUAL_COUNT
-from mfopt._running.store import Store
+from mfopt._evaluation.calls import Replication
+from mfopt._evaluation.database import uri
+from mfopt._evaluation.execution import Execution
+from mfopt._evaluation.recheck import USUAL_COUNT
+from mfopt._evaluation.store import Store
 
 BOUNDS = [(0, 50)] * 2
 

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import mfopt
-from mfopt._running.execution import Execution
-from mfopt._running.workers.packing import pack
+from mfopt._evaluation.execution import Execution
+from mfopt._evaluation.workers.packing import pack
 from mfopt._study.code import FileFunction
 
 MODEL = """
@@ -252,7 +252,7 @@ def test_a_compiled_function_sees_the_setting(tmp_path, monkeypatch):
 def test_a_variable_that_the_simulator_does_not_name_stays_here(monkeypatch):
     name = "DEPOT_" + "token".upper()
     monkeypatch.setenv(name, "not for the cluster")
-    monkeypatch.setattr("mfopt._running.workers.surroundings.ENVIRONMENT_AT_IMPORT", dict(os.environ))
+    monkeypatch.setattr("mfopt._evaluation.workers.surroundings.ENVIRONMENT_AT_IMPORT", dict(os.environ))
     monkeypatch.setattr("psutil.Process", lambda: types.SimpleNamespace(environ=lambda: dict(os.environ)))
     assert pickle.loads(pack(lambda: 0))[0].variables == {}
     assert pickle.loads(pack(lambda: os.environ["DEPOT_TOKEN"]))[0].variables == {name: "not for the cluster"}

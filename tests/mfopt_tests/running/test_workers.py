@@ -16,9 +16,9 @@ import pytest
 from process_helpers import first_time, wait_until_gone
 
 import mfopt
-from mfopt._running.execution import Execution
-from mfopt._running.workers.local import LocalWorkers
-from mfopt._running.workers.packing import pack
+from mfopt._evaluation.execution import Execution
+from mfopt._evaluation.workers.local import LocalWorkers
+from mfopt._evaluation.workers.packing import pack
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 

@@ -8,8 +8,8 @@ import pytest
 from process_helpers import wait_until_gone
 
 import mfopt
-from mfopt._running.fingerprint import fingerprint
-from mfopt._running.streams import integer_seed
+from mfopt._evaluation.fingerprint import fingerprint
+from mfopt._evaluation.streams import integer_seed
 from mfopt.simulators import Program
 
 SEED = str(integer_seed(np.random.default_rng(1)))

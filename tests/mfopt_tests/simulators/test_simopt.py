@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import mfopt
-from mfopt._lattice import sample_uniform
 from mfopt._problem import checked_point
+from mfopt._problem.lattice import sample_uniform
 from mfopt.simulators import from_simopt
 from mfopt.simulators._testbeds import _mrg_seed
 

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.optimize import LinearConstraint
 
 import mfopt
-from mfopt._lattice import Region
+from mfopt._problem.lattice import Region
 from mfopt._solvers.local.area import draw, hyperbox, voronoi_cell
 from mfopt._solvers.local.compass import sample_size
 

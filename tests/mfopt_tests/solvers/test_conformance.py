@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from mfopt import solvers
-from mfopt._driver.conformance.rules import Examination
-from mfopt._driver.conformance.situations import Watched, situations
+from mfopt._experiments.conformance.rules import Examination
+from mfopt._experiments.conformance.situations import Watched, situations
 from mfopt._solvers import SOLVERS, as_solver
 
 METHODS = {name: name for name in SOLVERS} | {

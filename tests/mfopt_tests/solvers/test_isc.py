@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mfopt
-from mfopt._running import Evaluator
+from mfopt._evaluation import Evaluator
 from mfopt._search.run import Run
 from mfopt._search.tally import Tally
 from mfopt._solvers.exploring.niching import niche_centres

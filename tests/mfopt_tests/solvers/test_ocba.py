@@ -3,7 +3,7 @@ import pytest
 
 import mfopt
 from mfopt import solvers
-from mfopt._running import Evaluator
+from mfopt._evaluation import Evaluator
 from mfopt._search.tally import Tally
 from validation import ocba_shares
 

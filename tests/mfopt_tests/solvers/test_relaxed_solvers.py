@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint
 
 import mfopt
 from mfopt import Real
-from mfopt._lattice import Region
+from mfopt._problem.lattice import Region
 from mfopt._solvers.local.relaxed import projected
 from mfopt.solvers import SA, SAA, STRONG
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import mfopt
 from mfopt import Target
-from mfopt._frontier.dominance import efficient
-from mfopt._frontier.pillars import weights
+from mfopt._experiments.frontier.dominance import efficient
+from mfopt._experiments.frontier.pillars import weights
 
 BOUNDS = {"desks": (1, 8), "nurses": (1, 8)}
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
-from mfopt._solvers.gated.targets.planning import _knapsack
-from mfopt._solvers.gated.targets.ratio_gp import RatioGP, Rows
+from mfopt._engine.targets.planning import _knapsack
+from mfopt._engine.targets.ratio_gp import RatioGP, Rows
 
 
 def fitted(draw, size, lead=0.0, seed=0):

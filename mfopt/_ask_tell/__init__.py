@@ -1,0 +1,1 @@
+"""Ask and tell: a search whose replications are run elsewhere."""

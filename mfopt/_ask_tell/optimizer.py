@@ -1,0 +1,177 @@
+"""`Optimizer`: the driver of `solve`, paused wherever it would call the simulator.
+
+All that must last is in the store: the jobs, what was told of them, and the round that is open. The search itself is
+run only when a new round is needed, and in a new process first replays what has been told.
+"""
+
+import os
+import weakref
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from metamodels import Observations
+
+from .._evaluation.calls import Replication
+from .._evaluation.execution import Execution
+from .._evaluation.store import Entry, Store
+from .._problem import PointLike, Problem
+from .._search.assessment import DEFAULT_CONFIDENCE
+from .._search.run import Solver
+from .._solve.request import Request
+from .._solve.result import Result
+from .._solve.stopping import Progress, StoppingRules
+from .._solvers import DEFAULT_METHOD
+from .._support.errors import SimulationError
+from .coroutine import Coroutine
+from .mailbox import Job, Mailbox
+from .replay import Replay
+from .warm_start import handover, stored_observations
+
+
+class Optimizer:
+    """A search whose replications you run: `ask` for jobs, and `tell` their results.
+
+    Told the same values, it gives the result of `solve`, whose arguments these are. Cheap models are run here, and any
+    simulator that the problem has is not used. Close it, or use it in a `with` block, to release its store.
+
+    Args:
+        observations: earlier runs to start from: `Observations`, or a DataFrame with a row for each run and a column
+            for each variable and output. The store keeps them, so they need be given only the first time.
+        batch_size: the fewest jobs worth a round.
+        store: a SQLite file that gets each result as it is told. The process may then end between any two calls.
+        on_failure: what follows a job that is told as failed. With "stop" the next `ask` raises `SimulationError`, and
+            the job stays open. "infeasible" rules the point out.
+
+    >>> with Optimizer(Problem(None, [(0, 50)]), [40], budget=200, seed=1, method="rspline") as optimizer:
+    ...     while jobs := optimizer.ask():
+    ...         for job in jobs:
+    ...             optimizer.tell(job, (job.x[0] - 7) ** 2 + np.random.default_rng(job.seed).normal())
+    >>> optimizer.result.x
+    array([7])
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        x0: PointLike | None = None,
+        *,
+        budget: int,
+        seed: int | None = None,
+        method: str | Solver = DEFAULT_METHOD,
+        tolerance: float | str | None = None,
+        confidence: float = DEFAULT_CONFIDENCE,
+        observations: Observations | pd.DataFrame | None = None,
+        patience: int | None = None,
+        callback: Callable[[Progress], object] | None = None,
+        batch_size: int = 1,
+        store: str | os.PathLike[str] | None = None,
+        on_failure: Literal["stop", "infeasible"] = "stop",
+    ) -> None:
+        table, data = (observations, None) if isinstance(observations, pd.DataFrame) else (None, observations)
+        request = Request.checked("Optimizer", problem, x0, budget, seed, method, tolerance, confidence, data)
+        batch_size = Execution(batch_size=batch_size, store=store, on_failure=on_failure).batch_size
+        rules = StoppingRules(None, patience, callback)
+        # Neither the stack nor the search refers to this object, so one that is dropped leaves no thread and no lock.
+        self._stack = ExitStack()
+        self._finalizer = weakref.finalize(self, self._stack.close)
+        self._store = self._stack.enter_context(closing(Store(store, problem, request.seed)))
+        self._mailbox = self._stack.enter_context(closing(Mailbox(self._store, problem, on_failure)))
+        self._replay = Replay(request, rules, batch_size, self._mailbox)
+        self._running: Coroutine[Result] | None = None
+        self._result: Result | None = None
+        self._is_over = False
+        self._failed: list[Replication] = []
+        try:
+            entries, note = handover(request, table, self._mailbox)
+            if note is not None:
+                self._mailbox.begin()
+                self._store.add_all(entries, earlier=note)
+            self._replay.observations = stored_observations(problem, self._store)
+        except BaseException:
+            self.close()
+            raise
+
+    def ask(self) -> list[Job]:
+        """The jobs that are still open or, once all have been told, the next ones; none when the search is over."""
+        self._make_ready()
+        self._raise_any_failure()
+        if not self._is_over and not self._replay.open_ids():
+            self._mailbox.begin()
+            if self._running is None or self._running.has_failed:
+                self._running = self._stack.enter_context(closing(Coroutine(self._replay.run)))
+            if (result := self._running.resume()) is not None:
+                self._result, self._is_over = result, True
+        return [] if self._is_over else list(map(self._mailbox.job, self._replay.open_ids()))
+
+    def tell(self, job: Job | int, outcome: Any) -> None:
+        """Store the result of a job, in any order. Telling the same again does nothing.
+
+        Args:
+            job: as `ask` gave it, or its id.
+            outcome: what a simulator would return: a number, or outputs by name. Or else what it would raise:
+                `mfopt.Infeasible()` for a point that cannot be run, and any other exception for a run that failed.
+
+        Raises:
+            ValueError: The job is unknown, has been edited, or was told with another value; or the outcome lacks a
+                number that is needed. The store is left as it was.
+        """
+        self._make_ready()
+        job = self._mailbox.job(job)
+        self._keep([(job, entry := self._mailbox.entry(job, outcome))])
+        if entry.failure is not None:
+            self._failed.append(self._store.jobs[job.id - 1])
+
+    @property
+    def progress(self) -> Progress | None:
+        """Where the search stood when it asked for the latest round; None before the first. It costs no time."""
+        found = self._mailbox.round.get("progress")
+        return found and Progress(**found | {"x": np.array(found["x"])})
+
+    @property
+    def result(self) -> Result:
+        """Before the end it is the best point so far, with the status "interrupted", and takes a replay to find."""
+        if self._result is None:
+            if self._running is not None:  # two searches must not share a user's own metamodel
+                self._running.close()
+                self._running = None
+            if self._finalizer.alive:
+                self._mailbox.begin()
+            with closing(Coroutine(self._replay.run_on_what_is_told)) as search:
+                self._result = search.resume()
+        assert self._result is not None
+        return self._result
+
+    def close(self) -> None:
+        """Release the store. `result` and `progress` can still be read."""
+        self._finalizer()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _make_ready(self) -> None:
+        if not self._finalizer.alive:
+            raise ValueError("This optimizer is closed. To go on, make another with the same store.")
+        if self._running is not None:
+            self._running.rest()
+
+    def _keep(self, told: list[tuple[Job, Entry]]) -> int:
+        count = self._mailbox.keep(told)
+        if count and not self._is_over:
+            self._result = None
+        return count
+
+    def _raise_any_failure(self) -> None:
+        failed, self._failed = self._failed, []
+        for run in failed:
+            if not self._mailbox.settled(run) and (entry := self._store.get(run)):
+                raise SimulationError(
+                    f"{entry.failure}\nThe job is still open, and all else that was told is kept. Ask again to try it "
+                    'again, or give on_failure="infeasible" to rule such points out.'
+                )

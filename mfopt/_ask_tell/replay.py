@@ -1,0 +1,94 @@
+"""The driver on a mailbox: through all that has been told, and then on, a round at a time."""
+
+import dataclasses
+import json
+import warnings
+from collections.abc import Callable
+from typing import NoReturn
+
+from metamodels import Observations
+
+from .._evaluation import Evaluator
+from .._evaluation.calls import Replication
+from .._search.description import described
+from .._search.settings import describe
+from .._solve.drive import drive
+from .._solve.request import Request
+from .._solve.result import Result
+from .._solve.stopping import Progress, StoppingRules
+from .._support.wording import counted
+from .coroutine import Coroutine
+from .mailbox import Mailbox, MailRunner
+
+Waiting = Callable[[list[Replication], Progress, set[Replication]], None]
+"""Gets the replications that are missing, where the search stands, and all that it has asked for."""
+
+
+class Replay:
+    """It can be run as often as is needed, one at a time.
+
+    Attributes:
+        observations: the warm start, which may come from the store.
+    """
+
+    def __init__(self, request: Request, rules: StoppingRules, batch_size: int, mailbox: Mailbox) -> None:
+        self._request, self._rules, self._batch_size, self._mailbox = request, rules, batch_size, mailbox
+        self.observations: Observations | None = None
+        problem, solver = request.problem, request.solver
+        question = [problem.goal.verb, problem.goal.output, problem.targets, request.tolerance, request.confidence]
+        manner = [request.start, request.budget, batch_size, mailbox.on_failure]
+        self._settings = json.dumps([*describe(question), solver.name, described(solver), *describe(manner)])
+
+    def open_ids(self) -> list[int]:
+        """Those of the store's round, whichever process asked for it, unless a setting has changed since."""
+        return self._mailbox.open_ids() if self._mailbox.round.get("settings") == self._settings else []
+
+    def run(self, coroutine: Coroutine[Result]) -> Result:
+        unused = None
+
+        def hand_out(runs: list[Replication], progress: Progress, asked: set[Replication]) -> None:
+            nonlocal unused
+            unused = self._count_unused(asked) if unused is None else unused
+            standing = dataclasses.asdict(progress) | {"x": progress.x.tolist()}
+            self._mailbox.hand_out(runs, settings=self._settings, progress=standing, unused=unused)
+            coroutine.pause()
+
+        return self._drive(coroutine, hand_out)
+
+    def run_on_what_is_told(self, coroutine: Coroutine[Result]) -> Result:
+        def interrupt(*_: object) -> NoReturn:
+            raise KeyboardInterrupt
+
+        return self._drive(coroutine, interrupt)
+
+    def _drive(self, coroutine: Coroutine[Result], wait: Waiting) -> Result:
+        latest: list[Progress] = []
+
+        def watch(progress: Progress) -> None:
+            coroutine.end_if_closed()
+            latest[:] = [progress]
+
+        mailbox, problem = self._mailbox, self._request.problem.with_models(simulate=_elsewhere)
+        request = dataclasses.replace(self._request, problem=problem, observations=self.observations)
+        runner: MailRunner = MailRunner(mailbox, lambda runs: wait(runs, latest[0], runner.asked))
+        evaluator = Evaluator(problem, request.budget, mailbox.seed, batch_size=self._batch_size, runner=runner)
+        evaluator.store_check = " ".join(mailbox.check.findings if mailbox.check else ())
+        return drive(request, evaluator, self._rules, watch)
+
+    def _count_unused(self, asked: set[Replication]) -> int:
+        """The results that a replay has passed by. People have worked for them, so more than before is a warning."""
+        mailbox = self._mailbox
+        unused = sum(run not in asked and mailbox.settled(run) is not None for run in mailbox.store.jobs)
+        if unused > mailbox.round.get("unused", 0):
+            warnings.warn(
+                f"The search now takes another route, which has not used {counted(unused, 'result')} told earlier. "
+                "A setting has changed, or the machine or a version. The store keeps every result, and uses it "
+                "wherever the routes meet. To take the old route again, undo the change.",
+                stacklevel=2,
+            )
+        return unused
+
+
+def _elsewhere(x: object, rng: object, resource: int | None = None) -> NoReturn:
+    """Stands for the simulator, to show the arguments that a job can carry."""
+    raise AssertionError("An optimizer's replications come from its mailbox.")

@@ -1,0 +1,118 @@
+"""Runs that were made before an `Optimizer` began. The store keeps them, so that every replay starts alike.
+
+With no targets they are `solve`'s observations. Those hold the objective alone, so with targets they are stored as
+replications instead, which the search inherits as it would those of another question.
+"""
+
+import json
+import warnings
+from collections import Counter
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metamodels import Observations
+
+from .._evaluation.calls import Replication
+from .._evaluation.store import UNTOUCHED, Entry, Store
+from .._problem import OBJECTIVE, Problem, Reading, checked_point
+from .._problem.outputs import BadOutput
+from .._search.run import assesses
+from .._solve.request import Request
+from .._solvers import DEFAULT_METHOD
+from .._support.types import Point, as_point
+from .._support.wording import listed
+from .mailbox import Mailbox
+
+COLUMNS = ("x", "y", "fidelity", "path", "count", "variance")
+Runs = list[tuple[Point, Reading]]
+
+
+def handover(request: Request, table: pd.DataFrame | None, mailbox: Mailbox) -> tuple[dict[Replication, Entry], Any]:
+    """The replications and the note that the store has yet to get; no note if there is nothing new."""
+    problem, data, store = request.problem, request.observations, mailbox.store
+    if table is None and data is None:
+        return {}, None
+    runs = [] if table is None else _runs(problem, table)
+    if runs and problem.targets:
+        if not assesses(request.solver):
+            raise ValueError(
+                f"With targets, only {DEFAULT_METHOD} learns from earlier runs. Use it, or leave them out."
+            )
+        entries, note = (
+            _entries(runs, mailbox.seed),
+            {"digest": blake2b(json.dumps(runs).encode(), digest_size=8).hexdigest()},
+        )
+    else:
+        entries, note = {}, _note(problem, data or _observations(problem, runs))
+    if json.dumps(note) == json.dumps(store.notes.get("earlier")):
+        return {}, None
+    if store.jobs or store.entries(0):
+        raise ValueError(
+            f"The search in {store.path} began with {'other' if 'earlier' in store.notes else 'no'} earlier runs, and "
+            f"these would send it another way. Leave them out to go on with it. {UNTOUCHED}"
+        )
+    return entries, note
+
+
+def stored_observations(problem: Problem, store: Store) -> Observations | None:
+    if "observations" not in (note := store.notes.get("earlier", {})):
+        return None
+    data = Observations(**note["observations"], names=problem.names)
+    if _note(problem, data)["objective"] != note["objective"]:
+        raise ValueError(f"The search in {store.path} began with earlier runs of another objective. {UNTOUCHED}")
+    return data
+
+
+def _note(problem: Problem, data: Observations) -> dict[str, Any]:
+    points, goal = problem.space.nearest(data.x[:20]), problem.goal
+    columns = {name: column.tolist() for name in COLUMNS if (column := getattr(data, name)) is not None}
+    return {"objective": [goal.output, *goal.cost_marks(points)], "observations": columns}
+
+
+def _runs(problem: Problem, table: pd.DataFrame) -> Runs:
+    outputs = problem.outputs
+    if absent := [name for name in (*problem.names, *outputs.needed) if name not in table]:
+        raise ValueError(f"The earlier runs have no column {absent[0]!r}. Give one for each variable and each output.")
+    runs: Runs = []
+    left_out = []
+    for label, row in zip(table.index, table.to_dict("records"), strict=True):
+        point = {name: row[name] for name in problem.names}
+        try:
+            reading = outputs.read({name: row[name] for name in outputs.needed})
+        except BadOutput:
+            reading = None
+        if reading is not None and problem.is_feasible(point):
+            runs.append((as_point(checked_point(problem, point, "An earlier run")), reading))
+        else:
+            left_out.append(str(label))
+    why = "lack a number for an output, or are at a plan that the problem does not allow"
+    if not runs:
+        raise ValueError(f"All the earlier runs {why}. Correct them, or leave them out.")
+    if left_out:
+        warnings.warn(f"Earlier runs that {why} were left out: {listed(left_out)}.", stacklevel=4)
+    return runs
+
+
+def _observations(problem: Problem, runs: Runs) -> Observations:
+    if problem.estimator is not None:
+        raise ValueError(
+            "With a quantile or an estimator, one run is no estimate of the objective. Leave the earlier runs out, or "
+            "give Observations with an estimate for each point."
+        )
+    points, goal = np.array([x for x, _ in runs]), problem.goal
+    values = np.array([problem.outputs.by_name(reading)[goal.output or OBJECTIVE] for _, reading in runs])
+    return Observations(problem.space.decode(points), goal.with_cost(values, points), names=problem.names)
+
+
+def _entries(runs: Runs, seed: int) -> dict[Replication, Entry]:
+    """Nothing is known of their random numbers, so each point has a sample path of its own."""
+    paths = {x: path for path, x in enumerate(dict.fromkeys(x for x, _ in runs), start=1)}
+    counts: Counter[Point] = Counter()
+    entries = {}
+    for x, reading in runs:
+        entries[Replication(x, seed, 0, paths[x], counts[x])] = Entry(reading)
+        counts[x] += 1
+    return entries

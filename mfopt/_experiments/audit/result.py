@@ -1,0 +1,140 @@
+"""What an audit found, as tables and in words."""
+
+import os
+from dataclasses import dataclass, field, replace
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from metamodels import Observations
+
+from ..._problem import OBJECTIVE, Variable
+from ..._results.diagnostics import rows_of
+from ..._results.export import observation_table, version_for
+from ..._results.kinds import as_records, ordered_names, space_of
+from ..._results.slope_errors import WRONG, with_verdict
+from ..._support.files import csv_text, json_text
+from ..._support.folders import write_together
+from ..._support.wording import counted, listed, visible
+from . import wording
+from .scoring import cheap_errors
+
+FORMAT = "mfopt-audit"
+TABLES = ("variables", "models", "gradients")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Audit:
+    """The outcome of `audit`. Print it for the findings in words; docs/audit.md gives the tables' columns.
+
+    If it covers anything but the objective alone, each table opens with the column `output`.
+
+    Attributes:
+        variables: a row for each model and variable: the error in its slope, a 95% interval, and a verdict.
+        models: a row for each model: how nearly its gradients point the right way.
+        gradients: a row for each model and point: both gradients, and the gate's verdict.
+        recommended: the label of the metamodel to use; None if none was tested.
+        failures: why each model that failed did so, by label.
+        outputs: those that were audited.
+        lacking: for a cheap model that gives only some of them, the others.
+        observations: the objective in every replication, which `solve` can start from.
+        output_values: the named outputs of those replications, row for row.
+        points, sample_size: the gradients that were simulated, and the replications of each.
+        replications, low_fidelity_calls, cost: what was spent. `cost` never exceeds `budget`.
+        message: empty, unless the audit was interrupted.
+        store_check: if the audit resumed, what was checked of its store.
+        names, tolerance, seed, budget: what was asked. `seed` repeats the audit.
+        kinds: of the variables; empty if all are plain whole numbers.
+        held: the label at which each choice was held.
+    """
+
+    variables: pd.DataFrame
+    models: pd.DataFrame
+    gradients: pd.DataFrame
+    recommended: str | None
+    failures: dict[str, str]
+    observations: Observations | None
+    points: int
+    sample_size: int
+    replications: int
+    low_fidelity_calls: int
+    cost: float
+    message: str
+    store_check: str = ""
+    names: tuple[str, ...]
+    tolerance: float
+    seed: int
+    budget: int
+    outputs: tuple[str, ...] = (OBJECTIVE,)
+    lacking: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    output_values: pd.DataFrame = field(default_factory=pd.DataFrame)
+    kinds: tuple[Variable, ...] = ()
+    held: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def wrong_variables(self) -> tuple[str, ...]:
+        """Those in which the best cheap model of any output is wrong beyond doubt, worst first."""
+        parts = map(self.of, self.outputs)
+        best = [errors for part in parts for errors in list(cheap_errors(part.variables, part.models).values())[:1]]
+        return tuple(dict.fromkeys(with_verdict(pd.concat(best), WRONG))) if best else ()
+
+    def of(self, output: str) -> "Audit":
+        """With only the rows about one of the `outputs`."""
+        if output not in self.outputs:
+            raise ValueError(f"output must be one of {list(self.outputs)}, not {output!r}.")
+        variables, models, gradients = (
+            rows_of(table, output) if "output" in table else table
+            for table in (self.variables, self.models, self.gradients)
+        )
+        lacking: dict[str, tuple[str, ...]] = {
+            label: (output,) for label, names in self.lacking.items() if output in names
+        }
+        return replace(
+            self, variables=variables, models=models, gradients=gradients, outputs=(output,), lacking=lacking
+        )
+
+    def export(self, folder: str | os.PathLike[str]) -> Path:
+        """Write `audit.json` and the tables, as `audit-*.csv`, into `folder`, and return the folder."""
+        tables = {name: getattr(self, name) for name in TABLES}
+        space = space_of(self.names, self.kinds)
+        observations = observation_table(self.observations, space, self.output_values)
+        files = {
+            f"audit-{name}.csv": csv_text(each) for name, each in (tables | {"observations": observations}).items()
+        }
+        left_out = ("observations", "output_values", "store_check", "kinds", "held")
+        content = {name: value for name, value in vars(self).items() if name not in left_out}
+        content |= {name: table.to_dict("records") for name, table in tables.items()}
+        content |= {"kinds": as_records(self.kinds), "held": self.held} if self.kinds else {}
+        version = version_for(space, self.output_values)
+        heading = {"format": FORMAT, "format_version": version, "wrong_variables": self.wrong_variables}
+        return write_together(folder, files | {"audit.json": json_text(heading | content)})
+
+    def __repr__(self) -> str:
+        cheap = f" and {counted(self.low_fidelity_calls, 'cheap call')}" if self.low_fidelity_calls else ""
+        spent = f"Audit at {self.points} points, with {self.replications:,} replications{cheap}, seed {self.seed}."
+        sections = [[spent, *filter(None, [self.message])]]
+        if held := listed([f"{name} = {label}" for name, label in self.held.items()]):
+            sections[0].append(
+                f"A choice has no slope, so this is all with {held}. Give another start for other labels."
+            )
+        names = ordered_names(space_of(self.names, self.kinds))
+        for output in self.outputs:
+            part, heading = self.of(output), [f"== {output} =="] * (self.outputs != (OBJECTIVE,))
+            sections += [
+                heading + wording.about_noise(part.gradients, names, self.points * self.sample_size),
+                [f"The {label} gives no value for {output}, so it is not judged there." for label in part.lacking],
+                *(
+                    wording.about_cheap_model(label, errors, self.tolerance)
+                    for label, errors in cheap_errors(part.variables, part.models).items()
+                ),
+                wording.about_all_models(part.models),
+            ]
+        ending = [f"{label} was left out: {failure}" for label, failure in self.failures.items()]
+        ending += [f"Recommended metamodel: {self.recommended}"] if self.recommended is not None else []
+        sections = list(filter(None, [*sections, ending]))
+        return "\n\n".join("\n".join(map(visible, lines)) for lines in sections)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"

@@ -1,0 +1,152 @@
+"""From pairs of predicted and simulated gradients to tables, and to the metamodel that is recommended."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from validation import CONFIRMED, CONTRADICTED, Gate, Noise, estimate
+
+from ..._evaluation import Evaluator
+from ..._results.diagnostics import tabulate, typed_table
+from ..._results.kinds import ordered_names
+from ..._results.slope_errors import ERROR_COLUMNS, WRONG, Slopes, common_scale, error_table, pooled_interval
+from ..._search.check_log import CheckLog, Moment
+from ..._support.types import Bools, Floats, Ints
+from ..._support.wording import margin
+
+MODEL_COLUMNS = {
+    "model": "object",
+    "kind": "object",
+    "points": "int64",
+    **dict.fromkeys(["cosine", "cosine_low", "cosine_high", "scale"], "float64"),
+    **dict.fromkeys(["confirmed", "contradicted", "wrong_variables"], "int64"),
+}
+CHEAP, METAMODEL = "cheap", "metamodel"
+LEAST_GAIN = 0.01  # in mean cosine, for which it is worth leaving the solver's default
+
+Widths = Callable[[Ints], Floats]  # what the slopes at a point are measured against
+
+
+class Trial(NamedTuple):
+    """One point. Gradients are of losses, with a row for each replication."""
+
+    point: int
+    vertices: Ints
+    predicted: dict[str, Floats]
+    simulated: Floats
+    replications: int
+
+
+class Score(NamedTuple):
+    """The tables of an `Audit` for one output, and each metamodel's `cosines` by point."""
+
+    variables: pd.DataFrame
+    models: pd.DataFrame
+    gradients: pd.DataFrame
+    cosines: dict[str, pd.Series]
+
+
+def score(
+    trials: list[Trial],
+    cheap: dict[str, int],
+    metamodels: list[str],
+    evaluator: Evaluator,
+    widths: Widths,
+    tolerance: float,
+) -> Score:
+    """A model that was tested at under two points is left out."""
+    space = evaluator.problem.space
+    names = ordered_names(space)
+    variables, gradients, models, cosines = [typed_table([], ERROR_COLUMNS)], [], [], {}
+    for label in [*cheap, *metamodels]:
+        tested = {trial.point: trial for trial in trials if label in trial.predicted}
+        tested = tested if len(tested) > 1 else {}
+        checks = tabulate(_checks(label, tested, None if space.is_plain else widths), space, evaluator.goal).gradients
+        checks = checks.rename(columns={"iteration": "point"})
+        gradients.append(pd.concat([pd.Series(label, checks.index, object, "model"), checks], axis=1))
+        if not tested:
+            continue
+        slopes = _slopes(label, list(tested.values()), widths, ~space.grid.is_choice)
+        errors = error_table(label, names, slopes, pooled_interval, tolerance=tolerance)
+        variables.append(errors)
+        cosines[label] = pd.Series(_cosines(slopes), list(tested))
+        kind, cosine = CHEAP if label in cheap else METAMODEL, _mean_cosine(cosines[label].to_numpy())
+        verdicts = [np.sum(checks["reason"] == reason) for reason in (CONFIRMED, CONTRADICTED)]
+        models.append([label, kind, len(tested), *cosine, slopes.scale, *verdicts, np.sum(errors["verdict"] == WRONG)])
+    return Score(
+        pd.concat(variables, ignore_index=True),
+        typed_table(models, MODEL_COLUMNS),
+        pd.concat(gradients, ignore_index=True),
+        {label: values for label, values in cosines.items() if label not in cheap},
+    )
+
+
+def cheap_errors(variables: pd.DataFrame, models: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each cheap model's rows of the `variables` of one output, the best model first."""
+    return {label: variables[variables["model"] == label] for label in models.loc[models["kind"] == CHEAP, "model"]}
+
+
+def _checks(label: str, trials: dict[int, Trial], widths: Widths | None) -> CheckLog:
+    """With `widths` the gate weighs each slope by them, since one code of a real is next to nothing."""
+    log, gate = CheckLog(), Gate()
+    for number, trial in trials.items():
+        predicted, directions = trial.predicted[label].mean(axis=0), len(trial.vertices) - 1
+        weights = 1 if widths is None else widths(trial.vertices[0])
+        verdict = gate.check_gradient(predicted * weights, trial.simulated * weights)
+        log.gradient(
+            Moment(number, trial.replications), trial.vertices[0], predicted, trial.simulated, directions, verdict
+        )
+    return log
+
+
+def _slopes(label: str, trials: list[Trial], widths: Widths, is_ordered: Bools) -> Slopes:
+    units = np.array([widths(trial.vertices[0]) for trial in trials])[:, None]
+    predicted = (np.array([trial.predicted[label] for trial in trials]) * units).compress(is_ordered, axis=2)
+    simulated = (np.array([trial.simulated for trial in trials]) * units).compress(is_ordered, axis=2)
+    # A queue near saturation can be a thousand times steeper than elsewhere, and must not outvote every other point.
+    steepness = np.sqrt((simulated**2).mean(axis=(1, 2)))
+    cap = np.median(steepness[steepness > 0]) if steepness.any() else 1.0
+    predicted, simulated = (values / np.maximum(steepness, cap)[:, None, None] for values in (predicted, simulated))
+    moves = np.vstack([(each.vertices[1:] - each.vertices[0]) / unit for each, unit in zip(trials, units, strict=True)])
+    moves = moves.compress(is_ordered, axis=1)
+    scale, size = common_scale(predicted.mean(axis=1), simulated.mean(axis=1), moves), simulated.shape[1]
+    return Slopes(
+        predicted=predicted.mean(axis=1),
+        simulated=simulated.mean(axis=1),
+        stderr=(simulated - scale * predicted).std(axis=1, ddof=1) / np.sqrt(size),
+        freedom=np.full(len(trials), size - 1),
+        worsening=np.maximum(steepness, cap) ** -1,
+        moves=moves,
+        scale=scale,
+    )
+
+
+def _cosines(slopes: Slopes) -> Floats:
+    """At each point; 0 where either gradient is zero."""
+    lengths = np.linalg.norm(slopes.predicted, axis=1) * np.linalg.norm(slopes.simulated, axis=1)
+    return np.clip((slopes.predicted * slopes.simulated).sum(axis=1) / np.maximum(lengths, 1e-300), -1, 1)
+
+
+def _mean_cosine(cosines: Floats) -> tuple[float, float, float]:
+    """With its interval. Poor cosines are few and easily missed, so the lower limit allows for one more that is 0."""
+    seen, feared = estimate(cosines), estimate(cosines, noise=Noise.of([np.r_[cosines, 0]]))
+    return seen.mean, max(min(seen.low, feared.low), -1), min(seen.high, 1)
+
+
+def recommended(by_output: list[dict[str, pd.Series]], default: str) -> str | None:
+    """The best, unless that is not clearly better than what the solver would use anyway.
+
+    A solver takes one kind for all outputs, so the cosines are averaged over those in which the most were tested.
+    """
+    if not (labels := max((list(each) for each in by_output), key=len)):
+        return None
+    alike = [each for each in by_output if list(each) == labels]
+    cosines = {label: pd.concat([each[label] for each in alike], axis=1).mean(axis=1) for label in labels}
+    best = max(cosines, key=lambda label: cosines[label].mean())
+    if default not in cosines:
+        return best
+    gains = (cosines[best] - cosines[default]).dropna()
+    reach = margin(gains.std(ddof=1) / np.sqrt(len(gains)), len(gains))
+    return best if gains.mean() > max(reach, LEAST_GAIN) else default

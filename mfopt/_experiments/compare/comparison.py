@@ -1,0 +1,192 @@
+"""What `compare` returns: the runs, and three views of them."""
+
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from validation import Noise
+
+from ..._problem import Goal, Space
+from ..._results.kinds import as_records
+from ..._support.files import csv_text, json_text
+from ..._support.folders import write_together
+from ..._support.types import Floats
+from ..._support.wording import counted, rounded, visible
+from .intervals import mean_interval, median_interval, share_interval, unseen_share
+from .judge import checkpoints
+from .trial import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = "mfopt-comparison"
+PLAIN_VERSION, FORMAT_VERSION = 1, 2  # the second is for steps, reals and choices
+DEFAULT_TOLERANCE = 0.05  # of the starts' median gap
+_COPIED = ("fun", "stderr", "replications", "low_fidelity_calls", "simulated_points", "solver_seconds")
+
+
+class Comparison:
+    """The outcome of `compare`. docs/compare.md lists the columns of its tables.
+
+    A *gap* is how much worse a recommendation is than `best_value`, whether minimising or maximising. A run
+    *settles* at the cost after which its gap stays within `tolerance`. Intervals are at 95%.
+
+    A plan that misses a target has an infinite gap. The leader is then among the methods that meet the targets most
+    often, and the means are over the runs that meet them.
+
+    Attributes:
+        table: a row for each method: its mean final value, how far that is behind the leader's, and its settling.
+        runs: a row for each method and seed.
+        progress: the quartiles of each method's gap against cost.
+        solvability: the share of each method's runs that have settled, against cost.
+        best_value: the known optimum, or else the best value judged in any run.
+    """
+
+    def __init__(
+        self,
+        records: Sequence[Record],
+        budget: int,
+        maximize: bool,
+        best_value: float | None,
+        tolerance: float | None,
+        has_targets: bool = False,
+        space: Space | None = None,
+    ) -> None:
+        self.budget = budget
+        self._goal, self._has_targets, self._space = Goal(maximize), has_targets, space
+        self._records: dict[str, list[Record]] = {}
+        for record in records:
+            self._records.setdefault(record.method, []).append(record)
+        if best_value is None:
+            best_value = self._goal.best(value for record in records for value in record.values)
+        self.best_value = best_value
+        if tolerance is None:
+            finite = [gaps[np.isfinite(gaps)] for gaps in map(self._gaps, records)]
+            first = [gaps[0] for gaps in finite if len(gaps)]
+            tolerance = DEFAULT_TOLERANCE * float(np.median(first)) if first else 0.0
+        self.tolerance = tolerance
+        self.runs = pd.DataFrame([self._run_row(record) for runs in self._records.values() for record in runs])
+        self.table = self._table()
+        self.progress = pd.concat(map(self._progress, self._records), ignore_index=True)
+        self.solvability = pd.concat(map(self._solvability, self._records), ignore_index=True)
+
+    def plot(self) -> "Figure":
+        """The progress curves beside the solvability profiles."""
+        from .plots import figure  # loads matplotlib
+
+        return figure(self.progress, self.solvability, self.tolerance, list(self._records))
+
+    def export(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the four tables as CSV, `comparison.png` and `comparison.json` into `folder`, and return it."""
+        tables = {f"{name}.csv": csv_text(getattr(self, name)) for name in ("table", "runs", "progress", "solvability")}
+        self.plot().savefig(picture := io.BytesIO(), format="png", dpi=130)
+        summary = {name: getattr(self, name) for name in ("budget", "best_value", "tolerance")}
+        if (space := self._space) is not None and not space.is_plain:
+            summary |= {
+                "format_version": FORMAT_VERSION,
+                "names": space.names,
+                "variables": as_records(space.variables),
+            }
+        text = json_text({"format": FORMAT, "format_version": PLAIN_VERSION} | summary)
+        return write_together(folder, {**tables, "comparison.png": picture.getvalue(), "comparison.json": text})
+
+    def __repr__(self) -> str:
+        about_targets = ["met the targets"] * self._has_targets
+        rows = [["method", *about_targets, "mean final value", "behind the leader", "settled", "median cost to settle"]]
+        for row in self.table.to_dict("records"):
+            value, behind, costs = (
+                [row[name + end] for end in ("", "_low", "_high")] for name in ("value", "behind", "settled_at")
+            )
+            middle, low, high = (f"{cost:,.0f}" if np.isfinite(cost) else "never" for cost in costs)
+            settling = [f"{row['settled']} of {row['runs']}", f"{middle} [{low}, {high}]"]
+            met = [f"{row['met']} of {row['runs']}"] if self._has_targets else []
+            rows.append([visible(row["method"]), *met, _with_interval(*value), _with_interval(*behind), *settling])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        seeds = min(map(len, self._records.values()))
+        terms = f"Settled means within {self.tolerance:.4g} of {self.best_value:.6g} to the end."
+        if self._has_targets:
+            terms += " A plan that misses a target has not settled, and is left out of the means."
+            terms = terms if np.isfinite(self.best_value) else "No plan of any run met the targets."
+        heading = (
+            f"Budget {self.budget:,}. {terms} "
+            f"Intervals are at 95%. Those of means cannot allow for an outcome that {counted(seeds, 'seed')} did not "
+            f"show, which up to {unseen_share(seeds):.0%} of runs may have."
+        )
+        return "\n".join([heading, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)])
+
+    def _gaps(self, record: Record) -> Floats:
+        values = np.array(record.values)
+        with np.errstate(invalid="ignore"):  # the best value is infinite too, if no plan met the targets
+            return np.where(np.isinf(values), np.inf, self._goal.shortfall(values, self.best_value))
+
+    def _counts(self, record: Record) -> bool:
+        """Whether the run has a part in the means."""
+        return not self._has_targets or bool(np.isfinite(record.values[-1]))
+
+    def _settled_at(self, record: Record) -> float:
+        outside = np.flatnonzero(~(self._gaps(record) <= self.tolerance))
+        return [*record.costs, np.inf][outside[-1] + 1] if len(outside) else 0.0
+
+    def _run_row(self, record: Record) -> dict[str, Any]:
+        return {
+            "method": record.method,
+            "seed": record.seed,
+            "start": tuple(record.points[0]),
+            "x": tuple(record.points[-1]),
+            **({"met": self._counts(record)} if self._has_targets else {}),
+            "value": float(np.mean(record.outputs)),
+            "gap": self._gaps(record)[-1],
+            "settled_at": self._settled_at(record),
+            **{name: getattr(record, name) for name in _COPIED},
+        }
+
+    def _table(self) -> pd.DataFrame:
+        outputs = {
+            method: np.array(np.broadcast_arrays(*(record.outputs for record in runs)))
+            for method, runs in self._records.items()
+        }
+        counts = {method: np.array(list(map(self._counts, runs))) for method, runs in self._records.items()}
+        kept = {method: values[counts[method]] for method, values in outputs.items()}
+        shares = {method: chosen.mean() for method, chosen in counts.items()}
+        contenders = [method for method, share in shares.items() if share == max(shares.values())]
+        leader = min(contenders, key=lambda method: self._goal.loss(kept[method].mean()) if shares[method] else 0)
+        noise = Noise.of(values.mean(axis=0) for values in kept.values() if len(values) and np.isfinite(values).all())
+        rows = []
+        for method, runs in self._records.items():
+            costs, both = np.array([self._settled_at(record) for record in runs]), counts[method] & counts[leader]
+            with np.errstate(invalid="ignore"):
+                behind = self._goal.shortfall(outputs[method][both], outputs[leader][both])
+            intervals = [*mean_interval(kept[method], noise), *mean_interval(behind), *median_interval(costs)]
+            rows.append([method, len(runs), np.isfinite(costs).sum(), *intervals])
+        figures = [name + end for name in ("value", "behind", "settled_at") for end in ("", "_low", "_high")]
+        table = pd.DataFrame(rows, columns=["method", "runs", "settled", *figures])
+        if self._has_targets:
+            table["met"] = [chosen.sum() for chosen in counts.values()]
+            interval = share_interval(table["met"].to_numpy(float), table["runs"].to_numpy())
+            table["met_share"], table["met_share_low"], table["met_share_high"] = interval
+        return table
+
+    def _progress(self, method: str) -> pd.DataFrame:
+        costs = checkpoints(self.budget)
+        gaps = [self._gaps(run)[np.searchsorted(run.costs, costs, side="right") - 1] for run in self._records[method]]
+        lower, upper = np.quantile(gaps, 0.25, axis=0, method="lower"), np.quantile(gaps, 0.75, axis=0, method="higher")
+        quartiles = {"gap": np.median(gaps, axis=0), "lower_quartile": lower, "upper_quartile": upper}
+        return pd.DataFrame({"method": method, "cost": costs, **quartiles})
+
+    def _solvability(self, method: str) -> pd.DataFrame:
+        settled_at = np.sort([self._settled_at(record) for record in self._records[method]])
+        costs = np.unique(np.r_[0, settled_at[np.isfinite(settled_at)], self.budget])
+        share, low, high = share_interval(np.searchsorted(settled_at, costs, side="right") * 1.0, len(settled_at))
+        return pd.DataFrame({"method": method, "cost": costs, "share": share, "share_low": low, "share_high": high})
+
+
+def _with_interval(centre: float, low: float, high: float) -> str:
+    if np.isnan(centre):
+        return "-"
+    shown = [rounded(figure, high - centre) for figure in (centre, low, high)]
+    return "{} [{}, {}]".format(*shown) if high > low else shown[0]

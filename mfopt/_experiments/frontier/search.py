@@ -1,0 +1,188 @@
+"""A retrospective search for the efficient plans, with all replications on one sample path.
+
+The plans on the front have the same number of replications, which doubles from round to round. Within a round, plans
+near the front and a few far from it are tried on two. A plan's replications are doubled for as long as its paired
+difference from the nearest plan on the front leaves it a chance, so most plans never get many, and none is wasted.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._problem.lattice import Region, distinct, feasible_moves, sample_uniform, snap, switches
+from ..._support.types import Floats, Ints, Point, as_point
+from . import pillars
+from .dominance import are_unbeaten, efficient, thinned
+
+MOST_PLANS = 60
+FIRST_SIZE = 2
+HOPE_SDS = 1.5
+CHECKS = 4
+NEIGHBOURS_SHARE = 8  # a neighbour of the front has at least an eighth of its replications, however bad it seems
+WAVE, RACED, FAR_POINTS, PART = 60, 40, 24, 12
+STALLS = 2  # waves that add nothing, after which a round ends
+
+Sampler = Callable[[Ints, int], Floats]
+"""Shape (points, replications, 2 + limits): the two losses, then each excess over a limit. It is inf if infeasible."""
+
+
+class FrontSearch:
+    """Attributes: `front` has the efficient plans so far, each with `size` replications."""
+
+    def __init__(
+        self, sample: Sampler, region: Region, rng: np.random.Generator, on_change: Callable[[], None], part: int = PART
+    ) -> None:
+        self._sample, self._region, self._rng, self._on_change = sample, region, rng, on_change
+        self._part = part
+        self._rows: dict[Point, Floats] = {}
+        self._pillars = np.empty((0, region.dimension), dtype=np.int64)
+        self._neighbours: dict[Point, Ints] = {}
+        self.front, self.size, self._spent = np.empty((0, region.dimension), dtype=np.int64), 0, 0
+
+    def begin(self, points: Ints, size: int) -> None:
+        self.size, self._weights = size, pillars.weights([], size)
+        self._top_up(points, size)
+        self._rank()
+
+    def deepen(self, allowance: float, may_weight: bool) -> None:
+        """Give the front more replications: twice as many, or as many as `allowance` pays for."""
+        wanted = min(self.size // pillars.STREAMS_A_PILLAR, pillars.MOST_PILLARS) * may_weight
+        rows = np.array([self._rows[as_point(x)][: self.size] for x in self.front])
+        chosen = distinct(np.vstack([self._pillars, self.front[pillars.most_telling(rows, wanted)]]))[:wanted]
+        for supports in (chosen, self._pillars):
+            needs = {as_point(x): 1 for x in self.front} | {as_point(x): pillars.DEPTH for x in supports}
+            held = sum(min(len(self._rows[x]), depth * self.size) for x, depth in needs.items())
+            if (size := int(min((allowance + held) // sum(needs.values()), 2 * self.size))) > self.size:
+                self._top_up(self.front, size)
+                self._top_up(supports, pillars.DEPTH * size)
+                self._pillars = supports[[np.isfinite(self._rows[as_point(x)][0, 0]) for x in supports]]
+                self.size = size
+                self._weights = pillars.weights([self._rows[as_point(x)] for x in self._pillars], size)
+                return self._rank()
+        return None
+
+    def means(self, x: Point) -> Floats:
+        """Of a plan that has had `size` replications."""
+        return self._means([x])[0]
+
+    def _means(self, points: list[Point]) -> Floats:
+        """A weighted mean is kept within the values seen."""
+        rows = np.array([self._rows[x][: self.size] for x in points])
+        return np.clip(self._weights @ rows, rows.min(axis=1), rows.max(axis=1))
+
+    def improve(self, allowance: float) -> None:
+        """Search at the present size, until that finds nothing or has spent about `allowance`."""
+        stop_at, stalls = self._spent + allowance, 0
+        while len(self.front) and stalls < STALLS and self._spent < stop_at:
+            before, near = self.front, self._near()
+            # Every plan is screened on the same first streams. If those mislead, only a full look can show it.
+            ends = [self._neighbours[as_point(x)] for x in self.front[[0, -1]]]
+            self._top_up(np.vstack([self._rng.permutation(each)[:CHECKS] for each in (*ends, near)]), self.size)
+            due = near[[self._count(x) < max(self.size // NEIGHBOURS_SHARE, 1) for x in near]]
+            self._top_up(due[:WAVE], self._screening_size)
+            self._rank()
+            self._top_up(self._far(), min(FIRST_SIZE, self.size))
+            self._race(stop_at)
+            stalls = stalls + 1 if np.array_equal(before, self.front) and len(due) <= WAVE else 0
+
+    def offer(self, points: Ints) -> None:
+        """Try these plans too."""
+        self._top_up(points, self._screening_size)
+        self._race(np.inf, among=points)
+
+    def sizes(self) -> dict[Point, int]:
+        """The replications of each plan that the simulator has accepted."""
+        return {x: len(rows) for x, rows in self._rows.items() if np.isfinite(rows[0, 0])}
+
+    @property
+    def _screening_size(self) -> int:
+        return min(max(self.size // NEIGHBOURS_SHARE, FIRST_SIZE), self.size)
+
+    def _race(self, stop_at: float, among: Ints | None = None) -> None:
+        self._rank()
+        while self._spent < stop_at and len(hopeful := self._hopeful(among)[:RACED]):
+            counts = np.array([self._count(x) for x in hopeful])
+            for count in np.unique(counts):
+                self._top_up(hopeful[counts == count], min(2 * int(count), self.size))
+            self._rank()
+
+    def _count(self, x: Ints) -> int:
+        return len(self._rows.get(as_point(x), ()))
+
+    def _top_up(self, points: Ints, size: int) -> None:
+        """In parts, so that the end of an allowance still pays for some."""
+        points = distinct(points[[self._count(x) < size for x in points]])
+        for part in np.array_split(points, -(-len(points) // self._part)) if len(points) else ():
+            rows = self._sample(part, size)
+            self._spent += sum(size - self._count(x) for x in part)
+            self._rows.update(zip(map(as_point, part), rows, strict=True))
+
+    def _rank(self) -> None:
+        full = [x for x, size in self.sizes().items() if size >= self.size]
+        front = self.front[:0]
+        if full:
+            scores = _scores(self._means(full))
+            best = efficient(scores)
+            self._efficient = scores[best]
+            front = np.array(full)[best[thinned(self._efficient, MOST_PLANS)]]
+        if not np.array_equal(front, self.front):
+            self.front = front
+            self._on_change()
+
+    def _hopeful(self, among: Ints | None) -> Ints:
+        """The plans with fewer replications that may yet prove efficient, those nearest to the front first."""
+        sizes = self.sizes()
+        entrants = sizes if among is None else map(as_point, among)
+        points = np.array([x for x in entrants if sizes.get(x, self.size) < self.size])
+        if not len(points) or not len(self.front):
+            return self.front[:0]
+        distances = (((points[:, None] - self.front) / self._region.natural_widths(self.front[0])) ** 2).sum(axis=2)
+        means, hopes = self._means(list(map(as_point, self.front))), []
+        for x, anchor in zip(points, distances.argmin(axis=1), strict=True):
+            rows = self._rows[as_point(x)]
+            differences = rows - self._rows[as_point(self.front[anchor])][: len(rows)]
+            doubt = differences.std(axis=0, ddof=1) * np.sqrt(1 / len(rows) - 1 / self.size)
+            hopes.append(means[anchor] + differences.mean(axis=0) - HOPE_SDS * doubt)
+        order = np.argsort(distances.min(axis=1), kind="stable")
+        return points[order[are_unbeaten(_scores(np.array(hopes)), self._efficient)[order]]]
+
+    def _near(self) -> Ints:
+        """In random order: the front's neighbours, and the plans between and beyond successive plans on it."""
+        for x in self.front:
+            if as_point(x) not in self._neighbours:
+                self._neighbours[as_point(x)] = np.vstack(
+                    [x + feasible_moves(self._region, x), switches(self._region, x)]
+                )
+        steps = np.diff(self.front, axis=0)
+        lines = np.vstack([self.front[:-1] + steps / 2, self.front[:-1] - steps, self.front[1:] + steps])
+        # One plan's step to the next may serve its other neighbour too, which makes a swap.
+        crossed = self.front[:-2] + steps[1:]
+        origins = np.vstack([self.front[:-1], self.front[:-1], self.front[1:], self.front[:-2]])
+        others = self._snapped(np.vstack([lines, crossed]), origins)
+        return self._rng.permutation(
+            distinct(np.vstack([others, *(self._neighbours[as_point(x)] for x in self.front)]))
+        )
+
+    def _far(self) -> Ints:
+        """Plans of the front with one variable drawn afresh or with all of them scaled, and a few from anywhere."""
+        rng, region = self._rng, self._region
+        origins = self.front[rng.integers(len(self.front), size=FAR_POINTS)]
+        draws = sample_uniform(region, FAR_POINTS, rng, self.front[rng.integers(len(self.front))])
+        kinds = rng.integers(6, size=(FAR_POINTS, 1))
+        is_redrawn = np.arange(region.dimension) == rng.integers(region.dimension, size=(FAR_POINTS, 1))
+        points = np.where(
+            kinds == 0, origins * rng.lognormal(0, 0.3, (FAR_POINTS, 1)), np.where(is_redrawn, draws, origins)
+        )
+        return distinct(self._snapped(np.where(kinds == 1, draws, points), np.where(kinds == 1, draws, origins)))
+
+    def _snapped(self, targets: Floats, origins: Ints) -> Ints:
+        """Each with the labels of its own origin."""
+        points, is_left = origins.copy(), np.ones(len(origins), dtype=bool)
+        for origin in np.vstack([self.front[0], origins]):
+            if (is_own := is_left & self._region.grid.has_labels_of(origin, origins)).any():
+                points[is_own], is_left = snap(self._region, targets[is_own], origin), is_left & ~is_own
+        return points
+
+
+def _scores(means: Floats) -> Floats:
+    return np.column_stack([means[:, :2], means[:, 2:].clip(0).sum(axis=1)])

@@ -1,0 +1,137 @@
+"""The driver that `solve` and `Optimizer` share: let a solver search, then estimate its answer afresh."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._evaluation import ESTIMATE_PATH, Evaluator, Reason, Stop
+from .._evaluation.streams import path_offset, solver_stream
+from .._problem.lattice import find_start, sample_uniform
+from .._results.alternatives import tabulate_alternatives
+from .._results.data import HISTORY_COLUMNS
+from .._results.diagnostics import tabulate, tabulate_by_output, typed_table
+from .._search.conduct import conduct
+from .._search.description import described, parts_of
+from .._search.proof import Proof
+from .._search.registry import fitted_data
+from .._search.run import Run, Solver
+from .._search.units import in_codes, in_units
+from .._support.errors import Infeasible, SimulationError
+from .._support.types import as_point
+from .ending import INTERRUPTED, Ending, Reserve, conclude, refused_start
+from .history import History
+from .inheritance import inherit
+from .message import message
+from .model_values import model_values
+from .outputs import named_values, tabulate_outputs
+from .request import Request
+from .result import Result
+from .stopping import Progress, StoppingRules
+from .value import value_of
+
+START_ATTEMPTS = 50
+
+
+def drive(
+    request: Request, evaluator: Evaluator, rules: StoppingRules, watch: Callable[[Progress], None] = lambda _: None
+) -> Result:
+    """The whole of a run, wherever the evaluator's replications come from. `watch` is called before each batch."""
+    problem, solver, budget, confidence = request.problem, request.solver, request.budget, request.confidence
+    space, observations, assessment = problem.space, request.observations, request.new_assessment()
+    settings = described(solver) | ({"batch_size": evaluator.batch_size} if evaluator.batch_size > 1 else {})
+    fitted = [data for part in parts_of(solver) for data in fitted_data(part, problem)]
+    evaluator.path_offset = path_offset([*filter(None, [observations]), *fitted])
+    rng = solver_stream(evaluator.seed)
+    start = find_start(problem.region, rng) if request.start is None else request.start
+    history, ending = History(evaluator, start), Ending(assessment is not None, bool(problem.targets))
+    earlier = observations and in_codes(observations, space)
+    run = Run(evaluator, problem.region, start, rng, history.recommend, earlier=earlier, assessment=assessment)
+    if assessment is not None:  # no other method would learn from them
+        run = dataclasses.replace(run, inherited=inherit(evaluator, start))
+
+    def watched() -> Progress:
+        watch(progress := history.progress(budget, rules.seconds, assessment.gap if assessment else math.nan))
+        return progress
+
+    evaluator.before_batch = lambda: rules.check(watched(), _ending_seconds(evaluator, ending))
+    try:
+        with evaluator.budget.capped(budget - ending.held_back(budget)):
+            reason = _search(solver, run, may_move_start=request.start is None)
+        evaluator.before_batch = watched
+        reserve = ending.after(reason, budget, evaluator.budget.spent)
+        x, reason = conclude(evaluator, history, assessment, reserve, reason)
+    except Stop as stop:  # no worker is left for the final estimate
+        x, reason = conclude(evaluator, history, None, Reserve(0), stop.reason)
+    except SimulationError as error:
+        file = store.path if (store := evaluator.runner.store) and store.has_file else None
+        kept = "" if file is None else f" The finished replications are in {file}; run again to resume."
+        error.add_note(f"The best point so far was x = {space.plan(history.latest.x)}.{kept}")
+        raise
+    data, values = evaluator.observations(), named_values(evaluator)
+    proof = (assessment and assessment.proof_of(as_point(x))) or Proof.of(evaluator, x, ESTIMATE_PATH, confidence)
+    value = value_of(evaluator, x, proof.path, data, is_short=reason.status == "converged")
+    outputs = tabulate_outputs(evaluator, x, np.array(history.rows[0].x), values, proof, confidence)
+    assessment = assessment and assessment.of_answer(as_point(x), value.fun, reason.status == "converged")
+    said = message(reason, evaluator, x, data, value, assessment, outputs, confidence)
+
+    tables = tabulate_by_output if problem.targets else tabulate
+    diagnostics = tables(run.log, space, problem.goal)
+    return Result(
+        x=space.decode(x),
+        fun=value.fun,
+        stderr=value.stderr,
+        fresh_replications=value.fresh_replications,
+        gap=assessment.gap if assessment else math.nan,
+        tolerance=assessment.tolerance.at(value.fun) if assessment and assessment.tolerance else math.nan,
+        confidence=confidence,
+        alternatives=tabulate_alternatives(assessment.alternatives if assessment else [], problem, x),
+        outputs=outputs,
+        replications=evaluator.budget.replications,
+        low_fidelity_calls=evaluator.budget.low_fidelity_calls,
+        cost=min(float(evaluator.budget.spent), float(budget)),
+        status=reason.status,
+        message=said,
+        store_check=evaluator.store_check,
+        history=typed_table([(row.replications, row.cost, space.plan(row.x)) for row in history.rows], HISTORY_COLUMNS),
+        diagnostics=diagnostics,
+        observations=data and in_units(data, space),
+        output_values=values,
+        model_values=model_values(evaluator, solver, diagnostics),
+        replications_by_phase=dict(evaluator.budget.replications_by_phase),
+        names=problem.names,
+        bounds=tuple(zip(problem.lower.tolist(), problem.upper.tolist(), strict=True)),
+        variables=() if space.is_plain else space.variables,
+        objective=problem.goal.output,
+        labels=dict(problem.labels),
+        units=dict(problem.units),
+        maximize=problem.maximize,
+        method=solver.name,
+        settings=settings,
+        seed=evaluator.seed,
+        budget=budget,
+    )
+
+
+def _ending_seconds(evaluator: Evaluator, ending: Ending) -> float:
+    """How long the end of the run would take, if the search stopped now."""
+    each = evaluator.runner.seconds_each
+    return each * sum(ending.reserve(evaluator.budget.spent)) if math.isfinite(each) else 0.0
+
+
+def _search(solver: Solver, run: Run, may_move_start: bool) -> Reason:
+    """Run the solver to its end. A start that we chose and the simulator refuses is replaced."""
+    for _ in range(START_ATTEMPTS if may_move_start else 1):
+        try:
+            return conduct(solver, run)
+        except Stop as stop:
+            return stop.reason
+        except KeyboardInterrupt:
+            return INTERRUPTED
+        except Infeasible:
+            refused = as_point(run.start)
+            if may_move_start:
+                run = dataclasses.replace(run, start=sample_uniform(run.region, 1, run.rng, run.start)[0])
+                run.recommend(run.start)
+    raise refused_start(run.evaluator, refused)

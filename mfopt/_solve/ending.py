@@ -1,0 +1,98 @@
+"""The end of a run: a run-off, then replications of the answer that the search never saw."""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from .._evaluation import ESTIMATE_PATH, BudgetExhausted, Evaluator, Reason
+from .._search.assessment import Assessment
+from .._support.errors import SimulationError
+from .._support.types import Ints, Point
+from .history import History
+
+ESTIMATE_PHASE = "final estimate"
+INTERRUPTED = Reason("interrupted", "Interrupted; this is the best point so far.")
+GRACE_SECONDS = 3.0  # the longest that someone who pressed Ctrl-C is asked to wait for an estimate
+SHORT_RUN = 150  # a run that stops sooner still ends as one of this length does, unless time is short
+
+
+class Reserve(NamedTuple):
+    """The replications kept for the end of a run."""
+
+    estimate: int
+    run_off: int = 0
+
+
+class Ending(NamedTuple):
+    """What the end of a run has to do."""
+
+    has_run_off: bool
+    has_targets: bool = False
+
+    def reserve(self, budget: float) -> Reserve:
+        """2% for the estimate and 3% for the run-off, but enough for a standard error and never over a fifth in all.
+
+        What is left never falls as the budget grows, so a longer run passes through all of a shorter one's search.
+        A verdict on targets takes the whole fifth.
+        """
+        whole = int(budget)
+        if self.has_targets:
+            return Reserve(0, whole // 5) if self.has_run_off else Reserve(whole // 5)
+        estimate = min(max(whole // 50, 30), whole // 5, 1000)
+        if not self.has_run_off:
+            return Reserve(estimate)
+        total = min(max(whole // 20, 60), whole // 5, 2000)
+        estimate = min(estimate, max(math.ceil(0.6 * total), 4))
+        return Reserve(estimate, total - estimate)
+
+    def held_back(self, budget: int) -> int:
+        """A solver that proves its own plans knows best what that takes, and keeps it back itself."""
+        return 0 if self.has_targets and self.has_run_off else sum(self.reserve(budget))
+
+    def after(self, reason: Reason, budget: int, spent: float) -> Reserve:
+        """A run that stops early has an ending in proportion to what it has spent."""
+        if reason.status not in ("budget", "finished"):
+            budget = min(budget, max(int(spent), 10 if reason.status == "time" else SHORT_RUN))
+        return self.reserve(budget)
+
+
+def conclude(
+    evaluator: Evaluator, history: History, assessment: Assessment | None, reserve: Reserve, reason: Reason
+) -> tuple[Ints, Reason]:
+    """The latest recommendation that the simulator accepts, once it has had its fresh replications."""
+    size, spent = reserve.estimate, evaluator.budget.spent
+    if assessment is not None and assessment.finish is not None:
+        try:
+            with evaluator.budget.capped(0 if reason == INTERRUPTED else reserve.run_off), suppress(BudgetExhausted):
+                assessment.finish()
+        except KeyboardInterrupt:
+            reason = INTERRUPTED
+    if assessment is not None and assessment.proof_of(history.latest.x):
+        size = 0
+    elif reason.status == "budget" or not size:
+        size = max(sum(reserve) - math.ceil(evaluator.budget.spent - spent), 0)
+    if reason == INTERRUPTED and size * evaluator.runner.seconds_each > GRACE_SECONDS:
+        size = 0
+    for row in reversed(history.rows.copy()):
+        x = np.array(row.x)
+        try:
+            affordable = min(size, int(evaluator.budget.remaining))
+            evaluator.sample(x[None], affordable, path=ESTIMATE_PATH, phase=ESTIMATE_PHASE)
+        except KeyboardInterrupt:
+            reason, size = INTERRUPTED, 0
+        except SimulationError:
+            if reason != INTERRUPTED:  # Ctrl-C also reaches the processes of a user's own pool
+                raise
+        if evaluator.feasible(x[None])[0]:
+            history.recommend(x)
+            return x, reason
+    raise refused_start(evaluator, history.rows[0].x)
+
+
+def refused_start(evaluator: Evaluator, start: Point) -> Exception:
+    if failure := evaluator.runner.written_off.get(start):
+        return SimulationError(f"{failure}\nThat is the start, and no other point is left to go on from.")
+    plan = evaluator.problem.space.plan(start)
+    return ValueError(f"The simulator declared the start x0 = {plan} infeasible. Give an x0 that it accepts.")

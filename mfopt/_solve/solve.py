@@ -1,0 +1,93 @@
+"""`solve`: one search, with a simulator that Python can call."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Literal
+
+from metamodels import Observations
+
+from .._evaluation.execution import DEFAULT_RETRIES, Execution
+from .._problem import PointLike, Problem
+from .._search.assessment import DEFAULT_CONFIDENCE
+from .._search.run import Solver
+from .._solvers import DEFAULT_METHOD
+from .drive import drive
+from .request import Request
+from .result import Result
+from .stopping import Progress, StoppingRules
+
+
+def solve(
+    problem: Problem,
+    x0: PointLike | None = None,
+    *,
+    budget: int,
+    seed: int | None = None,
+    method: str | Solver = DEFAULT_METHOD,
+    tolerance: float | str | None = None,
+    confidence: float = DEFAULT_CONFIDENCE,
+    observations: Observations | None = None,
+    time_limit: float | None = None,
+    patience: int | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    batch_size: int = 1,
+    store: str | os.PathLike[str] | None = None,
+    recheck: int | None = None,
+    retries: int = DEFAULT_RETRIES,
+    timeout: float | None = None,
+    on_failure: Literal["stop", "infeasible"] = "stop",
+) -> Result:
+    """Search for the best feasible point of `problem`. Ctrl-C ends the search, and returns the best so far.
+
+    Args:
+        x0: a feasible start, of shape (d,) or by name. By default one is found, near the middle of the region.
+        budget: the most replications to run. The cost of cheap models and of the final estimate is included.
+        seed: makes the run repeatable. By default it is the store's, or is drawn; `Result.seed` reports it.
+        method: a solver's name, a configured solver such as `GatedRSpline(metamodel="autoregressive")`, or
+            a `solvers.Solver` of your own.
+        tolerance: stop once no nearby plan can be better by more than this: a number in the objective's units, or a
+            share of the objective such as "0.5%". By default the whole budget is spent.
+        confidence: of that claim, of `Result.gap`, of the verdicts on the targets, and of the intervals.
+        observations: earlier replications of this simulator, for the metamodel to start from.
+        time_limit: stop searching in time to end after about this many seconds.
+        patience: stop once the recommendation has not changed for this many replications.
+        callback: gets a `Progress` before each batch of replications; a true answer stops the search.
+        workers: the number of local processes to simulate in. The result does not depend on it.
+        executor: where to simulate instead: any `concurrent.futures.Executor`, or a Dask client.
+        batch_size: the fewest replications worth sending at once. Set it to the number of workers, and the default
+            method fills each batch with different points. Unlike that number, it can change the search.
+        store: a SQLite file that gets each replication as it ends. Running again with it resumes.
+        recheck: how many stored replications are first run again, outside the budget, to see that the simulator is
+            still the same. By default 8, and more if its code is known to have changed.
+        retries: how often a replication that fails is tried again, on the same random numbers and free of charge.
+        timeout: the seconds after which one replication counts as failed.
+        on_failure: what follows the last try: "stop" raises `SimulationError`, "infeasible" rules the point out.
+
+    Returns:
+        The answer `x`, shape (d,), with its value `fun` from fresh replications, why the search stopped, and its
+        record.
+
+    Raises:
+        SimulationError: A replication failed on its last try, and `on_failure` is "stop".
+
+    >>> problem = Problem(lambda x, rng: (x[0] - 7) ** 2 + rng.normal(), bounds=[(0, 50)])
+    >>> solve(problem, [40], budget=200, seed=1, method="rspline").x
+    array([7])
+    """
+    request = Request.checked("solve", problem, x0, budget, seed, method, tolerance, confidence, observations)
+    rules = StoppingRules(time_limit, patience, callback)
+    execution = Execution(
+        workers=workers,
+        executor=executor,
+        batch_size=batch_size,
+        store=store,
+        recheck=recheck,
+        retries=retries,
+        timeout=timeout,
+        on_failure=on_failure,
+    )
+    with execution.evaluator(problem, request.budget, request.seed, rules.deadline) as evaluator:
+        return drive(request, evaluator, rules)
