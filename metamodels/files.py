@@ -6,11 +6,25 @@ from collections.abc import Sequence
 from ._reading import columns
 from ._reading.cells import Cells
 from ._reading.names import plain
-from ._reading.sources import file_table
-from ._reading.text import read_text
+from ._reading.numbers import is_missing, possible_marks, shown_mark, to_number
+from ._reading.sources import DELIMITERS, file_table, text_rows
+from ._reading.text import encoding_of, read_text
 from ._types import Floats
 
-__all__ = ["Cells", "read_points", "read_text", "require_version"]
+__all__ = [
+    "DELIMITERS",
+    "Cells",
+    "encoding_of",
+    "is_missing",
+    "plain",
+    "possible_marks",
+    "read_points",
+    "read_text",
+    "require_version",
+    "shown_mark",
+    "text_rows",
+    "to_number",
+]
 
 
 def read_points(
@@ -33,7 +47,7 @@ def read_points(
         OSError: The file cannot be opened.
         ValueError: It is not a table, or lacks one of the columns or a number in them.
     """
-    table = file_table(file, {plain(name) for name in names}, sheet, encoding)
+    table = file_table(file, names, sheet, encoding)
     return columns.read_points(table, names, decimal, summary_rows)
 
 

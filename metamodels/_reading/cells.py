@@ -3,12 +3,8 @@
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
-
-import numpy as np
 
 from .._types import Floats
-from .names import plain
 from .numbers import is_missing, read_numbers, rough_numbers
 from .sources import file_table
 from .summaries import data_rows
@@ -32,7 +28,7 @@ class Cells:
         sheet: str | None = None,
         encoding: str | None = None,
     ) -> None:
-        self._table = file_table(file, {plain(name) for name in expected}, sheet, encoding)
+        self._table = file_table(file, expected, sheet, encoding)
         for note in self._table.notes:
             warnings.warn(note, stacklevel=2)
 
@@ -56,14 +52,8 @@ class Cells:
 
     def numbers(self, names: Sequence[str], decimal: str | None = None) -> dict[str, Floats]:
         """These columns, read with one decimal mark. A cell that holds no number is NaN."""
-        table, places = self._table, [self._table.find(name) for name in names]
-        rough_numbers(table, decimal)  # refuses a mark that there is not
-        has_none = np.isnan(rough_numbers(table, ".")) & np.isnan(rough_numbers(table, ","))
-        columns: list[Sequence[str]] = [
-            ["" if is_none else cell for cell, is_none in zip(cells, has_none[:, j].tolist(), strict=True)]
-            for j, cells in enumerate(table.columns)
-        ]
-        return dict(zip(names, read_numbers(replace(table, columns=columns), places, decimal).T, strict=True))
+        values = read_numbers(self._table, list(map(self._table.find, names)), decimal, words=True)
+        return dict(zip(names, values.T, strict=True))
 
     def drop_summaries(self, names: Sequence[str], decimal: str | None = None) -> None:
         """Leave out, with a warning, the rows that sum up or average these columns."""

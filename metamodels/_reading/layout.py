@@ -53,7 +53,7 @@ def laid_out(rows: list[Row], expected: Collection[str], source: str, unit: str,
     for _, cells in body:
         cells.extend([""] * (len(names) - len(cells)))
     columns: list[Sequence[Any]] = list(zip(*(cells for _, cells in body), strict=True))
-    return Table(names, columns, source, unit, [number for number, _ in body], delimiter, notes)
+    return Table(names, columns, source, unit, [number for number, _ in body], delimiter, notes).without_blank_columns()
 
 
 def _without(rows: list[Row], unwanted: list[Row]) -> list[Row]:
@@ -82,8 +82,13 @@ def _has_row_names(body: list[Row], width: int, delimiter: str) -> bool:
     return len(firsts) == len(body) > 1 and are_names and not could_be_decimal_commas
 
 
+def column_name(cell: str) -> str:
+    """Without the quote that keeps a spreadsheet from taking it for a formula."""
+    return " ".join(_FORMULA_GUARD.sub("", cell).split())
+
+
 def _names(cells: list[str]) -> list[str]:
-    return [" ".join(_FORMULA_GUARD.sub("", cell).split()) for cell in [cells[0].removeprefix("# "), *cells[1:]]]
+    return list(map(column_name, [cells[0].removeprefix("# "), *cells[1:]]))
 
 
 def _header_position(rows: list[list[str]], expected: Collection[str], source: str) -> int:

@@ -12,6 +12,7 @@ from .names import plain, words
 MAX_BYTES = 100_000_000
 MAX_CELLS = 10_000_000
 MOST_LISTED = 12
+UNSAVED = "(a formula with no saved value)"  # in place of its cell
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 
@@ -39,6 +40,16 @@ class Table:
     def place(self, *rows: int) -> str:
         return place(self.source, self.unit, [self.labels[row] for row in rows])
 
+    def quote(self, row: int, column: int) -> str:
+        return f"{self.place(row)}: {self.names[column]!r} is {str(self.columns[column][row])!r:.60}"
+
+    def require_saved(self, row: int, column: int) -> None:
+        if self.columns[column][row] == UNSAVED:
+            raise ValueError(
+                f"{self.place(row)}: {self.names[column]!r} is a formula with no saved value. Open the workbook in a "
+                "spreadsheet and save it again, or write the value in its place."
+            )
+
     def title(self, column: int) -> str:
         """A column's name, with its position if the name does not tell it from the others."""
         name = self.names[column]
@@ -57,6 +68,12 @@ class Table:
         if len(found) > 1:
             raise ValueError(f"{self.source} has {len(found)} columns named {name!r}. Give each its own name.")
         return found[0]
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        return replace(self, names=[self.names[j] for j in columns], columns=[self.columns[j] for j in columns])
+
+    def without_blank_columns(self) -> "Table":
+        return self.select([j for j, name in enumerate(self.names) if name or any(map(str, self.columns[j]))])
 
     def take(self, rows: np.ndarray) -> "Table":
         def picked(cells: Sequence[Any]) -> Any:

@@ -1,13 +1,10 @@
 """Reading back a CSV table of ours, also after a spreadsheet has sorted it or saved it in its own way."""
 
-import csv
-import io
 import json
 import math
 import re
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from hashlib import blake2b
 from numbers import Integral
 from pathlib import Path
@@ -15,13 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from metamodels.files import DELIMITERS, is_missing, plain, possible_marks, shown_mark, text_rows, to_number
+
 from .._problem import Choice, Real, Space, Variable
 from .._support.files import encoded, unescape_cell
 from .._support.formats import read_own_file
 
 Row = list[Any]
 
-DELIMITERS = ",;\t"
 MARK_LENGTH = 8
 # As spreadsheets write them in the commoner languages.
 _TRUE = {"true", "1", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "sant", "sand", "tosi", "prawda"}
@@ -39,8 +37,12 @@ class Sheet(NamedTuple):
 def read_table(path: Path, header: Sequence[str], kinds: Sequence[str], space: Space) -> Sheet:
     """Each of the `kinds` is the name of a dtype, or "point" for a list with a number for each variable."""
     delimiter, found, lines = _header_and_lines(read_own_file(path), header)
-    figures = [cell for cells in lines.values() for cell, kind in zip(cells, kinds, strict=True) if kind == "float64"]
-    mark, rows = _decimal_mark(figures, delimiter), []
+    figures = [j for j, kind in enumerate(kinds) if kind in ("float64", "int64")]
+    numbers = [cells[j] for cells in lines.values() for j in figures]
+    mark = shown_mark(numbers)
+    if mark is None and delimiter != ";" and "," not in "".join(numbers):  # as we wrote it
+        mark = "."
+    rows = []
     for number, cells in lines.items():
         try:
             rows.append([_value(cell, kind, mark, space) for cell, kind in zip(cells, kinds, strict=True)])
@@ -90,19 +92,14 @@ def _mark(row: Iterable[Any]) -> str:
 def _header_and_lines(text: str, header: Sequence[str]) -> tuple[str, list[str], dict[int, list[str]]]:
     """The delimiter, the header as it is spelt, and each line's cells of our columns. A sort can move the header."""
     for delimiter in DELIMITERS:
-        with suppress(csv.Error):
-            lines = dict(_filled_lines(text, delimiter))
-            for top, names in lines.items():
-                if places := _places(names, header):
-                    del lines[top]
-                    rows = {number: _picked(number, cells, places, len(names)) for number, cells in lines.items()}
-                    return delimiter, [names[j] for j in places], rows
+        lines = {number: cells for number, cells in text_rows(text, delimiter) if any(map(str.strip, cells))}
+        for top, names in lines.items():
+            if len(names) >= len(header) and (places := _places(names, header)):
+                titles = [number for number, cells in lines.items() if number < top and sum(map(bool, cells)) < 3]
+                body = (number for number in lines if number != top and number not in titles)
+                rows = {number: _picked(number, lines[number], places, len(names)) for number in body}
+                return delimiter, [names[j] for j in places], rows
     raise ValueError(f"its first line must name the columns {', '.join(header[:3])} and so on")
-
-
-def _filled_lines(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
-    return [(reader.line_num, cells) for cells in reader if any(map(str.strip, cells)) and cells[0][:4] != "sep="]
 
 
 def _picked(number: int, cells: list[str], places: list[int], width: int) -> list[str]:
@@ -113,17 +110,13 @@ def _picked(number: int, cells: list[str], places: list[int], width: int) -> lis
 
 def _places(cells: list[str], header: Sequence[str]) -> list[int] | None:
     """Where each column is, if this is the header. One whose name a spreadsheet may have rewritten goes by position."""
-    found, names = [_comparable(unescape_cell(cell)) for cell in cells], list(map(_comparable, header))
-    pairs = zip(found, names, header, strict=False)
-    if len(found) >= len(names) and all(f == n or (f not in names and _is_fragile(name)) for f, n, name in pairs):
-        return list(range(len(names)))
-    if len(set(names)) == len(names) and all(found.count(name) == 1 for name in names):
-        return [found.index(name) for name in names]
+    for form in (str.strip, plain):
+        found, names = [form(unescape_cell(cell)) for cell in cells], [form(encoded(name).decode()) for name in header]
+        if all(f == n or (f not in names and _is_fragile(n)) for f, n in zip(found, names, strict=False)):
+            return list(range(len(names)))
+        if len(set(names)) == len(names) and all(found.count(name) == 1 for name in names):
+            return [found.index(name) for name in names]
     return None
-
-
-def _comparable(name: str) -> tuple[bytes, ...]:
-    return tuple(encoded(name).split())
 
 
 def _is_fragile(name: str) -> bool:
@@ -131,32 +124,24 @@ def _is_fragile(name: str) -> bool:
     return not name.isascii() or bool(re.search(r"\d", name)) or name.lower() in _TRUE | _FALSE
 
 
-def _decimal_mark(figures: list[str], delimiter: str) -> str:
-    """Beside a point a comma sets off thousands, as it may in 1,234 unless there are semicolons. Those are refused."""
-    commas = [cell.strip() for cell in figures if "," in cell]
-    is_unclear = delimiter != ";" and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas)
-    return "." if not commas or is_unclear or any("." in cell for cell in figures) else ","
-
-
-def _value(cell: str, kind: str, mark: str, space: Space) -> Any:
+def _value(cell: str, kind: str, mark: str | None, space: Space) -> Any:
     if kind == "object":
         return _text(cell)
     if kind == "point":
         return read_plan(json.loads(cell), space)
     word = cell.strip()
-    if kind == "int64":
-        if not (whole := re.fullmatch(r"([-+]?\d+)([.,]00?)?", word)):
-            raise ValueError(f"{cell!r} is not a whole number in plain digits")
-        return int(whole[1])
     if kind == "bool":
         if word.lower() not in _TRUE | _FALSE:
             raise ValueError(f"{cell!r} is neither True nor False")
         return word.lower() in _TRUE
-    if word in _UNKNOWN_NAME:
-        return -math.inf
-    if mark == "." and "," in word:
-        raise ValueError(f"{cell!r} may have a mark between thousands; save numbers with none")
-    return float(word.replace(mark, ".") or "nan")
+    if mark is None and possible_marks(word):
+        raise ValueError(f"the mark in {cell!r} could set off decimals or thousands")
+    value = -math.inf if word in _UNKNOWN_NAME else to_number(word, mark or ".")
+    if kind == "int64" and (not value.is_integer() or "e" in word.lower()):  # 1.23E+09 has lost digits
+        raise ValueError(f"{cell!r} is not a whole number in plain digits")
+    if math.isnan(value) and not is_missing(word):
+        raise ValueError(f"{cell!r} is not a number, or is not written like the others")
+    return value if kind != "int64" else int(word if word.isdecimal() else value)
 
 
 def _text(cell: str) -> str:

@@ -1,7 +1,5 @@
 """Reading what a program printed last: a number, a JSON object, or a header and a row."""
 
-import codecs
-import csv
 import json
 import math
 import os
@@ -9,12 +7,12 @@ import re
 from collections import Counter
 from typing import IO
 
+from metamodels.files import DELIMITERS, encoding_of, is_missing, possible_marks, shown_mark, text_rows, to_number
+
 from .._problem import Reading
 from .._support.errors import Infeasible
 
 MAX_BYTES = 1_000_000
-_MISSING = ("", "NA", "N/A", "NULL", "NONE")
-_WITH_COMMA = re.compile(r"[+-]?[\d.]*\d,[\d,.]+([eEdD][+-]?\d+)?")
 _RULE = "its output must end with a number, a JSON object, or a line of names and a line of numbers"
 _USE_POINT = "Print numbers with a decimal point and no thousands separator, as most programs do with LC_ALL=C"
 
@@ -25,14 +23,12 @@ class Unreadable(Exception):
 
 def last_lines(file: IO[bytes]) -> list[str]:
     """Those that are not blank, of the last `MAX_BYTES`."""
-    file.seek(0)
-    encoding = _encoding(file.read(64))
     start = max(file.seek(0, os.SEEK_END) - MAX_BYTES, 0)
     file.seek(start + start % 2)
-    lines = file.read().decode(encoding, errors="replace").replace("\ufeff", "").splitlines()
-    if start and lines:
-        lines[0] = f"…{lines[0]}"  # so that the end of a line is not taken for the whole
-    return [line for line in lines if line.strip()]
+    data = re.sub(rb"(?s)\A([\x80-\xbf].)+", b"", file.read())  # the cut may fall inside a letter
+    text = data.decode(encoding_of(data), errors="replace").replace("\ufeff", "")
+    text = f"…{text}" if start else text  # so that the end of a line is not taken for the whole
+    return [line for line in re.sub(r"\x1b\[[\d;]*m|\x1a", "", text).splitlines() if line.strip()]  # less its colours
 
 
 def answer_in(lines: list[str]) -> Reading:
@@ -45,38 +41,18 @@ def answer_in(lines: list[str]) -> Reading:
     last = lines[-1].strip()
     if last.lower() == "infeasible":
         raise Infeasible
-    if (number := _number(last)) is not None:
-        return number
     if last.endswith("}"):
         return _json_object("\n".join(lines).rstrip())
     if len(lines) > 1 and (named := _table(lines[-2], lines[-1])):
         return named
-    if any(_WITH_COMMA.fullmatch(cell) for cell in re.split(r"[\s;]+", last)):
+    if any("," in cell and possible_marks(cell) for cell in re.split(r"[\s;]+", last)):
         raise Unreadable(
             f"printed {last!r:.80} last, where a comma may mark decimals, thousands or another output. {_USE_POINT}. "
             "Several outputs need a line with as many names just above them"
         )
-    raise Unreadable(f"printed {last!r:.80} last, but {_RULE}")
-
-
-def _encoding(start: bytes) -> str:
-    """PowerShell and other Windows programs write UTF-16, not always with a mark."""
-    if start.startswith(codecs.BOM_UTF16_LE) or start[1::2].count(0) > len(start) / 4:
-        return "utf-16-le"
-    if start.startswith(codecs.BOM_UTF16_BE) or start[::2].count(0) > len(start) / 4:
-        return "utf-16-be"
-    return "utf-8"
-
-
-def _number(text: str) -> float | None:
-    # Fortran writes a double's exponent with a D, and one of three digits with no letter.
-    text = re.sub(r"(?<=[\d.])[dD](?=[+-]?\d+$)", "e", text)
-    if re.fullmatch(r"[+-]?\d?\.\d+[+-]\d{3}", text):
-        text = f"{text[:-4]}e{text[-4:]}"
-    try:
-        return float(text)
-    except ValueError:
-        return None
+    if " " in last or (math.isnan(to_number(last)) and last.lower().lstrip("+-") != "nan"):
+        raise Unreadable(f"printed {last!r:.80} last, but {_RULE}")
+    return to_number(last)
 
 
 def _json_object(text: str) -> dict[str, float]:
@@ -97,29 +73,27 @@ def _json_object(text: str) -> dict[str, float]:
 
 
 def _table(header: str, row: str) -> dict[str, float] | None:
-    for separator in "\t;, ":
-        names, cells = _cells(header, separator), _cells(row, separator)
-        if len(names) != len(cells) or len(names) < 2 or any(_number(name) is not None for name in names):
+    for delimiter in DELIMITERS:
+        lines = [line.replace("\t", " ").strip() if delimiter == " " else line for line in (header, row)]
+        names, cells = ([cell.strip() for cell in next(text_rows(line, delimiter))[1]] for line in lines)
+        if len(names) != len(cells) or len(names) < 2 or not all(math.isnan(to_number(name)) for name in names):
             continue
-        if separator == ";" and not any("." in cell for cell in cells):  # as where the comma is the decimal mark
-            cells = [cell.replace(",", ".") if cell.count(",") == 1 else cell for cell in cells]
-        if unclear := next(filter(_WITH_COMMA.fullmatch, cells), None):
-            raise Unreadable(f"printed {unclear!r:.80}, where the comma may mark decimals or thousands. {_USE_POINT}")
-        values = [math.nan if cell.upper() in _MISSING else _number(cell) for cell in cells]
-        if separator == " " and None in values:  # any two sentences of one length would pass
+        mark = shown_mark(cells) or "."
+        values = {j: to_number(cell, mark) for j, cell in enumerate(cells)}
+        for j, cell in enumerate(cells):
+            # One row says too little to tell 1,234 from a number with decimals, or from two numbers.
+            if (marks := possible_marks(cell)) and (mark not in marks or (marks == ".," and mark not in cell)):
+                raise Unreadable(
+                    f"printed {cell!r:.80} for {names[j]!r:.80}, in a row where a comma may mark decimals or "
+                    f"thousands. {_USE_POINT}"
+                )
+            if math.isnan(values[j]) and not is_missing(cell.lstrip("-")):
+                del values[j]
+        if delimiter == " " and (len(values) < len(cells) or mark == ","):  # any two sentences of one length would pass
             continue
-        if pairs := [(name, value) for name, value in zip(names, values, strict=True) if name and value is not None]:
+        if pairs := [(names[j], value) for j, value in values.items() if names[j]]:
             return _by_name(pairs)
     return None
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = line.replace("\t", " ").strip()
-    try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-    except csv.Error:
-        return []
 
 
 def _by_name(pairs: list[tuple[str, float]]) -> dict[str, float]:

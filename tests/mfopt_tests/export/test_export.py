@@ -176,7 +176,7 @@ def test_audits_and_comparisons_are_replaced_whole_or_not_at_all(locked, tmp_pat
         ("history.csv", r"\n0,", "\n0.5,", "in line 2"),
         ("history.csv", r"(?s).*", "", "first line"),
         ("steps.csv", "x,to", "x,x", "must name the columns"),
-        ("history.csv", ",0.0,", ',"1,000",', "between thousands"),
+        ("history.csv", ",0.0,", ',"1,0,0",', "is not a number"),
         ("gradients.csv", "True|False", "maybe", "neither True nor False"),
         ("observations.csv", r"\n.*\n$", "\n", "rows, and summary.json states"),
         ("observations.csv", r",\d+\n$", "\n", "has 5 cells, not 6"),
