@@ -1,20 +1,24 @@
-import json
 import shutil
 from pathlib import Path
 
 import pytest
+from release.reading import read_json
 
 collect_ignore_glob = ["write.py", "v[0-9]*"]
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("v[0-9]*")), ids=lambda folder: folder.name)
+@pytest.fixture
 def release(request, tmp_path, monkeypatch):
-    """A copy of what a release wrote, since opening a store changes it. Commands run beside the copy."""
+    """A copy of what a release wrote, since opening a store changes it. Commands run beside the copy.
+
+    The release is the test's parameter, or else its module's `RELEASE`: v1 is mfopt 0.1.0, and v2 is 0.2.0.
+    """
     monkeypatch.chdir(tmp_path)
-    return shutil.copytree(request.param, tmp_path / "release")
+    name = getattr(request, "param", None) or request.module.RELEASE
+    return shutil.copytree(Path(__file__).parent / name, tmp_path / "release")
 
 
 @pytest.fixture
 def expected(release):
     """What the release itself made of those files."""
-    return json.loads((release / "expected.json").read_text(encoding="utf-8"))
+    return read_json(release / "expected.json")

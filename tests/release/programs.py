@@ -1,4 +1,4 @@
-"""What a user ran with the release. `write.py` stores the outcomes, and the tests run the same against those files.
+"""What a user ran with mfopt 0.1.0. Its outcomes are in v1, and the tests run the same against those files.
 
 Add to this file, but change nothing in it: the stored files are of exactly these problems and settings.
 """

@@ -3,8 +3,14 @@
 import csv
 import json
 import math
+import re
+import shutil
 import sqlite3
+import tempfile
 from contextlib import closing
+from pathlib import Path
+
+import pytest
 
 
 def read_json(file):
@@ -43,3 +49,36 @@ def keys(content, prefix=""):
     if isinstance(content, dict):
         return {key for name, item in content.items() for key in {prefix + name, *keys(item, f"{prefix}{name}.")}}
     return set()
+
+
+def python_program(page):
+    """The `python` blocks of a page of the manual, which run one after another."""
+    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), flags=re.S | re.M))
+
+
+def stored_values(store, with_final=True):
+    """(fidelity, value) for each row that has one, as `watching` notes calls. Path 0 is the final estimate's."""
+    with tempfile.TemporaryDirectory() as folder:  # opening a store would fold its log into it
+        for file in store.parent.glob(f"{store.name}*"):
+            shutil.copy(file, folder)
+        with closing(sqlite3.connect(Path(folder, store.name))) as connection:
+            rows = connection.execute("SELECT fidelity, value, path FROM replications ORDER BY rowid").fetchall()
+    return [
+        (fidelity, json.loads(value) if isinstance(value, str) else value)
+        for fidelity, value, path in rows
+        if value is not None and (with_final or path != 0)
+    ]
+
+
+def assert_same_table(table, file):
+    """Every column of the CSV file is in the DataFrame, with its values."""
+    for name, then in read_csv(file).items():
+        if table[name].dtype.kind == "f":
+            assert table[name].tolist() == pytest.approx([float(cell or "nan") for cell in then], nan_ok=True), name
+        else:
+            assert cells(table, [name])[name] == then, name
+
+
+def assert_same_answer(result, then):
+    assert (result.x.tolist(), result.seed, result.replications) == (then["x"], then["seed"], then["replications"])
+    assert (result.fun, result.stderr) == pytest.approx((then["fun"], then["stderr"]))

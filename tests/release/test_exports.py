@@ -12,6 +12,8 @@ from release.reading import cells, keys, read_csv, read_json
 import metamodels
 import mfopt
 
+RELEASE = "v1"
+
 
 def missing(old, new):
     """The files, columns and keys of the export in `old` that the one in `new` lacks."""

@@ -5,13 +5,18 @@ import tomllib
 import numpy as np
 import pytest
 from release import programs
+from release.v2 import programs as v2
 
 import mfopt
 
+RELEASE = "v1"
+STUDIES = [("v1", *study) for study in programs.STUDIES.items()] + [("v2", *study) for study in v2.STUDIES.items()]
+in_every_release = pytest.mark.parametrize("release", ["v1", "v2"], indirect=True)
 
-@pytest.mark.parametrize("name", programs.STUDIES)
-def test_a_study_gives_the_same_answer(release, expected, name):
-    result, then = programs.run_study(release / "studies" / name, *programs.STUDIES[name]), expected["studies"][name]
+
+@pytest.mark.parametrize(("release", "name", "options"), STUDIES, indirect=["release"])
+def test_a_study_gives_the_same_answer(release, expected, name, options):
+    result, then = programs.run_study(release / "studies" / name, *options), expected["studies"][name]
 
     assert (result.x.tolist(), list(result.names)) == (then["x"], then["names"])
     assert [list(pair) for pair in result.bounds] == then["bounds"]
@@ -29,6 +34,7 @@ def test_a_study_still_sets_up_its_method_and_cheap_models(release):
     assert result.cost > result.replications  # the noisy cheap model was called, and charged for
 
 
+@in_every_release
 def test_a_scenario_is_read_whole(release):
     written = tomllib.loads((release / "scenario.toml").read_text(encoding="utf-8"))
     scenario = mfopt.problems.Scenario.read(release / "scenario.toml")
@@ -39,6 +45,7 @@ def test_a_scenario_is_read_whole(release):
             np.testing.assert_array_equal(getattr(getattr(scenario, table), key), figure, f"{table}.{key}")
 
 
+@in_every_release
 def test_a_scenario_makes_the_same_problem(release, expected):
     """Were it another, every store of it would be refused."""
     problem = mfopt.problems.housing(release / "scenario.toml", plan="shaped", scale=20).problem

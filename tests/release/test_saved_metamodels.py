@@ -1,6 +1,7 @@
 """A release's saved metamodels load with their settings and data, and predict as they did.
 
-Only a GP's doubt may differ: with few expensive points it is wider, by the one term of `metamodels._gp.unseen`.
+Only the doubt of a GP from 0.1.0 may differ: with few expensive points it is wider,
+by the one term of `metamodels._gp.unseen`.
 """
 
 import json
@@ -8,15 +9,20 @@ import json
 import numpy as np
 import pytest
 from release import programs
+from release.v2 import programs as v2
 
 import metamodels
 
+MODELS = {"v1": programs.METAMODELS, "v2": v2.METAMODELS}
 
-@pytest.mark.parametrize("name", programs.METAMODELS)
-def test_a_saved_model_loads_whole(release, expected, name):
-    if name not in expected["metamodels"]:
-        pytest.skip("This model was added after that release.")
-    file, unfitted = release / f"metamodels/{name}.npz", programs.METAMODELS[name]()
+
+@pytest.mark.parametrize(
+    ("release", "name", "make"),
+    [pytest.param(tag, name, make, id=f"{tag}-{name}") for tag in MODELS for name, make in MODELS[tag].items()],
+    indirect=["release"],
+)
+def test_a_saved_model_loads_whole(release, expected, name, make):
+    file, unfitted = release / f"metamodels/{name}.npz", make()
     model = metamodels.load(file, physical=getattr(unfitted, "physical", None))
 
     assert type(model) is type(unfitted)
@@ -28,7 +34,7 @@ def test_a_saved_model_loads_whole(release, expected, name):
     for setting, value in header["settings"].items():
         np.testing.assert_array_equal(getattr(model, setting), value, setting)
 
-    if getattr(model, "_unseen", None):
+    if expected["mfopt"] == "0.1.0" and getattr(model, "_unseen", None):
         mean, covariance = model.mean(programs.POINTS), model.covariance(programs.POINTS)
         model._unseen = None
         np.testing.assert_array_equal(mean, model.mean(programs.POINTS))

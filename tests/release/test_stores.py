@@ -11,6 +11,7 @@ from release.reading import cells, read_csv, read_json, replications
 
 import mfopt
 
+RELEASE = "v1"
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*marked infeasible")
 
 # The most calls of one function that checking a store may repeat. Another Python's bytecode counts as an edit.
@@ -76,8 +77,6 @@ def test_a_compared_method_is_not_run_again(release, label):
     """A run's file is named by a digest of the solver's settings, which a new one with a default must not change."""
     folder, calls = release / "comparisons/runs", []
     before, exported = stored_runs(folder), read_csv(release / "comparisons/export/runs.csv")
-    if label not in exported["method"]:
-        pytest.skip("This method was added after that release.")
     runs = programs.compare_shop([label], folder, calls).runs
 
     assert len(calls) <= RECOGNITION

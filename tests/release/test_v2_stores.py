@@ -1,0 +1,114 @@
+"""What mfopt 0.2.0 stored of a run or a comparison is served, and is not paid for again."""
+
+import platform
+import shutil
+from collections import Counter
+from pathlib import Path
+
+import pytest
+from release.doubles import watching
+from release.programs import HOUSING, command
+from release.reading import assert_same_answer, assert_same_table, read_csv, read_json, stored_values
+from release.v2 import programs
+
+import mfopt
+
+RELEASE = "v2"
+SPOT_CHECK = 10  # the most calls of one function that checking a store may repeat
+RECOGNITION = 40  # the most with which a comparison may recognise its problem; its runs made 200 or more
+
+# Another Python's bytecode counts as an edit of the simulator, after which only recheck=0 reuses a store.
+is_same_python = platform.python_version().startswith("3.11.")
+by_default = pytest.mark.skipif(not is_same_python, reason="The stores are from Python 3.11.")
+checked_or_trusted = pytest.mark.parametrize("recheck", [pytest.param(None, marks=by_default), 0])
+REUSE = {} if is_same_python else {"recheck": 0}
+
+
+def most_repeats(calls, stored):
+    """Noise makes each value unique to its random numbers, so a call that gives a stored value has run it again."""
+    return max(Counter(call[0] for call in calls if call in stored).values(), default=0)
+
+
+@pytest.mark.parametrize(("problem", "method"), [store for store in programs.STORES if store[1] != "gated-rspline"])
+def test_a_trusted_store_gives_its_answer_with_no_call(release, expected, problem, method):
+    with watching() as calls:
+        result = programs.solve(problem, method, store=release / f"stores/{problem}-{method}.db", recheck=0)
+
+    assert calls == []
+    assert_same_answer(result, expected["stores"][f"{problem}-{method}"])
+
+
+@checked_or_trusted
+@pytest.mark.parametrize(("problem", "method"), programs.STORES)
+def test_no_search_pays_again_for_a_stored_replication(release, problem, method, recheck):
+    """A better search may take another route, so neither the answer nor the number of new calls is pinned."""
+    store = release / f"stores/{problem}-{method}.db"
+    searched, everything = stored_values(store, with_final=False), stored_values(store)
+    with watching() as calls:
+        result = programs.solve(problem, method, store=store, recheck=recheck)
+
+    assert result.seed == programs.SEED  # which only the store can have told it
+    assert most_repeats(calls, searched) <= (0 if recheck == 0 else SPOT_CHECK)
+    assert stored_values(store)[: len(everything)] == everything
+
+
+@checked_or_trusted
+def test_a_killed_run_goes_on_from_its_log(release, expected, recheck):
+    store = release / "stores/killed.db"
+    stored = stored_values(store)
+    assert (len(stored), store.stat().st_size) == (40, 1024)  # all are in killed.db-wal
+    with watching() as calls:
+        result = programs.solve("plain", "rspline", store=store, recheck=recheck)
+
+    assert most_repeats(calls, stored) <= (0 if recheck == 0 else SPOT_CHECK)
+    assert_same_answer(result, expected["stores"]["plain-rspline"])
+
+
+@checked_or_trusted
+def test_the_command_resumes_in_its_results_folder(release, expected, recheck):
+    folder = shutil.copytree(release / "folders/targets", Path("mfopt-results/targets"))
+    searched = stored_values(folder / "seed-1.db", with_final=False)
+    with watching() as calls:
+        command("run", release / "studies/targets.toml", "--no-report", *["--recheck", 0] * (recheck == 0))
+
+    assert most_repeats(calls, searched) <= SPOT_CHECK < len(searched)
+    assert recheck != 0 or calls == []
+    assert_same_answer(mfopt.Result.load(folder), expected["studies"]["targets.toml"])
+
+
+def test_the_command_finds_its_housing_store(release):
+    folder = shutil.copytree(release / "folders/housing", Path("mfopt-results/housing"))
+    (store,) = folder.glob("*.db")
+    stored, then = stored_values(store), read_json(folder / "summary.json")
+    command(*HOUSING, "--no-report", "--recheck", 0)
+
+    assert list(folder.glob("*.db")) == [store]
+    assert stored_values(store) == stored  # a replication that was simulated would have been added
+    assert_same_answer(mfopt.Result.load(folder), then)
+
+
+@pytest.mark.parametrize("problem", programs.COMPARED)
+def test_stored_runs_give_the_tables_that_they_gave(release, problem):
+    folder = release / "comparisons" / problem
+    with watching() as calls:
+        comparison = programs.compare(problem, programs.COMPARED[problem], folder / "runs", **REUSE)
+
+    assert max(Counter(fidelity for fidelity, _ in calls).values(), default=0) <= RECOGNITION
+    for name in ("table", "runs", "progress", "solvability"):
+        assert_same_table(getattr(comparison, name), folder / f"export/{name}.csv")
+    summary = read_json(folder / "export/comparison.json")
+    for name in ("budget", "best_value", "tolerance"):
+        assert getattr(comparison, name) == pytest.approx(summary[name])
+
+
+def test_an_interrupted_comparison_goes_on_from_its_replications(release):
+    folder = release / "comparisons/interrupted"
+    (store,) = folder.rglob("*.db")
+    searched = stored_values(store, with_final=False)
+    with watching() as calls:
+        runs = programs.compare("kinds", ["random-search"], folder, **REUSE).runs
+
+    assert most_repeats(calls, searched) <= SPOT_CHECK < len(searched)
+    uninterrupted = read_csv(release / "comparisons/kinds/export/runs.csv")
+    for column in ("fun", "replications"):
+        assert runs[column].tolist() == pytest.approx(list(map(float, uninterrupted[column])))
