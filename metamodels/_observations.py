@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._reading.columns import Columns
+from ._reading.labels import indicator_name
 from ._reading.sources import file_table, frame_table
 from ._reading.spreads import false_zeros
 from ._types import Floats, Ints
@@ -30,6 +31,8 @@ class Observations:
         variance: the sample variance of those replications (not of their mean). NaN where it is not known.
             Beside means that show noise, a 0 for a single replication is taken as not known, with a warning.
         names: of the variables. The default is x1, x2, and so on.
+        choices: for the name of each variable that is a choice, its labels: a list, or a dict by index. x holds the
+            index, which a model would take for an amount, so fit one to `with_indicators()`.
 
     Attributes:
         roles: if they were read from a table, what each of its columns was taken for, in words.
@@ -50,6 +53,7 @@ class Observations:
         count: ArrayLike | None = None,
         variance: ArrayLike | None = None,
         names: Sequence[str] | None = None,
+        choices: Mapping[str, Sequence[Any] | Mapping[int, Any]] | None = None,
     ) -> None:
         points = _numbers("x", x)
         self.x: Floats = points[:, None] if points.ndim == 1 else points
@@ -79,6 +83,11 @@ class Observations:
         self.names = tuple(f"x{j + 1}" for j in range(self.dimension)) if names is None else tuple(map(str, names))
         if len(set(self.names)) != self.dimension or len(self.names) != self.dimension:
             raise ValueError(f"names must be {self.dimension} different names, not {list(self.names)}.")
+        self.choices: dict[str, dict[int, Any]] = {}
+        for name, labels in (choices or {}).items():
+            self.choices[name] = dict(labels if isinstance(labels, Mapping) else enumerate(labels))
+            if name not in self.names or not np.isin(self.x[:, self.names.index(name)], list(self.choices[name])).all():
+                raise ValueError(f"The choice {name!r} must be a variable whose values are indices of its labels.")
         for array in columns_of(self).values():
             array.flags.writeable = False
 
@@ -98,6 +107,7 @@ class Observations:
             decimal: "." or ",", for numbers written as text that could be read either way.
             drop_missing: leave out rows that lack a value, with a warning. By default they are an error.
             summary_rows: "drop" or "keep", for rows that may be totals or means of others. By default it asks.
+            choices: take each column of text for a choice. By default it asks, unless `x` lists the column.
 
         >>> import pandas as pd
         >>> frame = pd.DataFrame({"beds": [4, 4, 6], "Fidelity": ["low", "high", "low"], "wait": [2.0, 2.6, 1.1]})
@@ -136,17 +146,36 @@ class Observations:
         """Whether every x is a whole number."""
         return _whole(self.x)
 
+    def with_indicators(self) -> "Observations":
+        """With a variable of 0 or 1 for each label that the rows have, in place of each choice. So none has an order.
+
+        >>> data = Observations([0, 2], [5, 6], names=["rule"], choices={"rule": ["edd", "fifo", "lifo"]})
+        >>> data.with_indicators().names
+        ('rule (label edd)', 'rule (label lifo)')
+        """
+        columns = []
+        for name, values in zip(self.names, self.x.T, strict=True):
+            if labels := self.choices.get(name):
+                columns += [(indicator_name(name, labels[int(index)]), values == index) for index in np.unique(values)]
+            else:
+                columns.append((name, values))
+        names, x = zip(*columns, strict=True)
+        return Observations(**columns_of(self) | {"x": np.column_stack(x)}, names=names)
+
     def __len__(self) -> int:
         return len(self.y)
 
     def __getitem__(self, rows: Any) -> "Observations":
         """The rows picked by a slice, a mask or an array of indices."""
         picked = {name: values[rows] for name, values in columns_of(self).items()}
-        return Observations(**picked, names=self.names)
+        return Observations(**picked, names=self.names, choices=self.choices)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Observations) or self.names != other.names:
             return False
+        for name, labels in self.choices.items():  # a file gives labels as text, and only those that its rows have
+            if any(str(other.choices.get(name, {}).get(at, label)) != str(label) for at, label in labels.items()):
+                return False
         ours, theirs = columns_of(self), columns_of(other)
         if ours.keys() != theirs.keys():
             return False

@@ -23,7 +23,10 @@ def in_order(data: Observations, names: Sequence[str]) -> Observations:
     """
     if (order := _order(data.names, names)) == sorted(order):
         return data
-    return Observations(**columns_of(data) | {"x": data.x[:, order]}, names=[data.names[j] for j in order])
+    columns = columns_of(data) | {"x": data.x[:, order]}
+    ordered = Observations(**columns, names=[data.names[j] for j in order], choices=data.choices)
+    ordered.roles = data.roles
+    return ordered
 
 
 def settings_in_order(model: Model, names: Sequence[str]) -> Model:

@@ -52,6 +52,7 @@ def write(path: Path, saved: Saved) -> None:
         "model": saved.kind,
         "settings": settings,
         "names": saved.data.names,
+        "choices": {name: list(labels.items()) for name, labels in saved.data.choices.items()},
     }
     text = json.dumps(header, default=lambda array: array.tolist())
     if not path.parent.is_dir():
@@ -92,10 +93,11 @@ def unpack(
 ) -> Saved:
     """What `write` was given, from what `read` found. `physical` must give the values that were kept of it."""
     try:
-        data = Observations(**with_prefix("data.", arrays), names=header["names"])
+        choices = {name: dict(pairs) for name, pairs in header.get("choices", {}).items()}
+        data = Observations(**with_prefix("data.", arrays), names=header["names"], choices=choices)
         settings = dict(header["settings"])
         kept_values = None if physical is None else arrays["cheap_values"]
-    except (KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise damaged(path, error) from error
     if physical is not None and kept_values is not None:
         values = _cheap_values(physical, settings.get("vectorized", False), data)

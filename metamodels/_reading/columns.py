@@ -1,6 +1,5 @@
 """From a table to the arrays of `Observations`, or to points, with an account of what each column was taken for."""
 
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats
-from .exports import ANOTHER_OUTPUT, with_one_output
-from .labels import fidelity_numbers, path_numbers
+from .exports import with_one_output
+from .labels import choice_numbers, fidelity_numbers, is_text, path_numbers
 from .names import NETLOGO_RUN, NETLOGO_STEP, REPLICATION, SPREADS, mentions, plain
 from .numbers import count_numbers, is_missing, read_numbers, rough_numbers, sign_of
 from .roles import ROLE_WORDS, USUAL_NAMES, find_outputs, guess_roles, require_replications
@@ -37,13 +36,14 @@ class Columns:
     decimal: str | None = None
     drop_missing: bool = False
     summary_rows: str | None = None
+    choices: bool = False
 
     @property
     def expected_names(self) -> set[str]:
         outputs = self.y if isinstance(self.y, list) else str(self.y or "y").split(",")
         given = [*_as_list(self.x), *outputs, *self._given_names().values()]
         usual = [name for groups in USUAL_NAMES.values() for group in groups for name in group]
-        return {*map(plain, given), *usual, "variance", "sd", "std"}
+        return {*map(str, given), *usual, "variance", "sd", "std"}
 
     @np.errstate(all="ignore")  # patterns are sought in columns that may hold anything
     def read(self, table: Table) -> tuple[dict[str, Any], dict[str, str]]:
@@ -65,29 +65,40 @@ class Columns:
             raise ValueError(f"{table.source} has a column for each replication. Leave out the option {min(extra)}.")
         _require_one_row_a_run(table, taken)
 
-        table, rough = _without_summaries(table, outputs, self.decimal, self.summary_rows)
+        rough = rough_numbers(table, self.decimal)
+        rows = data_rows(table, rough, outputs, self.summary_rows)
+        table, rough = table.take(rows), rough[rows]
         if self.y is None:
             require_replications(table, rough, outputs)
         roles, passed = guess_roles(table, rough, outputs, given, taken), {}
         if not variables:
             sieve = Sieve(table, rough, outputs, roles)
-            sieve.sift()
+            sieve.sift(self.choices)
             variables, passed = sieve.left, sieve.passed
             _require_variables(table, variables)
             for role in sorted((roles.keys() - given) & {"count", *SPREADS}):
                 sieve.question(role)
-        arrays = self._arrays(table, variables, outputs, roles)
-        _warn(table)
-        account = _account(table, variables, outputs, roles, passed)
-        return arrays, account | dict.fromkeys(other_outputs, f"passed over: {ANOTHER_OUTPUT}")
+        texts = [j for j in variables if is_text(table.columns[j], rough[:, j])]
+        arrays = self._arrays(table, variables, texts, outputs, roles)
+        table.warn()
+        account = _account(table, variables, outputs, roles, passed) | dict.fromkeys(arrays["choices"], "choice")
+        return arrays, account | dict.fromkeys(other_outputs, "passed over: another output")
 
     def _given_names(self) -> dict[str, str]:
         return {role: name for role in ROLE_WORDS if (name := getattr(self, role)) is not None}
 
-    def _arrays(self, table: Table, variables: list[int], outputs: list[int], roles: dict[str, int]) -> dict[str, Any]:
+    def _arrays(
+        self, table: Table, variables: list[int], texts: list[int], outputs: list[int], roles: dict[str, int]
+    ) -> dict[str, Any]:
+        for column in [*texts, *roles.values()]:
+            table.require_saved(column)
         values = {roles["path"]: path_numbers(table.columns[roles["path"]])} if "path" in roles else {}
         if "fidelity" in roles and (self.levels or not _has_numbers(table.columns[roles["fidelity"]])):
             values[roles["fidelity"]] = fidelity_numbers(table, roles["fidelity"], self.levels)
+        names = [table.names[j] for j in variables]
+        choices: dict[str, Any] = {name: labels for name, labels in table.choices.items() if name in names}
+        for j in texts:
+            values[j], choices[table.names[j]] = choice_numbers(table, j)
         numeric = [j for j in [*variables, *outputs, *roles.values()] if j not in values]
         values = dict(zip(numeric, read_numbers(table, numeric, self.decimal).T, strict=True)) | values
         arrays = {role: values[column] for role, column in roles.items() if role not in SPREADS}
@@ -99,7 +110,7 @@ class Columns:
             values[roles[kind]] = np.where(counts == 1, 0, values[roles[kind]])
 
         y = np.column_stack([values.pop(j) for j in outputs])
-        is_complete = _complete_rows(table, values | {outputs[0]: np.fmax.reduce(y, axis=1)}, self.drop_missing)
+        is_complete = complete_rows(table, values | {outputs[0]: np.fmax.reduce(y, axis=1)}, self.drop_missing)
         rows, runs = np.nonzero(is_complete[:, None] & ~np.isnan(y))
         if len(outputs) > 1:
             require_size(len(rows) * (len(variables) + 1), f"With a row for each replication, {table.source}")
@@ -109,33 +120,11 @@ class Columns:
         if "path" in arrays or (len(outputs) > 1 and mentions(table.names[outputs[0]], REPLICATION)):
             arrays["path"] = arrays.get("path", runs).astype(np.int64)
         x = np.column_stack([values[j][rows] for j in variables])
-        return arrays | {"x": x, "y": y[rows, runs], "names": [table.names[j] for j in variables]}
-
-
-@np.errstate(all="ignore")
-def read_points(table: Table, names: Sequence[str], decimal: str | None, summary_rows: str | None) -> Floats:
-    """The columns with these `names`, shape (n, d). Other columns are passed over."""
-    columns = [table.find(name) for name in names]
-    table, _ = _without_summaries(table, columns, decimal, summary_rows)
-    points = read_numbers(table, columns, decimal)
-    _complete_rows(table, dict(zip(columns, points.T, strict=True)), drop=None)
-    _warn(table)
-    return points
+        return arrays | {"x": x, "y": y[rows, runs], "names": names, "choices": choices}
 
 
 def _as_list(names: Sequence[str] | None) -> list[str]:
     return [] if names is None else [names] if isinstance(names, str) else list(names)
-
-
-def _warn(table: Table) -> None:
-    for note in table.notes:
-        warnings.warn(note, stacklevel=5)
-
-
-def _without_summaries(table: Table, keys: list[int], decimal: str | None, choice: str | None) -> tuple[Table, Floats]:
-    rough = rough_numbers(table, decimal)
-    rows = data_rows(table, rough, keys, choice)
-    return (table, rough) if len(rows) == len(rough) else (table.take(rows), rough[rows])
 
 
 def _require_one_row_a_run(table: Table, taken: list[int]) -> None:
@@ -171,7 +160,7 @@ def _variance(table: Table, column: int, kind: str, spread: Floats, arrays: dict
     return sample_variance(table, column, kind, np.where(is_false, np.nan, spread), arrays.get("count"))
 
 
-def _complete_rows(table: Table, values: dict[int, Floats], drop: bool | None) -> np.ndarray:
+def complete_rows(table: Table, values: dict[int, Floats], drop: bool | None) -> np.ndarray:
     """Whether each row has every value. The others are an error or, if `drop`, a note."""
     missing = np.isnan(np.column_stack(list(values.values())))
     if missing.any():
@@ -208,6 +197,6 @@ def _account(
     said |= dict.fromkeys(outputs, "output" if len(outputs) == 1 else "a replication of the output")
     for j in [*variables, *outputs]:
         if sign := next(filter(None, map(sign_of, table.columns[j][:100])), ""):
-            said[j] += f", in {sign}"
+            said[j] += ", in which 10% is 0.1" if sign == "%" else f", in {sign}"
     said |= {j: f"passed over: {reason}" for j, reason in passed.items()}
     return {table.title(j): said.get(j, "passed over: not listed as a variable") for j in range(len(table.names))}

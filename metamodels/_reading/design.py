@@ -1,11 +1,13 @@
 """What the values of a column show about it: whether it was set, counted or measured."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import fdtrc
 
 from .._types import Floats, Ints
+from .table import Table
 
 FEWEST_ROWS = 5  # in fewer, any pattern could be chance
 SIGNIFICANCE = 0.01
@@ -14,21 +16,21 @@ SIGNIFICANCE = 0.01
 class Design:
     """How the columns of a table group its rows.
 
-    Args:
-        codes: for each column, the `labels` of its cells.
-        always: the columns that are part of every point, such as the fidelity.
+    The columns that are `always` there, such as the fidelity, are part of every point.
     """
 
-    def __init__(self, codes: Sequence[Ints], always: Sequence[int]) -> None:
+    def __init__(self, table: Table, values: Floats, always: Sequence[int]) -> None:
+        self._codes = [
+            codes(np.array(cells, dtype=object) if np.isnan(numbers).any() else numbers)
+            for cells, numbers in zip(table.columns, values.T, strict=True)
+        ]
         rng = np.random.default_rng(0)
-        self._codes = codes
-        self._tokens = [rng.integers(2**62, size=column.max() + 1)[column] for column in codes]
-        self._always = list(always)
-        self.rows = len(codes[0])
+        self._tokens = [rng.integers(2**62, size=column.max() + 1)[column] for column in self._codes]
+        self._always, self.rows = list(always), len(values)
 
     def points(self, columns: Sequence[int]) -> Ints:
         """A label for each row, equal where rows agree in all these columns. A sum of random tokens names a point."""
-        return labels(sum((self._tokens[j] for j in [*self._always, *columns]), np.zeros(self.rows, dtype=np.int64)))
+        return codes(sum((self._tokens[j] for j in [*self._always, *columns]), np.zeros(self.rows, dtype=np.int64)))
 
     def size(self, columns: Sequence[int]) -> int:
         return int(self.points(columns).max()) + 1
@@ -44,6 +46,10 @@ class Design:
         """Whether each of its values comes with each point of the `others`, as only a setting does."""
         levels, points = self.levels(column), self.size(others)
         return levels > 1 and points > 1 and self.size([*others, column]) == levels * points
+
+    def is_grid(self, columns: Sequence[int]) -> bool:
+        """Whether every combination of their values is there."""
+        return self.size(columns) == math.prod(map(self.levels, [*self._always, *columns]))
 
     def is_determined(self, column: int, others: Sequence[int]) -> bool:
         return self.size([*others, column]) == self.size(others)
@@ -62,7 +68,7 @@ class Design:
             if len(sizes) < 3:
                 break
             if sizes.max() == 1:
-                if np.prod([self.levels(j) for j in [*self._always, *settings]], dtype=float) == self.rows:
+                if self.is_grid(settings):
                     return rest
                 if not paths:
                     break
@@ -71,19 +77,13 @@ class Design:
         return []
 
 
-def labels(cells: np.ndarray) -> Ints:
+def codes(cells: np.ndarray) -> Ints:
     return np.unique(cells, return_inverse=True)[1]
-
-
-def counts_up(values: Floats) -> bool:
-    """Whether the different values are 0, 1, 2, ... or 1, 2, 3, ..., in any order."""
-    distinct = np.unique(values)
-    return distinct[0] in (0, 1) and bool((np.diff(distinct) == 1).all())
 
 
 def is_idle(values: np.ndarray, points: Ints, y: Floats) -> bool:
     """Whether the output's differences within points have nothing to do with these values, by an F test."""
-    level = labels(values)
+    level = codes(values)
     within = y - (np.bincount(points, y) / np.bincount(points))[points]
     explained = (np.bincount(level, within) ** 2 / np.bincount(level)).sum()
     left, dof = within @ within - explained, len(y) - points.max() - level.max() - 1
@@ -103,15 +103,6 @@ def is_explained(values: Floats, settings: Floats) -> bool:
     return bool(left @ left / (len(rows) - rows.shape[1]) < 0.2 * np.var(y))
 
 
-def is_to_one_side(values: Floats, y: Floats) -> bool:
-    return not ((values < y).any() and (values > y).any())
-
-
 def shadows(values: Floats, y: Floats) -> bool:
     """Whether the values stay close to the output, as its quantiles and its other replications do."""
     return bool(np.std(values - y) < 0.5 * np.std(y) and abs(np.mean(values - y)) < 2 * np.std(y))
-
-
-def bracket(lower: Floats, upper: Floats, y: Floats) -> bool:
-    """Whether these are the ends of an interval about the output, however wide."""
-    return bool((lower <= y).all() and (y <= upper).all()) and shadows((lower + upper) / 2, y)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from .names import MEAN, NETLOGO_RUN, RUN, is_called, numbered, plain
+from .names import MEAN, NETLOGO_RUN, RUN, column_name, is_called, numbered, plain
 from .numbers import count_numbers
 from .table import Row, Table, place
 
@@ -13,7 +13,6 @@ HEADER_WITHIN = 60  # rows
 
 _COMMENT = re.compile(r"#(?!(#*|[A-Z/0]+[!?]?)$)")  # but not a spreadsheet's #N/A, #DIV/0! or ####
 _NUMBERED = re.compile(r"# ?\d")
-_FORMULA_GUARD = re.compile(r"^'(?=[-=+@'])")
 
 
 def laid_out(rows: list[Row], expected: Collection[str], source: str, unit: str, delimiter: str | None) -> Table:
@@ -53,7 +52,7 @@ def laid_out(rows: list[Row], expected: Collection[str], source: str, unit: str,
     for _, cells in body:
         cells.extend([""] * (len(names) - len(cells)))
     columns: list[Sequence[Any]] = list(zip(*(cells for _, cells in body), strict=True))
-    return Table(names, columns, source, unit, [number for number, _ in body], delimiter, notes).without_blank_columns()
+    return Table(names, columns, source, unit, [number for number, _ in body], delimiter, notes)
 
 
 def _without(rows: list[Row], unwanted: list[Row]) -> list[Row]:
@@ -80,11 +79,6 @@ def _has_row_names(body: list[Row], width: int, delimiter: str) -> bool:
     could_be_decimal_commas = delimiter == "," and not any("." in cell for _, cells in body for cell in cells)
     are_names = all(map(str.isdigit, firsts)) or not count_numbers(firsts)
     return len(firsts) == len(body) > 1 and are_names and not could_be_decimal_commas
-
-
-def column_name(cell: str) -> str:
-    """Without the quote that keeps a spreadsheet from taking it for a formula."""
-    return " ".join(_FORMULA_GUARD.sub("", cell).split())
 
 
 def _names(cells: list[str]) -> list[str]:

@@ -36,6 +36,11 @@ _WORD = re.compile(r"[^\W\d_]+|\d+(?:\.\d+)?%?|[#±]")
 _FILLERS = {"of", "the", "value", "result"}
 
 
+def column_name(cell: str) -> str:
+    """Without the quote that keeps a spreadsheet from taking it for a formula."""
+    return " ".join(re.sub(r"^'(?=[-=+@'\s])", "", cell).split())
+
+
 def plain(name: object) -> str:
     """A name without regard to case, or to how its words are set apart."""
     return re.sub(r"[\s_\-\u200b]+", " ", unicodedata.normalize("NFKC", str(name)).casefold()).strip()
@@ -58,12 +63,12 @@ def is_called(name: str, pattern: str) -> bool:
 
 
 def mentions(name: str, pattern: str) -> bool:
-    return _without(words(name), pattern) != words(name)
+    return without(words(name), pattern) != words(name)
 
 
 def subject(name: str) -> set[str]:
     """What a statistic is of: "wait" for "Wait, upper 95% limit"."""
-    return set(_without(words(name), rf"{STATISTIC}|{LEVEL}|limit|bound|sample").split())
+    return set(without(words(name), rf"{STATISTIC}|{LEVEL}|limit|bound|sample").split())
 
 
 def apart_from(name: str, output: str) -> str:
@@ -72,18 +77,10 @@ def apart_from(name: str, output: str) -> str:
     return " ".join(word for word in words(name).split() if word not in known)
 
 
-def spread_kind(name: str, output: str) -> str | None:
-    """The key in `SPREADS`, if this is the name of a spread of the output."""
-    rest = _without(apart_from(name, output), rf"{MEAN}|sample")
-    if re.fullmatch(SPREADS["half_width"], _without(rest, rf"{LEVEL}|{INTERVAL}")):
-        return "half_width"
-    return next((kind for kind, pattern in SPREADS.items() if re.fullmatch(pattern, rest)), None)
-
-
 def numbered(pattern: str) -> str:
     """A pattern that also takes "run no" and "# run" for "run"."""
     return rf"(({NUMBER}) )?({pattern})( ({NUMBER}|name))?"
 
 
-def _without(text: str, pattern: str) -> str:
+def without(text: str, pattern: str) -> str:
     return " ".join(re.sub(rf"(?<!\S)({pattern})(?!\S)", "", text).split())

@@ -67,6 +67,12 @@ def is_whole(values: Floats) -> bool:
     return not (values % 1 > 0).any()
 
 
+def counts_up(values: Floats) -> bool:
+    """Whether the different values are 0, 1, 2, ... or 1, 2, 3, ..., in any order."""
+    distinct = np.unique(values)
+    return distinct[0] in (0, 1) and bool((np.diff(distinct) == 1).all())
+
+
 def sign_of(cell: object) -> str:
     """The currency or per cent sign that a cell has, if any."""
     return found[0] if (found := _SIGN.search(str(cell).translate(_TIDY))) else ""
@@ -140,9 +146,9 @@ def _values(cells: Sequence[Any], mark: str) -> Floats:
 
 
 def _checked(table: Table, column: int, mark: str, words: bool) -> Floats:
+    table.require_saved(column)
     cells, values = table.columns[column], _values(table.columns[column], mark)
     for row in np.flatnonzero(np.isnan(values)).tolist():
-        table.require_saved(row, column)
         if possible_marks(str(cells[row])) not in ("", mark):
             why = f"but the table's decimal mark is {mark!r}. Write every number the same way."
             raise ValueError(f"{table.quote(row, column)}, {why}")

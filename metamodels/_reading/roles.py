@@ -7,23 +7,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from .._types import Floats
-from .design import is_idle, labels
-from .exports import is_named_as_ours
-from .names import (
-    MEAN,
-    REPLICATION,
-    RUN,
-    SPREADS,
-    apart_from,
-    is_called,
-    mentions,
-    numbered,
-    plain,
-    spread_kind,
-    subject,
-    words,
-)
+from .design import codes, is_idle
+from .exports import is_surely_ours
+from .names import MEAN, REPLICATION, RUN, SPREADS, apart_from, is_called, mentions, numbered, plain, subject, words
 from .numbers import is_whole
+from .spreads import spread_kind
 from .table import Table, listed, option
 
 ROLE_WORDS = {
@@ -71,7 +59,7 @@ def require_replications(table: Table, values: Floats, outputs: list[int]) -> No
     """Columns headed 1, 2, 3 could as well be a variable's values, and seed1 and seed2 could hold seeds."""
     names, y = [table.names[j] for j in outputs], values[:, outputs]
     rows, runs = np.nonzero(~np.isnan(y))
-    could_be_values = names[0].isdigit() and not (len(rows) and is_idle(runs, labels(rows), y[rows, runs]))
+    could_be_values = names[0].isdigit() and not (len(rows) and is_idle(runs, codes(rows), y[rows, runs]))
     if could_be_values or (mentions(names[0], "seed") and is_whole(y)):
         raise ValueError(
             f"{table.source}: if the columns {listed(names)} are replications, give {option('y', names)}. "
@@ -105,10 +93,10 @@ def guess_roles(
         if found and role not in roles:
             roles[role] = _only(table, role, found)
 
-    if table.is_export and is_whole(values[:, :-2]):
+    if table.is_export and (is_surely_ours(table) or is_whole(values[:, :-2])):
         offer("path", [j for j in free() if j == len(table.names) - 1])
-        # Someone's own table could end the same way, so only the file's name settles what a `fidelity` is.
-        is_ours = is_named_as_ours(table)
+        # Someone's own table could end the same way, so only its name or its labels settle what a `fidelity` is.
+        is_ours = is_surely_ours(table)
         for j in [] if "fidelity" in roles else _usually_named(table, "fidelity", free()):
             table.notes.append(
                 f"{table.source}: {table.names[j]!r} was taken for {'a variable' if is_ours else 'the fidelity'}. "

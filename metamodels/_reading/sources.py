@@ -9,8 +9,9 @@ from pathlib import Path
 from statistics import mode
 from typing import Any
 
-from .layout import HEADER_WITHIN, column_name, laid_out
-from .names import plain
+from .exports import with_choices
+from .layout import HEADER_WITHIN, laid_out
+from .names import column_name, plain
 from .numbers import count_numbers
 from .table import MAX_BYTES, Row, Table, cell_text, filled, require_size
 from .text import read_text
@@ -35,7 +36,7 @@ def frame_table(frame: Any) -> Table:
     ]
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
     names = [column_name(re.sub(r"^Unnamed: \d+$", "", name)) for name in names]
-    return Table(names, columns, "The DataFrame", "row", list(frame.index)).without_blank_columns()
+    return _tidied(Table(names, columns, "The DataFrame", "row", list(frame.index)))
 
 
 def file_table(path: str | os.PathLike[str], names: Collection[str], sheet: str | None, encoding: str | None) -> Table:
@@ -46,7 +47,7 @@ def file_table(path: str | os.PathLike[str], names: Collection[str], sheet: str 
     if signature == b"\xd0\xcf\x11\xe0":
         raise ValueError(f"{path} is an old or password-protected Excel file. Save it as plain .xlsx or as CSV.")
     if signature == b"PK\x03\x04":
-        return laid_out(sheet_rows(path, sheet, expected), expected, str(path), "row", None)
+        return _tidied(laid_out(sheet_rows(path, sheet, expected), expected, str(path), "row", None))
     if sheet is not None:
         raise ValueError(f"{path} is not an Excel file, so it has no sheet {sheet!r}.")
     text = read_text(path, max_bytes=MAX_BYTES, encoding=encoding).rstrip("\x1a")
@@ -56,7 +57,7 @@ def file_table(path: str | os.PathLike[str], names: Collection[str], sheet: str 
         require_size(size := size + len(cells) - cells.count(""), path)
     if cells:  # the empty row at the end has been swallowed
         raise ValueError(f"{path} has a quotation mark that is never closed, before {cells[-1]!r:.60}. Remove it.")
-    return laid_out(filled(text_rows(text, delimiter), path), expected, str(path), "line", delimiter)
+    return _tidied(laid_out(filled(text_rows(text, delimiter), path), expected, str(path), "line", delimiter))
 
 
 def text_rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -65,6 +66,12 @@ def text_rows(text: str, delimiter: str) -> Iterator[Row]:
     lines = map(re.Match.group, re.finditer(r".*\n|.+", text))  # StringIO would copy the text, at 4 bytes a letter
     reader = csv.reader(chain(lines, "\n"), delimiter=delimiter, skipinitialspace=True)
     return ((reader.line_num, row) for row in reader)
+
+
+def _tidied(table: Table) -> Table:
+    return with_choices(
+        table.select([j for j, name in enumerate(table.names) if name or any(map(str, table.columns[j]))])
+    )
 
 
 def _suitability(text: str, delimiter: str, expected: Collection[str]) -> tuple[int, float]:

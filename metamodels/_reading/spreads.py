@@ -6,10 +6,18 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from .._types import Floats
-from .names import SPREADS, mentions, words
+from .names import INTERVAL, LEVEL, MEAN, SPREADS, apart_from, mentions, without, words
 from .table import Table
 
 USUAL_LEVEL = 95  # per cent
+
+
+def spread_kind(name: str, output: str) -> str | None:
+    """The key in `SPREADS`, if this is the name of a spread of the output."""
+    rest = without(apart_from(name, output), rf"{MEAN}|sample")
+    if re.fullmatch(SPREADS["half_width"], without(rest, rf"{LEVEL}|{INTERVAL}")):
+        return "half_width"
+    return next((kind for kind, pattern in SPREADS.items() if re.fullmatch(pattern, rest)), None)
 
 
 def stated_kind(name: str) -> str:

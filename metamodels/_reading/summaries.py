@@ -24,6 +24,7 @@ _WORD = rf"{TOTAL}|{MEAN}|{SPREAD}|{EXTREME}|{INTERVAL}|all|summary|median|count
 _LABEL = rf"([\d.]+% )?({_WORD})( ({_WORD}|[\d.]+%))*"
 
 
+@np.errstate(all="ignore")
 def data_rows(table: Table, values: Floats, keys: Sequence[int], choice: str | None) -> NDArray[np.intp]:
     """The rows that are no summaries.
 

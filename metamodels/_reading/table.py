@@ -1,6 +1,7 @@
 """Named columns of cells, and how messages point to them."""
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -25,6 +26,7 @@ class Table:
         source, unit, labels: for messages, what the table is, and what each of its rows is called.
         delimiter: of a text file, which says something about its decimal mark.
         is_export: whether it is known to hold mfopt's variables, then one output, then the path.
+        choices: for a column that holds the indices of labels, the label of each index.
         notes: what was left out or assumed. Each becomes a warning if the reading succeeds.
     """
 
@@ -36,6 +38,7 @@ class Table:
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
     is_export: bool = False
+    choices: dict[str, dict[int, str]] = field(default_factory=dict)
 
     def place(self, *rows: int) -> str:
         return place(self.source, self.unit, [self.labels[row] for row in rows])
@@ -43,12 +46,16 @@ class Table:
     def quote(self, row: int, column: int) -> str:
         return f"{self.place(row)}: {self.names[column]!r} is {str(self.columns[column][row])!r:.60}"
 
-    def require_saved(self, row: int, column: int) -> None:
-        if self.columns[column][row] == UNSAVED:
+    def require_saved(self, column: int) -> None:
+        if not isinstance(cells := self.columns[column], np.ndarray) and UNSAVED in cells:
             raise ValueError(
-                f"{self.place(row)}: {self.names[column]!r} is a formula with no saved value. Open the workbook in a "
-                "spreadsheet and save it again, or write the value in its place."
+                f"{self.place(cells.index(UNSAVED))}: {self.names[column]!r} is a formula with no saved value. Open "
+                "the workbook in a spreadsheet and save it again, or write the value in its place."
             )
+
+    def warn(self) -> None:
+        while self.notes:
+            warnings.warn(self.notes.pop(0), stacklevel=4)
 
     def title(self, column: int) -> str:
         """A column's name, with its position if the name does not tell it from the others."""
@@ -71,9 +78,6 @@ class Table:
 
     def select(self, columns: Sequence[int]) -> "Table":
         return replace(self, names=[self.names[j] for j in columns], columns=[self.columns[j] for j in columns])
-
-    def without_blank_columns(self) -> "Table":
-        return self.select([j for j, name in enumerate(self.names) if name or any(map(str, self.columns[j]))])
 
     def take(self, rows: np.ndarray) -> "Table":
         def picked(cells: Sequence[Any]) -> Any:

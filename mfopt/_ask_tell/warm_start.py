@@ -5,7 +5,6 @@ replications instead, which the search inherits as it would those of another que
 """
 
 import json
-import warnings
 from collections import Counter
 from hashlib import blake2b
 from typing import Any
@@ -17,17 +16,15 @@ from metamodels import Observations
 
 from .._evaluation.calls import Replication
 from .._evaluation.store import UNTOUCHED, Entry, Store
-from .._problem import OBJECTIVE, Problem, Reading, checked_point
-from .._problem.outputs import BadOutput
+from .._problem import OBJECTIVE, Problem
 from .._search.run import assesses
 from .._solve.request import Request
 from .._solvers import DEFAULT_METHOD
-from .._support.types import Point, as_point
-from .._support.wording import listed
+from .._support.types import Ints, Point
 from .mailbox import Mailbox
+from .tables import Runs, runs_in
 
 COLUMNS = ("x", "y", "fidelity", "path", "count", "variance")
-Runs = list[tuple[Point, Reading]]
 
 
 def handover(request: Request, table: pd.DataFrame | None, mailbox: Mailbox) -> tuple[dict[Replication, Entry], Any]:
@@ -35,7 +32,7 @@ def handover(request: Request, table: pd.DataFrame | None, mailbox: Mailbox) -> 
     problem, data, store = request.problem, request.observations, mailbox.store
     if table is None and data is None:
         return {}, None
-    runs = [] if table is None else _runs(problem, table)
+    runs, paths = ([], None) if table is None else runs_in(table, problem)
     if runs and problem.targets:
         if not assesses(request.solver):
             raise ValueError(
@@ -46,7 +43,7 @@ def handover(request: Request, table: pd.DataFrame | None, mailbox: Mailbox) -> 
             {"digest": blake2b(json.dumps(runs).encode(), digest_size=8).hexdigest()},
         )
     else:
-        entries, note = {}, _note(problem, data or _observations(problem, runs))
+        entries, note = {}, _note(problem, data or _observations(problem, runs, paths))
     if json.dumps(note) == json.dumps(store.notes.get("earlier")):
         return {}, None
     if store.jobs or store.entries(0):
@@ -72,31 +69,7 @@ def _note(problem: Problem, data: Observations) -> dict[str, Any]:
     return {"objective": [goal.output, *goal.cost_marks(points)], "observations": columns}
 
 
-def _runs(problem: Problem, table: pd.DataFrame) -> Runs:
-    outputs = problem.outputs
-    if absent := [name for name in (*problem.names, *outputs.needed) if name not in table]:
-        raise ValueError(f"The earlier runs have no column {absent[0]!r}. Give one for each variable and each output.")
-    runs: Runs = []
-    left_out = []
-    for label, row in zip(table.index, table.to_dict("records"), strict=True):
-        point = {name: row[name] for name in problem.names}
-        try:
-            reading = outputs.read({name: row[name] for name in outputs.needed})
-        except BadOutput:
-            reading = None
-        if reading is not None and problem.is_feasible(point):
-            runs.append((as_point(checked_point(problem, point, "An earlier run")), reading))
-        else:
-            left_out.append(str(label))
-    why = "lack a number for an output, or are at a plan that the problem does not allow"
-    if not runs:
-        raise ValueError(f"All the earlier runs {why}. Correct them, or leave them out.")
-    if left_out:
-        warnings.warn(f"Earlier runs that {why} were left out: {listed(left_out)}.", stacklevel=4)
-    return runs
-
-
-def _observations(problem: Problem, runs: Runs) -> Observations:
+def _observations(problem: Problem, runs: Runs, paths: Ints | None) -> Observations:
     if problem.estimator is not None:
         raise ValueError(
             "With a quantile or an estimator, one run is no estimate of the objective. Leave the earlier runs out, or "
@@ -104,7 +77,7 @@ def _observations(problem: Problem, runs: Runs) -> Observations:
         )
     points, goal = np.array([x for x, _ in runs]), problem.goal
     values = np.array([problem.outputs.by_name(reading)[goal.output or OBJECTIVE] for _, reading in runs])
-    return Observations(problem.space.decode(points), goal.with_cost(values, points), names=problem.names)
+    return Observations(problem.space.decode(points), goal.with_cost(values, points), path=paths, names=problem.names)
 
 
 def _entries(runs: Runs, seed: int) -> dict[Replication, Entry]:

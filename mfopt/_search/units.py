@@ -1,34 +1,82 @@
 """Data and metamodels between the search's codes and the user's units."""
 
+import warnings
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from metamodels import Metamodel, Observations
+from metamodels.files import label_index, to_number
 
-from .._problem import Space
+from .._problem import Choice, Space
 from .._support.types import Floats, Ints
+from .._support.wording import listed
 
 TAKING_POINTS = ("predict", "mean", "covariance", "noise")
 TAKING_DATA = ("fit", "update")
 
 
+def labels_of(space: Space) -> dict[str, tuple[Any, ...]]:
+    """The `choices` of observations in this space."""
+    pairs = zip(space.names, space.variables, strict=True)
+    return {name: variable.labels for name, variable in pairs if isinstance(variable, Choice)}
+
+
 def in_units(data: Observations, space: Space) -> Observations:
-    return data if space.is_plain else at_points(data, space.grid.values(data.x))
+    return data if space.is_plain else at_points(data, space.grid.values(data.x), space.names, labels_of(space))
 
 
 def in_codes(data: Observations, space: Space) -> Observations:
     """A point that lies between two steps keeps its place, as a fraction of a code."""
+    data = matched_by_label(data, space)
     if space.is_plain:
         return data
     positions = space.grid.positions(data.x)
     return at_points(data, np.where(space.is_on_grid(data.x), np.rint(positions), positions))
 
 
-def at_points(data: Observations, x: Floats, names: tuple[str, ...] | None = None) -> Observations:
-    names = names or data.names
-    return Observations(x, data.y, data.fidelity, data.path, count=data.count, variance=data.variance, names=names)
+def matched_by_label(data: Observations, space: Space) -> Observations:
+    """With the indices that its labels have in this `space`, and without the rows of any label that is gone."""
+    choices, x, gone = labels_of(space), data.x.copy(), []
+    if not choices and not data.choices:
+        return data
+    for j, name in enumerate(space.names):
+        for value, label in _labels_in(data, j, choices.get(name)).items():
+            now = label_index(label, choices[name]) if name in choices else to_number(str(label))
+            x[data.x[:, j] == value, j] = now
+            if now is None or not np.isfinite(now):
+                gone.append(f"{name} = {label!r}")
+    is_kept = np.isfinite(x).all(axis=1)
+    why = f"have a label that the problem does not have: {listed(gone)}"
+    if not is_kept.any():
+        raise ValueError(f"All the earlier runs {why}. Give the problem's choices the same labels, or leave them out.")
+    if gone:
+        warnings.warn(f"{np.sum(~is_kept):,} of {len(x):,} earlier runs were left out, as they {why}.", stacklevel=5)
+    return at_points(data[is_kept], x[is_kept], space.names, choices)
+
+
+def _labels_in(data: Observations, column: int, labels: tuple[Any, ...] | None) -> dict[float, Any]:
+    """The label that each value in a column stands for. Values with none are amounts, or indices of the `labels`."""
+    name, values = data.names[column], np.unique(data.x[:, column]).tolist()
+    if name in data.choices or labels is None:
+        return {value: data.choices[name][int(value)] for value in values} if name in data.choices else {}
+    are_indices = set(values) <= set(range(len(labels)))
+    are_labels = [label_index(value, labels) is not None for value in values]
+    # In a table, unlike an array, a choice is written as its label.
+    if (data.roles and any(are_labels)) or (all(are_labels) and not are_indices):
+        return {value: value for value in values}
+    if not are_indices:
+        raise ValueError(
+            f"In the earlier runs {name!r} holds neither the labels {list(labels)} nor their indices. Say which label "
+            "each index had, with the argument choices of Observations."
+        )
+    return {}
+
+
+def at_points(data: Observations, x: Floats, names: tuple[str, ...] | None = None, choices: Any = None) -> Observations:
+    spread = {"count": data.count, "variance": data.variance}
+    return Observations(x, data.y, data.fidelity, data.path, **spread, names=names or data.names, choices=choices)
 
 
 class Inputs:

@@ -10,6 +10,7 @@ from .._problem import PointLike, Problem, checked_point, require_problem
 from .._search.assessment import Assessment, Tolerance
 from .._search.description import foreign_solvers
 from .._search.run import Solver, assesses, takes_choices, takes_reals, takes_targets
+from .._search.units import matched_by_label
 from .._solvers import DEFAULT_METHOD, as_solver
 from .._support.arguments import require_whole
 from .._support.types import Ints
@@ -96,4 +97,4 @@ def _checked_observations(problem: Problem, observations: Observations | None) -
         raise ValueError(
             f"observations have {observations.dimension} variables, but the problem has {problem.dimension}."
         )
-    return in_order(observations, problem.names)
+    return matched_by_label(in_order(observations, problem.names), problem.space)

@@ -13,7 +13,6 @@ from metamodels import Observations
 from ..._search.registry import BUILDERS, CALLING_CHEAP_MODEL, TAKING_CHEAP_MODEL, Ingredients
 from ..._study.code import FileFunction
 from ..._support.wording import aligned, listed, visible
-from ..indicators import exported_space, with_indicators
 from ..options import (
     READING,
     RESULTS_FOLDER,
@@ -66,13 +65,11 @@ def fit(
     roles = {"y": y, "fidelity": fidelity, "path": path, "count": count}
     roles |= {"variance": variance, "sd": sd, "stderr": stderr, "half_width": half_width}
     reading: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "drop_missing": drop_missing}
-    space = exported_space(file)
-    variables = comma_separated(x) or (space and list(space.names))  # a real could be taken for an output
-    read = Observations.from_file(
-        file, x=variables, levels=comma_separated(levels) or None, summary_rows=summary_rows, **roles, **reading
-    )
+    reading |= {"x": comma_separated(x), "levels": comma_separated(levels), "summary_rows": summary_rows}
+    read = Observations.from_file(file, choices=True, **roles, **reading)
     say(*_what_was_read(read))
-    if (data := with_indicators(read, space)) is not read:
+    data = read.with_indicators()
+    if read.choices:
         if physical is not None:
             raise ValueError("--physical cannot be used with a choice. Leave it out, or fit the rows of one label.")
         spread = listed([name for name in data.names if name not in read.names])

@@ -10,11 +10,10 @@ import pandas as pd
 import typer
 
 import metamodels
-from metamodels.files import read_points
+from metamodels.files import choices_in, label_index, read_points, to_number
 
 from ..._support.files import csv_text, write_atomically
 from ..._support.types import Floats
-from ..indicators import choices_in
 from ..options import DecimalOption, EncodingOption, PhysicalOption, SheetOption, SummaryRowsOption
 from ..terminal import say
 from .fit import cheap_model
@@ -72,17 +71,17 @@ def _point(text: str, names: tuple[str, ...], choices: dict[str, dict[str, int]]
     """A choice is given as its label, in double quotes if that has a comma."""
     choice_at = {j: name for name, own in choices.items() for j in own.values()}
     asked, x = list(dict.fromkeys(choice_at.get(j, name) for j, name in enumerate(names))), np.zeros(len(names))
-    try:
-        (cells,) = csv.reader([text.strip(" " if choices else "[]() ")], skipinitialspace=True)
-        for name, cell in zip(asked, cells, strict=True):
-            if name in choices:
-                x[choices[name][cell]] = 1
-            else:
-                x[names.index(name)] = float(cell)
-    except (ValueError, KeyError, csv.Error):
-        labels = "".join(f" Give {name} as one of the labels {list(own)}." for name, own in choices.items())
+    (cells,) = csv.reader([" ".join(text.strip(" " if choices else "[]() ").splitlines())], skipinitialspace=True)
+    for name, cell in zip(asked, cells, strict=False):
+        if name not in choices:
+            x[names.index(name)] = to_number(cell)
+        elif (index := label_index(cell, choices[name])) is not None:
+            x[list(choices[name].values())[index]] = 1
+        else:
+            raise ValueError(f"--at has {name} = {cell!r}. Give one of the labels {list(choices[name])}.")
+    if len(cells) != len(asked) or not np.isfinite(x).all():
         raise ValueError(
             f"--at needs a {'value' if choices else 'number'} for each of {', '.join(asked)}, with commas between, "
-            f"not {text!r}.{labels}"
-        ) from None
+            f"not {text!r}."
+        )
     return x

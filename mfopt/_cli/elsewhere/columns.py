@@ -1,11 +1,8 @@
-"""The columns of a table of jobs, and how a choice's label stands in a cell."""
+"""The columns of a table of jobs."""
 
-import unicodedata
 from collections.abc import Iterable
-from contextlib import suppress
 
-from ..._problem import OBJECTIVE, Choice, Problem
-from ..._support.files import unescape_cell
+from ..._problem import OBJECTIVE, Problem
 from ..._support.wording import visible
 
 FAILED, INFEASIBLE = "failed", "infeasible"  # what may be typed in place of a result
@@ -42,18 +39,3 @@ class Columns:
 
 def as_cell(value: object) -> str | float:
     return value if isinstance(value, int | float) and not isinstance(value, bool) else visible(str(value))
-
-
-def label_index(cell: str, choice: Choice) -> int | None:
-    """Which label this is. A spreadsheet may have changed its case, its spaces, or how it is written as a number."""
-    for text, form in ((cell, str.strip), (unescape_cell(cell), str.strip), (unescape_cell(cell), _loosely)):
-        for index, label in enumerate(choice.labels):
-            if form(str(as_cell(label))) == form(text):
-                return index
-    return None
-
-
-def _loosely(text: str) -> object:
-    with suppress(ValueError):
-        return float(text.replace(",", "."))
-    return unicodedata.normalize("NFKC", text).casefold().split()

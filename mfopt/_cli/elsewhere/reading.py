@@ -2,22 +2,22 @@
 
 import math
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from metamodels.files import Cells
+from metamodels.files import Cells, is_missing, label_index
 
 from ..._ask_tell.mailbox import NOTHING_STORED, Job, Mailbox, edited, is_rounding
+from ..._ask_tell.tables import require_clear_percentages, table_of_runs
 from ..._evaluation.store import Entry
 from ..._problem import OBJECTIVE, Choice, Problem, Real
 from ..._problem.variables import Variable
+from ..._search.units import labels_of
 from ..._support.errors import Infeasible
 from ..._support.wording import listed
-from .columns import FAILED, INFEASIBLE, Columns, label_index
+from .columns import FAILED, INFEASIBLE, Columns
 
 MOST_ROUNDING = 0.01  # of a real variable's value, as a share of its size
 
@@ -34,17 +34,19 @@ def read_results(path: Path, form: Form, problem: Problem, mailbox: Mailbox) -> 
     """Those of the rows that are filled in. Each variable, seed and resource that the table still has is checked."""
     columns = Columns(problem)
     cells = Cells(path, columns.all, sheet=form.sheet, encoding=form.encoding)
-    rows, results, strays = _Rows(cells, problem, columns, form.decimal, [columns.job]), [], []
+    rows, results, strays = _Rows(cells, problem, columns, form.decimal), [], []
     for row in range(len(cells)):
-        if math.isnan(id := rows.number(columns.job, row)):
-            if not rows.is_blank(row):
-                strays.append(row)
+        if rows.is_blank(row):
             continue
-        with _placed(cells, row):
-            if (outcome := rows.outcome(row)) is not None:
-                job = mailbox.job(int(id) if id.is_integer() else id)
-                rows.require_unchanged(row, job)
-                results.append((job, mailbox.entry(job, outcome)))
+        if math.isnan(id := rows.number(columns.job, row)):
+            strays.append(row)
+            continue
+        try:
+            outcome, job = rows.outcome(row), mailbox.job(int(id) if id.is_integer() else id)
+            rows.require_unchanged(row, job)
+            results.append((job, mailbox.entry(job, outcome)))
+        except ValueError as error:
+            raise ValueError(f"{cells.place(row)}: {error}") from None
     if strays:
         warnings.warn(f"{cells.place(*strays)}: left out, as there is no number under {columns.job!r}.", stacklevel=2)
     if results and (absent := [repr(heading) for heading in columns.variables.values() if heading not in cells]):
@@ -56,78 +58,45 @@ def read_earlier(path: Path, form: Form, problem: Problem) -> pd.DataFrame:
     """Runs that have no job, as `Optimizer` takes them. Each row is called by its place in the file."""
     columns, needed = Columns(problem), problem.outputs.needed
     cells = Cells(path, columns.all, sheet=form.sheet, encoding=form.encoding)
-    cells.drop_summaries([columns.outputs[name] for name in needed], form.decimal)
-    rows, table = _Rows(cells, problem, columns, form.decimal, list(columns.variables.values())), {}
-    for row in range(len(cells)):
-        with _placed(cells, row):
-            outcome = rows.outcome(row)
-            if isinstance(outcome, float):
-                outcome = {OBJECTIVE: outcome}
-            outputs = outcome if isinstance(outcome, dict) else {}
-            table[cells.place(row).rpartition(", ")[2]] = rows.point(row) | outputs
-    return pd.DataFrame(list(table.values()), list(table), [*dict.fromkeys([*problem.names, *needed])], dtype=object)
-
-
-@contextmanager
-def _placed(cells: Cells, row: int) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{cells.place(row)}: {error}") from None
+    choices = {columns.variables[name]: labels for name, labels in labels_of(problem.space).items()}
+    cells.drop_summaries([columns.outputs[name] for name in needed], form.decimal, choices=choices)
+    return table_of_runs(cells, problem, columns.outputs | columns.variables, form.decimal)
 
 
 class _Rows:
-    """The cells under our headings. The `required` ones and the needed outputs must be there."""
+    """The cells under our headings. Those of the job and the needed outputs must be there."""
 
-    def __init__(
-        self, cells: Cells, problem: Problem, columns: Columns, decimal: str | None, required: list[str]
-    ) -> None:
+    def __init__(self, cells: Cells, problem: Problem, columns: Columns, decimal: str | None) -> None:
         self._problem, self._columns = problem, columns
-        required = [*required, *(columns.outputs[name] for name in problem.outputs.needed)]
+        required = [columns.job, *(columns.outputs[name] for name in problem.outputs.needed)]
         present = [heading for heading in columns.all if heading in required or heading in cells]
         self._texts = {heading: cells.texts(heading) for heading in present}
-        self._variables = dict(zip(problem.names, problem.space.variables, strict=True))
-        choices = [columns.variables[name] for name, each in self._variables.items() if isinstance(each, Choice)]
+        choices = [columns.variables[name] for name in labels_of(problem.space)]
         self._numbers = cells.numbers([heading for heading in present if heading not in choices], decimal)
-        self._is_blank = {heading: cells.is_blank(heading) for heading in present}
         self._outputs = {name: heading for name, heading in columns.outputs.items() if heading in present}
+        require_clear_percentages(cells, problem, self._outputs)
 
     def number(self, heading: str, row: int) -> float:
         return float(self._numbers[heading][row])
 
     def is_blank(self, row: int) -> bool:
-        return all(self._is_blank[heading][row] for heading in self._outputs.values())
+        return all(is_missing(self._texts[heading][row]) for heading in self._outputs.values())
 
     def outcome(self, row: int) -> Any:
-        """As `Optimizer.tell` takes it; None if the row is not filled in."""
+        """As `Optimizer.tell` takes it."""
         typed = {self._texts[heading][row].casefold() for heading in self._outputs.values()}
         if FAILED in typed or INFEASIBLE in typed:
             return Exception() if FAILED in typed else Infeasible()
-        if self.is_blank(row):
-            return None
         outputs = {name: value for name in self._outputs if not math.isnan(value := self._output(name, row))}
         return outputs[OBJECTIVE] if list(outputs) == [OBJECTIVE] else outputs
 
-    def point(self, row: int) -> dict[str, Any]:
-        point: dict[str, Any] = {}
-        for name, heading in self._columns.variables.items():
-            variable, text = self._variables[name], self._texts[heading][row]
-            if not isinstance(variable, Choice):
-                point[name] = self.number(heading, row)
-            elif (index := label_index(text, variable)) is not None:
-                point[name] = variable.labels[index]
-            else:
-                raise ValueError(
-                    f"{heading!r} is {text!r:.60}. Give one of {list(variable.labels)}, or remove the row."
-                )
-        return point
-
     def require_unchanged(self, row: int, job: Job) -> None:
-        for (name, heading), value in zip(self._columns.variables.items(), job.x.tolist(), strict=True):
-            if heading in self._texts and not self._shows(heading, row, self._variables[name], value):
+        asked_for = zip(self._columns.variables.items(), self._problem.space.variables, job.x.tolist(), strict=True)
+        for (name, heading), variable, value in asked_for:
+            if heading in self._texts and not self._shows(heading, row, variable, value):
                 raise ValueError(edited(job, name, job.point[name], self._texts[heading][row]))
         for heading, asked in ((self._columns.seed, job.seed), (self._columns.resource, job.resource)):
-            if heading in self._texts and not self._is_blank[heading][row]:
+            if heading in self._texts and not is_missing(self._texts[heading][row]):
                 shown = self.number(heading, row)
                 # A narrow column shows a seed as 1.23E+09.
                 most = math.inf if "e" in self._texts[heading][row].lower() else 0
@@ -137,7 +106,7 @@ class _Rows:
 
     def _shows(self, heading: str, row: int, variable: Variable, value: float) -> bool:
         if isinstance(variable, Choice):
-            return label_index(self._texts[heading][row], variable) == value
+            return label_index(self._texts[heading][row], variable.labels) == value
         most = 0.0
         if isinstance(variable, Real):
             low, high = variable.limits
@@ -147,12 +116,10 @@ class _Rows:
 
     def _output(self, name: str, row: int) -> float:
         heading = self._outputs[name]
-        value, text, is_blank = self.number(heading, row), self._texts[heading][row], self._is_blank[heading][row]
-        if "%" in text:
-            remedy = "That could be a share or a percentage. Write a plain number, in the unit that the study uses."
-        elif is_blank and name in self._problem.outputs.needed:
+        value, text = self.number(heading, row), self._texts[heading][row]
+        if is_missing(text) and name in self._problem.outputs.needed:
             remedy = "Fill it in, or clear the row's other outputs to tell it later."
-        elif math.isnan(value) and not is_blank:
+        elif math.isnan(value) and not is_missing(text):
             remedy = f"Write a number, {FAILED} or {INFEASIBLE}."
         else:
             return value

@@ -130,5 +130,5 @@ def test_run_fit_and_predict(study, command):
     assert "a 1 under one label" in " ".join(command("predict", "m.npz", "points.csv", code=1).split())
 
     shutil.copy("out/observations.csv", "copy.csv")
-    assert "'rule (label)' (holds text)" in " ".join(command("fit", "copy.csv", code=1).split())
-    assert "index of a choice" in " ".join(command("fit", "copy.csv", "--x=pallets,price,rule", code=1).split())
+    command("fit", "copy.csv", "--model=linear", "--folds=0", "--output=copy.npz")
+    assert command("predict", "copy.npz", *at) == command("predict", "m.npz", *at)

@@ -1,0 +1,102 @@
+"""What a table of runs that were made elsewhere means for a problem."""
+
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from copy import copy
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metamodels.files import Cells, label_index, to_number
+
+from .._problem import Problem, Reading, checked_point
+from .._problem.lattice.exact import nearest_exact
+from .._search.units import labels_of
+from .._support.types import Floats, Ints, Point, as_point
+from .._support.wording import listed
+
+PATH = "path"
+MOST_ROUNDING = 0.025  # of a column's largest value, so that a 5 is not taken for a rounded 4.6
+Runs = list[tuple[Point, Reading]]
+
+
+def table_of_runs(cells: Cells, problem: Problem, headings: Mapping[str, str], decimal: str | None) -> pd.DataFrame:
+    """The variables and the needed outputs by name, with each choice as text. Any sample paths are kept too."""
+    wanted = {name: headings.get(name, name) for name in (*problem.names, *problem.outputs.needed)}
+    if PATH not in wanted and PATH in cells:
+        wanted[PATH] = PATH
+    choices = labels_of(problem.space)
+    numeric = {name: heading for name, heading in wanted.items() if name not in choices}
+    require_clear_percentages(cells, problem, numeric)
+    numbers = cells.numbers(list(numeric.values()), decimal)
+    columns = {name: numbers[heading] if name in numeric else cells.texts(heading) for name, heading in wanted.items()}
+    return pd.DataFrame(columns, cells.rows)
+
+
+def require_clear_percentages(cells: Cells, problem: Problem, headings: Mapping[str, str]) -> None:
+    """93% is 0.93, which would be a silent mistake if the problem counts in per cent."""
+    limits = {
+        name: getattr(each, "limits", ()) for name, each in zip(problem.names, problem.space.variables, strict=True)
+    }
+    limits |= {target.output: (target.min, target.max) for target in problem.targets}
+    for name, heading in headings.items():
+        said = " ".join([name, problem.labels.get(name, ""), problem.units.get(name, "")]).lower()
+        if re.search(r"%|pct|per ?cent", said) or any(1 < abs(limit or 0) < math.inf for limit in limits.get(name, ())):
+            for row, text in enumerate(cells.texts(heading)):
+                if "%" in text:
+                    raise ValueError(
+                        f"{cells.place(row)}: {heading!r} is {text!r:.60}, and the problem could count it as a share "
+                        "or a percentage. Write a plain number, in the unit that the problem uses."
+                    )
+
+
+def runs_in(frame: pd.DataFrame, problem: Problem) -> tuple[Runs, Ints | None]:
+    """The runs that suit the problem, and their sample paths if the table has those."""
+    table, needed = table_of_runs(Cells(frame, []), problem, {}, "."), problem.outputs.needed
+    unknown = []
+    for name, labels in labels_of(problem.space).items():
+        indices = {text: _index(text, labels) for text in table[name].unique()}
+        unknown += [f"{name} = {text!r}" for text, index in indices.items() if index is None and text]
+        table[name] = table[name].map(indices).astype(float)
+    x, outputs = table[list(problem.names)].to_numpy(), table[list(needed)].to_numpy()
+    most_rounding = MOST_ROUNDING * np.nan_to_num(np.abs(x)).max(axis=0)
+    runs: dict[int, tuple[Point, Reading]] = {}
+    for row in np.flatnonzero(np.isfinite(x).all(axis=1) & np.isfinite(outputs).all(axis=1)).tolist():
+        if (plan := _plan(problem, x[row], most_rounding)) is not None:
+            runs[row] = as_point(plan), dict(zip(needed, outputs[row].tolist(), strict=True))
+    why = "lack a number, or are at a plan that the problem does not allow"
+    labels_gone = f" The problem has no label {listed(unknown)}." if unknown else ""
+    if not runs:
+        raise ValueError(f"All the earlier runs {why}.{labels_gone} Correct them, or leave them out.")
+    if left_out := [label for row, label in enumerate(table.index) if row not in runs]:
+        warnings.warn(f"Earlier runs that {why} were left out: {listed(left_out)}.{labels_gone}", stacklevel=4)
+    has_paths = PATH in table and PATH not in (*problem.names, *needed) and (table[PATH] % 1 == 0).all()
+    return list(runs.values()), table[PATH].to_numpy(np.int64)[list(runs)] if has_paths else None
+
+
+def _index(text: str, labels: tuple[Any, ...]) -> float | None:
+    """Where every label is a word, a number can only be an index."""
+    if (index := label_index(text, labels)) is not None:
+        return index
+    are_words = all(isinstance(label, str) and math.isnan(to_number(label)) for label in labels)
+    return to_number(text) if are_words and to_number(text) in range(len(labels)) else None
+
+
+def _plan(problem: Problem, x: Floats, most_rounding: Floats) -> Ints | None:
+    """The codes of `x` if it is feasible, or else of the nearest feasible plan whose reals round to those of `x`."""
+    if problem.is_feasible(x):
+        return checked_point(problem, x, "An earlier run")
+    grid, box = problem.space.grid, copy(problem.region)
+    decimals = [max(-int(Decimal(f"{value:.15g}").normalize().as_tuple().exponent), 0) for value in x]
+    rounding = np.where(grid.is_whole, 0, np.minimum(0.5 * 0.1 ** np.array(decimals), most_rounding))
+    rounding = np.where(grid.is_fine, np.maximum(rounding, grid.spacing), rounding)
+    box.lower = np.maximum(box.lower, np.ceil(grid.positions(x - rounding) - 1e-6))
+    box.upper = np.minimum(box.upper, np.floor(grid.positions(x + rounding) + 1e-6))
+    if not rounding.any() or (box.lower > box.upper).any():
+        return None
+    codes = nearest_exact(box, grid.positions(x))
+    return codes if codes is not None and problem.region.violation(codes) is None else None
