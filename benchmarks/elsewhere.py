@@ -18,13 +18,13 @@ import tempfile
 import time
 from pathlib import Path
 
-import _harness
 import numpy as np
 import pandas as pd
-from _testbed.claims import claims
+from _cases import case_of
+from _scoring import claims
+from _tables import markdown
 
 import mfopt
-from mfopt import problems
 from mfopt.problems import Case
 
 BATCH_SIZE = 16
@@ -35,10 +35,6 @@ PROBLEMS = {
 }
 SEEDS = {"reopening": 10, "seeds": 20}
 REPLICATIONS = {"reopening": 5000, "seeds": 2000}
-
-
-def load(name: str, seed: int) -> Case:
-    return problems.load(name) if name in problems.NAMES else problems.target_instance(name, seed)
 
 
 def optimizer_of(case: Case, seed: int, **options: object) -> mfopt.Optimizer:
@@ -57,7 +53,7 @@ def play(optimizer: mfopt.Optimizer, case: Case, most: float = np.inf, own: np.r
 
 
 def reopen(name: str, seed: str, budget: str, store: str) -> None:
-    with optimizer_of(load(name, int(seed)), int(seed), budget=int(budget), store=store) as optimizer:
+    with optimizer_of(case_of(name, int(seed)), int(seed), budget=int(budget), store=store) as optimizer:
         if not optimizer.ask():
             raise SystemExit("The search was over.")
 
@@ -66,7 +62,7 @@ def reopening(name: str, seeds: range, replications: int) -> list[dict[str, str]
     times, budget = [], 2 * replications
     for seed in seeds:
         with tempfile.TemporaryDirectory() as folder:
-            case, store = load(name, seed), str(Path(folder, "run.db"))
+            case, store = case_of(name, seed), str(Path(folder, "run.db"))
             with optimizer_of(case, seed, budget=budget, store=store) as optimizer:
                 play(optimizer, case, replications)
             program = f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r}); import elsewhere; "
@@ -82,7 +78,7 @@ def reopening(name: str, seeds: range, replications: int) -> list[dict[str, str]
 def without_seeds(name: str, seeds: range, replications: int) -> list[dict[str, str]]:
     rows = []
     for label in ("the jobs'", "its own"):
-        runs = pd.DataFrame([_judged(load(name, seed), seed, replications, label == "its own") for seed in seeds])
+        runs = pd.DataFrame([_judged(case_of(name, seed), seed, replications, label == "its own") for seed in seeds])
         claiming = runs.dropna(subset="claimed_gap")
         rows.append(
             {
@@ -121,7 +117,7 @@ def main(arguments: list[str] | None = None) -> None:
     measure = reopening if options.question == "reopening" else without_seeds
     names = options.problems or PROBLEMS[options.question]
     replications = options.replications or REPLICATIONS[options.question]
-    print(_harness.markdown([row for name in names for row in measure(name, seeds, replications)]))
+    print(markdown([row for name in names for row in measure(name, seeds, replications)]))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """How soon does `mfopt.frontier` have 99% of the true hypervolume, against R-PERLE?
 
     python benchmarks/frontier.py --workers 2
-    python benchmarks/frontier.py --methods mfopt --first-seed 0 --seeds 3 --problems ProbTPA      # for tuning
+    python benchmarks/frontier.py --methods rperle --again
+    python benchmarks/frontier.py --first-seed 0 --seeds 3 --problems ProbTPA      # for tuning
     python benchmarks/frontier.py --tables                    # run nothing
 
 The problems are PyMOSO's three, and an instance for each seed of the four families in _frontier/families.py.
@@ -11,64 +12,78 @@ beyond its nadir. A run settles at the replications after which that stays at 99
 methods have the same uniform starts, and neither has a cheap model. R-PERLE is read after each iteration, and has 10 s
 at most. It seeks only a local front, and ProbTPB has one that scores nothing. In the ratio of medians, an unsettled run
 counts as all that it was allowed: > marks a lower bound, < an upper bound, and ? a figure that is both.
-
-Each run is saved as it ends, in benchmarks/results/frontier, or in benchmarks/runs/frontier if its seed is below 1000.
-It is made again only when code that can change it does.
 """
 
 import argparse
 import signal
-from collections.abc import Iterable
-from typing import Any
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
-from _frontier import running
-from _frontier.families import FAMILIES
-from _frontier.job import OURS, RPERLE, Job
+from _frontier.families import FAMILIES, instance
 from _frontier.truths import PROBLEMS
-from _harness import markdown
-from _kept import Shelf, at_least, exit_if_any, parser
-from _settling import Ratio, median_text
+from _runner import Figures, Job, Runner, add_names, at_least, grid, parser, seeds
+from _tables import NO_RUNS, Ratio, markdown, median_text
 from peers import rperle
 from peers.run import OutOfBudget
 
-SHELF = Shelf.named("frontier")
-METHODS = (OURS, RPERLE)
-NAMES = (*PROBLEMS, *FAMILIES)
+from mfopt.simulators import from_pymoso
+
+METHODS = OURS, RPERLE = "mfopt", "rperle"
 SEEDS = 10
 BUDGET, RPERLE_BUDGET = 60_000, 2_000_000
 
 
-def planned(methods: Iterable[str], options: argparse.Namespace) -> list[Job]:
-    return [
-        Job(method, problem, options.budget if method == OURS else RPERLE_BUDGET, seed)
-        for seed in range(options.first_seed, options.first_seed + (options.seeds or SEEDS))
-        for problem in options.problems
-        for method in methods
-    ]
+def measure(method: str, problem: str, budget: int, seed: int) -> Figures:
+    """One run. `seed` draws the start and a family's instance, and is the solver's too.
+
+    `allowed` is the budget or, if the run met its time limit, what it had by then. `seconds` includes the simulator's.
+    """
+    case = PROBLEMS.get(problem) or instance(problem, seed)
+    began, allowed = time.process_time(), budget
+    if method == RPERLE:
+        with _ended_after(rperle.TIME_LIMIT + 2):
+            fronts, spent = rperle.search(case.oracle, case.start(seed), budget, seed)
+        allowed = spent if time.process_time() - began > rperle.TIME_LIMIT else budget
+    else:
+        fronts = case.trace(from_pymoso(case.oracle, case.bounds), budget, seed)
+    seconds = round(time.process_time() - began, 2)
+    return {"allowed": allowed} | case.settling(fronts) | {"seconds": seconds}
 
 
-def make(job: Job) -> dict[str, Any]:
+@contextmanager
+def _ended_after(seconds: float) -> Iterator[None]:
     """R-PERLE can loop without simulating, where its own time limit is never checked. A timer ends it there."""
-    if job.method != RPERLE or not hasattr(signal, "setitimer"):
-        return running.make(job)
+    if not hasattr(signal, "setitimer"):
+        yield
+        return
 
     def stop(*_: object) -> None:
         raise OutOfBudget
 
     previous = signal.signal(signal.SIGPROF, stop)
-    signal.setitimer(signal.ITIMER_PROF, rperle.TIME_LIMIT + 2)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
     try:
-        return running.make(job)
+        yield
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
         signal.signal(signal.SIGPROF, previous)
 
 
+def planned(methods: Iterable[str], options: argparse.Namespace) -> list[Job]:
+    budgets = {OURS: options.budget, RPERLE: RPERLE_BUDGET}
+    return [
+        job
+        for method in dict.fromkeys(methods)
+        for job in grid(method=[method], problem=options.problems, budget=[budgets[method]], seed=seeds(options, SEEDS))
+    ]
+
+
 def report(runs: pd.DataFrame) -> str:
     if runs.empty:
-        return "There are no finished runs of the present code for these problems and seeds."
+        return NO_RUNS
     rows, ratios = [], {}
     for problem, both in runs.groupby("problem"):
         rows += [{"problem": problem, "method": method} | _figures(part) for method, part in both.groupby("method")]
@@ -86,14 +101,6 @@ def report(runs: pd.DataFrame) -> str:
     return f"{markdown(rows)}\n\n{markdown(savings)}"
 
 
-def main(arguments: list[str] | None = None, shelf: Shelf = SHELF) -> None:
-    options = _parser().parse_args(arguments)
-    jobs = planned([] if options.tables else options.methods, options)
-    failed = shelf.make_missing(jobs, make, options.workers)
-    print(f"## Frontiers, from seed {options.first_seed}\n\n{report(shelf.table(planned(METHODS, options)))}")
-    exit_if_any(failed)
-
-
 def _figures(runs: pd.DataFrame) -> dict[str, str]:
     return {
         "median allowed": f"{runs['allowed'].median():,.0f}",
@@ -105,13 +112,15 @@ def _figures(runs: pd.DataFrame) -> dict[str, str]:
     }
 
 
-def _parser() -> argparse.ArgumentParser:
-    options = parser(__doc__, str(SEEDS))
-    add = options.add_argument
-    add("--problems", nargs="+", choices=NAMES, default=NAMES, metavar="NAME", help="of %(choices)s")
-    add("--methods", nargs="+", choices=METHODS, default=METHODS, metavar="NAME", help="to run: %(choices)s")
-    add("--budget", type=at_least(100), default=BUDGET, metavar="N", help="for mfopt (default: %(default)s)")
-    return options
+def main(arguments: list[str] | None = None) -> None:
+    command = parser(__doc__)
+    add_names(command, "--problems", [*PROBLEMS, *FAMILIES])
+    add_names(command, "--methods", METHODS, usual=[OURS])
+    command.add_argument("--budget", type=at_least(100), default=BUDGET, help="for mfopt (default: %(default)s)")
+    options = command.parse_args(arguments)
+    with Runner("frontier", options, [RPERLE]) as runner:
+        runner.make(measure, planned(options.methods, options))
+        print(f"## Frontiers, from seed {options.first_seed}\n\n{report(runner.table(planned(METHODS, options)))}")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from itertools import product
 
 import numpy as np
-from _harness import markdown
+from _tables import markdown
 
 from validation import Gate
 

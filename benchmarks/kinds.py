@@ -1,6 +1,7 @@
 """Does the default solver find the best plan among counts, steps, reals and choices, and sooner than TPE and NOMAD?
 
     python benchmarks/kinds.py --workers 2
+    python benchmarks/kinds.py --methods tpe nomad --again
     python benchmarks/kinds.py --methods default --first-seed 0 --seeds 5 --families workshops      # for tuning
     python benchmarks/kinds.py --tables                     # run nothing
 
@@ -13,85 +14,61 @@ The peers have the testbed's set-ups, and start from the cheap model's optimum i
 cost after which its recommendation stays within the tolerance. In a ratio of medians, an unsettled run counts as
 its budget: > marks a lower bound, < an upper bound, and ? a figure that is both.
 
-Each run is saved as it ends, in benchmarks/results/kinds, or in benchmarks/runs/kinds if its seed is below 1000. It is
-made again only when code that can change it does.
+The default has 20 seeds, and the rest 10. The tables show every method that has runs.
 """
 
 import argparse
 import time
 from collections.abc import Iterable
-from functools import cache
-from importlib import metadata
-from typing import NamedTuple
 
-import _versions
-import numpy as np
 import pandas as pd
-from _harness import markdown
-from _kept import Figures, Shelf, exit_if_any, parser
-from _settling import Ratio, median_text, settled_at
-from _testbed.methods import DEFAULT, STOPPING
-from _testbed.start import choose_start
+from _cases import case_of, choose_start, lead_of, start_of, stated_tolerance
+from _methods import DEFAULT, STOPPING
+from _runner import Figures, Job, Runner, add_names, grid, parser, seeds
+from _scoring import history_of, settling
+from _tables import NO_RUNS, Ratio, markdown, median_text
 from peers import PEERS
 
 import mfopt
-from mfopt import problems
-from mfopt._search.cheap import cheap_optimum
-from mfopt._solvers import DEFAULT_METHOD
-from mfopt.problems._catalogue import stated_tolerance
+from mfopt.problems import MIXED_FAMILIES
 
-SHELF = Shelf.named("kinds")
 RIVALS = ("tpe", "nomad")
 SEEDS = {DEFAULT: 20, STOPPING: 10} | dict.fromkeys(RIVALS, 10)
 
 
-class Job(NamedTuple):
-    """`seed` is the instance's, and the solver's too."""
-
-    method: str
-    family: str
-    cheap: bool
-    seed: int
-
-    @property
-    def version(self) -> str:
-        return _version(self.method, self.family, self.cheap)
-
-
-def make(job: Job) -> Figures:
-    case = problems.instance(job.family, job.seed, cheap_model=job.cheap)
-    problem, began, claims = case.problem, time.process_time(), {}
-    start = problem.space.typed(case.random_start(np.random.default_rng(job.seed)))
-    if job.method in RIVALS:
-        lead = problem.space.typed(cheap_optimum(problem, start)) if job.cheap else None
-        start, spent = choose_start(problem, start, lead, job.seed)
-        found = PEERS[job.method].load()(problem, start, case.budget - spent, job.seed)
-        history = [(spent + cost, x) for cost, x in found]
+def measure(method: str, family: str, cheap: bool, seed: int) -> Figures:
+    """One run. `seed` is the instance's, and the solver's too."""
+    case = case_of(family, seed, cheap)
+    problem, start, began, claims = case.problem, start_of(case, seed), time.process_time(), {}
+    if method in RIVALS:
+        start, spent = choose_start(problem, start, lead_of(problem, start) if cheap else None, seed)
+        history = [(spent + cost, x) for cost, x in PEERS[method].load()(problem, start, case.budget - spent, seed)]
     else:
-        tolerance = stated_tolerance(case) if job.method == STOPPING else None
-        result = mfopt.solve(problem, start, budget=case.budget, seed=job.seed, tolerance=tolerance)
-        history = list(zip(result.history["cost"], result.history["x"], strict=True))
+        tolerance = stated_tolerance(case) if method == STOPPING else None
+        result = mfopt.solve(problem, start, budget=case.budget, seed=seed, tolerance=tolerance)
+        history = history_of(result)
         claims = {"paid": result.cost, "status": result.status, "claimed_gap": result.gap / case.tolerance}
-    gaps = [case.gap(x) / case.tolerance for _, x in history]
-    settled = settled_at([cost for cost, _ in history], [gap <= 1 for gap in gaps])
-    seconds = round(time.process_time() - began, 2)
-    return {"allowed": case.budget, "settled_at": settled, "gap": gaps[-1], "seconds": seconds} | claims
+    return {
+        "allowed": case.budget,
+        **settling(case, history),
+        "seconds": round(time.process_time() - began, 2),
+        **claims,
+    }
 
 
 def planned(methods: Iterable[str], options: argparse.Namespace) -> list[Job]:
-    jobs = [
-        Job(method, family, cheap, options.first_seed + k)
-        for method in methods
-        for family in options.families
-        for cheap in (True, False)
-        for k in range(options.seeds or SEEDS[method])
+    return [
+        job
+        for method in dict.fromkeys(methods)
+        for job in grid(
+            method=[method], family=options.families, cheap=[True, False], seed=seeds(options, SEEDS[method])
+        )
     ]
-    return sorted(jobs, key=lambda job: job.seed)
 
 
 def report(runs: pd.DataFrame) -> str:
     if runs.empty:
-        return "There are no finished runs of the present code for these families and seeds."
+        return NO_RUNS
     searches, stops = [], []
     for (family, cheap), all_methods in runs.groupby(["family", "cheap"], sort=False):
         ours = all_methods[all_methods["method"] == DEFAULT]
@@ -102,13 +79,6 @@ def report(runs: pd.DataFrame) -> str:
             else:
                 searches.append(row | {"method": method} | _searches(own, ours[ours["seed"].isin(own["seed"])]))
     return "\n\n".join(map(markdown, filter(None, [searches, stops])))
-
-
-def main(arguments: list[str] | None = None, shelf: Shelf = SHELF) -> None:
-    options = _parser().parse_args(arguments)
-    failed = shelf.make_missing(planned([] if options.tables else options.methods, options), make, options.workers)
-    print(f"## Kinds of variable, from seed {options.first_seed}\n\n{report(shelf.table(planned(SEEDS, options)))}")
-    exit_if_any(failed)
 
 
 def _searches(runs: pd.DataFrame, ours: pd.DataFrame) -> dict[str, str]:
@@ -131,24 +101,15 @@ def _stops(runs: pd.DataFrame) -> dict[str, str]:
     }
 
 
-@cache
-def _version(method: str, family: str, cheap: bool) -> str:
-    files = _versions.family_code(family) | {_versions.source("kinds")}
-    if method not in RIVALS:
-        return _versions.digest(files | _versions.method_code(DEFAULT_METHOD))
-    files |= _versions.reached(PEERS[method].module, within=_versions.BENCHMARKS)
-    if cheap:
-        files |= set(map(_versions.source, ["_testbed.start", "mfopt._search.cheap", "mfopt._search.descent"]))
-    return _versions.digest(files, metadata.version(PEERS[method].distribution))
-
-
-def _parser() -> argparse.ArgumentParser:
-    options = parser(__doc__, ", ".join(f"{count} for {method}" for method, count in SEEDS.items()))
-    for name, choices in (("families", problems.MIXED_FAMILIES), ("methods", list(SEEDS))):
-        options.add_argument(
-            f"--{name}", nargs="+", choices=choices, default=choices, metavar="NAME", help="of %(choices)s"
-        )
-    return options
+def main(arguments: list[str] | None = None) -> None:
+    command = parser(__doc__)
+    add_names(command, "--families", MIXED_FAMILIES)
+    add_names(command, "--methods", SEEDS, usual=[DEFAULT, STOPPING])
+    options = command.parse_args(arguments)
+    with Runner("kinds", options, RIVALS) as runner:
+        runner.make(measure, planned(options.methods, options))
+        runs = runner.table(planned(SEEDS, options))
+        print(f"## Kinds of variable, from seed {options.first_seed}\n\n{report(runs)}")
 
 
 if __name__ == "__main__":

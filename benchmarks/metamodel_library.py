@@ -14,7 +14,7 @@ from contextlib import ExitStack
 from typing import Any
 from unittest.mock import patch
 
-from _harness import markdown
+from _tables import markdown
 from threadpoolctl import threadpool_limits
 
 import mfopt

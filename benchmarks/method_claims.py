@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from _harness import markdown
+from _tables import markdown
 from gate_calibration import NOISES, Draw
 from variations import no_cheap_model
 

@@ -17,12 +17,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from _cases import stated_tolerance
 from waves import batched
 
 import mfopt
 from mfopt import problems
 from mfopt._evaluation.execution import Execution
-from mfopt.problems._catalogue import stated_tolerance
 
 WORKERS = 8
 SLEEP_SECONDS = 0.25

@@ -12,7 +12,7 @@ import resource
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from _harness import markdown
+from _tables import markdown
 
 import mfopt
 from mfopt import problems

@@ -7,25 +7,25 @@
 
 docs/results-simopt.md gives the method. With MRG32K3A_BACKEND=rust, SimOpt draws the same numbers sooner.
 
-The seed options are for our solvers. The peers always have the ten macroreplications from 1000, and their rows do not
-depend on our code. Each run is saved as it ends, in benchmarks/results/simopt, or in benchmarks/runs/simopt if its seed
-is below 1000. It is made again only when code that can change it does.
+The seed options are for our solvers. The peers always have the ten macroreplications from 1000.
 """
 
 import argparse
-from collections.abc import Iterable
+import time
+from collections.abc import Sequence
 
-from _kept import FIRST_REPORTING_SEED, Shelf, exit_if_any, parser
-from _simopt import job, tables
-from _simopt.job import Job
-from _simopt.theirs import peers_for
-from _testbed.methods import DEFAULT, OURS
+from _methods import DEFAULT, OURS, solver_name
+from _runner import FIRST_REPORTING_SEED, Figures, Job, Runner, add_names, grid, parser, seeds
+from _simopt import theirs
+from _simopt.judging import judged
+from _simopt.tables import report
 from simopt.directory import problem_directory
 
-SHELF = Shelf.named("simopt")
+import mfopt
+from mfopt.simulators import from_simopt
+
 SEEDS = 10
 PEERS = "peers"
-METHODS = (DEFAULT, *OURS, PEERS)
 
 PROBLEMS = sorted(set(problem_directory) - {"ERM-EXAMPLE-1"})  # it reads a data file that SimOpt does not ship
 WITH_REALS = [name for name in PROBLEMS if problem_directory[name].variable_type.name != "DISCRETE"]
@@ -36,36 +36,36 @@ GROUPS = {
 }
 
 
-def planned(methods: Iterable[str], options: argparse.Namespace) -> list[Job]:
-    jobs = []
-    for problem in dict.fromkeys(name for given in options.problems for name in GROUPS.get(given, [given])):
-        for method in methods:
-            if method == PEERS:
-                seeds = range(FIRST_REPORTING_SEED, FIRST_REPORTING_SEED + SEEDS)
-                jobs += [Job(peer, problem, seed) for peer in peers_for(problem) for seed in seeds]
-            else:
-                seeds = range(options.first_seed, options.first_seed + (options.seeds or SEEDS))
-                jobs += [Job(method, problem, seed) for seed in seeds]
+def measure(method: str, problem: str, seed: int) -> Figures:
+    began = time.process_time()
+    if theirs.is_peer(method):
+        x = theirs.answer(method, problem, seed)
+    else:
+        source = problem_directory[problem]()
+        ours, start, budget = from_simopt(source), source.factors["initial_solution"], source.factors["budget"]
+        x = ours.space.typed(mfopt.solve(ours, start, budget=budget, seed=seed, method=solver_name(method)).x)
+    return {"seconds": round(time.process_time() - began, 2)} | judged(problem, x)
+
+
+def planned(methods: Sequence[str], options: argparse.Namespace) -> list[Job]:
+    problems = dict.fromkeys(name for given in options.problems for name in GROUPS.get(given, [given]))
+    jobs = grid(method=[method for method in methods if method != PEERS], problem=problems, seed=seeds(options, SEEDS))
+    if PEERS in methods:
+        their_seeds = range(FIRST_REPORTING_SEED, FIRST_REPORTING_SEED + SEEDS)
+        for problem in problems:
+            jobs += grid(method=theirs.peers_for(problem), problem=[problem], seed=their_seeds)
     return jobs
 
 
-def main(arguments: list[str] | None = None, shelf: Shelf = SHELF) -> None:
-    options = _parser().parse_args(arguments)
-    failed = shelf.make_missing([] if options.tables else planned(options.methods, options), job.make, options.workers)
-    runs = shelf.table(planned([*options.methods, PEERS], options))
-    print(f"## SimOpt's problems, from seed {options.first_seed}\n\n{tables.report(runs)}")
-    exit_if_any(failed)
-
-
-def _parser() -> argparse.ArgumentParser:
-    options = parser(__doc__, str(SEEDS))
-    for name, choices, default in (
-        ("problems", [*GROUPS, *PROBLEMS], ["tuning"]),
-        ("methods", METHODS, [DEFAULT, PEERS]),
-    ):
-        words = f"of %(choices)s (default: {' '.join(default)})"
-        options.add_argument(f"--{name}", nargs="+", choices=choices, default=default, metavar="NAME", help=words)
-    return options
+def main(arguments: list[str] | None = None) -> None:
+    command = parser(__doc__)
+    add_names(command, "--problems", [*GROUPS, *PROBLEMS], usual=["tuning"])
+    add_names(command, "--methods", [DEFAULT, *OURS, PEERS], usual=[DEFAULT])
+    options = command.parse_args(arguments)
+    with Runner("simopt", options, OURS) as runner:
+        runner.make(measure, planned(options.methods, options))
+        runs = runner.table(planned([*options.methods, PEERS], options))
+        print(f"## SimOpt's problems, from seed {options.first_seed}\n\n{report(runs)}")
 
 
 if __name__ == "__main__":

@@ -5,39 +5,30 @@
 
 Each run gets its problem's tolerance as a user would state it, and its usual budget. It pays every replication until it
 ends, the run-off and the final estimate included. A false stop says "converged" outside the tolerance of its basin's
-optimum. The costs to settle are from the runs of testbed.py, which this command does not make. Runs are kept as there.
+optimum. The costs to settle are from the runs of testbed.py, which this command does not make.
+A built-in problem has 25 seeds, and a family 20.
 """
 
-import argparse
-
-import testbed
-from _kept import Shelf, exit_if_any, parser
-from _testbed import running, tables
-from _testbed.job import OWN_BUDGET, Job
-from _testbed.methods import DEFAULT, SEEDS, STOPPING
+from _methods import DEFAULT, SEEDS, STOPPING
+from _runner import Runner, add_names, grid, parser, seeds
+from _testbed_tables import stopping
+from testbed import OWN_BUDGET, measure
 
 from mfopt.problems import FAMILIES, NAMES
 
 BUILT_IN_SEEDS = 25
 
 
-def planned(options: argparse.Namespace) -> list[Job]:
-    return [
-        Job(STOPPING, name, options.first_seed + number, cheap, OWN_BUDGET)
-        for name in options.problems
-        for number in range(options.seeds or (BUILT_IN_SEEDS if name in NAMES else SEEDS[DEFAULT]))
-        for cheap in ([True] if name in NAMES else [True, False])
-    ]
-
-
-def main(arguments: list[str] | None = None, shelf: Shelf = testbed.SHELF) -> None:
-    options, names = parser(__doc__, "25 for a built-in problem, 20 for a family"), (*NAMES, *FAMILIES)
-    options.add_argument("--problems", nargs="+", choices=names, default=names, metavar="NAME", help="of %(choices)s")
-    given = options.parse_args(arguments)
-    jobs = planned(given)
-    failed = shelf.make_missing([] if given.tables else jobs, running.make, given.workers)
-    print(tables.stopping(shelf.table([*jobs, *(job._replace(method=DEFAULT) for job in jobs)])))
-    exit_if_any(failed)
+def main(arguments: list[str] | None = None) -> None:
+    command = parser(__doc__)
+    add_names(command, "--problems", [*NAMES, *FAMILIES])
+    options, jobs = command.parse_args(arguments), []
+    for name in dict.fromkeys(options.problems):
+        count, cheap = (BUILT_IN_SEEDS, [True]) if name in NAMES else (SEEDS[DEFAULT], [True, False])
+        jobs += grid(method=[STOPPING], family=[name], seed=seeds(options, count), cheap=cheap, budget=[OWN_BUDGET])
+    with Runner("testbed", options) as runner:
+        runner.make(measure, jobs)
+        print(stopping(runner.table([*jobs, *(job | {"method": DEFAULT} for job in jobs)])))
 
 
 if __name__ == "__main__":

@@ -7,8 +7,9 @@ CPU time is then measured on runs of that length. With c seconds a replication, 
 c × the replications saved exceeds the extra time of its own.
 """
 
-import _harness
-from _harness import Entry
+from _runner import Runner
+from _tables import markdown
+from solvers import Entry, options_of, runs_of
 
 import mfopt
 from mfopt import problems
@@ -18,11 +19,14 @@ SETTLED_BY_BOTH = ("bus9", "bus20", "inventory")
 
 
 def main() -> None:
-    options = _harness.parser(__doc__).parse_args()
+    options = options_of(__doc__).parse_args()
+    cases = [problems.load(name) for name in options.problems or SETTLED_BY_BOTH]
+    with Runner("solvers", options, ["rivals"]) as runner:
+        entries = [Entry(case.name, label, case, method) for case in cases for label, method in METHODS.items()]
+        medians = runs_of(entries, runner, options).groupby(["table", "label"])["settled_at"].median()
     rows = []
-    for case in map(problems.load, options.problems or SETTLED_BY_BOTH):
-        runs = _harness.run([Entry(case.name, label, case, method) for label, method in METHODS.items()], options)
-        costs = {label: min(found.table["settled_at"].iloc[0], case.budget) for label, found in runs[case.name].items()}
+    for case in cases:
+        costs = {label: min(medians[case.name, label], case.budget) for label in METHODS}
         seconds = {
             label: mfopt.compare(case, [method], budget=round(costs[label]) + 30, seeds=3)
             .runs["solver_seconds"]
@@ -35,7 +39,7 @@ def main() -> None:
             | {f"{label}: own s": f"{value:.2f}" for label, value in seconds.items()}
             | {"break-even, ms": f"{1000 * max(extra, 0) / saved:.2f}"}
         )
-    print(_harness.markdown(rows))
+    print(markdown(rows))
 
 
 if __name__ == "__main__":

@@ -1,71 +1,49 @@
-"""The benchmarks keep runs by the version of their code, and hold their peers to our rules."""
+"""The benchmarks score runs as they say, and hold their peers to our rules."""
 
-import signal
 from types import SimpleNamespace
 
-import _versions
+import _testbed_tables as tables
 import metamodel_library
 import numpy as np
 import pandas as pd
 import pytest
+import solvers
 import stopping
 import testbed
-from _kept import Shelf
-from _testbed import running, tables
-from _testbed.claims import claims
-from _testbed.job import Job
-from _testbed.regret import regret
+from _scoring import claims, regret
+from benchmark_tools import run_here
 from peers import PEERS, NotApplicable
 from scipy.optimize import LinearConstraint
 
 import mfopt
 from metamodels import Observations
+from mfopt import problems
 from mfopt.problems import Case
 
 
-def test_the_version_changes_with_code_and_not_with_docstrings(tmp_path):
-    def version(name, text):
-        (tmp_path / name).write_text(text)
-        return _versions.digest([tmp_path / name])
-
-    plain = version("plain.py", "def f(x):\n    return x + 1\n")
-    assert version("worded.py", '"""A."""\ndef f(x):\n    """B."""\n    return (x+1)  # C\n') == plain
-    assert version("changed.py", "def f(x):\n    return x + 2\n") != plain
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    return run_here(tmp_path, monkeypatch)
 
 
-def test_a_method_depends_on_the_code_that_it_uses():
-    gated, model = map(_versions.source, ["mfopt._engine.search", "metamodels._local.kernel"])
-    for name in ("gated-rspline", "restarts"):
-        assert {gated, model, _versions.source("validation._gate")} <= _versions.method_code(name)
-    assert not {gated, model} & _versions.method_code("rspline")
-    assert _versions.source("mfopt.problems._testbed._carry_over") in _versions.family_code("queues")
+def test_a_testbed_row_is_that_of_a_plain_solve(folder, capsys):
+    testbed.main(["--methods", "rspline", "--families", "peaks", "--first-seed", "0", "--seeds", "1", "--budget", "50"])
+    assert "| rspline | 1 |" in capsys.readouterr().out
+    case = problems.instance("peaks", 0, cheap_model=False)
+    start = case.random_start(np.random.default_rng(0))
+    result = mfopt.solve(case.problem, start, budget=50, seed=0, method="rspline")
+    row = pd.read_csv(folder / "runs" / "testbed" / "rspline.csv").set_index("cheap").loc[0]
+    assert (row["spent"], row["gap"]) == pytest.approx((result.replications, case.gap(result.x) / case.tolerance))
 
 
-def test_a_run_is_made_again_only_when_its_version_changes(tmp_path, monkeypatch, capsys):
-    shelf, made, make = Shelf(tmp_path / "reporting", tmp_path / "tuning"), [], running.make
-    monkeypatch.setattr(running, "make", lambda job: made.append(job) or make(job))
-    arguments = ["--methods", "rspline", "--families", "peaks", "--first-seed", "0", "--seeds", "1", "--budget", "50"]
-    for _ in range(2):
-        testbed.main(arguments, shelf)
-        assert len(made) == 2
-        assert "| rspline | 1 |" in capsys.readouterr().out
-    monkeypatch.setattr(Job, "version", "other")
-    testbed.main(arguments, shelf)
-    assert len(made) == 4
-    assert pd.read_csv(tmp_path / "tuning" / "rspline.csv")["version"].tolist() == ["other", "other"]
-    assert not (tmp_path / "reporting").exists()
-
-
-def test_a_run_that_is_cut_short_by_ctrl_c_is_not_kept(tmp_path):
-    def simulate(x, rng):
-        return signal.raise_signal(signal.SIGINT) if x[0] != 5 else 0.0
-
-    def make(job):
-        return {"status": mfopt.solve(mfopt.Problem(simulate, [(0, 9)]), [5], budget=50).status}
-
-    with pytest.raises(KeyboardInterrupt):
-        Shelf(tmp_path, tmp_path).make_missing([Job("rspline", "peaks", 0, False, 50)], make)
-    assert not list(tmp_path.iterdir())
+def test_the_table_of_solvers_agrees_with_compare(folder, capsys):
+    plot = folder / "plot.png"
+    options = ["--problems", "inventory", "--methods", "rspline", "--seeds", "6", "--budget-scale", "0.1"]
+    solvers.main([*options, "--plot", str(plot)])
+    expected = mfopt.compare(problems.inventory(), ["rspline"], budget=500, seeds=6).table.iloc[0]
+    costs = [tables.cost_text(expected[f"settled_at{end}"]) for end in ("", "_low", "_high")]
+    assert "| rspline | {} of 6 | {} | {} to {} |".format(expected["settled"], *costs) in capsys.readouterr().out
+    assert plot.read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_saving_is_on_shared_seeds_and_counts_an_unsettled_peer_at_the_budget():
@@ -96,8 +74,8 @@ def test_a_stop_is_judged_against_its_own_basin_only_where_there_are_several():
         assert claims(Case(name=name, problem=problem, budget=10, **truth), result)["basin_gap"] == gap
 
 
-def test_the_stopping_benchmark_tabulates_a_built_in_problem(tmp_path, capsys):
-    stopping.main(["--problems", "inventory", "--seeds", "1", "--first-seed", "0"], Shelf(tmp_path, tmp_path))
+def test_the_stopping_benchmark_tabulates_a_built_in_problem(folder, capsys):
+    stopping.main(["--problems", "inventory", "--seeds", "1", "--first-seed", "0"])
     assert "| inventory |" in capsys.readouterr().out
 
 

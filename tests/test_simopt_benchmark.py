@@ -2,14 +2,18 @@ from functools import partial
 
 import pandas as pd
 import pytest
-from _kept import Shelf
+from benchmark_tools import run_here
 
 pytest.importorskip("simopt")
-import _versions
 import simopt_suite
-from _simopt import job, tables, theirs
+from _simopt import tables, theirs
 from _simopt.judging import judged
 from simopt.directory import problem_directory
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    return run_here(tmp_path, monkeypatch)
 
 
 def runs(values, infeasible=0):
@@ -53,18 +57,9 @@ def test_the_halves_stay_as_they_were_fixed():
     assert (simopt_suite.GROUPS["reporting"], len(simopt_suite.GROUPS["tuning"])) == (reporting, 9)
 
 
-@pytest.mark.slow
-def test_only_our_rows_are_made_again_when_our_code_changes(tmp_path, monkeypatch, capsys):
-    made, make, digest = [], job.make, _versions._file_digest
-    monkeypatch.setattr(job, "make", lambda each: made.append(each.method) or make(each))
+def test_our_answers_are_set_against_every_peer_s(folder, monkeypatch, capsys):
     monkeypatch.setattr(simopt_suite, "SEEDS", 2)
-    arguments = ["--problems", "CNTNEWS-1", "--methods", "strong", "peers", "--first-seed", "0"]
-    simopt_suite.main(arguments, Shelf(tmp_path, tmp_path))
-    assert len(made) == 12
-    assert " of 1. Worse than random search on 0." in capsys.readouterr().out
-
-    ours = _versions.ROOT / "mfopt"
-    monkeypatch.setattr(_versions, "_file_digest", lambda file: "" if file.is_relative_to(ours) else digest(file))
-    monkeypatch.setattr(job, "_version", job._version.__wrapped__)
-    simopt_suite.main(arguments, Shelf(tmp_path, tmp_path))
-    assert made[12:] == ["strong"] * 2
+    monkeypatch.setattr(theirs, "answer", lambda peer, name, seed: (1 + seed / 10_000, 1))
+    simopt_suite.main(["--problems", "EXAMPLE-1", "--methods", "strong", "peers", "--first-seed", "0"])
+    assert "| EXAMPLE-1 | 2 | ASTRODF, STRONG, NELDMD, SPSA, RNDSRCH |  |  |" in capsys.readouterr().out
+    assert [path.name for path in (folder / "runs" / "simopt").iterdir()] == ["strong.csv"]

@@ -8,15 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import targets
-from _frontier import job as frontier_job
-from _frontier import running as frontier_running
 from _frontier.families import FAMILIES, instance
 from _frontier.truths import PROBLEMS, hypervolume
-from _kept import Shelf
-from _settling import Ratio, settled_at
-from _targets import running, treatment, wrong
-from _targets.job import Job
-from _targets.lead import cheap_optimum
+from _scoring import settled_at
+from _tables import Ratio
+from _targets import cheap_models, treatment
+from benchmark_tools import run_here
 from peers import rperle
 
 import mfopt
@@ -26,8 +23,8 @@ TUNING = ["--first-seed", "0", "--seeds", "1"]
 
 
 @pytest.fixture
-def shelf(tmp_path):
-    return Shelf(tmp_path / "reporting", tmp_path / "tuning")
+def folder(tmp_path, monkeypatch):
+    return run_here(tmp_path, monkeypatch)
 
 
 def test_a_run_settles_only_for_good():
@@ -43,26 +40,13 @@ def test_a_ratio_is_marked_where_the_budget_stands_for_the_median(above, below, 
     assert str(Ratio.of(*(pd.DataFrame({"settled_at": costs, "allowed": 1000}) for costs in (above, below)))) == text
 
 
-@pytest.mark.slow
-def test_every_row_is_tabulated_and_made_only_once(shelf, tmp_path, monkeypatch, capsys):
-    made = []
-
-    def solve(job, problem, start, budget, tolerance):
-        made.append(job)
-        return mfopt.solve(problem, start, budget=100, seed=0, method="rspline")
-
-    monkeypatch.setattr(running, "solve", solve)
-    arguments = [*TUNING, "--families", "line_rates", "--methods", "default", "wrong", "stopping", "rspline"]
-    for _ in range(2):
-        targets.main(arguments, shelf)
-        assert len(made) == 8
-        printed = capsys.readouterr().out
-        assert printed.count("###") == 5
-        assert printed.count("| wrong | reversed |") == printed.count("| rspline | none |") == 3
-    monkeypatch.setattr(Job, "version", "other")
-    targets.main(arguments, shelf)
-    assert len(made) == 16
-    assert not (tmp_path / "reporting").exists()
+def test_every_row_is_tabulated(folder, monkeypatch, capsys):
+    solve = mfopt.solve
+    monkeypatch.setattr(mfopt, "solve", lambda *given, **_: solve(*given, budget=40, seed=0, method="rspline"))
+    targets.main([*TUNING, "--families", "line_rates", "--methods", "default", "wrong", "stopping", "rspline"])
+    printed = capsys.readouterr().out
+    assert printed.count("###") == 5
+    assert printed.count("| wrong | reversed |") == printed.count("| rspline | none |") == 3
 
 
 @pytest.mark.parametrize(
@@ -72,8 +56,8 @@ def test_met_is_false_only_for_a_true_miss(scale, verdict, is_false, monkeypatch
     x = np.rint(scale * problems.target_instance("line_rates", 0).best_x).astype(int)
     outputs, history = pd.DataFrame({"verdict": {"throughput": verdict}}), {"cost": [5], "x": [x]}
     result = SimpleNamespace(x=x, outputs=outputs, history=history, cost=9, replications=9, status="budget")
-    monkeypatch.setattr(running, "solve", lambda *_: result)
-    row = running.make(Job("default", "line_rates", "cheap", 0))
+    monkeypatch.setattr(mfopt, "solve", lambda *_, **__: result)
+    row = targets.measure("default", "line_rates", "cheap", 0)
     assert (row["false_met"], row["settled_at"]) == (is_false, 5 if scale == 1 else np.inf)
 
 
@@ -83,12 +67,12 @@ def test_the_lead_is_the_cheap_optimum_and_the_wrong_models_mislead():
     def throughput(problem, x):
         return problem.low_fidelity[0].function(np.array(x))["throughput"]
 
-    lead = np.array(cheap_optimum(problem))
+    lead = np.array(cheap_models.cheap_optimum(problem))
     plans = [x for x in product(range(1, 16), repeat=3) if throughput(problem, x) >= problem.targets[0].min]
     assert tuple(lead) in plans
     assert lead.sum() == min(map(sum, plans))
-    assert throughput(wrong.with_reversed_model(problem), lead + 1) == throughput(problem, lead - 1)
-    assert throughput(wrong.with_optimistic_model(problem), lead) == 5 * throughput(problem, lead)
+    assert throughput(cheap_models.with_reversed_model(problem), lead + 1) == throughput(problem, lead - 1)
+    assert throughput(cheap_models.with_optimistic_model(problem), lead) == 5 * throughput(problem, lead)
 
 
 @pytest.mark.parametrize("objective", ["cost", lambda x: float(x[0])])
@@ -110,12 +94,12 @@ def test_constrained_qlognei_keeps_the_budget_and_finds_the_limit(objective):
     assert history[-1][1] == [12]
 
 
-def test_a_treat_sim_plan_gets_one_sample_as_its_truth(shelf, monkeypatch, capsys):
+def test_a_treat_sim_plan_gets_one_sample_as_its_truth(folder, monkeypatch, capsys):
     pytest.importorskip("treat_sim")
     monkeypatch.setattr(treatment, "BUDGET", 25)
     monkeypatch.setattr(treatment, "TRUTH_SIZE", 5)
     for progress in (2, 0):
-        targets.main([*TUNING, "--families", "treat-sim", "--methods", "rspline"], shelf)
+        targets.main([*TUNING, "--families", "treat-sim", "--methods", "rspline"])
         printed = capsys.readouterr()
         assert "| rspline | 0 | " in printed.out
         assert printed.err.count("1 of 1") == progress
@@ -164,15 +148,14 @@ def test_r_perle_keeps_the_budget():
     assert case.share(fronts[-1][1]) > 0.5
 
 
-def test_a_frontier_is_scored_by_its_history(shelf, monkeypatch, capsys):
+def test_a_frontier_is_scored_by_its_history(folder, monkeypatch, capsys):
     pytest.importorskip("pymoso")
     whole = tuple((a, 20) for a in range(26))
     history = pd.DataFrame({"replications": [10, 20, 30], "points": [whole, whole[:3], whole]})
     monkeypatch.setattr(mfopt, "frontier", lambda *_, **__: SimpleNamespace(history=history))
-    monkeypatch.setattr(frontier_running, "from_pymoso", lambda *_: None)
-    monkeypatch.setattr(frontier_job.Job, "version", "any")
+    monkeypatch.setattr(frontier, "from_pymoso", lambda *_: None)
     monkeypatch.setattr(frontier, "RPERLE_BUDGET", 30)
-    frontier.main([*TUNING, "--problems", "ProbTPB"], shelf)
+    frontier.main([*TUNING, "--problems", "ProbTPB", "--methods", "mfopt", "rperle"])
     printed = capsys.readouterr().out
     assert "| ProbTPB | mfopt | 60,000 | 1 of 1 | 30 | 10 | 100.00% |" in printed
     assert "| ProbTPB | > 1.00 |" in printed

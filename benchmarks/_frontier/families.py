@@ -15,12 +15,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from _cases import Point
 from numba import njit
 from scipy import stats
 
-from mfopt._support.types import Floats, Ints, Point
-
-from .truths import Biobjective
+from .truths import Biobjective, Floats, Ints
 
 Pair = tuple[float, float]
 EVENTS, PERIODS, MISSIONS = 200, 10, 20  # in one replication

@@ -10,10 +10,17 @@ from importlib import import_module
 from itertools import product
 
 import numpy as np
+from _cases import Point
+from _scoring import settled_at
+from numpy.typing import NDArray
 
-from mfopt._support.types import Floats, Ints, Point
+import mfopt
 
 MARGIN = 0.1  # of each objective's range on the true front: how far the reference point lies beyond the nadir
+ENOUGH = 0.99  # of the true hypervolume
+
+Floats, Ints = NDArray[np.float64], NDArray[np.int64]
+Fronts = list[tuple[int, tuple[Point, ...]]]
 
 
 def _tpa(points: Ints) -> Floats:
@@ -61,6 +68,22 @@ class Biobjective:
         reference = self.front.max(axis=0) + MARGIN * np.ptp(self.front, axis=0)
         values = self.means(np.array(list(points)).reshape(-1, len(self.bounds)))
         return hypervolume(values, reference) / hypervolume(self.front, reference)
+
+    def trace(self, problem: mfopt.Problem, budget: int, seed: int) -> Fronts:
+        """Each front of `mfopt.frontier` on `problem`, which runs the oracle, and the replications spent by then."""
+        history = mfopt.frontier(problem, self.start(seed), against="objective_2", budget=budget, seed=seed).history
+        return list(zip(history["replications"], history["points"], strict=True))
+
+    def settling(self, fronts: Fronts) -> dict[str, float]:
+        """The costs at which the true hypervolume is enough for good, and at first; the last front's share and size."""
+        costs, shares = [cost for cost, _ in fronts], [self.share(points) for _, points in fronts]
+        is_good = [share >= ENOUGH for share in shares]
+        return {
+            "settled_at": settled_at(costs, is_good),
+            "reached_at": costs[is_good.index(True)] if any(is_good) else np.inf,
+            "share": shares[-1],
+            "points": len(fronts[-1][1]),
+        }
 
 
 def hypervolume(values: Floats, reference: Floats) -> float:

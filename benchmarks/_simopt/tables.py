@@ -3,20 +3,19 @@
 import math
 
 import pandas as pd
-from _harness import markdown
+from _tables import NO_RUNS, markdown
 from scipy import stats
 from simopt.directory import problem_directory
 
-from .job import is_peer
 from .judging import judged
-from .theirs import RANDOM_SEARCH, peers_for
+from .theirs import RANDOM_SEARCH, is_peer, peers_for
 
 SIGNIFICANCE = 0.05  # two-sided
 
 
 def report(runs: pd.DataFrame) -> str:
     if runs.empty:
-        return "There are no finished runs of the present code for these problems and seeds."
+        return NO_RUNS
     methods = sorted(set(runs["method"]), key=lambda method: (is_peer(method), method))
     by_problem = {str(name): dict(list(part.groupby("method"))) for name, part in runs.groupby("problem")}
     scores = [_scores(name, parts, methods) for name, parts in by_problem.items()]

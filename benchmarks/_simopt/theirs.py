@@ -25,6 +25,10 @@ class MendedFCSA(FCSA):
         return super()._new_solution_found(turned, x, check_feasibility)
 
 
+def is_peer(method: str) -> bool:
+    return method in solver_directory
+
+
 def peers_for(name: str) -> tuple[str, ...]:
     """Those that can keep the problem's constraints. A mixed problem is taken for a continuous one."""
     problem = problem_directory[name]

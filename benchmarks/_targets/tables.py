@@ -2,15 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from _harness import markdown
-from _settling import Ratio, median_text
+from _methods import DEFAULT, STOPPING
+from _tables import Ratio, Table, markdown, median_text
 
 import mfopt
 
-from .job import CHEAP, DEFAULT, MODELS, NONE, PEERS, QLOGNEI, STOPPING, WRONG
+from .methods import CHEAP, MODELS, NONE, PEERS, QLOGNEI, WRONG
 
 MOST_UNITS = 21
-Table = list[dict[str, str]]
 
 
 def families(runs: pd.DataFrame) -> str:

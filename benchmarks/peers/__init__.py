@@ -23,11 +23,10 @@ class Peer(NamedTuple):
 
     Attributes:
         module: has the function `search`.
-        distribution, library: the library's name for pip, and for `import`.
+        library: as `import` names it.
     """
 
     module: str
-    distribution: str
     library: str
 
     def load(self) -> Callable[..., History]:
@@ -36,10 +35,10 @@ class Peer(NamedTuple):
 
 
 PEERS = {
-    "pymoso": Peer("peers.rspline", "pymoso", "pymoso"),
-    "cma": Peer("peers.cma", "cmaes", "cmaes"),
-    "tpe": Peer("peers.tpe", "optuna", "optuna"),
-    "nomad": Peer("peers.nomad", "pynomadbbo", "PyNomad"),
-    "dasso": Peer("peers.dasso", "simoptlib", "simopt"),
-    "qlognei": Peer("peers.qlognei", "botorch", "botorch"),
+    "pymoso": Peer("peers.rspline", "pymoso"),
+    "cma": Peer("peers.cma", "cmaes"),
+    "tpe": Peer("peers.tpe", "optuna"),
+    "nomad": Peer("peers.nomad", "PyNomad"),
+    "dasso": Peer("peers.dasso", "simopt"),
+    "qlognei": Peer("peers.qlognei", "botorch"),
 }

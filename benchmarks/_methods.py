@@ -1,6 +1,4 @@
-"""What the testbed runs, and how much of each."""
-
-from collections.abc import Iterable
+"""The methods that the benchmarks run, and how much of each on the testbed."""
 
 from peers import PEERS
 
@@ -9,21 +7,16 @@ from mfopt._solvers import DEFAULT_METHOD, SOLVERS
 DEFAULT = "default"
 STOPPING = "stopping"  # the default, given the tolerance
 OURS = tuple(name for name in SOLVERS if name != DEFAULT_METHOD)
-GROUPS = {"peers": tuple(PEERS), "ours": OURS}
-ALL = (DEFAULT, *PEERS, *OURS)
+RIVALS = (*PEERS, *OURS)
+NOT_APPLICABLE = "n/a"
 
 # The others are given its optimum as a start. qLogNEI has both.
 FIND_CHEAP_OPTIMUM = (DEFAULT, STOPPING, "restarts", "trust-region", "mfsko", "bayesian", "mo2tos")
 NEED_CHEAP_MODEL = ("mo2tos",)
 
 TIME_LIMITS = dict.fromkeys(["restarts", "trust-region", "gmia", "mfsko", "bayesian"], 10.0)  # seconds
-SEEDS = dict.fromkeys(ALL, 10) | {DEFAULT: 20}
-
-
-def named(names: Iterable[str]) -> list[str]:
-    """The methods, with each group spelt out."""
-    return list(dict.fromkeys(method for name in names for method in GROUPS.get(name, [name])))
+SEEDS = {DEFAULT: 20} | dict.fromkeys(RIVALS, 10)
 
 
 def solver_name(method: str) -> str:
-    return DEFAULT_METHOD if method in (DEFAULT, STOPPING) else method
+    return method if method in OURS else DEFAULT_METHOD

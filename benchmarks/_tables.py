@@ -1,18 +1,19 @@
-"""The cost at which a run settles, and ratios of such costs when some runs never do."""
+"""What the benchmarks' tables share: Markdown, and medians and ratios of costs when some runs never settle."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+NO_RUNS = "There are no finished runs for these options."
 
-def settled_at(costs: Sequence[float], is_good: Sequence[bool]) -> float:
-    """The cost of the first recommendation from which all are good; inf if the last is not."""
-    settled = np.inf
-    for cost, good in zip(costs, is_good, strict=True):
-        settled = min(settled, cost) if good else np.inf
-    return float(settled)
+Table = list[dict[str, str]]
+
+
+def markdown(rows: Table) -> str:
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
 def cost_text(cost: float) -> str:

@@ -5,18 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from _harness import markdown
-from _settling import Ratio, cost_text, median_text
+from _methods import DEFAULT, NOT_APPLICABLE, OURS, STOPPING, TIME_LIMITS
+from _scoring import ROUNDING
+from _tables import NO_RUNS, Ratio, Table, cost_text, markdown, median_text
 from peers import PEERS
 
 from mfopt.problems import NAMES
-
-from .methods import DEFAULT, OURS, STOPPING, TIME_LIMITS
-from .running import NOT_APPLICABLE
-
-NO_RUNS = "There are no finished runs of the present code for these families, seeds and budget."
-ROUNDING = 1e-6
-Table = list[dict[str, str]]
 
 
 def report(runs: pd.DataFrame) -> str:
