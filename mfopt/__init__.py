@@ -15,7 +15,7 @@ from ._experiments.compare import Comparison, compare
 from ._experiments.frontier import Frontier, frontier
 from ._problem import Choice, Fidelity, Integer, Problem, Real, Target
 from ._results.diagnostics import Diagnostics
-from ._solve.result import Result
+from ._results.result import Result
 from ._solve.solve import solve
 from ._solve.stopping import Progress
 from ._solvers.rspline import RSpline

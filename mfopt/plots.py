@@ -15,15 +15,15 @@ from matplotlib.figure import Figure
 
 from ._experiments.audit import Audit
 from ._results.attribution import errors_in
-from ._results.data import CHEAP_MODEL
+from ._results.housing import GROUPS
+from ._results.report.figures.housing import draw_people, draw_plan
 from ._results.report.figures.search import calibration, checks, phases, progress, steps
-from ._results.report.figures.slopes import draw_errors, gradients
+from ._results.report.figures.slopes import draw_model, gradients
+from ._results.result import Result
 from ._results.slope_errors import TOLERANCE
 from ._results.terms import Terms
 from ._results.views import view_of
-from ._solve.result import Result
-from ._support import style
-from .problems._housing.plots import housing_people, housing_plan
+from .problems._housing.case import HousingCase, report_tables
 
 __all__ = [
     "calibration",
@@ -52,9 +52,17 @@ def slope_errors(source: Result | Audit, model: str | None = None, *, output: st
     else:
         errors = source.slope_errors() if output is None else errors_in(view_of(source, output))
         tolerance, labels = TOLERANCE, dict(Terms.of(source).labels)
-    models = sorted(dict.fromkeys(errors["model"]), key=lambda name: not name.startswith(CHEAP_MODEL))
-    if not models:
-        return style.nothing_to_show("There is too little evidence to judge a model's slopes.")
-    if model not in (None, *models):
-        raise ValueError(f"model must be one of {models}, not {model!r}.")
-    return draw_errors(errors[errors["model"] == (model or models[0])], labels, tolerance)
+    return draw_model(errors, model, labels, tolerance)
+
+
+def housing_plan(result: Result, case: HousingCase) -> Figure:
+    """The houses and shelter places that the answer builds each year, at full size."""
+    return draw_plan(report_tables(result, case).plan)
+
+
+def housing_people(result: Result, case: HousingCase) -> Figure:
+    """The numbers housed, sheltered and unsheltered over time under the answer, fluid against simulated.
+
+    It runs 40 replications. They are for the picture alone, and no part of any budget.
+    """
+    return draw_people(report_tables(result, case).people, GROUPS)

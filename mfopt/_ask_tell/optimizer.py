@@ -19,10 +19,10 @@ from .._evaluation.calls import Replication
 from .._evaluation.execution import Execution
 from .._evaluation.store import Entry, Store
 from .._problem import PointLike, Problem
+from .._results.result import Result
 from .._search.assessment import DEFAULT_CONFIDENCE
 from .._search.run import Solver
 from .._solve.request import Request
-from .._solve.result import Result
 from .._solve.stopping import Progress, StoppingRules
 from .._solvers import DEFAULT_METHOD
 from .._support.errors import SimulationError

@@ -10,11 +10,11 @@ from metamodels import Observations
 
 from .._evaluation import Evaluator
 from .._evaluation.calls import Replication
+from .._results.result import Result
 from .._search.description import described
 from .._search.settings import describe
 from .._solve.drive import drive
 from .._solve.request import Request
-from .._solve.result import Result
 from .._solve.stopping import Progress, StoppingRules
 from .._support.wording import counted
 from .coroutine import Coroutine

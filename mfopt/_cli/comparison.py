@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._evaluation import ESTIMATE_PATH, Evaluator
+from .._results.result import Result
 from .._search.cheap import cheap_optimum
 from .._search.proof import Proof, by_output
-from .._solve.result import Result
 from .._support.errors import ModelFailure
 from .._support.types import Floats, Ints, Values
 

@@ -7,7 +7,7 @@ from typing import Any
 from .. import problems
 from .._experiments.compare.experiment import EXECUTION_OPTIONS
 from .._problem import Problem
-from .._results.presentation import Presentation
+from .._results.standing import Presentation
 from .._search.run import Solver
 from .._solvers import DEFAULT_METHOD
 from .._study import load_study

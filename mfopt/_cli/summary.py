@@ -1,16 +1,17 @@
 """A result in plain words: the answer, its value, how it compares, and what the gate decided."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from validation import MISSED, TOO_NOISY, UNDECIDED, estimate
 
 from .._results.choices import effects_heading, key, other_plans, unit_effects
-from .._results.presentation import Presentation
-from .._results.standing import output_rows, start_in_words, value_heading, value_in_words
+from .._results.result import Result
+from .._results.standing import Presentation, output_rows, start_in_words, value_heading, value_in_words
 from .._results.terms import NO_NOISE, Terms, figure, is_noise
 from .._results.views import modelled_outputs
-from .._solve.result import Result
 from .._support.wording import aligned, interval, listed, visible
 from .comparison import Rival
 
@@ -21,7 +22,7 @@ MOST_OTHER_OUTPUTS = 12  # that have no target
 def summary(result: Result, presentation: Presentation, rivals: list[Rival]) -> list[str]:
     sections = [
         presentation.answer(result),
-        _value(result, presentation.meaning),
+        _value(result, presentation.meaning, rivals),
         _outputs(result),
         _choices(result),
         _comparison(result, rivals),
@@ -31,8 +32,10 @@ def summary(result: Result, presentation: Presentation, rivals: list[Rival]) -> 
     return [line for section in sections if section for line in ("", *section)]
 
 
-def _value(result: Result, meaning: str) -> list[str]:
-    value, start = "{} ({}).".format(*value_in_words(result)), start_in_words(result)
+def _value(result: Result, meaning: str, rivals: list[Rival]) -> list[str]:
+    """A comparison with rivals knows the start better than the search did, unless its value is exact."""
+    value = "{} ({}).".format(*value_in_words(result))
+    start = "" if rivals and result.objective is not None else start_in_words(result)
     lines = [f"{value} At the start it was {start}." if start else value, meaning]
     return [visible(value_heading(result)), *(f"  {line}" for line in lines if line)]
 
@@ -65,6 +68,8 @@ def _comparison(result: Result, rivals: list[Rival]) -> list[str]:
 
 
 def _verdict(result: Result, rival: Rival) -> str:
+    if rival.label == "the start" and result.is_start_given is False:
+        rival = replace(rival, label="the start that mfopt chose")
     if np.array_equal(result.x, rival.x):
         return f"It is the same point as {rival.label}."
     if result.targets:

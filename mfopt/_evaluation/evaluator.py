@@ -6,7 +6,7 @@ solvers their losses (see `Goal`). Where and how calls are made is the `Runner`'
 and never shows in what a solver sees.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 
 import numpy as np
@@ -31,7 +31,7 @@ class Evaluator:
         batch_size: the fewest replications worth sending at once. It never depends on the number of workers.
         before_batch: called before each batch of the simulator; it may raise `Stop`.
         path_offset: added to a path's number to name its streams. Set it before anything is run.
-        store_check: which stored replications were run again to check the store, in words.
+        store_check: what a resumed run has reused, in sentences that can be shared.
     """
 
     def __init__(
@@ -152,7 +152,7 @@ class Evaluator:
         best = len(self.problem.low_fidelity)
         noisy: dict[Point, list[float]] = {}
         for source, x in self._records:
-            if source.fidelity == best > 0:
+            if source.fidelity == best > 0 and self.runner.models[best].stochastic:
                 noisy.setdefault(x, []).extend(self._row(source, x, self._records.count(source, x)))
         exact = self._known_exact(np.array(points), [exact_key(best, x) for x in points])
         return np.array([np.mean(noisy[x]) if x in noisy else value for x, value in zip(points, exact, strict=True)])
@@ -178,6 +178,17 @@ class Evaluator:
             {name: np.concatenate([[], *(self._records.column(*run, name) for run in runs)]) for name in names}
         )
 
+    def paid_cheap_runs(self, outputs: Sequence[str]) -> Iterator[tuple[Source, Point, Floats]]:
+        """Those of cheap models, and of the simulator given a `resource`: a row of the goal and `outputs` for each."""
+        for source, x in self._records:
+            model = self.runner.models[source.fidelity]
+            if source.resource is not None or (source.fidelity and model.cost):
+                if model.stochastic:
+                    values = self._row(source, x, self._records.count(source, x))
+                else:
+                    values = self._known_exact(np.array([x]), [exact_key(source.fidelity, x)])
+                yield source, x, np.column_stack([values, *(self._records.column(source, x, name) for name in outputs)])
+
     def _simulator_runs(self) -> list[tuple[Source, Point]]:
         return [(source, x) for source, x in self._records if source.fidelity == 0 and source.resource is None]
 
@@ -195,14 +206,18 @@ class Evaluator:
             readings = [finished[job] for job in jobs]
         else:
             readings = [evaluate(model, job) for job in jobs]
-        for key, reading in zip(missing, readings, strict=True):
-            self._records.add_exact(key, {} if reading is None else model.outputs.by_name(reading))
+        for key, job, reading in zip(missing, jobs, readings, strict=True):
+            outputs = {} if reading is None else model.outputs.by_name(reading)
+            self._records.add_exact(key, outputs)
+            if model.cost:
+                self._records.add(Source(fidelity, 0), job.x, [outputs])
         values = np.full(len(points), np.nan)
         values[feasible] = self._known_exact(points[feasible], keys)
         return values
 
     def _known_exact(self, points: Ints, keys: list[tuple[int, bytes]]) -> Floats:
-        return self.goal.with_cost(np.array([self._records.exact(key, str(self.goal.output)) for key in keys]), points)
+        values = np.array([self._records.exact(key, str(self.goal.output)) for key in keys])
+        return self.goal.with_cost(_finite_or_nan(values), points)
 
     def _missing(self, source: Source, points: Ints, sizes: Sequence[int]) -> list[Replication]:
         wanted: dict[Point, int] = {}
@@ -267,7 +282,7 @@ class Evaluator:
     def _simulated_part(self, source: Source, x: Point) -> Floats:
         if self.goal.output is None:
             return np.zeros(self._records.count(source, x))
-        return self._records.column(source, x, self.goal.output)
+        return _finite_or_nan(self._records.column(source, x, self.goal.output))
 
     def _as_estimated(self, values: Floats, x: Point, path: int) -> Floats:
         if self.goal.estimator is not None and not np.isnan(values).any():
@@ -277,3 +292,8 @@ class Evaluator:
 
     def _losses(self, values: Floats) -> Floats:
         return np.where(np.isnan(values), np.inf, self.goal.loss(values))
+
+
+def _finite_or_nan(values: Floats) -> Floats:
+    """To a search, an infinite value is none."""
+    return np.where(np.isfinite(values), values, np.nan)

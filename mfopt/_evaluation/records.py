@@ -20,7 +20,7 @@ class Source(NamedTuple):
 
 
 class Records:
-    """An output that a call did not give, or gave no finite value for, is NaN.
+    """An output that a call did not give is NaN.
 
     Attributes:
         names: for each fidelity, the outputs that it has given, in order of appearance.
@@ -70,7 +70,7 @@ class Records:
         names = self.names.setdefault(fidelity, {})
         for name in reading:
             names.setdefault(name, len(names))
-        return tuple(value if abs(value := reading.get(name, np.nan)) < np.inf else np.nan for name in names)
+        return tuple(reading.get(name, np.nan) for name in names)
 
 
 def exact_key(fidelity: int, x: Ints | Point) -> tuple[int, bytes]:

@@ -20,10 +20,10 @@ from metamodels import Observations
 from validation import CONTRADICTED
 
 from .._support.types import Bools, Floats, Ints
-from .data import METAMODEL, ResultData
 from .diagnostics import per_variable, stacked, typed_table
 from .estimates import difference_sd, distinct_points, path_numbers
 from .kinds import ordered_names
+from .result import METAMODEL, Result
 from .slope_errors import ERROR_COLUMNS, NOISELESS, Slopes, common_scale, error_table, separate_interval
 from .views import modelled_outputs, view_of
 
@@ -34,12 +34,12 @@ MOST_REACH = 2  # how far a parabola is believed, as a multiple of the ground co
 MOST_CURVED = 250  # variables; with more, straight lines are fitted
 
 
-def slope_errors(result: ResultData) -> pd.DataFrame:
+def slope_errors(result: Result) -> pd.DataFrame:
     tables = [(output, errors_in(view_of(result, output))) for output in modelled_outputs(result)]
     return stacked(tables) if result.targets else tables[0][1]
 
 
-def errors_in(result: ResultData) -> pd.DataFrame:
+def errors_in(result: Result) -> pd.DataFrame:
     """For the view of one output."""
     tables = [typed_table([], ERROR_COLUMNS)]
     result = _with_labels_held(result)
@@ -52,7 +52,7 @@ def errors_in(result: ResultData) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _with_labels_held(result: ResultData) -> ResultData:
+def _with_labels_held(result: Result) -> Result:
     """What the slopes are judged by, as if the choices were no variables. The other fields are left as they are."""
     is_choice, data = result.space.grid.is_choice, result.observations
     if data is None or not is_choice.any():
@@ -75,7 +75,7 @@ def _with_labels_held(result: ResultData) -> ResultData:
     )
 
 
-def _by_values(result: ResultData, data: Observations, model: str) -> pd.DataFrame | None:
+def _by_values(result: Result, data: Observations, model: str) -> pd.DataFrame | None:
     points, point = distinct_points(data)
     known = {x: value for name, x, value in result.model_values.itertuples(index=False) if name == model}
     values = np.array([known.get(x, np.nan) for x in points])[point]
@@ -102,7 +102,7 @@ def _by_values(result: ResultData, data: Observations, model: str) -> pd.DataFra
     return error_table(model, result.names, slopes, separate_interval, least_slopes=fit.typical_slopes(result.bounds))
 
 
-def _by_checks(result: ResultData, data: Observations) -> pd.DataFrame | None:
+def _by_checks(result: Result, data: Observations) -> pd.DataFrame | None:
     checks = result.diagnostics.gradients
     # The first check meets a model that has hardly learnt, so it counts only if the gate held it against the model.
     checks = checks[((checks.index > 0) | (checks["reason"] == CONTRADICTED)) & (checks["sample_size"] > 1)]

@@ -5,18 +5,18 @@ from typing import Any
 from validation import MET, MISSED
 
 from .._problem import OBJECTIVE, Choice, Integer
-from .._search.assessment import ONE_FEWER, ONE_MORE, RUNNER_UP
+from .._search.assessment import ONE_FEWER, ONE_MORE, RUNNER_UP, START
 from .._support.wording import listed
 from .alternatives import PREDICTED, TOO_CLOSE
-from .data import ResultData
 from .kinds import difference, written
+from .result import Result
 from .terms import NO_NOISE, ROUNDING, Terms, figure, is_noise
 
 MOST_CHANGES = 3
 MOVES = (ONE_FEWER, ONE_MORE)
 
 
-def other_plans(result: ResultData) -> list[list[str]]:
+def other_plans(result: Result) -> list[list[str]]:
     """The start, the runners-up and other labels. There are no rows at all if the result has none."""
     terms, plans = Terms.of(result), result.alternatives[~result.alternatives["role"].isin(MOVES)].itertuples()
     rows = [
@@ -27,7 +27,7 @@ def other_plans(result: ResultData) -> list[list[str]]:
     return [["plan", f"difference{interval}", "verdict"], *rows] if rows else []
 
 
-def unit_effects(result: ResultData) -> list[list[str]]:
+def unit_effects(result: Result) -> list[list[str]]:
     """One more and one fewer of each variable. A variable with neither has no row."""
     terms, moves = Terms.of(result), result.alternatives[result.alternatives["role"].isin(MOVES)].itertuples()
     cells = {(move.variable, move.role): _effect(result, move, terms) for move in moves}
@@ -37,11 +37,11 @@ def unit_effects(result: ResultData) -> list[list[str]]:
     return [["variable", *header], *rows] if cells else []
 
 
-def effects_heading(result: ResultData) -> str:
+def effects_heading(result: Result) -> str:
     return f"The effect of one {'unit' if _moves_by_units(result) else 'step'}"
 
 
-def key(result: ResultData) -> list[str]:
+def key(result: Result) -> list[str]:
     """The sentences that say how to read those two tables."""
     label = Terms.of(result).labels.get(OBJECTIVE) or "the value"
     sentences = [f"Each figure is the change in {label} from this plan; {result.goal.better} is better."]
@@ -54,32 +54,33 @@ def key(result: ResultData) -> list[str]:
     return sentences
 
 
-def _moves_by_units(result: ResultData) -> bool:
+def _moves_by_units(result: Result) -> bool:
     return all(isinstance(each, Choice) or (isinstance(each, Integer) and each.step == 1) for each in result.variables)
 
 
-def _name(result: ResultData, plan: Any, terms: Terms) -> str:
+def _name(result: Result, plan: Any, terms: Terms) -> str:
     changes = {
         name: f"{terms.label(name)} "
         + (f"= {written(kind, value)}" if isinstance(kind, Choice) else difference(kind, value, own))
         for name, kind, own, value in zip(result.names, result.space.variables, result.x, plan.x, strict=True)
         if value != own
     }
+    role = f"{plan.role} that mfopt chose" if plan.role == START and result.is_start_given is False else plan.role
     switch = changes.pop(plan.variable, None) if plan.variable else None  # in a row about another label
     if len(changes) > MOST_CHANGES:
-        return f"{switch or plan.role}, with {len(changes):,} {'other ' * bool(switch)}variables changed"
+        return f"{switch or role}, with {len(changes):,} {'other ' * bool(switch)}variables changed"
     rest = listed(list(changes.values()))
     if switch:
         return f"{switch}, with {rest}" if rest else switch
-    return rest if plan.role == RUNNER_UP else f"{plan.role}: {rest}"
+    return rest if plan.role == RUNNER_UP else f"{role}: {rest}"
 
 
-def _effect(result: ResultData, move: Any, terms: Terms) -> str:
+def _effect(result: Result, move: Any, terms: Terms) -> str:
     targets = f", {_on_targets(move, terms)}" if result.targets and move.targets else ""
     return _place(result, move) + _difference(result, move) + _star(result, move) + targets
 
 
-def _place(result: ResultData, move: Any) -> str:
+def _place(result: Result, move: Any) -> str:
     """The value that was tried, with all its digits if it takes those to tell it from the plan's."""
     if _moves_by_units(result):
         return ""
@@ -88,7 +89,7 @@ def _place(result: ResultData, move: Any) -> str:
     return f"at {tried}: " if tried != own else f"at {move.x[j]:,.13g}: "
 
 
-def _verdict(result: ResultData, plan: Any, terms: Terms) -> str:
+def _verdict(result: Result, plan: Any, terms: Terms) -> str:
     """A plan that does not meet the targets is not called better, whatever it saves."""
     if not result.targets:
         return str(plan.verdict)
@@ -102,11 +103,11 @@ def _on_targets(row: Any, terms: Terms) -> str:
     return f"{'would miss' if row.targets == MISSED else 'may miss'} {terms.label(row.binds) or 'a target'}"
 
 
-def _star(result: ResultData, row: Any) -> str:
+def _star(result: Result, row: Any) -> str:
     return "*" * (row.source == PREDICTED and result.objective is not None)
 
 
-def _difference(result: ResultData, row: Any) -> str:
+def _difference(result: Result, row: Any) -> str:
     margin, size = (row.high - row.low) / 2, max(abs(row.difference), abs(result.fun))
     if is_noise(margin, size):
         difference, low, high = (figure(value, margin) for value in (row.difference, row.low, row.high))

@@ -1,5 +1,6 @@
 """The gate's verdicts as tables. docs/diagnostics.md lists the columns."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,6 @@ from validation import Verdict
 from .._problem import OBJECTIVE, Goal, Space
 from .._search.check_log import CheckLog, GradientCheck, StepCheck
 from .._support.types import Floats
-from .._support.wording import visible
 from .kinds import ordered_names
 
 _WHEN = {"iteration": "int64", "replications": "int64"}
@@ -37,6 +37,10 @@ STEP_COLUMNS = {
 TRUST_COLUMNS = {**_WHEN, "trusted": "bool", "reason": "object"}
 OUTPUT_COLUMN = {"output": "object"}  # comes first, in a table that is about several outputs
 PER_VARIABLE = ("predicted", "simulated", "stderr")
+_PUBLIC_REASON = re.compile(
+    r"(gradient|step) (confirmed|contradicted)|on probation|many weak checks went against it"
+    r"|\w{1,80} failed with \w{1,80}"  # the classes of the metamodel and of its error
+)
 
 
 def gradient_columns(space: Space) -> dict[str, str]:
@@ -83,7 +87,7 @@ class Diagnostics:
 
 def tabulate(log: CheckLog, space: Space, goal: Goal) -> Diagnostics:
     """The tables, in which points, gradients and changes are in the user's units."""
-    trust = [[*when, trusted, visible(" ".join(reason.split()))] for when, trusted, reason in log.trust_changes]
+    trust = [[*when, trusted, public_reason(reason)] for when, trusted, reason in log.trust_changes]
     return Diagnostics(
         typed_table([_gradient_row(check, space, goal) for check in log.gradients], gradient_columns(space)),
         typed_table([_step_row(check, space, goal) for check in log.steps], STEP_COLUMNS),
@@ -97,6 +101,15 @@ def tabulate_by_output(log: CheckLog, space: Space, goal: Goal) -> Diagnostics:
     parts.sort(key=lambda part: part[0])
     kinds = vars(parts[0][1])
     return Diagnostics(*(stacked([(output, vars(part)[kind]) for output, part in parts]) for kind in kinds))
+
+
+def public_reason(reason: str) -> str:
+    """Why a model was set aside, without the text of any error: that may hold a command, a path or a password.
+
+    >>> public_reason("step contradicted"), public_reason("Forest failed with OSError: no db://ann:secret@host")
+    ('step contradicted', 'Forest failed with OSError')
+    """
+    return found[0] if (found := _PUBLIC_REASON.match(reason)) else "a cheap model failed"
 
 
 def stacked(tables: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:

@@ -11,14 +11,14 @@ from scipy.special import stdtr
 from metamodels import Observations
 from validation import Noise
 
-from .._support.types import Floats, Ints, Point, as_point
+from .._support.types import Floats, Ints, Point
 from .._support.wording import margin
-from .data import ResultData
+from .result import Result
 
 SHARED = 1e-6  # noise of which less than this share is left in a difference is common to all points
 
 
-def final_margin(result: ResultData) -> float:
+def final_margin(result: Result) -> float:
     """Half the width of the 95% interval of `result.fun`; NaN if it had no fresh replications."""
     size = result.fresh_replications
     return margin(result.stderr, size) if size > 1 else np.nan
@@ -58,28 +58,35 @@ def difference_sd(data: Observations) -> float:
     return math.sqrt(2) * share * noise.sd if share > SHARED else 0.0
 
 
-def start_value(result: ResultData) -> float:
-    """From its paired difference with the answer, or else from the search's replications; NaN if it had none."""
-    start = result.history["x"].iloc[0]
-    if start == as_point(result.x):
-        return result.fun
-    differences = dict(zip(result.alternatives["x"], result.alternatives["difference"], strict=True))
-    return result.fun + differences[start] if start in differences else recommended_values(result)[0]
+def recommended_values(result: Result) -> Floats:
+    """The value of each row of the history; NaN if it was not simulated. This is the one source of the start's value.
 
-
-def recommended_values(result: ResultData) -> Floats:
-    """The value of each row of the history, from all replications at its point; NaN if it had none.
-
-    Early points have few replications, on random numbers that may have been kind or unkind to every point alike.
-    Taking off each path's estimated luck (a random effect) makes them comparable with later ones.
+    Each is the answer's value plus a difference. The run-off has paired the start with the answer, and otherwise all
+    the replications at the two points serve. Early points have few, on random numbers that may have been kind or unkind
+    to every point alike, so each path's estimated luck (a random effect) is taken off.
     """
     data = result.observations
     if data is None:
         return np.full(len(result.history), np.nan)
     (points, point), path = distinct_points(data), path_numbers(data)
     values = np.bincount(point, data.y - _luck(data.y, point, path)[path]) / np.bincount(point)
-    by_point = dict(zip(points, values, strict=True))
+    by_point: dict[tuple[float, ...], float] = dict(zip(points, values, strict=True))
+    shift = result.fun - by_point.get(result.space.typed(result.x), result.fun)
+    by_point = {x: value + np.nan_to_num(shift) for x, value in by_point.items()}
+    by_point |= dict(zip(result.alternatives["x"], result.fun + result.alternatives["difference"], strict=True))
     return np.array([by_point.get(x, np.nan) for x in result.history["x"]])
+
+
+def reconciled_outputs(result: Result) -> pd.DataFrame:
+    """The `outputs`, in which the objective's own has the start's value, less any exact cost."""
+    outputs, data, name = result.outputs.copy(), result.observations, str(result.objective)
+    if data is not None and result.objective in result.output_values:
+        costs = data.y - result.output_values[name].to_numpy()
+        at_start, at_x = (costs[(data.x == x).all(axis=1)] for x in (result.history["x"].iloc[0], result.x))
+        # With an estimator the objective is no mean of the output, and their difference varies.
+        if len(at_start) and np.allclose(at_start, at_start[0]) and np.allclose(at_x, at_x[:1]):
+            outputs.loc[name, "start"] = recommended_values(result)[0] - at_start[0]
+    return outputs
 
 
 def needed_levels(steps: pd.DataFrame) -> Floats:

@@ -2,51 +2,43 @@
 
 import json
 import math
-import re
+import os
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel, BeforeValidator, Field
 
 from metamodels import Observations
 
+from .._evaluation.budget import Status
 from .._problem import OBJECTIVE, Choice, Space
 from .._search.assessment import DEFAULT_CONFIDENCE
-from .._support.files import csv_text, encoded, json_text
-from .._support.folders import set_aside, write_together
-from .._support.formats import read_own_file, read_versioned, reported_as_damage
+from .._support import formats
+from .._support.files import csv_text, json_text
+from .._support.formats import Format, read_own_file, read_versioned, reported_as_damage
 from .._support.types import Floats
 from .alternatives import ALTERNATIVE_COLUMNS, TARGET_COLUMNS
-from .data import HISTORY_COLUMNS, MODEL_VALUE_COLUMNS, ResultData
+from .cheap_runs import cheap_run_columns
 from .diagnostics import OUTPUT_COLUMN, STEP_COLUMNS, TRUST_COLUMNS, Diagnostics, gradient_columns, typed_table
+from .housing import HOUSING_FILE, HousingTables
 from .kinds import as_records, from_record, label_column, space_of
-from .outputs import OUTPUT_COLUMNS, targets_in
+from .result import HISTORY_COLUMNS, MODEL_VALUE_COLUMNS, OUTPUT_COLUMNS, Result, targets_in
 from .tables import Row, places_in_order, read_plan, read_table, row_marks
 
-FORMAT = "mfopt-result"
-BARE_VERSION, NAMED_VERSION, FORMAT_VERSION = 1, 2, 3  # the last is for steps, reals and choices
+if TYPE_CHECKING:
+    from ..problems import Case
+
+FORMAT, FORMAT_VERSION = "mfopt-result", 4
 SUMMARY_FILE, DIAGNOSTICS_FILE, ORDER_FILE = "summary.json", "diagnostics.json", "order.json"
+REPORT_FILE = "report.html"
+_OPTIONAL_TABLES = ("alternatives", "outputs", "cheap_runs")
+_TABLES = ("history", "gradients", "steps", "trust", "model_values", "observations", *_OPTIONAL_TABLES)
 _REMEDY = "Export the result again."
-_PLAIN_FIELDS = {
-    "method": str,
-    "settings": dict,
-    "seed": int,
-    "budget": int,
-    "maximize": bool,
-    "status": str,
-    "message": str,
-    "fresh_replications": int,
-    "replications": int,
-    "replications_by_phase": dict,
-    "low_fidelity_calls": int,
-    "labels": dict,
-    "units": dict,
-}
-_FLOAT_FIELDS = ("fun", "stderr", "cost", "gap", "tolerance", "confidence")
 _OPENINGS = {
     "The budget is spent": "budget",
     "The time limit": "time",
@@ -54,35 +46,106 @@ _OPENINGS = {
     "The callback": "callback",
     "Interrupted": "interrupted",
 }
+_Figure = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else float(value))]
 
 
-def write(result: ResultData, folder: Path, derived_files: Iterable[str]) -> Path:
-    """`derived_files` are made from an export, and would mislead beside that of another result."""
-    texts, summary = _texts(result), folder / SUMMARY_FILE
-    earlier = summary.read_bytes() if summary.is_file() else b""
-    is_another = FORMAT.encode() in earlier and earlier != encoded(texts[SUMMARY_FILE])
-    stale = [*derived_files] if is_another or set_aside(folder, SUMMARY_FILE) else []
-    if is_another and re.search(rb'"outputs": \d', earlier) and not result.has_named_outputs:
-        stale.append("outputs.csv")
-    return write_together(folder, texts, stale)
+class _Summary(BaseModel, strict=True):
+    """The fields of a `Result` that summary.json holds as they are. The defaults are for earlier versions."""
+
+    names: tuple[str, ...] = Field(strict=False, min_length=1)
+    fun: _Figure
+    stderr: _Figure
+    cost: _Figure
+    gap: _Figure = math.nan
+    tolerance: _Figure = math.nan
+    confidence: float = DEFAULT_CONFIDENCE
+    method: str
+    settings: dict[str, Any]
+    seed: int
+    budget: int
+    is_start_given: bool | None = None
+    maximize: bool
+    status: Status
+    message: str
+    store_check: str = ""
+    fresh_replications: int
+    replications: int
+    replications_by_phase: dict[str, int]
+    low_fidelity_calls: int
+    labels: dict[str, str] = {}
+    units: dict[str, str] = {}
+    objective: str | None = OBJECTIVE
 
 
-def folder_of(path: Path) -> Path:
-    """An export may be named by its folder, or by the summary in it."""
-    return path.parent if path.name == SUMMARY_FILE and path.is_file() else path
+def _lacked(folder: Path, summary: dict[str, Any]) -> list[str]:
+    tables = [f"{name}.csv" for name in _OPTIONAL_TABLES if name not in summary["rows"]]
+    return [*tables, ORDER_FILE] if "alternatives.csv" in tables else tables  # those two came in together
 
 
-def read(folder: Path) -> ResultData:
-    folder = folder_of(folder)
-    if earlier := set_aside(folder, SUMMARY_FILE):
+_FILES = (*(f"{name}.csv" for name in _TABLES), DIAGNOSTICS_FILE, ORDER_FILE)
+_EXPORT = Format(FORMAT, FORMAT_VERSION, SUMMARY_FILE, _FILES, derived=(REPORT_FILE, HOUSING_FILE), lacked=_lacked)
+
+
+def checked_folder(folder: str | os.PathLike[str], *, report: bool, case: "Case | None" = None) -> Path:
+    """Make the folder for a result, and refuse it if the export or the `report` could replace a user's file."""
+    for name in [REPORT_FILE] * report + [HOUSING_FILE] * (report and case is not None):
+        formats.require_replaceable(Path(folder, name))
+    return _EXPORT.checked_folder(folder)
+
+
+def write(result: Result, folder: str | os.PathLike[str]) -> Path:
+    checks, data, space = vars(result.diagnostics), result.observations, result.space
+    tables = checks | {
+        name: getattr(result, name) for name in ("history", "alternatives", "model_values", "cheap_runs")
+    }
+    tables["observations"] = observation_table(data, space, result.output_values)
+    if result.has_named_outputs:
+        tables["outputs"] = result.outputs.reset_index()
+    rows: dict[str, Iterable[Any]] = {name: table.itertuples(index=False, name=None) for name, table in tables.items()}
+    rows["observations"] = [] if data is None else _observation_keys(space, data.x, data.path)
+    records = {name: table.to_dict("records") for name, table in checks.items()}
+    files = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | {
+        ORDER_FILE: json_text({name: row_marks(each) for name, each in rows.items()}),
+        DIAGNOSTICS_FILE: json_text({"format": "mfopt-diagnostics", "format_version": FORMAT_VERSION} | records),
+    }
+    summary = {
+        "x": space.typed(result.x),
+        "point": result.point,
+        **{name: getattr(result, name) for name in _Summary.model_fields},
+        "bounds": [[side if math.isfinite(side) else None for side in pair] for pair in result.bounds],
+        **({"variables": as_records(result.variables)} if result.variables else {}),
+        "outputs": list(result.output_values),
+        "rows": {name: len(table) for name, table in tables.items()},
+    }
+    return _EXPORT.write(folder, files, summary)
+
+
+def write_report(folder: str | os.PathLike[str], case: "Case | None" = None) -> Path:
+    """Write `report.html` for the export in `folder`, and return its path.
+
+    A `case` saves what its own sections need beside the export, so that later reports need only the folder.
+    """
+    from .report.page import report_page  # loads matplotlib
+
+    folder = _folder_of(Path(folder))
+    result = read(folder)
+    if case is not None:
+        case.presentation.save_sections(result, folder)
+    formats.write_marked(folder / REPORT_FILE, report_page(result, HousingTables.load(folder, result)))
+    return folder / REPORT_FILE
+
+
+def read(folder: str | os.PathLike[str]) -> Result:
+    folder = _folder_of(Path(folder))
+    if earlier := formats.set_aside(folder / SUMMARY_FILE):
         warnings.warn(f"The last export into {folder} did not finish, so this is the one before it.", stacklevel=3)
-        folder = earlier[0]
+        folder = earlier
     path = folder / SUMMARY_FILE
     if not path.is_file():
         raise FileNotFoundError(f"There is no {path}. Give a folder written by `mfopt run` or Result.export.")
     summary = read_versioned(path, FORMAT, FORMAT_VERSION, _REMEDY)
     with reported_as_damage(path, _REMEDY):
-        fields, counts = _fields(_completed(summary)), dict(summary["rows"])
+        fields, counts = _fields(summary), dict(summary["rows"])
         output_names = list(map(str, summary.get("outputs", ())))
     space = space_of(fields["names"], fields["variables"])
     tables = _Tables(folder, counts, space)
@@ -91,7 +154,7 @@ def read(folder: Path) -> ResultData:
     with reported_as_damage(folder / "outputs.csv", _REMEDY):
         has_targets = bool(targets_in(outputs))
     first = OUTPUT_COLUMN if has_targets else {}
-    return ResultData(
+    return Result(
         history=tables.table("history", HISTORY_COLUMNS),
         diagnostics=Diagnostics(
             tables.table("gradients", first | gradient_columns(space)),
@@ -101,15 +164,11 @@ def read(folder: Path) -> ResultData:
         observations=data,
         outputs=outputs,
         output_values=values,
+        cheap_runs=tables.table("cheap_runs", cheap_run_columns(output_names)),
         alternatives=tables.table("alternatives", ALTERNATIVE_COLUMNS | (TARGET_COLUMNS if has_targets else {})),
         model_values=tables.table("model_values", first | MODEL_VALUE_COLUMNS),
         **fields,
     )
-
-
-def version_for(space: Space, output_values: pd.DataFrame) -> int:
-    """The lowest that can hold it, so that an older mfopt still reads what it could have written."""
-    return FORMAT_VERSION if not space.is_plain else NAMED_VERSION if len(output_values.columns) else BARE_VERSION
 
 
 def observation_table(data: Observations | None, space: Space, output_values: pd.DataFrame) -> pd.DataFrame:
@@ -132,75 +191,32 @@ def _observation_keys(space: Space, x: Any, paths: Any) -> list[Row]:
     return np.column_stack([space.nearest(x), paths]).astype(np.int64).tolist()
 
 
-def _texts(result: ResultData) -> dict[str, str]:
-    checks, data, space = vars(result.diagnostics), result.observations, result.space
-    tables = {
-        "history": result.history,
-        "alternatives": result.alternatives,
-        **checks,
-        "model_values": result.model_values,
-    }
-    tables["observations"] = observation_table(data, space, result.output_values)
-    if result.has_named_outputs:
-        tables["outputs"] = result.outputs.reset_index()
-    version = version_for(space, result.output_values)
-    records = {name: table.to_dict("records") for name, table in checks.items()}
-    summary = {name: getattr(result, name) for name in ("names", "bounds", "x", *_FLOAT_FIELDS, *_PLAIN_FIELDS)}
-    summary |= {"objective": result.objective, "outputs": list(result.output_values)}
-    if result.variables:
-        summary |= {"x": space.typed(result.x), "point": result.point, "variables": as_records(result.variables)}
-    summary["rows"] = {name: len(table) for name, table in tables.items()}
-    rows: dict[str, Iterable[Any]] = {name: table.itertuples(index=False, name=None) for name, table in tables.items()}
-    rows["observations"] = [] if data is None else _observation_keys(space, data.x, data.path)
-    order = {name: row_marks(each) for name, each in rows.items()}
-    return {f"{name}.csv": csv_text(table) for name, table in tables.items()} | {
-        ORDER_FILE: json_text(order),
-        DIAGNOSTICS_FILE: json_text({"format": "mfopt-diagnostics", "format_version": version} | records),
-        SUMMARY_FILE: json_text({"format": FORMAT, "format_version": version} | summary),
-    }
+def _folder_of(path: Path) -> Path:
+    """An export may be named by its folder, or by the summary in it."""
+    return path.parent if path.name == SUMMARY_FILE and path.is_file() else path
 
 
-def _completed(summary: dict[str, Any]) -> dict[str, Any]:
-    """An export of mfopt 0.1.0 has no gap. Its status, and whether its value is fresh, are only in words."""
+def _implied(summary: dict[str, Any]) -> dict[str, Any]:
+    """In an export of mfopt 0.1.0 the status, and whether the value is fresh, are only in words."""
     message = str(summary["message"])
     status = next((status for opening, status in _OPENINGS.items() if message.startswith(opening)), "finished")
     fresh = dict(summary["replications_by_phase"]).get("final estimate", 0)
-    if fresh < 2 or "from the search's own replications" in message:
-        fresh = 0
-    unassessed = {"gap": None, "tolerance": None, "confidence": DEFAULT_CONFIDENCE}
-    unnamed: dict[str, Any] = {"objective": OBJECTIVE, "labels": {}, "units": {}}
-    return {"status": status, "fresh_replications": fresh} | unassessed | unnamed | summary
+    is_fresh = fresh > 1 and "from the search's own replications" not in message
+    return {"status": status, "fresh_replications": fresh if is_fresh else 0}
 
 
 def _fields(summary: dict[str, Any]) -> dict[str, Any]:
-    for name, kind in (_PLAIN_FIELDS | {"names": list}).items():
-        if type(summary[name]) is not kind:
-            raise ValueError(f"{name} is {summary[name]!r}, which is no {kind.__name__}")
-    names = tuple(summary["names"])
-    if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
-        raise ValueError("names must be different strings")
-    if not all(type(count) is int for count in summary["replications_by_phase"].values()):
-        raise ValueError("replications_by_phase must hold whole numbers")
-    if not all(isinstance(text, str) for kind in ("labels", "units") for text in summary[kind].values()):
-        raise ValueError("labels and units must hold text")
-    if not isinstance(summary["objective"], str | None):
-        raise ValueError("objective must be the name of an output, or null")
+    fields = dict(_Summary.model_validate(_implied(summary) | summary))
+    names, variables = fields["names"], tuple(map(from_record, summary.get("variables", ())))
     bounds = tuple(
         (-math.inf if low is None else float(low), math.inf if high is None else float(high))
         for low, high in summary["bounds"]
     )
-    if len(bounds) not in (0, len(names)):
-        raise ValueError("bounds must have a pair for each name")
-    variables = tuple(map(from_record, summary.get("variables", ())))
-    if len(variables) not in (0, len(names)):
-        raise ValueError("variables must have an entry for each name")
+    if {len(set(names)), len(bounds or names), len(variables or names)} != {len(names)}:
+        raise ValueError("names must differ, and bounds and variables must have an entry for each")
     space = space_of(names, variables)
     x = np.array(read_plan(summary["x"], space), dtype=np.int64 if space.grid.is_whole.all() else float)
-    return (
-        {"names": names, "bounds": bounds, "variables": variables, "x": x}
-        | {name: math.nan if summary[name] is None else float(summary[name]) for name in _FLOAT_FIELDS}
-        | {name: summary[name] for name in ("objective", *_PLAIN_FIELDS)}
-    )
+    return fields | {"bounds": bounds, "variables": variables, "x": x}
 
 
 class _Tables:
@@ -212,7 +228,7 @@ class _Tables:
         self._spellings: dict[str, str] = {}
 
     def table(self, name: str, columns: dict[str, str]) -> pd.DataFrame:
-        if name in ("alternatives", "outputs") and name not in self._counts:
+        if name in _OPTIONAL_TABLES and name not in self._counts:
             return typed_table([], columns)
         kinds = ["point" if column in ("x", "to") else kind for column, kind in columns.items()]
         with reported_as_damage(self._folder / f"{name}.csv", _REMEDY):

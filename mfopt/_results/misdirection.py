@@ -15,8 +15,8 @@ from validation import estimate
 from .._search.assessment import CHEAP_OPTIMUM
 from .._support.types import Point
 from .alternatives import WORSE
-from .data import CHEAP_MODEL, ResultData
 from .estimates import distinct_points, paired_values, path_numbers
+from .result import CHEAP_MODEL, Result
 
 FEWEST_STREAMS = 8
 CLEAR_MARGINS = 1.5  # the answer was chosen on these same replications, so a bare 95% would not do
@@ -31,12 +31,12 @@ class Misdirection(NamedTuple):
     margin: float
 
 
-def misdirection(result: ResultData) -> Misdirection | None:
+def misdirection(result: Result) -> Misdirection | None:
     """None unless simulation clearly goes against the cheap model's choice."""
     return _in_the_run_off(result) or _in_the_search(result)
 
 
-def _in_the_run_off(result: ResultData) -> Misdirection | None:
+def _in_the_run_off(result: Result) -> Misdirection | None:
     table = result.alternatives
     beaten = table[(table["role"] == CHEAP_OPTIMUM) & (table["verdict"] == WORSE)].to_dict("records")
     if not beaten:
@@ -46,7 +46,7 @@ def _in_the_run_off(result: ResultData) -> Misdirection | None:
     return Misdirection(row["x"], 1, shortfall, margin) if shortfall > CLEAR_MARGINS * margin else None
 
 
-def _in_the_search(result: ResultData) -> Misdirection | None:
+def _in_the_search(result: Result) -> Misdirection | None:
     values = result.model_values[result.model_values["model"] == CHEAP_MODEL]
     losses = dict(zip(values["x"], result.goal.loss(values["value"].to_numpy()), strict=True))
     data, answer = result.observations, tuple(result.x.tolist())

@@ -2,20 +2,21 @@
 
 import math
 from itertools import compress
+from pathlib import Path
 from typing import Any
 
 from validation import MET
 
 from .._problem import OBJECTIVE
 from .._problem.targets import requirement
-from .._support.wording import every_target, interval
-from .data import ResultData
-from .estimates import final_margin, start_value
+from .._support.wording import aligned, every_target, interval
+from .estimates import final_margin, recommended_values, reconciled_outputs
 from .kinds import difference, written
+from .result import Result
 from .terms import NO_NOISE, Terms, figure, is_noise, is_the_objective
 
 
-def headline(result: ResultData) -> str:
+def headline(result: Result) -> str:
     count = len(result.targets)
     if not count:
         return "The best plan found"
@@ -24,13 +25,13 @@ def headline(result: ResultData) -> str:
     return f"No plan was shown to meet the target{'s' * (count > 1)}"
 
 
-def value_heading(result: ResultData) -> str:
+def value_heading(result: Result) -> str:
     terms = Terms.of(result)
     notes = filter(None, [terms.units.get(OBJECTIVE), f"{result.goal.better} is better"])
     return f"{terms.labels.get(OBJECTIVE) or 'Its value'} ({'; '.join(notes)})"
 
 
-def value_in_words(result: ResultData) -> tuple[str, str]:
+def value_in_words(result: Result) -> tuple[str, str]:
     """The value of the answer, and how well it is known."""
     if result.objective is None:
         return figure(result.fun), "exact"
@@ -44,10 +45,10 @@ def value_in_words(result: ResultData) -> tuple[str, str]:
     return figure(result.fun, margin), f"{interval(result.fun, margin)}, from {fresh}"
 
 
-def start_in_words(result: ResultData) -> str:
-    """The value of the start; empty if it is the answer, or is not known."""
-    value = start_value(result)
-    if result.history["x"].iloc[0] == result.space.typed(result.x) or not math.isfinite(value):
+def start_in_words(result: Result) -> str:
+    """The value of the start; empty if it is the answer, is not known, or is none of the user's."""
+    value, is_the_answer = recommended_values(result)[0], result.history["x"].iloc[0] == result.space.typed(result.x)
+    if result.is_start_given is False or is_the_answer or not math.isfinite(value):
         return ""
     if result.objective is None:
         return figure(value)
@@ -56,20 +57,21 @@ def start_in_words(result: ResultData) -> str:
     return f"about {figure(value, margin)}"
 
 
-def plan_rows(result: ResultData) -> list[list[str]]:
+def plan_rows(result: Result) -> list[list[str]]:
     terms, start = Terms.of(result), result.history["x"].iloc[0]
     rows = [
         [terms.title(name), written(kind, now), written(kind, before), difference(kind, now, before) * (now != before)]
         for name, kind, now, before in zip(result.names, result.space.variables, result.x.tolist(), start, strict=True)
     ]
-    return [["variable", "plan", "start", "change"], *rows]
+    width = 2 if result.is_start_given is False else 4
+    return [row[:width] for row in [["variable", "plan", "start", "change"], *rows]]
 
 
-def output_rows(result: ResultData) -> list[list[str]]:
+def output_rows(result: Result) -> list[list[str]]:
     """Those with a target first, the unmet before the met; no rows at all if there is only the objective."""
     terms, targets = Terms.of(result), {target.output: target for target in result.targets}
     header = ["output", "plan", f"{100 * result.confidence:g}% interval", "start", "target", "tolerance", "verdict"]
-    found, rows = result.outputs.reset_index().itertuples(), []
+    found, rows = reconciled_outputs(result).reset_index().itertuples(), []
     for row in sorted(found, key=lambda row: (row.verdict == "", row.verdict == MET)):
         name = str(row.output)
         if target := targets.get(name):
@@ -78,8 +80,9 @@ def output_rows(result: ResultData) -> list[list[str]]:
             continue
         else:
             wanted = ["", ""]
-        figures = _figures(row, never_negative=not (result.output_values[name] < 0).any())
-        rows.append([terms.title(name), *figures, *wanted, str(row.verdict)])
+        *figures, start = _figures(row, never_negative=not (result.output_values[name] < 0).any())
+        start = "" if result.is_start_given is False else start
+        rows.append([terms.title(name), *figures, start, *wanted, str(row.verdict)])
     used = [any(column) for column in zip(*rows, strict=True)]
     return [list(compress(row, used)) for row in [header, *rows]] if rows else []
 
@@ -91,5 +94,26 @@ def _figures(row: Any, never_negative: bool) -> list[str]:
         reach = f"{figure(max(row.low, 0.0) if never_negative else row.low, margin)} to {figure(row.high, margin)}"
     else:
         reach = "-" if math.isnan(margin) else NO_NOISE
-    rough = max(margin, 2 * row.start_stderr, abs(row.start - row.mean) / 2)  # the start has few replications
-    return [figure(row.mean, margin), reach, figure(row.start, rough)]
+    doubts = margin, 2 * row.start_stderr, abs(row.start - row.mean) / 2  # the start has few replications
+    return [figure(row.mean, margin), reach, figure(row.start, max(filter(math.isfinite, doubts), default=0))]
+
+
+class Presentation:
+    """The terms that suit any problem.
+
+    Attributes:
+        cheap_model: what to call it in a sentence.
+        meaning: a sentence that says what the objective is; empty if that goes without saying.
+        variant: tells the problem from others of its name, in the names of files; empty if there are none.
+    """
+
+    cheap_model = "the cheap model"
+    meaning = ""
+    variant = ""
+
+    def answer(self, result: Result) -> list[str]:
+        """The lines that open the command's summary."""
+        return [headline(result), *aligned(plan_rows(result))]
+
+    def save_sections(self, result: Result, folder: Path) -> None:
+        """Write what the problem's own sections need beside the export, so that a report needs only the folder."""

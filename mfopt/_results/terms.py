@@ -8,7 +8,7 @@ import numpy as np
 
 from .._problem import OBJECTIVE
 from .._support.wording import rounded
-from .data import ResultData
+from .result import Result
 
 NO_NOISE = "no noise seen"
 ROUNDING = 1e-9  # a margin under this share of its figure is no noise
@@ -26,7 +26,7 @@ class Terms(NamedTuple):
     units: Mapping[str, str]
 
     @classmethod
-    def of(cls, result: ResultData) -> "Terms":
+    def of(cls, result: Result) -> "Terms":
         """An objective that is just one output goes by that output's words, unless it has its own."""
         labels, units, output = dict(result.labels), dict(result.units), str(result.objective)
         if is_the_objective(result, output):
@@ -48,7 +48,7 @@ def figure(value: float, margin: float = 0.0) -> str:
     ('5.776', '0.3333333', '12,345,678', '-')
     """
     if not math.isfinite(value):
-        return "-"
+        return {math.inf: "infinite", -math.inf: "-infinite"}.get(value, "-")
     if is_noise(margin, value):
         return rounded(value, margin)
     return f"{value:,.0f}" if abs(value) >= 1e6 else f"{value + 0.0:,.7g}"
@@ -58,7 +58,7 @@ def is_noise(margin: float, size: float) -> bool:
     return margin > ROUNDING * abs(size)
 
 
-def is_the_objective(result: ResultData, output: str) -> bool:
+def is_the_objective(result: Result, output: str) -> bool:
     """Whether the objective is the mean of `output`, with no cost added and no estimator."""
     if output != result.objective or output not in result.output_values or result.observations is None:
         return False

@@ -9,20 +9,20 @@ from metamodels import Observations
 
 from .._problem import OBJECTIVE
 from .._support.types import Floats
-from .data import ResultData
 from .diagnostics import Diagnostics, rows_of
 from .estimates import difference_sd
 from .kinds import ordered_names
+from .result import Result
 from .terms import ROUNDING
 
 
-def modelled_outputs(result: ResultData) -> list[str]:
+def modelled_outputs(result: Result) -> list[str]:
     """What the search had to learn: the "objective" unless it is exact, and each target's output."""
     own = [OBJECTIVE] if result.objective is not None or not result.targets else []
     return list(dict.fromkeys([*own, *(target.output for target in result.targets)]))
 
 
-def view_of(result: ResultData, output: str | None = None) -> ResultData:
+def view_of(result: Result, output: str | None = None) -> Result:
     """Its observations, diagnostics and model values are those of `output`, by default the first that was modelled.
 
     Its other fields still describe the answer.

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,26 +11,24 @@ from .._evaluation import ESTIMATE_PATH, Evaluator, Reason, Stop
 from .._evaluation.streams import path_offset, solver_stream
 from .._problem.lattice import find_start, sample_uniform
 from .._results.alternatives import tabulate_alternatives
-from .._results.data import HISTORY_COLUMNS
+from .._results.cheap_runs import tabulate_cheap_runs
 from .._results.diagnostics import tabulate, tabulate_by_output, typed_table
+from .._results.estimates import reconciled_outputs
+from .._results.result import HISTORY_COLUMNS, Result
 from .._search.conduct import conduct
-from .._search.description import described, parts_of
+from .._search.description import described, foreign_solvers, parts_of
 from .._search.proof import Proof
 from .._search.registry import fitted_data
 from .._search.run import Run, Solver
 from .._search.units import in_codes, in_units
 from .._support.errors import Infeasible, SimulationError
 from .._support.types import as_point
-from .ending import INTERRUPTED, Ending, Reserve, conclude, refused_start
-from .history import History
+from .ending import INTERRUPTED, Ending, History, Reserve, conclude, refused_start
 from .inheritance import inherit
 from .message import message
-from .model_values import model_values
-from .outputs import named_values, tabulate_outputs
+from .outputs import model_values, named_values, tabulate_outputs, value_of
 from .request import Request
-from .result import Result
 from .stopping import Progress, StoppingRules
-from .value import value_of
 
 START_ATTEMPTS = 50
 
@@ -78,7 +77,7 @@ def drive(
 
     tables = tabulate_by_output if problem.targets else tabulate
     diagnostics = tables(run.log, space, problem.goal)
-    return Result(
+    result = Result(
         x=space.decode(x),
         fun=value.fun,
         stderr=value.stderr,
@@ -98,6 +97,7 @@ def drive(
         diagnostics=diagnostics,
         observations=data and in_units(data, space),
         output_values=values,
+        cheap_runs=tabulate_cheap_runs(evaluator, values.columns),
         model_values=model_values(evaluator, solver, diagnostics),
         replications_by_phase=dict(evaluator.budget.replications_by_phase),
         names=problem.names,
@@ -108,10 +108,21 @@ def drive(
         units=dict(problem.units),
         maximize=problem.maximize,
         method=solver.name,
-        settings=settings,
+        settings=_without_text(settings) if foreign_solvers(solver) else settings,
         seed=evaluator.seed,
         budget=budget,
+        is_start_given=request.start is not None,
     )
+    return dataclasses.replace(result, outputs=reconciled_outputs(result))
+
+
+def _without_text(setting: Any) -> Any:
+    """The text among the settings of a user's solver may be a command, a path or a password."""
+    if isinstance(setting, dict):
+        return {key: value if key == "name" else _without_text(value) for key, value in setting.items()}
+    if isinstance(setting, list):
+        return list(map(_without_text, setting))
+    return "(not shown)" if isinstance(setting, str) else setting
 
 
 def _ending_seconds(evaluator: Evaluator, ending: Ending) -> float:

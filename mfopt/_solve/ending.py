@@ -1,4 +1,4 @@
-"""The end of a run: a run-off, then replications of the answer that the search never saw."""
+"""A run's recommendations, and its end: a run-off, then replications of the answer that the search never saw."""
 
 import math
 from contextlib import suppress
@@ -9,13 +9,42 @@ import numpy as np
 from .._evaluation import ESTIMATE_PATH, BudgetExhausted, Evaluator, Reason
 from .._search.assessment import Assessment
 from .._support.errors import SimulationError
-from .._support.types import Ints, Point
-from .history import History
+from .._support.types import Ints, Point, as_point
+from .stopping import Progress
 
 ESTIMATE_PHASE = "final estimate"
 INTERRUPTED = Reason("interrupted", "Interrupted; this is the best point so far.")
 GRACE_SECONDS = 3.0  # the longest that someone who pressed Ctrl-C is asked to wait for an estimate
 SHORT_RUN = 150  # a run that stops sooner still ends as one of this length does, unless time is short
+
+
+class Recommendation(NamedTuple):
+    replications: int
+    cost: float
+    x: Point
+
+
+class History:
+    """`rows` has one for each change of recommendation."""
+
+    def __init__(self, evaluator: Evaluator, start: Ints) -> None:
+        self._evaluator = evaluator
+        self.rows = [Recommendation(0, 0.0, as_point(start))]
+
+    @property
+    def latest(self) -> Recommendation:
+        return self.rows[-1]
+
+    def recommend(self, x: Ints) -> None:
+        ledger = self._evaluator.budget
+        if as_point(x) != self.latest.x and self._evaluator.feasible(x[None])[0]:
+            self.rows.append(Recommendation(ledger.replications, float(ledger.spent), as_point(x)))
+
+    def progress(self, budget: int, seconds: float, gap: float) -> Progress:
+        ledger = self._evaluator.budget
+        x = self._evaluator.problem.space.decode(self.latest.x)
+        unchanged_for = ledger.replications - self.latest.replications
+        return Progress(x, ledger.replications, ledger.spent, budget, unchanged_for, seconds, gap)
 
 
 class Reserve(NamedTuple):

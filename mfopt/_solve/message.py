@@ -9,12 +9,12 @@ from validation import MET, MISSED, UNDECIDED
 
 from .._evaluation import Evaluator, Reason
 from .._problem.targets import requirement
-from .._results.outputs import targets_in
+from .._results.result import targets_in
 from .._search.assessment import Assessment
 from .._support.types import Ints
 from .._support.wording import counted, every_target, listed, roughly, rounded, visible
 from .caveats import caveat
-from .value import Value
+from .outputs import Value
 
 GIVE_A_TOLERANCE = "Give a tolerance, and a run stops once it is that close, or says what budget it would need."
 TOO_NEAR = "A larger budget would help to decide, and so would a tolerance on the target."

@@ -1,20 +1,62 @@
-"""Every output of the answer, from fresh replications, and whether it meets its target."""
+"""The figures of a result: the answer's value and outputs, from fresh replications, and the models' values."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from metamodels import Metamodel, Model, Observations
 from validation import Estimate, estimate
 
 from .._evaluation import Evaluator
 from .._problem import OBJECTIVE, Goal, Problem
-from .._results.outputs import outputs_table
-from .._search.noise import Surroundings, informed_estimate
+from .._results.diagnostics import Diagnostics, stacked, typed_table
+from .._results.estimates import path_numbers
+from .._results.result import CHEAP_MODEL, METAMODEL, MODEL_VALUE_COLUMNS, OUTPUT_COLUMNS
+from .._search.assessment import DEFAULT_CONFIDENCE
+from .._search.noise import Surroundings, informed_estimate, noise_near
 from .._search.proof import Proof, by_output
-from .._support.types import Floats, Ints
+from .._support.types import Floats, Ints, Values
 
+MOST_PREDICTIONS = 2_000
 UNKNOWN = Estimate(mean=math.nan, stderr=math.nan, low=math.nan, high=math.nan, size=0, is_rough=False)
+NOT_FRESH = "Its value is from the search's own replications, and so may flatter it."
+NOT_SIMULATED = "It has not been simulated, so its value is unknown."
+NOISELESS = "No noise showed in {count:,} sets of random numbers. Any event that is too rare for so few is left out."
+RARE = (
+    "The noise comes from rare events, of which few were seen, so every interval and confidence here is rough. "
+    "Longer replications would help."
+)
+
+
+class Value(NamedTuple):
+    fun: float
+    stderr: float
+    fresh_replications: int
+    caution: str = ""
+
+
+def value_of(evaluator: Evaluator, x: Ints, path: int, data: Observations | None, is_short: bool) -> Value:
+    """From the fresh replications on `path`, or failing that from the search's."""
+    values, goal = evaluator.already_run(x, path), evaluator.goal
+    is_fresh = len(values) > 1
+    if goal.output is None:
+        return Value(float(goal.with_cost(np.zeros(1), x[None])[0]), 0.0, len(values) if is_fresh else 0)
+    values = values if is_fresh else evaluator.already_run(x)
+    if data is None or not len(values):
+        return Value(math.nan, math.nan, 0, NOT_SIMULATED)
+    noise = noise_near(evaluator, x)
+    found = informed_estimate(values, noise, DEFAULT_CONFIDENCE, is_short)
+    if not is_fresh:
+        return Value(found.mean, found.stderr, 0, NOT_FRESH)
+    if not noise.sd:
+        return Value(found.mean, 0.0, found.size, NOISELESS.format(count=path_numbers(data).max() + 1))
+    return Value(found.mean, found.stderr, found.size, RARE if noise.is_rare or not np.ptp(values) else "")
 
 
 def named_values(evaluator: Evaluator) -> pd.DataFrame:
@@ -30,17 +72,23 @@ def tabulate_outputs(
     evaluator: Evaluator, x: Ints, start: Ints, values: pd.DataFrame, proof: Proof, confidence: float
 ) -> pd.DataFrame:
     """In the simulator's order. With too few fresh replications the search's own serve, and decide no verdict."""
-    around, rows = Surroundings(evaluator, x), []
+    data, around, rows = evaluator.observations(), Surroundings(evaluator, x), []
+    at_x, at_start = (np.empty(0, bool) if data is None else (data.x == point).all(axis=1) for point in (x, start))
     for name in values:
-        view = evaluator.of(Goal(output=str(name)))
-        fresh = _finite(view.already_run(x, proof.path))
-        sample, at_start = fresh if len(fresh) > 1 else _finite(view.already_run(x)), _finite(view.already_run(start))
-        noise = around.noise(values[name].to_numpy())
-        own = informed_estimate(sample, noise, confidence, is_short=False) if len(sample) else UNKNOWN
-        before = estimate(at_start) if len(at_start) else UNKNOWN
+        column, fresh = values[name].to_numpy(), evaluator.of(Goal(output=str(name))).already_run(x, proof.path)
+        informed = partial(informed_estimate, noise=around.noise(column), confidence=confidence, is_short=False)
+        own = _mean(informed, fresh if np.isfinite(fresh).sum() > 1 else column[at_x], seen=column[at_x])
+        before = own if np.array_equal(x, start) else _mean(estimate, column[at_start], seen=column[at_start])
         target = _target_cells(evaluator.problem, str(name), proof)
         rows.append([name, own.mean, own.stderr, own.low, own.high, *target, before.mean, before.stderr])
-    return outputs_table(rows)
+    return typed_table(rows, OUTPUT_COLUMNS).set_index("output")
+
+
+def _mean(estimator: Callable[[Floats], Estimate], sample: Floats, seen: Floats) -> Estimate:
+    """One infinite value among all that were `seen` at the point makes the mean infinite. NaN is a missing value."""
+    if np.isinf(seen).any():
+        return replace(UNKNOWN, mean=sum(seen[np.isinf(seen)].tolist()))
+    return estimator(sample[np.isfinite(sample)]) if np.isfinite(sample).any() else UNKNOWN
 
 
 def _target_cells(problem: Problem, output: str, proof: Proof) -> list[float | str | None]:
@@ -50,5 +98,29 @@ def _target_cells(problem: Problem, output: str, proof: Proof) -> list[float | s
     return [None, None, None, ""]
 
 
-def _finite(values: Floats) -> Floats:
-    return values[np.isfinite(values)]
+def model_values(evaluator: Evaluator, solver: object, diagnostics: Diagnostics) -> pd.DataFrame:
+    """What the models say at the simulated points, for a report to hold against the simulator. It runs nothing."""
+    if not evaluator.problem.targets:
+        return _model_values(evaluator, solver, diagnostics)
+    views = {OBJECTIVE: evaluator} | {limit.output: evaluator.of(limit.goal) for limit in evaluator.problem.limits}
+    return stacked([(output, _model_values(view, None, diagnostics)) for output, view in views.items()])
+
+
+def _model_values(evaluator: Evaluator, solver: object, diagnostics: Diagnostics) -> pd.DataFrame:
+    points, space = evaluator.simulated_points(), evaluator.problem.space
+    values: dict[str, Any] = {CHEAP_MODEL: evaluator.known_cheap(points)}
+    # A user's own metamodel is fitted in place. A local one makes no claim about points far from its focus.
+    model = getattr(solver, "metamodel", None)
+    is_own = isinstance(model, Metamodel) and not isinstance(model, Model) and not hasattr(model, "focus")
+    if is_own and len(diagnostics.gradients) + len(diagnostics.steps):
+        with suppress(Exception, KeyboardInterrupt):  # neither is worth the result
+            some = points[:MOST_PREDICTIONS]
+            values[METAMODEL] = evaluator.goal.with_cost(_predictions(model, space.decode(some)), np.array(some))
+    rows: list[list[Any]] = [
+        [name, space.plan(x), value] for name in values for x, value in zip(points, values[name], strict=False)
+    ]
+    return typed_table([row for row in rows if np.isfinite(row[-1])], MODEL_VALUE_COLUMNS)
+
+
+def _predictions(model: Any, points: Values) -> Any:
+    return np.asarray(model.predict(np.array(points, dtype=float))[0], dtype=float).reshape(len(points))

@@ -1,7 +1,7 @@
 """Selection from a plain list, whose items need not be numbers."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,13 +12,13 @@ from validation import Noise, estimate
 
 from .._evaluation.budget import Status
 from .._problem import Problem
+from .._results.result import Result
 from .._search.run import Solver
 from .._solvers.allocation.evi import EVI
 from .._solvers.allocation.kn import KN
 from .._solvers.allocation.ocba import OCBA
 from .._support.arguments import require_signature
 from .._support.types import Floats, Ints
-from .result import Result
 from .solve import solve
 
 
@@ -138,6 +138,7 @@ def _select(
         raise ValueError("alternatives is empty. Give at least one.")
     problem = Problem(partial(_by_index, simulate, listed), {"index": (0, len(listed) - 1)}, maximize=maximize)
     result = solve(problem, [0], method=method(alternatives=[[index] for index in range(len(listed))]), **options)
+    result = replace(result, is_start_given=False)
     index, table = int(result.x[0]), _table(listed, result)
     return Selection(listed[index], index, result.fun, result.stderr, table, result, result.status, result.message)
 

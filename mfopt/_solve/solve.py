@@ -9,12 +9,12 @@ from metamodels import Observations
 
 from .._evaluation.execution import DEFAULT_RETRIES, Execution
 from .._problem import PointLike, Problem
+from .._results.result import Result
 from .._search.assessment import DEFAULT_CONFIDENCE
 from .._search.run import Solver
 from .._solvers import DEFAULT_METHOD
 from .drive import drive
 from .request import Request
-from .result import Result
 from .stopping import Progress, StoppingRules
 
 

@@ -7,8 +7,6 @@ import math
 import os
 import re
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -43,23 +41,15 @@ def is_dotted(text: str) -> bool:
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    with staged(path, content) as partial:
-        partial.replace(path)
-
-
-@contextmanager
-def staged(path: Path, content: str | bytes) -> Iterator[Path]:
-    """A hidden file beside `path` that holds `content`, safely on disk. It is removed unless it has been renamed."""
     partial = path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.partial")
     try:
-        try:
-            with partial.open("xb") as file:
-                file.write(encoded(content) if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(path)) from error
-        yield partial
+        with partial.open("xb") as file:
+            file.write(encoded(content))
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         if os.path.lexists(partial):
             partial.unlink()
@@ -76,9 +66,9 @@ def made_folder(folder: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def encoded(text: str) -> bytes:
+def encoded(text: str | bytes) -> bytes:
     """As UTF-8, with what no text file can hold written as an escape."""
-    return text.replace("\0", r"\x00").encode("utf-8", errors="backslashreplace")
+    return text if isinstance(text, bytes) else text.replace("\0", r"\x00").encode("utf-8", errors="backslashreplace")
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -95,7 +85,7 @@ def unescape_cell(cell: str) -> str:
 
 
 def json_text(content: Any) -> str:
-    """Strict JSON: NaN and infinities become null."""
+    """Strict JSON: NaN becomes null, and the infinities "inf" and "-inf"."""
     return json.dumps(_plain(content), indent=2, allow_nan=False) + "\n"
 
 
@@ -115,5 +105,5 @@ def _plain(content: Any) -> Any:
     if isinstance(content, list | tuple):
         return [_plain(value) for value in content]
     if isinstance(content, Real) and not isinstance(content, Integral):
-        return float(content) if math.isfinite(content) else None
+        return float(content) if math.isfinite(content) else None if math.isnan(content) else str(content)
     return content

@@ -14,8 +14,8 @@ from ._housing.scenario import Scenario, scenario_text
 from ._target_case import TargetCase
 from ._target_families import TARGET_FAMILIES, target_instance
 
-# These two are for the report and the command, and are no part of the public interface.
-from ._catalogue import SAVED_SECTIONS, names_taking  # noqa: F401  # isort: skip
+# This is for the command, and is no part of the public interface.
+from ._catalogue import names_taking  # noqa: F401  # isort: skip
 
 __all__ = [
     "FAMILIES",

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._problem import PointLike, Problem
 from .._problem.lattice import find_start, sample_uniform
-from .._results.presentation import Presentation
+from .._results.standing import Presentation
 from .._support.types import Values
 
 _START_ATTEMPTS = 100_000

@@ -14,7 +14,6 @@ from scipy.optimize import LinearConstraint
 from .._problem import Problem
 from .._support.arguments import require_choice, require_whole
 from ._case import Case
-from ._housing import tables
 from ._housing.build import housing
 
 
@@ -114,9 +113,6 @@ _BUILDERS: dict[str, Callable[..., Case]] = {
 }
 NAMES = tuple(_BUILDERS)
 """The names that `load` and the command take."""
-
-# By the name of the file that a problem saves beside an export, what makes the report's sections from it.
-SAVED_SECTIONS = {tables.HOUSING_FILE: tables.saved_sections}
 
 
 def load(name: str, **settings: Any) -> Case:

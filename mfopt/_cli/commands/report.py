@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..._solve.report import write_report
+from ..._results.export import write_report
 from ..terminal import say
 
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from ..._evaluation.execution import Execution
+from ..._results.export import write_report
+from ..._results.result import Result
 from ..._search.assessment import Tolerance
 from ..._search.run import Solver, assesses
-from ..._solve.report import write_report
-from ..._solve.result import Result
 from ..._solve.solve import solve
 from ..._solvers import SOLVERS, as_solver
 from ..._study import configured

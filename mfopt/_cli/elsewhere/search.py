@@ -13,8 +13,8 @@ import pandas as pd
 from ..._ask_tell.mailbox import Job
 from ..._ask_tell.optimizer import Optimizer
 from ..._evaluation.store import Entry
+from ..._results.export import write_report
 from ..._results.kinds import written
-from ..._solve.report import write_report
 from ..._support.files import made_folder, write_atomically
 from ..._support.wording import aligned, counted, listed, roughly
 from ..loading import load_problem

@@ -10,7 +10,7 @@ from metamodels import Metamodel
 
 from ..._evaluation import Evaluator
 from ..._problem import Problem
-from ..._results.data import CHEAP_MODEL
+from ..._results.result import CHEAP_MODEL
 from ..._search.evidence import Evidence
 from ..._search.guide import Guide
 from ..._search.path import SamplePath

@@ -11,18 +11,28 @@ import pandas as pd
 from metamodels import Observations
 
 from ..._problem import OBJECTIVE, Variable
-from ..._results.diagnostics import rows_of
-from ..._results.export import observation_table, version_for
+from ..._results.cheap_runs import CHEAP_RUN_COLUMNS, with_cheap_runs
+from ..._results.diagnostics import public_reason, rows_of, typed_table
+from ..._results.export import observation_table
 from ..._results.kinds import as_records, ordered_names, space_of
 from ..._results.slope_errors import WRONG, with_verdict
-from ..._support.files import csv_text, json_text
-from ..._support.folders import write_together
+from ..._support.files import csv_text
+from ..._support.formats import Format, head_of, png_bytes
 from ..._support.wording import counted, listed, visible
 from . import wording
 from .scoring import cheap_errors
 
 FORMAT = "mfopt-audit"
 TABLES = ("variables", "models", "gradients")
+_CSV_FILES = {name: f"audit-{name}.csv" for name in (*TABLES, "observations", "cheap_runs")}
+
+
+def _lacked(folder: Path, summary: dict[str, Any]) -> list[str]:
+    """Only the command added the picture."""
+    return [_CSV_FILES["cheap_runs"]] + ["audit.png"] * (b"Matplotlib" not in head_of(folder / "audit.png"))
+
+
+AUDIT_EXPORT = Format(FORMAT, 4, "audit.json", (*_CSV_FILES.values(), "audit.png"), lacked=_lacked)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,15 +46,16 @@ class Audit:
         models: a row for each model: how nearly its gradients point the right way.
         gradients: a row for each model and point: both gradients, and the gate's verdict.
         recommended: the label of the metamodel to use; None if none was tested.
-        failures: why each model that failed did so, by label.
+        failures: why each model that failed did so, by label. The export keeps only the kind of failure.
         outputs: those that were audited.
         lacking: for a cheap model that gives only some of them, the others.
         observations: the objective in every replication, which `solve` can start from.
         output_values: the named outputs of those replications, row for row.
+        cheap_runs: every call of a cheap model that was paid for, as in a `Result`.
         points, sample_size: the gradients that were simulated, and the replications of each.
         replications, low_fidelity_calls, cost: what was spent. `cost` never exceeds `budget`.
         message: empty, unless the audit was interrupted.
-        store_check: if the audit resumed, what was checked of its store.
+        store_check: if the audit resumed, what it reused.
         names, tolerance, seed, budget: what was asked. `seed` repeats the audit.
         kinds: of the variables; empty if all are plain whole numbers.
         held: the label at which each choice was held.
@@ -70,6 +81,7 @@ class Audit:
     outputs: tuple[str, ...] = (OBJECTIVE,)
     lacking: dict[str, tuple[str, ...]] = field(default_factory=dict)
     output_values: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cheap_runs: pd.DataFrame = field(default_factory=lambda: typed_table([], CHEAP_RUN_COLUMNS))
     kinds: tuple[Variable, ...] = ()
     held: dict[str, Any] = field(default_factory=dict)
 
@@ -95,26 +107,31 @@ class Audit:
             self, variables=variables, models=models, gradients=gradients, outputs=(output,), lacking=lacking
         )
 
+    def all_observations(self, output: str | None = None) -> Observations:
+        """The `observations` and the `cheap_runs` together, as `Result.all_observations` gives them."""
+        return with_cheap_runs(self.observations, self.output_values, self.cheap_runs, output)
+
     def export(self, folder: str | os.PathLike[str]) -> Path:
-        """Write `audit.json` and the tables, as `audit-*.csv`, into `folder`, and return the folder."""
-        tables = {name: getattr(self, name) for name in TABLES}
-        space = space_of(self.names, self.kinds)
-        observations = observation_table(self.observations, space, self.output_values)
-        files = {
-            f"audit-{name}.csv": csv_text(each) for name, each in (tables | {"observations": observations}).items()
-        }
-        left_out = ("observations", "output_values", "store_check", "kinds", "held")
-        content = {name: value for name, value in vars(self).items() if name not in left_out}
-        content |= {name: table.to_dict("records") for name, table in tables.items()}
-        content |= {"kinds": as_records(self.kinds), "held": self.held} if self.kinds else {}
-        version = version_for(space, self.output_values)
-        heading = {"format": FORMAT, "format_version": version, "wrong_variables": self.wrong_variables}
-        return write_together(folder, files | {"audit.json": json_text(heading | content)})
+        """Write `audit.json`, `audit.png` and the tables, as `audit-*.csv`, into `folder`, and return the folder."""
+        from ..._results.report.figures.slopes import draw_model  # loads matplotlib
+
+        tables = {name: getattr(self, name) for name in _CSV_FILES}
+        tables["observations"] = observation_table(
+            self.observations, space_of(self.names, self.kinds), self.output_values
+        )
+        files = {_CSV_FILES[name]: csv_text(table) for name, table in tables.items()}
+        summary = {name: value for name, value in vars(self).items() if name not in (*tables, "output_values", "kinds")}
+        summary |= {name: tables[name].to_dict("records") for name in TABLES}
+        summary |= {"kinds": as_records(self.kinds)} if self.kinds else {}
+        summary["failures"] = {label: public_reason(failure) for label, failure in self.failures.items()}
+        summary["wrong_variables"] = self.wrong_variables
+        picture = png_bytes(draw_model(self.variables, None, {}, self.tolerance))
+        return AUDIT_EXPORT.write(folder, {**files, "audit.png": picture}, summary)
 
     def __repr__(self) -> str:
         cheap = f" and {counted(self.low_fidelity_calls, 'cheap call')}" if self.low_fidelity_calls else ""
         spent = f"Audit at {self.points} points, with {self.replications:,} replications{cheap}, seed {self.seed}."
-        sections = [[spent, *filter(None, [self.message])]]
+        sections = [[spent, *filter(None, [self.message, self.store_check])]]
         if held := listed([f"{name} = {label}" for name, label in self.held.items()]):
             sections[0].append(
                 f"A choice has no slope, so this is all with {held}. Give another start for other labels."

@@ -1,6 +1,5 @@
 """What `compare` returns: the runs, and three views of them."""
 
-import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,8 +12,8 @@ from validation import Noise
 
 from ..._problem import Goal, Space
 from ..._results.kinds import as_records
-from ..._support.files import csv_text, json_text
-from ..._support.folders import write_together
+from ..._support.files import csv_text
+from ..._support.formats import Format, png_bytes
 from ..._support.types import Floats
 from ..._support.wording import counted, rounded, visible
 from .intervals import mean_interval, median_interval, share_interval, unseen_share
@@ -24,8 +23,8 @@ from .trial import Record
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT = "mfopt-comparison"
-PLAIN_VERSION, FORMAT_VERSION = 1, 2  # the second is for steps, reals and choices
+_TABLES = {f"{name}.csv": name for name in ("table", "runs", "progress", "solvability")}
+COMPARISON_EXPORT = Format("mfopt-comparison", 3, "comparison.json", (*_TABLES, "comparison.png"))
 DEFAULT_TOLERANCE = 0.05  # of the starts' median gap
 _COPIED = ("fun", "stderr", "replications", "low_fidelity_calls", "simulated_points", "solver_seconds")
 
@@ -83,17 +82,11 @@ class Comparison:
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write the four tables as CSV, `comparison.png` and `comparison.json` into `folder`, and return it."""
-        tables = {f"{name}.csv": csv_text(getattr(self, name)) for name in ("table", "runs", "progress", "solvability")}
-        self.plot().savefig(picture := io.BytesIO(), format="png", dpi=130)
+        tables = {file: csv_text(getattr(self, name)) for file, name in _TABLES.items()}
         summary = {name: getattr(self, name) for name in ("budget", "best_value", "tolerance")}
-        if (space := self._space) is not None and not space.is_plain:
-            summary |= {
-                "format_version": FORMAT_VERSION,
-                "names": space.names,
-                "variables": as_records(space.variables),
-            }
-        text = json_text({"format": FORMAT, "format_version": PLAIN_VERSION} | summary)
-        return write_together(folder, {**tables, "comparison.png": picture.getvalue(), "comparison.json": text})
+        if self._space is not None:
+            summary |= {"names": self._space.names, "variables": as_records(self._space.variables)}
+        return COMPARISON_EXPORT.write(folder, {**tables, "comparison.png": png_bytes(self.plot())}, summary)
 
     def __repr__(self) -> str:
         about_targets = ["met the targets"] * self._has_targets

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 from ..._problem import Choice, Fidelity, Integer, Problem, Real
+from ..._results.result import Result
 from ..._search.run import Solver
-from ..._solve.result import Result
 from ..._solve.solve import solve
 from ..._support.errors import Infeasible
 from ..._support.types import Values

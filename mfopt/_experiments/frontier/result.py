@@ -1,6 +1,5 @@
 """What `frontier` returns. docs/targets.md gives the columns of its table."""
 
-import io
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,8 +14,8 @@ from ..._evaluation import Evaluator
 from ..._problem import OBJECTIVE, Goal, Problem, Target, Variable
 from ..._results.kinds import as_records, space_of, written
 from ..._results.terms import Terms
-from ..._support.files import csv_text, json_text
-from ..._support.folders import write_together
+from ..._support.files import csv_text
+from ..._support.formats import Format, png_bytes
 from ..._support.types import Floats, Point, as_point
 from ..._support.wording import aligned, counted, listed, rounded, visible
 from .search import FrontSearch
@@ -24,8 +23,8 @@ from .search import FrontSearch
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT = "mfopt-frontier"
-PLAIN_VERSION, FORMAT_VERSION = 1, 2  # the second is for steps, reals and choices
+FRONTIER_EXPORT = Format("mfopt-frontier", 3, "frontier.json", ("frontier.csv", "frontier.png"))
+WIDE = 100  # an output that spans more than this factor, as a wait does, is drawn on a logarithmic scale
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,19 +60,27 @@ class Frontier:
 
     def plot(self) -> "Figure":
         """The output against the objective, with 95% intervals and any target."""
-        from .plot import figure  # loads matplotlib
+        from ..._support.style import BLUE, GREY, RED, new_plot  # loads matplotlib
 
-        return figure(*self._figures(), self._title(OBJECTIVE), self._title(self.against), self.target)
+        (page, axes), (x, x_error, y, y_error) = new_plot(), self._figures()
+        axes.set_xlabel(visible(self._title(OBJECTIVE)), parse_math=False)
+        axes.set_ylabel(visible(self._title(self.against)), parse_math=False)
+        x_bars = 1.96 * x_error if x_error.any() else None
+        axes.errorbar(x, y, 1.96 * y_error, x_bars, "o-", color=BLUE, ecolor=GREY, ms=3.5, lw=1)
+        if y.min() >= 0 and (y > 0).any() and y.max() > WIDE * y[y > 0].min():
+            axes.set_yscale("symlog", linthresh=max(y[y > 0].min(), y.max() / WIDE**2))
+            axes.set_ylim(bottom=0)
+        limits = (self.target.min, self.target.max) if self.target else ()
+        for limit in [each for each in limits if each is not None]:
+            axes.axhline(limit, color=RED, lw=1, ls="--")
+            axes.annotate("target", (1, limit), xycoords=("axes fraction", "data"), ha="right", va="bottom", color=RED)
+        return page
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write `frontier.csv`, `frontier.png` and `frontier.json` into `folder`, and return it."""
-        left_out = ("table", "history", "target", "variables")
-        summary = {name: value for name, value in vars(self).items() if name not in left_out}
-        summary |= {"variables": as_records(self.variables)} if self.variables else {}
-        self.plot().savefig(picture := io.BytesIO(), format="png", dpi=130)
-        files: dict[str, str | bytes] = {"frontier.csv": csv_text(self.table), "frontier.png": picture.getvalue()}
-        heading = {"format": FORMAT, "format_version": FORMAT_VERSION if self.variables else PLAIN_VERSION}
-        return write_together(folder, files | {"frontier.json": json_text(heading | summary)})
+        summary = {name: value for name, value in vars(self).items() if name not in ("table", "history", "target")}
+        files: dict[str, str | bytes] = {"frontier.csv": csv_text(self.table), "frontier.png": png_bytes(self.plot())}
+        return FRONTIER_EXPORT.write(folder, files, summary | {"variables": as_records(self.variables)})
 
     def __repr__(self) -> str:
         objective, objective_error, output, output_error = self._figures()

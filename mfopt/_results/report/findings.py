@@ -10,12 +10,15 @@ from validation import CONFIRMED, CONTRADICTED
 
 from ..._search.check_log import MARGIN
 from ..._support.wording import counted, interval, listed
-from ..data import CHEAP_MODEL, METAMODEL, ResultData
+from ..attribution import errors_in
+from ..diagnostics import public_reason
 from ..estimates import needed_levels, recommended_values
 from ..kinds import ordered_names, written
 from ..misdirection import Misdirection, misdirection
+from ..result import CHEAP_MODEL, METAMODEL, Result
 from ..slope_errors import GOOD, TOLERANCE, UNCLEAR, WRONG, error_range, with_verdict
 from ..terms import NO_NOISE, Terms, figure, is_noise
+from ..views import modelled_outputs, view_of
 
 MOST_NAMED = 3
 
@@ -27,7 +30,51 @@ class Finding(NamedTuple):
     is_fault: bool = False
 
 
-def progress_in_words(result: ResultData) -> str:
+class Review(NamedTuple):
+    """One output, with its `view` of the result and its slope `errors`."""
+
+    output: str
+    label: str
+    view: Result
+    errors: pd.DataFrame
+    findings: list[Finding]
+
+    @property
+    def reasons(self) -> list[str]:
+        return [*self.view.diagnostics.gradients["reason"], *self.view.diagnostics.steps["reason"]]
+
+
+def reviews(result: Result) -> list[Review]:
+    found, terms = [], Terms.of(result)
+    for output in modelled_outputs(result):
+        errors = errors_in(view := view_of(result, output))
+        found.append(Review(output, terms.label(output), view, errors, findings(view, errors)))
+    return found
+
+
+def overview(reviews: list[Review]) -> list[list[str]]:
+    """A table of text with a row for each output, under a header."""
+    rows = [["output", "cheap model's slopes", "checks", CONFIRMED, CONTRADICTED, "metamodel at the end"]]
+    for review in reviews:
+        reasons, trusted = review.reasons, review.view.diagnostics.trust["trusted"].tolist()
+        counts = [f"{count:,}" for count in (len(reasons), reasons.count(CONFIRMED), reasons.count(CONTRADICTED))]
+        state = "set aside" if trusted and not trusted[-1] else "in use" if reasons else "-"
+        rows.append([review.label, _cheap_slopes(review), *counts, state])
+    return rows
+
+
+def _cheap_slopes(review: Review) -> str:
+    errors = review.errors[review.errors["model"] == CHEAP_MODEL]
+    if not has_cheap_values(review.view):
+        return "-"
+    if wrong := with_verdict(errors, WRONG):
+        return f"off in {listed(list(map(Terms.of(review.view).label, wrong)))}"
+    if not with_verdict(errors, GOOD):
+        return "too little evidence"
+    return "no fault found" if with_verdict(errors, UNCLEAR) else GOOD
+
+
+def progress_in_words(result: Result) -> str:
     spent = counted(result.replications, "replication")
     if len(result.history) == 1:
         return f"In {spent} the search found nothing better than its start."
@@ -43,7 +90,7 @@ def progress_in_words(result: ResultData) -> str:
     return text
 
 
-def findings(result: ResultData, errors: pd.DataFrame) -> list[Finding]:
+def findings(result: Result, errors: pd.DataFrame) -> list[Finding]:
     """About the models of one output. `result` is its view, and `errors` its slope errors."""
     errors = errors.assign(variable=errors["variable"].map(Terms.of(result).label))
     of_model = {model: errors[errors["model"] == model] for model in (CHEAP_MODEL, METAMODEL)}
@@ -60,16 +107,16 @@ def findings(result: ResultData, errors: pd.DataFrame) -> list[Finding]:
     return [finding for finding in found if finding is not None]
 
 
-def mends_itself(result: ResultData) -> bool:
+def mends_itself(result: Result) -> bool:
     """The default metamodel learns as it goes, and its past errors are nothing that a user can act on."""
     return result.settings.get("metamodel") in ("auto", "local")
 
 
-def has_cheap_values(result: ResultData) -> bool:
+def has_cheap_values(result: Result) -> bool:
     return bool((result.model_values["model"] == CHEAP_MODEL).any())
 
 
-def _cheap_model(result: ResultData, errors: pd.DataFrame, is_judged: bool) -> Finding | None:
+def _cheap_model(result: Result, errors: pd.DataFrame, is_judged: bool) -> Finding | None:
     if not result.low_fidelity_calls:
         return None
     if result.targets and not has_cheap_values(result):
@@ -89,7 +136,7 @@ def _cheap_model(result: ResultData, errors: pd.DataFrame, is_judged: bool) -> F
     )
 
 
-def _misleading(result: ResultData, misled: Misdirection | None) -> Finding | None:
+def _misleading(result: Result, misled: Misdirection | None) -> Finding | None:
     if misled is None:
         return None
     favourite, x = np.array(misled.favourite), result.x
@@ -122,14 +169,14 @@ def _wrong(model: str, errors: pd.DataFrame) -> Finding | None:
     )
 
 
-def _held_labels(result: ResultData) -> Finding | None:
+def _held_labels(result: Result) -> Finding | None:
     terms, ordered = Terms.of(result), ordered_names(result.space)
     if not (held := [f"{terms.label(name)} = {value}" for name, value in result.point.items() if name not in ordered]):
         return None
     return Finding(f"A choice has no slope, so the slopes are judged only among the plans with {listed(held)}.")
 
 
-def _gate(result: ResultData) -> Finding:
+def _gate(result: Result) -> Finding:
     steps = result.diagnostics.steps
     checks = {
         "gradient": result.diagnostics.gradients,
@@ -147,7 +194,7 @@ def _gate(result: ResultData) -> Finding:
     return Finding(text)
 
 
-def _trust(result: ResultData) -> Finding | None:
+def _trust(result: Result) -> Finding | None:
     changes = result.diagnostics.trust
     losses = changes[~changes["trusted"]]
     if losses.empty:
@@ -155,12 +202,12 @@ def _trust(result: ResultData) -> Finding | None:
     first, times = losses.iloc[0], {1: "once,", 2: "twice, first"}.get(len(losses), f"{len(losses):,} times, first")
     ending = "It was trusted again by the end." if changes["trusted"].iloc[-1] else "The run ended without it."
     return Finding(
-        f"The metamodel was set aside {times} at replication {first['replications']:,} ({first['reason']}), "
-        f"and the search went on by simulation. {ending}"
+        f"The metamodel was set aside {times} at replication {first['replications']:,} "
+        f"({public_reason(first['reason'])}), and the search went on by simulation. {ending}"
     )
 
 
-def _calibration(result: ResultData) -> Finding | None:
+def _calibration(result: Result) -> Finding | None:
     levels = needed_levels(result.diagnostics.steps)
     if len(levels) < 5:
         return None

@@ -4,28 +4,38 @@ import base64
 import io
 import json
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.style
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from validation import CONTRADICTED
 
-from ..data import METAMODEL, ResultData
+from ..._support.wording import visible
+from .. import housing, standing
+from ..choices import effects_heading, key, other_plans, unit_effects
 from ..estimates import needed_levels
 from ..kinds import ordered_names
-from ..presentation import Sections
+from ..result import METAMODEL, Result
 from ..slope_errors import TOLERANCE, error_range
 from ..terms import Terms
 from .figures import search, slopes
-from .findings import mends_itself
-from .notebook import TEMPLATES, decision
-from .reviews import Review, overview, reviews
+from .figures.housing import draw_people, draw_plan
+from .findings import Review, mends_itself, overview, progress_in_words, reviews
 
 # Text is left to the browser, which has every script's letters. The salt makes equal results give equal pages.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "mfopt", "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"]}
 PIXELS_PER_INCH = 100
 MOST_DRAWN = 12  # outputs: those with the most contradictions. The others get only their sentences
+TEMPLATES = Environment(
+    loader=PackageLoader("mfopt._results.report", "."),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+TEMPLATES.filters |= {"visible": visible, "whole": "{:,.0f}".format, "percent": "{:.0%}".format}
 
 
 class Image(NamedTuple):
@@ -42,17 +52,19 @@ class Pictures(NamedTuple):
     by_variable: dict[str, Image]
 
 
-def report_page(result: ResultData, sections: Sections | None) -> str:
+def report_page(result: Result, tables: housing.HousingTables | None) -> str:
     reviewed = reviews(result)
     troubled = sorted(reviewed, key=lambda review: -review.reasons.count(CONTRADICTED))[:MOST_DRAWN]
     panels = slopes.MOST_PANELS if len(reviewed) == 1 else slopes.PANELS_ACROSS
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not support")
         images = {"progress": _image(search.progress(result)), "phases": _image(search.phases(result))}
-        own_plots = [(plot, _image(plot.draw())) for plot in sections.plots] if sections else []
+        if tables:
+            images["built"] = _image(draw_plan(tables.plan))
+            images |= {group: _image(draw_people(tables.people, [group])) for group in housing.GROUPS}
         pictures = {review.output: _pictures(result, review, panels) for review in troubled}
     return TEMPLATES.get_template("report.html.j2").render(
-        **decision(result),
+        **_decision(result),
         reviews=reviewed,
         overview=overview(reviewed),
         pictures=pictures,
@@ -64,12 +76,17 @@ def report_page(result: ResultData, sections: Sections | None) -> str:
         settings={
             name: json.dumps(setting, ensure_ascii=False).strip('"') for name, setting in result.settings.items()
         },
-        sections=sections,
-        own_plots=own_plots,
+        tables=tables,
+        housing=housing,
     )
 
 
-def _pictures(result: ResultData, review: Review, panels: int) -> Pictures:
+def result_card(result: Result) -> str:
+    """The short form that a notebook shows."""
+    return TEMPLATES.get_template("card.html.j2").render(**_decision(result), reviews=reviews(result))
+
+
+def _pictures(result: Result, review: Review, panels: int) -> Pictures:
     diagnostics, labels = review.view.diagnostics, result.labels
     plots = {
         search.checks: any(map(len, vars(diagnostics).values())),
@@ -90,3 +107,21 @@ def _image(figure: Figure) -> Image:
     figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     width, height = (round(PIXELS_PER_INCH * inches) for inches in figure.get_size_inches())
     return Image("data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode(), width, height)
+
+
+def _decision(result: Result) -> dict[str, Any]:
+    """What the page and the card both open with."""
+    return {
+        "result": result,
+        "headline": standing.headline(result),
+        "plan": standing.plan_rows(result),
+        "outputs": standing.output_rows(result),
+        "value_heading": standing.value_heading(result),
+        "value": standing.value_in_words(result),
+        "start": standing.start_in_words(result),
+        "progress": progress_in_words(result),
+        "other_plans": other_plans(result),
+        "key": " ".join(key(result)),
+        "effects_heading": effects_heading(result),
+        "unit_effects": unit_effects(result),
+    }

@@ -4,6 +4,5 @@ After Burgess, Singham and Rhodes-Leader, *Time-varying capacity planning for de
 homeless care systems*. The cheap model is their fluid, which has houses fall vacant at a steady
 rate from the day they open; in the simulator a new resident seldom leaves for years.
 
-`build` makes the `case` from a `scenario`, one of the `plans` and the `care_system`. A report shows `tables` of the
-answer, drawn as `figures`.
+`build` makes the `case` from a `scenario`, one of the `plans` and the `care_system`.
 """

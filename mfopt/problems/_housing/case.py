@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._results.data import ResultData
-from ..._results.presentation import Presentation
+from ..._results.housing import GROUPS, PEOPLE_COLUMNS, PLAN_COLUMNS, REPLICATIONS, TIMES, HousingTables, plan_rows
+from ..._results.result import Result
+from ..._results.standing import Presentation
 from ..._support.types import Floats
 from ..._support.wording import aligned
 from .._case import Case
 from .scenario import DAYS_PER_YEAR, Scenario
-from .tables import GROUPS, PEOPLE_COLUMNS, PLAN_COLUMNS, REPLICATIONS, TIMES, HousingTables, plan_rows
 
 if TYPE_CHECKING:
     from .care_system import CareSystem
@@ -86,7 +86,7 @@ class _HousingPresentation(Presentation):
         scenario = blake2b(case.scenario.model_dump_json(exclude={"name"}).encode(), digest_size=4).hexdigest()
         self.variant = f"{case.plan}-scale-{case.scale:g}-{scenario}"
 
-    def answer(self, result: ResultData) -> list[str]:
+    def answer(self, result: Result) -> list[str]:
         case = self._case
         plan = case.plan_table(result.x, full_size=True).reset_index()
         return [
@@ -95,11 +95,11 @@ class _HousingPresentation(Presentation):
             f"  It spends {plan['cost'].sum():,.0f} of {case.scenario.costs.budget:,}.",
         ]
 
-    def save_sections(self, result: ResultData, folder: Path) -> None:
+    def save_sections(self, result: Result, folder: Path) -> None:
         report_tables(result, self._case).save(folder)
 
 
-def report_tables(result: ResultData, case: HousingCase) -> HousingTables:
+def report_tables(result: Result, case: HousingCase) -> HousingTables:
     if not isinstance(case, HousingCase) or case.problem.names != result.names:
         raise ValueError("case must be the housing case that this result came from, such as problems.housing().")
     fluid = case.fluid_trajectory(result.x, full_size=True)

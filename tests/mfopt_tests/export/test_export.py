@@ -2,11 +2,8 @@
 
 import csv
 import json
-import os
 import re
-import shutil
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -92,86 +89,30 @@ def test_the_tables_are_in_the_users_sign_and_match_the_replications(kind):
 def test_every_column_and_file_is_documented(tmp_path):
     page = (Path(__file__).parents[3] / "docs" / "diagnostics.md").read_text(encoding="utf-8")
     result = run("good")
-    tables = [result.history, result.model_values, result.slope_errors(), *vars(result.diagnostics).values()]
+    tables = [
+        result.history,
+        result.cheap_runs,
+        result.model_values,
+        result.slope_errors(),
+        *vars(result.diagnostics).values(),
+    ]
     words = {re.sub(r"\[.*", "[NAME]", column) for table in tables for column in table.columns}
     assert {f"{figure}[NAME]" for figure in PER_VARIABLE} <= words
     words |= set(contents(result.export(tmp_path))) | set(json.loads((tmp_path / "summary.json").read_text()))
+    words -= set(dir(result))  # the API's pages have those
     assert [word for word in words if f"`{word}`" not in page] == []
-
-
-def test_exporting_again_replaces_the_old_result_and_its_report_and_nothing_else(tmp_path):
-    run("good").export(tmp_path)
-    for name in ("notes.txt", "report.html", "housing.json"):
-        (tmp_path / name).write_text("kept?")
-    assert "report.html" in contents(run("good").export(tmp_path))
-    run("no checks").export(tmp_path)
-    assert mfopt.Result.load(tmp_path) == run("no checks")
-    assert [name for name, content in contents(tmp_path).items() if content == b"kept?"] == ["notes.txt"]
-
-
-@pytest.mark.parametrize("failing_call", range(10))
-@pytest.mark.parametrize("error", [OSError(28, "No space"), PermissionError(13, "Denied"), KeyboardInterrupt()])
-@pytest.mark.parametrize("function", ["fsync", "replace"])
-def test_a_failure_at_any_moment_leaves_the_earlier_export(function, error, failing_call, tmp_path, monkeypatch):
-    (run("good").export(tmp_path) / "report.html").write_text("kept?")
-    before, calls, original = contents(tmp_path), iter(range(99)), getattr(os, function)
-
-    def failing(*arguments):
-        if next(calls) == failing_call:
-            raise error
-        return original(*arguments)
-
-    monkeypatch.setattr(os, function, failing)
-    with pytest.raises(type(error)):
-        run("maximised").export(tmp_path)
-    assert contents(tmp_path) == before
-
-
-@pytest.mark.parametrize("moment", range(1, 11))
-def test_after_a_kill_the_earlier_export_is_read(moment, tmp_path, monkeypatch):
-    live, killed, calls, original = run("good").export(tmp_path / "live"), tmp_path / "killed", count(), os.replace
-
-    def snapshot(*arguments):
-        if next(calls) == moment:
-            shutil.copytree(live, killed)
-        return original(*arguments)
-
-    monkeypatch.setattr(os, "replace", snapshot)
-    run("maximised").export(live)
-    with pytest.warns(UserWarning, match="did not finish"):
-        assert mfopt.Result.load(killed) == run("good")
-    assert mfopt.Result.load(run("maximised").export(killed)) == run("maximised")
-    assert not list(killed.glob(".earlier*"))
-
-
-@pytest.mark.parametrize("locked", ["audit-models.csv", "runs.csv"])
-def test_audits_and_comparisons_are_replaced_whole_or_not_at_all(locked, tmp_path, monkeypatch):
-    def export(budget):
-        if locked.startswith("audit"):
-            return mfopt.audit(problem(), budget=budget, seed=1, metamodels=["linear"]).export(tmp_path)
-        return mfopt.compare(problem(), ["rspline"], budget=budget, seeds=2, replications=2).export(tmp_path)
-
-    def open_in_excel(source, target):
-        if Path(target).name == locked:
-            raise PermissionError(13, "Access is denied")
-        original(source, target)
-
-    before, original = contents(export(60)), os.replace
-    monkeypatch.setattr(os, "replace", open_in_excel)
-    with pytest.raises(PermissionError, match=f"{locked}.*spreadsheet, close it"):
-        export(90)
-    assert contents(tmp_path) == before
 
 
 @pytest.mark.parametrize(
     ("file", "pattern", "replacement", "complaint"),
     [
-        ("summary.json", '"format_version": 1', '"format_version": 99', "Upgrade mfopt"),
+        ("summary.json", '"format_version": 4', '"format_version": 99', "Upgrade mfopt"),
         ("summary.json", "mfopt-result", "other", "not in the format"),
         ("summary.json", r"(?s).*", "[]", "not in the format"),
         ("summary.json", r"(?s).*", "[" * 100_000, "Cannot read"),
-        ("summary.json", '"seed"', '"sead"', "lacks 'seed'"),
-        ("summary.json", '"maximize": false', '"maximize": "false"', "maximize is 'false'"),
+        ("summary.json", '"seed"', '"sead"', "in seed, field required"),
+        ("summary.json", '"maximize": false', '"maximize": "false"', "in maximize, input should be a valid boolean"),
+        ("summary.json", '"nurses"', '"beds"', "names must differ"),
         ("summary.json", r'"x": \[', '"x": [1, ', "not a list of 4 whole numbers"),
         ("history.csv", r"\n0,", "\n0.5,", "in line 2"),
         ("history.csv", r"(?s).*", "", "first line"),

@@ -24,7 +24,7 @@ def test_a_cell_is_never_a_formula_and_reads_back(text, number):
 
 def test_json_is_strict_whatever_the_numbers_are():
     content = {"a": np.array([1.5, np.inf]), "b": (np.float32("nan"), np.int8(3), np.True_, Fraction(1, 2), 2**80)}
-    assert json.loads(json_text(content)) == {"a": [1.5, None], "b": [None, 3, True, 0.5, 2**80]}
+    assert json.loads(json_text(content)) == {"a": [1.5, "inf"], "b": [None, 3, True, 0.5, 2**80]}
 
 
 def test_writers_at_the_same_time_leave_one_whole_file(tmp_path):

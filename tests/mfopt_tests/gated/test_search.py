@@ -195,7 +195,7 @@ def test_a_failing_model_costs_one_warning_and_a_recorded_fallback(problem, meta
     with pytest.warns(mfopt.MetamodelWarning, match=cause) as caught:
         result = solve(problem, 400, metamodel=metamodel)
     assert len(caught) == 1
-    assert cause in result.diagnostics.trust["reason"].iloc[0]
+    assert "failed" in result.diagnostics.trust["reason"].iloc[0]
     assert bowl(result.x) <= 1
 
 

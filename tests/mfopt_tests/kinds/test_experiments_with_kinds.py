@@ -33,7 +33,7 @@ def test_an_audit_holds_the_labels_and_gives_slopes_in_the_users_units(tmp_path)
     assert all(map(problem().is_feasible, found.observations.x))
     assert set(found.observations.x[:, 2]) == {0}
     saved = json.loads((found.export(tmp_path) / "audit.json").read_text())
-    assert (saved["format_version"], saved["held"]) == (3, found.held)
+    assert (saved["format_version"], saved["held"]) == (4, found.held)
     assert pd.read_csv(tmp_path / "audit-observations.csv")["share"].between(0, 0.2).all()
     assert pd.read_csv(tmp_path / "audit-observations.csv")["share"].nunique() > 10
 
@@ -103,7 +103,7 @@ def test_stored_runs_are_found_again_but_not_for_other_labels(tmp_path):
     assert [each["format_version"] for each in stored] == [2, 2]
     assert all(problem().is_feasible(x) for each in stored for x in each["witness"]["points"] + each["run"]["points"])
     saved = json.loads((first.export(tmp_path) / "comparison.json").read_text())
-    assert (saved["format_version"], saved["variables"][2]["choices"]) == (2, list(RULES))
+    assert (saved["format_version"], saved["variables"][2]["choices"]) == (3, list(RULES))
 
     for labels in (["a", "b"], ["b", "a"]):
         compared(mfopt.Problem(lambda x, rng: x[0], [mfopt.Choice(labels)]))
@@ -121,4 +121,4 @@ def test_a_frontier_is_in_the_users_units(tmp_path):
     assert front.table[list(BOUNDS)].to_dict("records") == [mixed.space.by_name(x) for x in front.table["x"]]
     assert front.table["objective"].tolist() == (front.table["pallets"] + front.table["beds"]).tolist()
     assert ", 1-2, " in repr(front)
-    assert json.loads((front.export(tmp_path) / "frontier.json").read_text())["format_version"] == 2
+    assert json.loads((front.export(tmp_path) / "frontier.json").read_text())["format_version"] == 3

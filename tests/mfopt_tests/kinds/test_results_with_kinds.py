@@ -17,9 +17,9 @@ from metamodels import Observations
 from mfopt import plots
 from mfopt._results.alternatives import ALTERNATIVE_COLUMNS
 from mfopt._results.choices import other_plans, unit_effects
-from mfopt._results.data import MODEL_VALUE_COLUMNS
 from mfopt._results.diagnostics import typed_table
 from mfopt._results.kinds import as_records, difference, from_record, written
+from mfopt._results.result import MODEL_VALUE_COLUMNS
 from mfopt._results.standing import plan_rows
 
 GATED = "gated-rspline"
@@ -49,7 +49,7 @@ def test_it_loads_back_equal(method, tmp_path):
     assert loaded == result
     assert [type(value) for value in loaded.point.values()] == [int, float, str, int]
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format_version"], summary["point"]) == (3, result.point)
+    assert (summary["format_version"], summary["point"]) == (4, result.point)
     table = pd.read_csv(tmp_path / "observations.csv")
     assert table["share"].tolist() == pytest.approx(result.observations.x[:, 1], rel=1e-12)
     assert [label.lstrip("'") for label in table["rule (label)"]] == [list(RULES)[i] for i in table["rule"]]
@@ -76,7 +76,8 @@ def test_each_kind_alone_can_be_reported_and_loaded(bounds, tmp_path):
     assert mfopt.Result.load(tmp_path).x.dtype == result.x.dtype
     assert "The best plan found" in result._repr_html_()
     assert np.array_equal(mfopt.Result.load(resaved_in_german(tmp_path)).observations.x, result.observations.x)
-    assert not (run().export(tmp_path) / "outputs.csv").exists()
+    with pytest.warns(UserWarning, match="may have been edited"):
+        assert not (run().export(tmp_path) / "outputs.csv").exists()
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from metamodels import Observations
 from mfopt import plots
 from mfopt._results import choices, standing
 from mfopt._results.estimates import difference_sd
-from mfopt._results.report.reviews import overview, reviews
+from mfopt._results.report.findings import overview, reviews
 from mfopt._results.views import view_of
 
 

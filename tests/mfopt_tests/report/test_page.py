@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import pytest
 from diagnosed_runs import HOSTILE, KINDS, housing, problem, run, solved
 
-from mfopt._solve.report import write_report
+from mfopt._results.export import write_report
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::mfopt.MetamodelWarning", "error::RuntimeWarning", "error::UserWarning:matplotlib"

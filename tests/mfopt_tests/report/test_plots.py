@@ -78,7 +78,7 @@ def test_the_housing_plots_show_the_plan_and_the_fluid_at_full_size():
 
 def test_a_report_needs_neither_pyplot_nor_torch_and_leaves_the_settings_alone(tmp_path):
     script = (
-        "import sys, matplotlib; from mfopt._solve.report import write_report\n"
+        "import sys, matplotlib; from mfopt._results.export import write_report\n"
         "matplotlib.rcParams['text.usetex'] = True; write_report(sys.argv[1])\n"
         "assert matplotlib.rcParams['text.usetex'] and not {'matplotlib.pyplot', 'torch', 'numba'} & set(sys.modules)"
     )

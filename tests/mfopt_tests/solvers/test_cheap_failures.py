@@ -38,9 +38,9 @@ def test_the_search_goes_on_and_blames_the_cheap_model(method, cheap):
     with pytest.warns(mfopt.MetamodelWarning) as caught:
         result = mfopt.solve(problem, [40], budget=300, seed=0, method=METHODS[method])
     (warning,) = (each for each in caught if each.category is mfopt.MetamodelWarning)
-    for text in (str(warning.message), result.diagnostics.trust["reason"].iloc[0]):
-        assert text.startswith("At x = ")
-        assert "the cheap model 'erlang'" in text
+    assert str(warning.message).startswith("At x = ")
+    assert "the cheap model 'erlang'" in str(warning.message)
+    assert result.diagnostics.trust["reason"].iloc[0] == "a cheap model failed"
     assert result.x == [12]
 
 

@@ -77,7 +77,7 @@ def test_the_export_has_the_table_and_the_plot(tmp_path):
     front = mfopt.frontier(problem, against="wait", budget=300, seed=1)
     front.export(tmp_path)
     assert pd.read_csv(tmp_path / "frontier.csv")["wait"].tolist() == pytest.approx(front.table["wait"].tolist())
-    assert json.loads((tmp_path / "frontier.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "frontier.json").read_text())["format_version"] == 3
     assert (tmp_path / "frontier.png").stat().st_size > 5000
     assert front.plot().axes[0].get_ylabel() == "Wait $x$ (min)"
     assert "Wait $x$ (min)" in repr(front)

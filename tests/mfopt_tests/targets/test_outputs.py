@@ -190,4 +190,4 @@ def test_an_export_holds_every_output(tmp_path, changes):
 
     result = solve(desk(odd, labels={"wait": "Mean wait"}, units={"wait": "min"}, **changes))
     assert mfopt.Result.load(result.export(tmp_path)) == result
-    assert json.loads((tmp_path / "summary.json").read_text())["format_version"] == 2
+    assert json.loads((tmp_path / "summary.json").read_text())["format_version"] == 4

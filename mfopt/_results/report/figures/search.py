@@ -1,6 +1,8 @@
 """Plots of the search: how it progressed, what the gate decided, and where the replications went."""
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 from scipy.stats import binom
@@ -10,18 +12,25 @@ from validation import CONFIRMED, CONTRADICTED
 from ...._problem import OBJECTIVE
 from ...._search.check_log import MARGIN
 from ...._support import style
-from ...._support.style import BLUE, GREY, INK, PALE
+from ...._support.style import BLUE, GREY, INK, PALE, RED
+from ...._support.types import Floats
 from ...._support.wording import counted
-from ...data import ResultData
 from ...estimates import final_margin, needed_levels, recommended_values
+from ...result import Result
 from ...terms import Terms, is_noise
 from ...views import view_of
-from .verdicts import UNDECIDED, mark_verdicts
 
 WIDE_RANGE = 30  # values further apart than this factor get a logarithmic axis
+UNDECIDED = "could not tell"
+# In drawing order, so that a contradiction is never hidden.
+MARKS: dict[str, dict[str, str | float]] = {
+    UNDECIDED: {"marker": "o", "color": GREY, "markerfacecolor": "white", "markersize": 4.5},
+    CONFIRMED: {"marker": "o", "color": BLUE, "markersize": 5},
+    CONTRADICTED: {"marker": "X", "color": RED, "markeredgecolor": "white", "markeredgewidth": 0.4, "markersize": 8.5},
+}
 
 
-def progress(result: ResultData) -> Figure:
+def progress(result: Result) -> Figure:
     """The value of the recommended point against replications, and the final estimate with its 95% interval.
 
     The values are estimated afterwards from the search's own replications, so they can flatter it a little.
@@ -48,7 +57,7 @@ def progress(result: ResultData) -> Figure:
     return style.with_legend(page)
 
 
-def checks(result: ResultData, *, output: str | None = None) -> Figure:
+def checks(result: Result, *, output: str | None = None) -> Figure:
     """Each check of a gradient or a step over the run, by verdict, and the spells when the metamodel was set aside."""
     diagnostics = view_of(result, output).diagnostics
     tables = {"gradients": diagnostics.gradients, "steps": diagnostics.steps}
@@ -79,7 +88,7 @@ def checks(result: ResultData, *, output: str | None = None) -> Figure:
     return style.with_legend(page)
 
 
-def steps(result: ResultData, *, output: str | None = None) -> Figure:
+def steps(result: Result, *, output: str | None = None) -> Figure:
     """The realised against the predicted change of each checked step, with bars of one standard error.
 
     For a target, the predicted distances from its limit are among them.
@@ -112,7 +121,7 @@ def steps(result: ResultData, *, output: str | None = None) -> Figure:
     return style.with_legend(page)
 
 
-def calibration(result: ResultData, *, output: str | None = None) -> Figure:
+def calibration(result: Result, *, output: str | None = None) -> Figure:
     """How often the metamodel's intervals held the realised change of a step, against how often they claimed to.
 
     A curve below the band shows a model that is surer than it should be.
@@ -133,7 +142,7 @@ def calibration(result: ResultData, *, output: str | None = None) -> Figure:
     return style.with_legend(page)
 
 
-def phases(result: ResultData) -> Figure:
+def phases(result: Result) -> Figure:
     """The replications spent on each phase of the search."""
     spent = dict(sorted(result.replications_by_phase.items(), key=lambda item: -item[1]))
     if not (total := sum(spent.values())):
@@ -146,3 +155,14 @@ def phases(result: ResultData) -> Figure:
     axes.spines["bottom"].set_visible(False)
     axes.spines["left"].set_color(GREY)
     return page
+
+
+def mark_verdicts(axes: Axes, reasons: pd.Series, x: Floats, y: Floats, reach: Floats | None = None) -> None:
+    """A mark for each check, with a bar of ± `reach` about y."""
+    kinds = np.where(reasons.isin(MARKS), reasons, UNDECIDED)
+    for kind, mark in MARKS.items():
+        if (chosen := kinds == kind).any():
+            if reach is not None:
+                ends = y[chosen] - reach[chosen], y[chosen] + reach[chosen]
+                axes.vlines(x[chosen], *ends, color=str(mark["color"]), linewidth=0.8, alpha=0.5)
+            axes.plot(x[chosen], y[chosen], linestyle="", label=kind, **mark)  # type: ignore[arg-type]

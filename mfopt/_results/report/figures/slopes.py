@@ -12,18 +12,18 @@ from validation import CONFIRMED, CONTRADICTED
 
 from ...._support import style
 from ... import attribution
-from ...data import ResultData
 from ...diagnostics import per_variable
 from ...kinds import ordered_names
+from ...result import CHEAP_MODEL, Result
 from ...slope_errors import FIXED, GOOD, TOLERANCE, UNCLEAR, WRONG, worst_first
 from ...views import view_of
-from .verdicts import MARKS, UNDECIDED, mark_verdicts
+from .search import MARKS, UNDECIDED, mark_verdicts
 
 MOST_PANELS, PANELS_ACROSS, MOST_ROWS = 12, 4, 20
 _MARKS = {GOOD: CONFIRMED, UNCLEAR: UNDECIDED, WRONG: CONTRADICTED}
 
 
-def gradients(result: ResultData, variables: str | Sequence[str] | None = None, *, output: str | None = None) -> Figure:
+def gradients(result: Result, variables: str | Sequence[str] | None = None, *, output: str | None = None) -> Figure:
     """The simulated against the predicted gradient at each check, with a panel for each variable.
 
     Bars are one standard error, and a mark shows the verdict on the whole gradient.
@@ -63,9 +63,19 @@ def draw_gradients(table: pd.DataFrame, names: Sequence[str], labels: Mapping[st
     return page if is_alone else style.with_legend(page)
 
 
-def chosen_variables(result: ResultData, errors: pd.DataFrame, most: int) -> list[str]:
+def chosen_variables(result: Result, errors: pd.DataFrame, most: int) -> list[str]:
     names = ordered_names(result.space)
     return list(names if len(names) <= most else dict.fromkeys([*worst_first(errors)["variable"], *names]))[:most]
+
+
+def draw_model(errors: pd.DataFrame, model: str | None, labels: Mapping[str, str], tolerance: float) -> Figure:
+    """The slope errors of one `model`, by default the best cheap one."""
+    models = sorted(dict.fromkeys(errors["model"]), key=lambda name: not name.startswith(CHEAP_MODEL))
+    if not models:
+        return style.nothing_to_show("There is too little evidence to judge a model's slopes.")
+    if model not in (None, *models):
+        raise ValueError(f"model must be one of {models}, not {model!r}.")
+    return draw_errors(errors[errors["model"] == (model or models[0])], labels, tolerance)
 
 
 def draw_errors(errors: pd.DataFrame, labels: Mapping[str, str], tolerance: float = TOLERANCE) -> Figure:

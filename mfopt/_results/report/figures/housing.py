@@ -6,8 +6,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..._support import style
-from ..._support.style import BLUE, INK, PALE, RED
+from ...._support import style
+from ...._support.style import BLUE, INK, PALE, RED
 
 HEIGHT = 2.9
 

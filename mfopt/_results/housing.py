@@ -1,17 +1,15 @@
 """What the report shows of a housing plan, as tables that are kept beside the export."""
 
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._results.data import ResultData
-from ..._results.presentation import Plot, Sections
-from ..._support.files import json_text, write_atomically
-from ..._support.formats import read_versioned, reported_as_damage
+from .._support.files import json_text
+from .._support.formats import is_marked, read_versioned, reported_as_damage, write_marked
+from .result import Result
 
 HOUSING_FILE = "housing.json"
 FORMAT, FORMAT_VERSION = "mfopt-housing", 1
@@ -48,15 +46,13 @@ class HousingTables:
 
     def save(self, folder: Path) -> None:
         content = vars(self) | {"plan": self.plan.to_dict("list"), "people": self.people.to_dict("list")}
-        write_atomically(
-            folder / HOUSING_FILE, json_text({"format": FORMAT, "format_version": FORMAT_VERSION} | content)
-        )
+        write_marked(folder / HOUSING_FILE, json_text({"format": FORMAT, "format_version": FORMAT_VERSION} | content))
 
     @staticmethod
-    def load(folder: Path, result: ResultData) -> "HousingTables | None":
+    def load(folder: Path, result: Result) -> "HousingTables | None":
         """The tables in `folder`, if it has any for the plan in `result`."""
         path = folder / HOUSING_FILE
-        if not path.is_file():
+        if not is_marked(path):
             return None
         remedy = "Run the housing problem again, or delete that file to get a report without the plan."
         content = read_versioned(path, FORMAT, FORMAT_VERSION, remedy)
@@ -75,30 +71,6 @@ def plan_rows(plan: pd.DataFrame) -> list[list[str]]:
     """The header, then a row for each year."""
     rows = [[f"{amount:,.0f}" for amount in row] for row in plan[PLAN_COLUMNS].to_numpy()]
     return [list(_PLAN_HEADINGS.values()), *rows]
-
-
-def saved_sections(folder: Path, result: ResultData) -> Sections | None:
-    """The report's sections, if `folder` has tables for the plan in `result`."""
-    tables = HousingTables.load(folder, result)
-    if tables is None:
-        return None
-    from .figures import draw_people, draw_plan  # loads matplotlib
-
-    plots = [Plot("What is built", "houses and shelter places built each year", partial(draw_plan, tables.plan))]
-    for group in reversed(GROUPS):
-        description = f"people {group} over time, fluid against simulated"
-        plots.append(Plot(group.capitalize(), description, partial(draw_people, tables.people, [group])))
-    return Sections(
-        heading="The best plan found",
-        table=plan_rows(tables.plan),
-        table_note=f"It spends {tables.plan['cost'].sum():,.0f} of {tables.budget:,.0f}. Counts are at full size; "
-        f"the value above is at the simulated scale of 1 to {tables.scale:g}.",
-        variables_title="The plan at the simulated scale",
-        plots_heading="The plan, and the people",
-        plots_note=f"Under this plan, at full size. The simulated line is the mean of {REPLICATIONS} fresh "
-        "replications. The fluid model keeps every house full, and its unsheltered count can fall below zero.",
-        plots=plots,
-    )
 
 
 def _table(columns: dict[str, Any], names: list[str]) -> pd.DataFrame:

@@ -1,0 +1,222 @@
+"""What `solve` returns. Its methods import what works on a result when they are called, since that imports this."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from metamodels import Observations
+
+from .._evaluation.budget import Status
+from .._problem import OBJECTIVE, Goal, Space, Target, Variable
+from .._problem.targets import requirement
+from .._search.assessment import DEFAULT_CONFIDENCE
+from .._support.types import Values
+from .._support.wording import visible
+from .alternatives import ALTERNATIVE_COLUMNS
+from .cheap_runs import CHEAP_RUN_COLUMNS, with_cheap_runs
+from .diagnostics import Diagnostics, typed_table
+from .kinds import space_of, written
+
+if TYPE_CHECKING:
+    from ..problems import Case
+
+HISTORY_COLUMNS = {"replications": "int64", "cost": "float64", "x": "object"}
+MODEL_VALUE_COLUMNS = {"model": "object", "x": "object", "value": "float64"}
+OUTPUT_COLUMNS = {
+    "output": "object",
+    **dict.fromkeys(["mean", "stderr", "low", "high", "min", "max", "tolerance"], "float64"),
+    "verdict": "object",
+    **dict.fromkeys(["start", "start_stderr"], "float64"),
+}
+CHEAP_MODEL, METAMODEL = "cheap model", "metamodel"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The outcome of `solve`.
+
+    Attributes:
+        x: the recommended point, shape (d,), as the simulator gets it. `point` has it by name, with labels.
+        fun, stderr: its value and the standard error of that, from replications that the search never saw.
+        fresh_replications: the number of those. It is 0 if there were too few, and the search's own had to serve.
+        gap: at the `confidence`, no nearby plan is better than `x` by more than this. NaN if the run cannot say.
+        alternatives: the start, the runners-up, and one more and one fewer of each variable, each with its difference
+            from `x` and an interval. docs/stopping.md gives the columns. Only the default method has these two.
+        outputs: a row for each output of the simulator, with its mean, its standard error and, if it has a target, the
+            verdict: "met", "missed" or "undecided". docs/targets.md gives the columns.
+        replications: of the simulator, those for `fun` included.
+        low_fidelity_calls: of all cheap models.
+        cost: the replications plus the cost of the cheap calls. It never exceeds `budget`.
+        status: why the search stopped: "converged" within the tolerance, "budget", "time", "patience", "callback",
+            "interrupted", "infeasible" if it gave up on the targets, or "finished" if it had nothing left to do.
+        message: the same in words.
+        store_check: if the run resumed, what it reused. `==` ignores it.
+        history: a row each time the recommendation changed, with the `replications` and `cost` spent by then.
+            It is what stopping there would have given.
+        diagnostics: the gate's verdicts.
+        observations: every replication of the simulator, to fit a metamodel to or to warm-start a solve.
+        output_values: the named outputs of those replications, row for row.
+        cheap_runs: every call of a cheap model that was paid for. `all_observations` joins them to the others.
+        model_values: what the best cheap model, and a user's own metamodel, give at simulated points.
+        replications_by_phase: what the replications were spent on.
+        names, bounds, maximize, method, settings, seed, budget: what was asked. `seed` repeats the run.
+        is_start_given: False if mfopt chose the start; None if the export that this came from does not say.
+        variables: each one's kind; empty if all are plain whole numbers.
+        objective, targets, labels, units: likewise. `objective` is the output in it, and None if it is exact.
+        tolerance, confidence: likewise. The tolerance is in the objective's units, and NaN if there was none.
+    """
+
+    x: Values
+    fun: float
+    stderr: float
+    fresh_replications: int = 0
+    gap: float = math.nan
+    tolerance: float = math.nan
+    confidence: float = DEFAULT_CONFIDENCE
+    alternatives: pd.DataFrame = field(default_factory=lambda: typed_table([], ALTERNATIVE_COLUMNS))
+    outputs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    replications: int
+    low_fidelity_calls: int
+    cost: float
+    status: Status = "finished"
+    message: str
+    store_check: str = ""
+    history: pd.DataFrame
+    diagnostics: Diagnostics
+    observations: Observations | None
+    output_values: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cheap_runs: pd.DataFrame = field(default_factory=lambda: typed_table([], CHEAP_RUN_COLUMNS))
+    model_values: pd.DataFrame = field(default_factory=lambda: typed_table([], MODEL_VALUE_COLUMNS))
+    replications_by_phase: dict[str, int]
+    names: tuple[str, ...]
+    bounds: tuple[tuple[float, float], ...] = ()
+    variables: tuple[Variable, ...] = ()
+    objective: str | None = OBJECTIVE
+    labels: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    maximize: bool
+    method: str
+    settings: dict[str, Any]
+    seed: int
+    budget: int
+    is_start_given: bool | None = None
+
+    def __post_init__(self) -> None:
+        if not self.has_named_outputs:
+            row = [OBJECTIVE, self.fun, self.stderr, *[math.nan] * 5, "", math.nan, math.nan]
+            object.__setattr__(self, "outputs", typed_table([row], OUTPUT_COLUMNS).set_index("output"))
+
+    @property
+    def has_named_outputs(self) -> bool:
+        return bool(len(self.output_values.columns))
+
+    @property
+    def targets(self) -> tuple[Target, ...]:
+        """The problem's targets; empty if it had none."""
+        return targets_in(self.outputs)
+
+    @property
+    def space(self) -> Space:
+        return space_of(self.names, self.variables)
+
+    @property
+    def point(self) -> dict[str, Any]:
+        """`x` by name, with the label of each choice."""
+        return self.space.by_name(self.x)
+
+    @property
+    def goal(self) -> Goal:
+        return Goal(self.maximize)
+
+    def all_observations(self, output: str | None = None) -> Observations:
+        """The `observations` and the `cheap_runs` together, to fit a multi-fidelity metamodel to.
+
+        They hold the objective, or else the named `output`. Runs that gave no finite value for it are left out.
+        """
+        return with_cheap_runs(self.observations, self.output_values, self.cheap_runs, output)
+
+    def slope_errors(self) -> pd.DataFrame:
+        """How wrong this run shows the cheap model and the metamodel to be, with a row for each model and variable.
+
+        A model has no rows if the run holds too little evidence about it. With targets, each `output` has its own.
+        docs/diagnostics.md gives the columns.
+        """
+        from .attribution import slope_errors
+
+        return slope_errors(self)
+
+    def export(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the tables as CSV and the rest as `summary.json` into `folder`, and return the folder.
+
+        Raises:
+            FileExistsError: That would replace a file that is not mfopt's.
+        """
+        from .export import write
+
+        return write(self, folder)
+
+    @staticmethod
+    def load(folder: str | os.PathLike[str]) -> "Result":
+        """Read back what `export` wrote."""
+        from .export import read
+
+        return read(folder)
+
+    def report(self, folder: str | os.PathLike[str], case: "Case | None" = None) -> Path:
+        """Export into `folder`, write `report.html` there, and return that file.
+
+        For a built-in problem, give its `case` to have any sections of its own too.
+        """
+        from .export import checked_folder, write_report
+
+        return write_report(self.export(checked_folder(folder, report=True, case=case)), case)
+
+    def _repr_html_(self) -> str:
+        from .report.page import result_card
+
+        return result_card(self)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Result):
+            return False
+        return all(_same(value, vars(other)[name]) for name, value in vars(self).items() if name != "store_check")
+
+    def __repr__(self) -> str:
+        error = f"± {self.stderr:.3g} (standard error)" if self.objective else "(exact)"
+        values = (written(*each, thousands="") for each in zip(self.space.variables, self.x, strict=True))
+        rows = [
+            ("x", visible(", ".join(map("{}={}".format, self.names, values)))),
+            ("fun", f"{self.fun:.7g} {error}"),
+            *((visible(target.output), self._against(target)) for target in self.targets),
+            ("replications", f"{self.replications:,} of a budget of {self.budget:,}"),
+            ("low_fidelity_calls", f"{self.low_fidelity_calls:,}"),
+            ("message", self.message),
+        ]
+        lines = [f"{label:>20}: {text}" for label, text in rows]
+        return "\n".join([f"Result of {self.method}, seed {self.seed}", *lines])
+
+    def _against(self, target: Target) -> str:
+        row = self.outputs.to_dict("index")[target.output]
+        error = f" ± {row['stderr']:.2g}" if row["stderr"] > 0 else ""
+        return f"{row['mean']:.4g}{error}, to be {requirement(target)}: {row['verdict']}"
+
+
+def targets_in(outputs: pd.DataFrame) -> tuple[Target, ...]:
+    rows = outputs.loc[outputs["verdict"] != "", ["min", "max", "tolerance"]].to_dict("index")
+    return tuple(
+        Target(str(output), **{str(key): value for key, value in row.items() if not math.isnan(value)})
+        for output, row in rows.items()
+    )
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, pd.DataFrame):
+        return first.equals(second)
+    if isinstance(first, np.ndarray | float):
+        return np.array_equal(first, second, equal_nan=True)
+    return bool(first == second)
