@@ -1,17 +1,15 @@
-"""The housing scenario file: its schema, and errors that tell a planner which key to fix."""
+"""The housing scenario file: its schema, and the built-in one."""
 
 import os
-import tomllib
-from difflib import get_close_matches
 from importlib.resources import files
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
-from pydantic_core import ErrorDetails
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from metamodels.files import read_text, require_version
+from metamodels.files import read_text
 
-from ..._support.files import Dotted, is_dotted, parse_float
+from ..._support.files import Dotted, is_dotted
+from ..._support.toml import parse_toml
 
 VERSION = 1
 DAYS_PER_YEAR = 365
@@ -32,9 +30,9 @@ def _refuse_thousands_points(value: object) -> object:
 
 _Number = BeforeValidator(_refuse_true_and_false)
 _Whole = BeforeValidator(_refuse_thousands_points)
-_Count = Annotated[int, Field(ge=0, le=10**9), _Number, _Whole]
-_Money = Annotated[int, Field(gt=0, le=10**15), _Number, _Whole]
-_Amount = Annotated[float, Field(ge=0, le=10**9), _Number]
+_Count = Annotated[int, Field(ge=0, le=10**9, description="a whole number from 0 to a billion"), _Number, _Whole]
+_Money = Annotated[int, Field(gt=0, le=10**15, description="a whole number from 1 to 10^15"), _Number, _Whole]
+_Amount = Annotated[float, Field(ge=0, le=10**9, description="a number from 0 to a billion"), _Number]
 
 
 class _Table(BaseModel):
@@ -48,14 +46,16 @@ class _Start(_Table):
 
 
 class _Arrivals(_Table):
-    per_day: tuple[_Amount, ...] = Field(max_length=MAX_YEARS)
+    per_day: tuple[_Amount, ...] = Field(
+        max_length=MAX_YEARS, description=f"a list of up to {MAX_YEARS} numbers from 0 up, such as [10, 10, 6]"
+    )
 
 
 class _Stay(_Table):
     shortest_years: _Amount
     likeliest_years: _Amount
     longest_years: _Amount
-    reentry_probability: Annotated[_Amount, Field(lt=1)] = 0.0
+    reentry_probability: Annotated[_Amount, Field(lt=1, description="a number from 0 to below 1")] = 0.0
 
     @property
     def mean_years(self) -> float:
@@ -79,7 +79,7 @@ class _Costs(_Table):
 
 
 class _Building(_Table):
-    years: Annotated[_Count, Field(gt=0)]
+    years: Annotated[_Count, Field(gt=0, description="a whole number, 1 or more")]
     minimum_houses: _Count
     minimum_shelter_places: _Count
     shelter_growth_years: _Count
@@ -96,8 +96,8 @@ class Scenario(_Table):
     200000000
     """
 
-    version: Literal[1]
-    name: str = "Housing scenario"
+    version: Literal[1] = Field(description=str(VERSION))
+    name: str = Field("Housing scenario", description="text in quotes")
     start: _Start
     arrivals: _Arrivals
     stay: _Stay
@@ -110,20 +110,7 @@ class Scenario(_Table):
         """Read a scenario file, or the built-in one. A `ValueError` lists every key to fix."""
         text = scenario_text() if path is None else read_text(path)
         text = text.replace("\N{NO-BREAK SPACE}", " ")  # comes with pasted text
-        try:
-            content = tomllib.loads(text, parse_float=parse_float)
-        except tomllib.TOMLDecodeError as error:
-            raise ValueError(
-                f"{path} is not valid TOML: {error}. Write each line as key = value, text in "
-                'straight "quotes", and numbers like 12000 or 0.3, with no commas or currency signs.'
-            ) from None
-        if isinstance(version := content.get("version"), int):
-            require_version(str(path), version, VERSION)
-        try:
-            return cls.model_validate(content)
-        except ValidationError as error:
-            faults = "".join(f"\n  {_explain(fault)}" for fault in error.errors())
-            raise ValueError(f"{path} is not a valid housing scenario:{faults}") from None
+        return parse_toml(text, str(path), "housing scenario", cls, VERSION)
 
     @model_validator(mode="after")
     def _covers_the_building_years(self) -> Self:
@@ -138,34 +125,3 @@ class Scenario(_Table):
 def scenario_text() -> str:
     """The built-in scenario file with its comments, to save, edit and pass to `housing`."""
     return files(__package__).joinpath("housing.toml").read_text(encoding="utf-8")
-
-
-def _explain(fault: ErrorDetails) -> str:
-    """One line naming the key and what to do about it."""
-    place = fault["loc"]
-    key = "".join(f", item {p + 1}" if isinstance(p, int) else f".{p}" for p in place)[1:]
-    if fault["type"] == "missing":
-        example = _built_in(place)
-        line = f"a [{key}] table" if isinstance(example, dict) else f"{place[-1]} = {example}"
-        return f"{key} is missing: add {line}, as in the built-in scenario."
-    if fault["type"] == "extra_forbidden":
-        known = list(_built_in(place[:-1]))
-        guesses = get_close_matches(str(place[-1]).lower(), known, n=1)
-        hint = f"did you mean {guesses[0]}?" if guesses else f"use {', '.join(known)}."
-        return f"{key!r} is not a known key: {hint}"
-    if fault["type"] == "value_error":
-        return f"{key}{': ' if key else ''}{fault['ctx']['error']}."
-    remedies = {
-        "tuple_type": "should be a list, like [10, 10, 6]",
-        "model_type": f"should be a [{key}] table",
-        "too_long": f"should have at most {MAX_YEARS} figures",
-    }
-    remedy = remedies.get(fault["type"], fault["msg"].removeprefix("Input "))
-    return f"{key} is {fault['input']!r:.60} but {remedy}."
-
-
-def _built_in(place: tuple[int | str, ...]) -> Any:
-    entry: Any = tomllib.loads(scenario_text())
-    for key in place:
-        entry = entry[key]
-    return entry

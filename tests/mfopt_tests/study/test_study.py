@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import mfopt
 from mfopt._study import load_study
-from mfopt._study.reading import _explain
 from mfopt._study.schema import StudyFile
+from mfopt._support.toml import _explain, suggestion
 
 STUDY = """\
 budget = 200
@@ -270,5 +270,5 @@ VALUES = st.recursive(
 def test_whatever_the_tables_hold_every_fault_is_explained(changes):
     with pytest.raises(ValueError, match="validation error") as caught:
         StudyFile.model_validate(tomllib.loads(STUDY) | changes | {"budget": 0})
-    for explanation in map(_explain, caught.value.errors()):
+    for explanation in (_explain(fault, StudyFile, suggestion) for fault in caught.value.errors()):
         assert not explanation.endswith((" .", " None."))
