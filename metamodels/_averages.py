@@ -15,6 +15,7 @@ from ._observations import Observations
 from ._types import Floats, Ints
 
 STATED_VARIANCE_DOF = 100  # a variance given for a single replication cannot be a sample variance: it is known
+PLENTY_PER_VARIABLE, PLENTY = 10, 80
 
 
 @dataclass(frozen=True)
@@ -135,3 +136,8 @@ def _distinct_replications(point: Ints, path: Ints, y: Floats) -> tuple[Ints, In
     repeat = np.empty_like(order)
     repeat[order] = np.arange(len(order)) - np.searchsorted(visit[kept][order], visit[kept][order])
     return kept, _labels(path[kept] * (repeat.max() + 1) + repeat)
+
+
+def scarcity(points: Floats) -> float:
+    """It falls from 1 to 0 as the distinct `points` become plenty, so that a doubt in proportion to it never jumps."""
+    return max(1 - len(np.unique(points, axis=0)) / min(PLENTY_PER_VARIABLE * (points.shape[1] + 1), PLENTY), 0)

@@ -23,8 +23,8 @@ from torch import Tensor
 from ._averages import Averages, point_means
 from ._base import UpdatingModel, require_observations
 from ._gp.fitting import tensor
-from ._gp.locality import Focus
 from ._gp.process import MAX_ROWS, PREDICTION_CHUNK, REFIT_GROWTH
+from ._gp.scaling import Focus
 from ._observations import Observations
 from ._types import Floats
 

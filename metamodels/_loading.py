@@ -3,16 +3,17 @@
 import inspect
 import os
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
-from ._base import Model
 from ._cheap import require_callable
-from ._cheap_model import CheapModel
-from ._gmrf.model import GMRF
-from ._local.model import LocalGP
-from ._polynomial import LocalPolynomial, OsorioChong
-from ._pspline.model import PSpline
 from ._saving import checked_points, damaged, read, unpack
+
+# By name, since only the GPs in the second row need torch.
+SAVED_CLASSES = (
+    *("CheapModel", "GMRF", "LocalGP", "LocalPolynomial", "OsorioChong", "PSpline"),
+    *("AutoregressiveGP", "MultiOutputGP", "PhysicalGP", "SimulationGP"),
+)
 
 
 def load(path: str | os.PathLike[str], *, physical: Callable[[Any], Any] | None = None) -> Any:
@@ -27,9 +28,9 @@ def load(path: str | os.PathLike[str], *, physical: Callable[[Any], Any] | None 
         A fitted model of the class that was saved.
     """
     header, arrays = read(path)
-    kind = built_in(header.get("model"))
-    if kind is None:
+    if header.get("model") not in SAVED_CLASSES:
         raise ValueError(f"{path} holds a {header.get('model')!r:.60}, which this mfopt does not have. Upgrade mfopt.")
+    kind = getattr(import_module(__package__), header["model"])
     setting = inspect.signature(kind).parameters.get("physical")
     # Where the cheap model is optional, the file shows whether there was one.
     needs_physical = setting is not None and (setting.default is not None or "cheap_values" in arrays)
@@ -45,21 +46,3 @@ def load(path: str | os.PathLike[str], *, physical: Callable[[Any], Any] | None 
     except (KeyError, TypeError, ValueError, IndexError, RuntimeError) as error:
         raise damaged(path, error) from error
     return model
-
-
-def built_in(name: object) -> type[Model] | None:
-    """The class with this name, if it is one that can be saved."""
-    for kind in (CheapModel, GMRF, LocalGP, LocalPolynomial, OsorioChong, PSpline):
-        if kind.__name__ == name:
-            return kind
-
-    # These load torch, which a file of any other model does not need.
-    from ._gp.autoregressive import AutoregressiveGP
-    from ._gp.multi_output import MultiOutputGP
-    from ._gp.physical import PhysicalGP
-    from ._gp.single import SimulationGP
-
-    for gp in (AutoregressiveGP, MultiOutputGP, PhysicalGP, SimulationGP):
-        if gp.__name__ == name:
-            return gp
-    return None

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ._averages import point_means
 from ._base import Model, require_observations
 from ._cheap import CheapFunction, require_callable
-from ._gp.locality import Focus
+from ._gp.scaling import Focus
 from ._observations import Observations
 from ._regression import Estimate, Ridge
 from ._types import Floats

@@ -2,6 +2,9 @@
 
 On a box, the eigenvectors of this sparse Q are products of sines. So Q⁻¹v is two sine transforms, in any
 dimension, and no dense matrix over the lattice is ever formed. A sparse factor of Q would fill in badly.
+
+Given noisy means at m points, Σ = (Q + Q_ε)⁻¹ and M = μ1 + ΣQ_ε(Ȳ − μ1). Q_ε is zero away from those points, so Σ is
+Q⁻¹ less a term of rank m, and only an m × m matrix is factored.
 """
 
 from dataclasses import dataclass
@@ -10,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy.fft import dst, fft
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 from scipy.optimize import minimize
 from scipy.special import softmax
 
@@ -19,6 +22,7 @@ from .._types import Floats, Ints
 FIT_EFFORT = 2e8  # multiplications for one value of the likelihood, which sets how many points it uses
 JITTER = 1e-10
 SHORT_AXES, LONG_AXIS = 32, 300
+_ONE = np.ones(1)
 
 
 @dataclass(frozen=True)
@@ -132,3 +136,59 @@ def _transform_plan(shape: tuple[int, ...]) -> list[tuple[int, Floats | None]]:
 def _cosines(shape: tuple[int, ...]) -> tuple[Floats, ...]:
     """The eigenvalues of each axis's adjacency matrix, shaped to broadcast over the lattice."""
     return np.ix_(*(2 * np.cos(np.pi * np.arange(1, size + 1) / (size + 1)) for size in shape))
+
+
+class Posterior:
+    """The mean and variance at every point, and any column of the covariance.
+
+    Args:
+        nodes: the observed points' places in the lattice.
+        y, noise: their means, and the variances of those.
+        earlier: a posterior of the same field to save work from, which is possible if `nodes` begin with its nodes.
+    """
+
+    def __init__(self, field: Field, nodes: Ints, y: Floats, noise: Floats, earlier: "Posterior | None" = None) -> None:
+        self.field, self.nodes, self.noise = field, nodes, noise
+        if earlier is not None and not np.array_equal(earlier.nodes, nodes[: len(earlier.nodes)]):
+            earlier = None
+        known = 0 if earlier is None else len(earlier.nodes)
+        self.prior_covariance: Floats = np.empty((len(nodes), len(nodes)))
+        if earlier is not None:
+            self.prior_covariance[:known, :known] = earlier.prior_covariance
+        for row in range(known, len(nodes)):
+            covariances = field.spread(nodes[row : row + 1], _ONE)[nodes]
+            self.prior_covariance[row] = self.prior_covariance[:, row] = covariances
+        self._factor = cholesky(
+            self.prior_covariance + np.diag(noise), lower=True, overwrite_a=True, check_finite=False
+        )
+        self.mean: Floats = field.mean + field.spread(nodes, self._solve(y - field.mean))
+        self.variance: Floats = self._variance() if earlier is None else self._variance_since(earlier)
+
+    def column(self, node: int) -> Floats:
+        """The covariance of every point with `node`."""
+        observed = self.nodes == node
+        if observed.any():  # this form subtracts nothing, so it is accurate however small the noise is
+            return self.field.spread(self.nodes, self._solve(observed * self.noise))
+        prior = self.field.spread(np.array([node]), _ONE)
+        return prior - self.field.spread(self.nodes, self._solve(prior[self.nodes]))
+
+    def _solve(self, vector: Floats) -> Floats:
+        return cho_solve((self._factor, True), vector, check_finite=False)
+
+    def _variance(self) -> Floats:
+        variance = self.field.variance()
+        for weights in solve_triangular(self._factor, np.eye(len(self.nodes)), lower=True):
+            variance -= self.field.spread(self.nodes, weights) ** 2
+        return variance
+
+    def _variance_since(self, earlier: "Posterior") -> Floats:
+        """By Σ′ − Σ = −Σ′(Q′_ε − Q_ε)Σ, which needs two columns for each point whose precision has changed."""
+        change = 1 / self.noise
+        change[: len(earlier.noise)] -= 1 / earlier.noise
+        changed = np.flatnonzero(change)
+        if 3 * len(changed) > len(change):
+            return self._variance()
+        variance = earlier.variance.copy()
+        for node, amount in zip(self.nodes[changed], change[changed], strict=True):
+            variance -= amount * self.column(node) * earlier.column(node)
+        return variance

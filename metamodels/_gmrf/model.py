@@ -10,8 +10,7 @@ from .._averages import Averages, point_means
 from .._base import Model, require_observations
 from .._observations import Observations
 from .._types import Floats, Ints
-from .field import JITTER, Field, fit_field
-from .posterior import Posterior
+from .field import JITTER, Field, Posterior, fit_field
 
 MAX_LATTICE = 250_000
 MAX_POINTS = 4_000

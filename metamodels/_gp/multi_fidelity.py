@@ -10,8 +10,7 @@ from .._averages import Averages
 from .._observations import Observations
 from .._types import Floats
 from .fitting import tensor
-from .flexible import FlexibleKernel
-from .kernels import TrendKernel
+from .kernels import FlexibleKernel, TrendKernel
 from .process import GaussianProcess
 
 MAX_LEVELS = 10

@@ -22,9 +22,8 @@ from .._types import Floats, Ints
 from .botorch_model import BoTorchModel, Response
 from .fitting import tensor
 from .hyperparameters import Hyperparameters, Training
-from .locality import Focus
 from .posterior import Conditioned, Predictor
-from .scaling import Scaling
+from .scaling import Focus, Scaling
 from .unseen import Unseen, Widened
 
 MAX_ROWS = 4_000

@@ -16,8 +16,7 @@ import torch
 from torch import Tensor
 
 from .fitting import tensor
-from .flexible import Shape
-from .kernels import OFFSET_VARIANCE, inner
+from .kernels import OFFSET_VARIANCE, Shape, inner
 from .posterior import Conditioned
 
 MAX_SCARCE_ROWS = 80

@@ -15,7 +15,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .._scarcity import scarcity
+from .._averages import scarcity
 from .._types import Floats
 from .fitting import tensor
 from .kernels import inner, matern

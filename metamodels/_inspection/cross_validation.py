@@ -17,7 +17,7 @@ from .._averages import Averages, label_rows, point_means
 from .._base import Metamodel, Model
 from .._observations import Observations
 from .._types import Floats
-from .intervals import Z_95
+from . import Z_95
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

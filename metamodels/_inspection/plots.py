@@ -14,7 +14,7 @@ from .._base import Metamodel
 from .._cheap import CheapFunction
 from .._observations import Observations
 from .._types import Floats
-from .intervals import Z_95
+from . import Z_95
 
 SLICE_POINTS = 101
 MAX_PANELS = 24

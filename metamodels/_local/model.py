@@ -5,16 +5,16 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.spatial.distance import cdist
 
-from .._averages import average
+from .._averages import average, scarcity
 from .._base import UpdatingModel, require_observations
 from .._cheap import CheapFunction, require_callable, unit_factor
-from .._gp.locality import Focus
+from .._gp.scaling import Focus
 from .._observations import Observations
 from .._types import Floats
 from . import noise
-from .gaps import Gaps
 from .kernel import LEVEL_VARIANCE, Inputs, Kernel, Likelihood, features, prior
 from .view import View, typical_size
 
@@ -22,6 +22,7 @@ REFIT_GROWTH = 0.1
 FIRST_FIT_STEPS, REFIT_STEPS = 30, 8
 CHEAP_LIMIT = 50.0  # in typical differences; a cheap model that is steeper than this counts as no steeper
 CHUNK = 2_000
+LENGTH, SLOPE, AMPLITUDE = 0.8, 1.0, 2.5  # of `Gaps`, chosen with `benchmarks/metamodel_coverage.py --tuning`
 
 
 class LocalGP(UpdatingModel):
@@ -205,3 +206,32 @@ class LocalGP(UpdatingModel):
         self._hyperparameters, self._noise_sizes = state["hyperparameters"], state.get("noise")
         self._rows_at_fit = self._look(data)
         self._condition(data, self._likelihood())
+
+
+class Gaps:
+    """The doubt in the gaps between a few points, for a fit that has no focus and so may be asked about anywhere.
+
+    The kernel's shapes fit three points exactly, whatever the response does between them. So the response is taken to
+    have a rough part too, as large as the values' own spread, that is known only at the points. Its variance fades as
+    the points `z` become plenty, and is zero from then on.
+    """
+
+    def __init__(self, z: Floats, values: Floats) -> None:
+        self._z = np.unique(z, axis=0)
+        self._size = scarcity(z) * AMPLITUDE**2 * max(float(values.var()), 1)
+        self._factor = cholesky(_gap_kernel(self._z, self._z) + 1e-6 * np.eye(len(self._z)), lower=True)
+
+    def variance(self, z: Floats) -> Floats:
+        return self._size * (1 + SLOPE**2 * (z**2).sum(axis=1) - (self._explained(z) ** 2).sum(axis=0))
+
+    def covariance(self, z: Floats) -> Floats:
+        explained = self._explained(z)
+        return self._size * (_gap_kernel(z, z) - explained.T @ explained)
+
+    def _explained(self, z: Floats) -> Floats:
+        return solve_triangular(self._factor, _gap_kernel(self._z, z), lower=True)
+
+
+def _gap_kernel(first: Floats, second: Floats) -> Floats:
+    distance = np.sqrt(3) * cdist(first, second) / LENGTH
+    return (1 + distance) * np.exp(-distance) + SLOPE**2 * first @ second.T

@@ -5,7 +5,7 @@ import pytest
 
 import metamodels
 from metamodels import AutoregressiveGP, LocalGP, LocalPolynomial, Observations, OsorioChong
-from metamodels._loading import built_in
+from metamodels._loading import SAVED_CLASSES
 
 DATA = Observations([0, 1, 2, 5], [3.0, 1.0, 2.0, 9.0])
 
@@ -44,7 +44,7 @@ def test_every_public_model_can_be_loaded():
     for name in set(metamodels.__all__) - {"BoTorchMetamodel"}:  # it holds the user's code, and refuses to be saved
         kind = getattr(metamodels, name)
         is_model = isinstance(kind, type) and issubclass(kind, metamodels.Model) and kind is not metamodels.Model
-        assert built_in(name) is (kind if is_model else None)
+        assert (name in SAVED_CLASSES) == is_model
 
 
 def test_a_file_without_the_setting_average_is_averaged(file):

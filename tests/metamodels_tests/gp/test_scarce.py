@@ -5,8 +5,7 @@ import pytest
 import torch
 
 from metamodels import AutoregressiveGP, Observations
-from metamodels._gp.flexible import Shape
-from metamodels._gp.kernels import OFFSET_VARIANCE
+from metamodels._gp.kernels import OFFSET_VARIANCE, Shape
 from metamodels._gp.scarce import _median_weights, _sample
 
 
