@@ -5,14 +5,12 @@
 10.0
 """
 
-from ._case import Case
+from ._case import Case, TargetCase
 from ._catalogue import NAMES, bus, bus9, bus20, flowline, inventory, load
-from ._families import FAMILIES, MIXED_FAMILIES, instance
+from ._families import FAMILIES, MIXED_FAMILIES, TARGET_FAMILIES, instance, target_instance
 from ._housing.build import housing
 from ._housing.case import HousingCase
 from ._housing.scenario import Scenario, scenario_text
-from ._target_case import TargetCase
-from ._target_families import TARGET_FAMILIES, target_instance
 
 # This is for the command, and is no part of the public interface.
 from ._catalogue import names_taking  # noqa: F401  # isort: skip

@@ -3,6 +3,7 @@
 The solver is handed `case.problem` alone, so it cannot see the truth.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from .._problem import PointLike, Problem
 from .._problem.lattice import find_start, sample_uniform
 from .._results.standing import Presentation
-from .._support.types import Values
+from .._support.types import Ints, Values
 
 _START_ATTEMPTS = 100_000
 
@@ -100,3 +101,46 @@ class Case:
         if not np.all((lower <= point) & (point <= upper)):
             raise ValueError(f"x = {point.tolist()} is outside the bounds of {self.name}.")
         return point
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TargetCase(Case):
+    """A test problem with targets. `best_x` is the optimum under the limits themselves, without their tolerances.
+
+    Attributes:
+        output_truth: The expected value of each of the simulator's outputs at a point.
+    """
+
+    output_truth: Callable[[Ints], dict[str, float]] = field(repr=False)
+
+    def true_outputs(self, x: PointLike) -> dict[str, float]:
+        """The expected value of each output at `x`, of shape (d,)."""
+        return self.output_truth(self._point(x))
+
+    def misses(self, x: PointLike) -> list[str]:
+        """The outputs that are truly beyond a limit by more than its tolerance."""
+        outputs = self.true_outputs(x)
+        return [each.output for each in self.problem.limits if each.excess(outputs[each.output]) > each.tolerance]
+
+    def meets(self, x: PointLike) -> bool:
+        """Whether `x` truly meets every target within its tolerance."""
+        return not self.misses(x)
+
+    def gap(self, x: PointLike) -> float:
+        """How much worse `x` truly is than the best: inf if it misses, and perhaps negative if it uses a tolerance."""
+        return super().gap(x) if self.meets(x) else math.inf
+
+
+def drawn_case(
+    problem: Problem, truth: Callable[[Any], float], best: Values, start: Values | None, tolerance: float, budget: int
+) -> Case:
+    """An instance of a testbed family, for `instance` to name. With no `start` of its own, starts are uniform."""
+    return Case(
+        name="",
+        problem=problem,
+        truth=truth,
+        best_x=best,
+        relative_tolerance=tolerance,
+        budget=budget,
+        start_sampler=None if start is None else lambda _: start.copy(),
+    )

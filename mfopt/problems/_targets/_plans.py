@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._problem import Problem
 from ..._support.types import Floats, Ints
-from .._target_case import TargetCase
+from .._case import TargetCase
 
 COST_TOLERANCE = 0.02
 

@@ -18,7 +18,7 @@ from scipy.special import pdtr, pdtrc
 
 from ..._problem import Problem, Target
 from ..._support.types import Floats, Ints
-from .._target_case import TargetCase
+from .._case import TargetCase
 from ._plans import Bill, cheapest, guess, priced_case
 
 _HOURS = 100.0

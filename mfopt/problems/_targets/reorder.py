@@ -19,8 +19,8 @@ from scipy.special import ndtr
 from ..._problem import Problem, Target
 from ..._problem.targets import limits_of
 from ..._support.types import Floats, Ints
+from .._case import TargetCase
 from .._compiling import compiled
-from .._target_case import TargetCase
 from ._plans import COST_TOLERANCE, guess
 
 _PERIODS = 100

@@ -23,8 +23,8 @@ from scipy.special import pdtrc
 
 from ..._problem import Problem, Target
 from ..._support.types import Floats, Ints
+from .._case import TargetCase
 from .._compiling import compiled
-from .._target_case import TargetCase
 from ._plans import Bill, guess, priced_case
 
 _DAYS = 3

@@ -19,8 +19,8 @@ from scipy import stats
 
 from ..._problem import Problem, Target
 from ..._support.types import Floats, Ints
+from .._case import TargetCase
 from .._compiling import compiled
-from .._target_case import TargetCase
 from ._plans import Bill, cheapest, guess, priced_case
 
 _WARM_UP = 60.0

@@ -22,7 +22,7 @@ from scipy.special import ndtr
 
 from ..._problem import Problem
 from ..._support.types import Floats, Ints
-from .._case import Case
+from .._case import Case, drawn_case
 from ._carry_over import backlogs, mean_backlogs, minimise, without_tail
 
 _SESSIONS = 20
@@ -84,12 +84,5 @@ def appointments(rng: np.random.Generator) -> Case:
     start = int(rng.uniform(0.5, 0.8) * clinic.means[:-1].mean()) * np.arange(1, count + 1)
     bounds = {f"time_{i + 2}": (0, clinic.closing) for i in range(count)}
     in_order = LinearConstraint(np.diff(np.eye(count), axis=0), lb=0)
-    return Case(
-        name="appointments",
-        problem=Problem(clinic.simulate, bounds, low_fidelity=clinic.separate_visits, constraints=[in_order]),
-        truth=clinic.expected,
-        best_x=clinic.optimum(),
-        relative_tolerance=0.01,
-        budget=4_000,
-        start_sampler=lambda _: start.copy(),
-    )
+    problem = Problem(clinic.simulate, bounds, low_fidelity=clinic.separate_visits, constraints=[in_order])
+    return drawn_case(problem, clinic.expected, clinic.optimum(), start, tolerance=0.01, budget=4_000)

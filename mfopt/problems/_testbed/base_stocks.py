@@ -21,7 +21,7 @@ from scipy import stats
 
 from ..._problem import Problem
 from ..._support.types import Ints
-from .._case import Case
+from .._case import Case, drawn_case
 from ._carry_over import mean_backlogs, without_tail
 
 _DAYS = 120
@@ -96,12 +96,5 @@ def base_stocks(rng: np.random.Generator) -> Case:
     shares[rng.integers(1, stages)] = rng.uniform(1.1, 1.5)
     start = (shares * line.pipeline).astype(np.int64)
     bounds = {f"level_{i + 1}": (0, line.most) for i in range(stages)}
-    return Case(
-        name="base_stocks",
-        problem=Problem(line.simulate, bounds, low_fidelity=line.normal_metric),
-        truth=line.expected,
-        best_x=line.optimum(),
-        relative_tolerance=0.01,
-        budget=4_000,
-        start_sampler=lambda _: start.copy(),
-    )
+    problem = Problem(line.simulate, bounds, low_fidelity=line.normal_metric)
+    return drawn_case(problem, line.expected, line.optimum(), start, tolerance=0.01, budget=4_000)

@@ -20,7 +20,7 @@ from scipy.optimize import LinearConstraint
 
 from ..._problem import Problem
 from ..._support.types import Floats, Ints
-from .._case import Case
+from .._case import Case, drawn_case
 
 _FLIGHTS = 2
 
@@ -84,12 +84,5 @@ def bookings(rng: np.random.Generator) -> Case:
     start = np.sort(rng.uniform(0.7, 1, count) * flight.seats).astype(np.int64)
     bounds = {f"limit_{i + 1}": (0, flight.seats) for i in range(count)}
     nested = LinearConstraint(np.diff(np.eye(count), axis=0), lb=0)
-    return Case(
-        name="bookings",
-        problem=Problem(flight.simulate, bounds, low_fidelity=flight.fixed_demand, constraints=[nested], maximize=True),
-        truth=flight.expected,
-        best_x=flight.optimum(),
-        relative_tolerance=0.005,
-        budget=2_000,
-        start_sampler=lambda _: start.copy(),
-    )
+    problem = Problem(flight.simulate, bounds, low_fidelity=flight.fixed_demand, constraints=[nested], maximize=True)
+    return drawn_case(problem, flight.expected, flight.optimum(), start, tolerance=0.005, budget=2_000)

@@ -19,7 +19,7 @@ from scipy.special import ndtr
 
 from ..._problem import Problem
 from ..._support.types import Floats, Ints
-from .._case import Case
+from .._case import Case, drawn_case
 
 _DAYS = 14
 
@@ -89,12 +89,6 @@ def budgets(rng: np.random.Generator) -> Case:
         limits = LinearConstraint(uses, ub=amounts)
         start = np.minimum(int(rng.uniform(0.5, 1) * (amounts / uses.sum(axis=1)).min()), shop.upper)
     bounds = {f"stock_{i + 1}": (0, most) for i, most in enumerate(shop.upper.tolist())}
-    return Case(
-        name="budgets",
-        problem=Problem(shop.simulate, bounds, low_fidelity=shop.normal_demand, constraints=[limits], maximize=True),
-        truth=shop.expected,
-        best_x=_best_stock(shop.gains, shop.upper, limits),
-        relative_tolerance=0.005,
-        budget=1_000 + 50 * count,
-        start_sampler=lambda _: start.copy(),
-    )
+    best = _best_stock(shop.gains, shop.upper, limits)
+    problem = Problem(shop.simulate, bounds, low_fidelity=shop.normal_demand, constraints=[limits], maximize=True)
+    return drawn_case(problem, shop.expected, best, start, tolerance=0.005, budget=1_000 + 50 * count)

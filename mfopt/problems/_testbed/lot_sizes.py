@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._problem import Problem
 from ..._support.types import Ints
-from .._case import Case
+from .._case import Case, drawn_case
 
 _DEMAND_SHAPE, _OVERRUN_SHAPE = 8.0, 2.0
 _STORAGE = 0.2  # for a year, as a share of the price
@@ -59,16 +59,6 @@ def lot_sizes(rng: np.random.Generator) -> Case:
     start = best = plant.best()
     while plant.expected(start) < 2 * plant.expected(best):
         start = 10 ** rng.integers(1, 6, count)
-    return Case(
-        name="lot_sizes",
-        problem=Problem(
-            plant.simulate,
-            bounds={f"lot_{i + 1}": (1, upper) for i in range(count)},
-            low_fidelity=plant.economic_order,
-        ),
-        truth=plant.expected,
-        best_x=best,
-        relative_tolerance=0.01,
-        budget=1_500 + 500 * count,
-        start_sampler=lambda _: start.copy(),
-    )
+    bounds = {f"lot_{i + 1}": (1, upper) for i in range(count)}
+    problem = Problem(plant.simulate, bounds, low_fidelity=plant.economic_order)
+    return drawn_case(problem, plant.expected, best, start, tolerance=0.01, budget=1_500 + 500 * count)

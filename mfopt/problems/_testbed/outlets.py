@@ -18,7 +18,7 @@ from scipy.special import ndtr
 
 from ..._problem import Choice, Integer, Problem, Real, Variable
 from ..._support.types import Floats, Ints, Values
-from .._case import Case
+from .._case import Case, drawn_case
 
 _MOST_STAFF, _MOST_PACKS = 12, 40
 _SITES = ("mall", "station", "high street", "retail park")
@@ -116,11 +116,7 @@ def _mean_sales(demands: Floats, spreads: Floats, orders: Values) -> Floats:
 def outlets(rng: np.random.Generator) -> Case:
     """Draw the products, the sites and the suppliers' terms. A start is uniform."""
     outlet = _Outlet(rng)
-    return Case(
-        name="outlets",
-        problem=Problem(outlet.simulate, outlet.variables(), low_fidelity=outlet.steady_demand, maximize=True),
-        truth=outlet.expected,
-        best_x=outlet.best(),
-        relative_tolerance=0.02,
-        budget=2_000 + 1_000 * len(outlet.costs),
+    problem = Problem(outlet.simulate, outlet.variables(), low_fidelity=outlet.steady_demand, maximize=True)
+    return drawn_case(
+        problem, outlet.expected, outlet.best(), start=None, tolerance=0.02, budget=2_000 + 1_000 * len(outlet.costs)
     )

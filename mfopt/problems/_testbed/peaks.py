@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._problem import Problem
 from ..._support.types import Floats, Ints
-from .._case import Case
+from .._case import Case, drawn_case
 
 # By the number of features: the top level, the fewest and most groups, and a peak's width as a share of the range.
 _LAYOUTS = {2: (100, 10, 20, 0.055), 3: (60, 8, 14, 0.095), 4: (40, 6, 10, 0.13)}
@@ -81,17 +81,6 @@ def peaks(rng: np.random.Generator) -> Case:
     start = best = market.best()
     while market.expected(start) > 0.7 * market.expected(best):
         start = rng.integers(0, market.top + 1, features)
-    return Case(
-        name="peaks",
-        problem=Problem(
-            market.simulate,
-            bounds={f"feature_{i + 1}": (0, market.top) for i in range(features)},
-            low_fidelity=market.survey,
-            maximize=True,
-        ),
-        truth=market.expected,
-        best_x=best,
-        relative_tolerance=0.02,
-        budget=2_000 + 500 * features,
-        start_sampler=lambda _: start.copy(),
-    )
+    bounds = {f"feature_{i + 1}": (0, market.top) for i in range(features)}
+    problem = Problem(market.simulate, bounds, low_fidelity=market.survey, maximize=True)
+    return drawn_case(problem, market.expected, best, start, tolerance=0.02, budget=2_000 + 500 * features)

@@ -19,7 +19,7 @@ from scipy.special import ndtr
 
 from ..._problem import Problem
 from ..._support.types import Floats, Ints
-from .._case import Case
+from .._case import Case, drawn_case
 
 _DAYS = 5
 
@@ -91,16 +91,6 @@ def penalty(rng: np.random.Generator) -> Case:
         fill = rng.uniform(0.3, 0.9 if shop.is_constant else 1.5)
         litres = fill * shop.room * rng.dirichlet(np.full(count, 4.0))
         start = np.minimum(litres / shop.sizes, shop.upper).astype(np.int64)
-    return Case(
-        name="penalty",
-        problem=Problem(
-            shop.simulate,
-            bounds={f"stock_{i + 1}": (0, most) for i, most in enumerate(shop.upper.tolist())},
-            low_fidelity=shop.normal_demand,
-        ),
-        truth=shop.expected,
-        best_x=shop.best,
-        relative_tolerance=0.01,
-        budget=1_000 + 500 * count,
-        start_sampler=lambda _: start.copy(),
-    )
+    bounds = {f"stock_{i + 1}": (0, most) for i, most in enumerate(shop.upper.tolist())}
+    problem = Problem(shop.simulate, bounds, low_fidelity=shop.normal_demand)
+    return drawn_case(problem, shop.expected, shop.best, start, tolerance=0.01, budget=1_000 + 500 * count)

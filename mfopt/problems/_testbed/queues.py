@@ -20,7 +20,7 @@ from scipy import stats
 
 from ..._problem import Problem
 from ..._support.types import Floats, Ints
-from .._case import Case
+from .._case import Case, drawn_case
 from ._carry_over import backlogs
 
 _STEPS = 96
@@ -74,12 +74,5 @@ def queues(rng: np.random.Generator) -> Case:
     start = np.maximum(desks.loads * rng.uniform(0.2, 0.7, len(desks.loads)), 1).astype(np.int64)
     best = [1 + costs[1 : most + 1].argmin() for costs, most in zip(desks.costs, desks.upper, strict=True)]
     bounds = {f"staff_{i + 1}": (1, most) for i, most in enumerate(desks.upper.tolist())}
-    return Case(
-        name="queues",
-        problem=Problem(desks.simulate, bounds, low_fidelity=desks.erlang_delay),
-        truth=desks.expected,
-        best_x=np.array(best),
-        relative_tolerance=0.01,
-        budget=3_000,
-        start_sampler=lambda _: start.copy(),
-    )
+    problem = Problem(desks.simulate, bounds, low_fidelity=desks.erlang_delay)
+    return drawn_case(problem, desks.expected, np.array(best), start, tolerance=0.01, budget=3_000)

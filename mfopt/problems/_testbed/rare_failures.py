@@ -15,7 +15,7 @@ from scipy.special import pdtrc
 
 from ..._problem import Problem
 from ..._support.types import Floats, Ints
-from .._case import Case
+from .._case import Case, drawn_case
 
 
 def _shortage(spares: Ints, rates: Floats) -> Floats:
@@ -57,16 +57,6 @@ def rare_failures(rng: np.random.Generator) -> Case:
     start = best = site.part_costs(np.arange(upper + 1)[:, None]).argmin(axis=0)
     while site.expected(start) < 1.25 * site.expected(best):
         start = np.minimum(site.mean_rates * rng.uniform(0.5, 5, count), upper).astype(np.int64)
-    return Case(
-        name="rare_failures",
-        problem=Problem(
-            site.simulate,
-            bounds={f"spares_{i + 1}": (0, upper) for i in range(count)},
-            low_fidelity=site.steady_rate,
-        ),
-        truth=site.expected,
-        best_x=best,
-        relative_tolerance=0.02,
-        budget=4_000,
-        start_sampler=lambda _: start.copy(),
-    )
+    bounds = {f"spares_{i + 1}": (0, upper) for i in range(count)}
+    problem = Problem(site.simulate, bounds, low_fidelity=site.steady_rate)
+    return drawn_case(problem, site.expected, best, start, tolerance=0.02, budget=4_000)

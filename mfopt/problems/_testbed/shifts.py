@@ -19,7 +19,7 @@ from scipy import stats
 
 from ..._problem import Problem
 from ..._support.types import Ints
-from .._case import Case
+from .._case import Case, drawn_case
 from ._carry_over import backlogs, mean_backlogs, minimise, without_tail
 
 _DAYS = 7
@@ -66,12 +66,5 @@ def shifts(rng: np.random.Generator) -> Case:
     periods = len(day.rates)
     start = np.full(periods, round(rng.uniform(1.0, 1.6) * day.rates.mean() / day.pace))
     bounds = {f"staff_{i + 1}": (0, day.most) for i in range(periods)}
-    return Case(
-        name="shifts",
-        problem=Problem(day.simulate, bounds, low_fidelity=day.fluid),
-        truth=day.expected,
-        best_x=day.optimum(),
-        relative_tolerance=0.005,
-        budget=4_000,
-        start_sampler=lambda _: start.copy(),
-    )
+    problem = Problem(day.simulate, bounds, low_fidelity=day.fluid)
+    return drawn_case(problem, day.expected, day.optimum(), start, tolerance=0.005, budget=4_000)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._problem import Problem
 from ..._support.types import Floats, Ints
-from .._case import Case
+from .._case import Case, drawn_case
 
 _TOWNS, _DAYS = 30, 6
 _DEMAND_SHAPE = 3.0
@@ -92,16 +92,7 @@ def _draw(rng: np.random.Generator) -> tuple[_Network, Floats, Ints]:
 def sites(rng: np.random.Generator) -> Case:
     """Draw the map, the rents, the chances of outage and a start."""
     network, costs, start = _draw(rng)
-    return Case(
-        name="sites",
-        problem=Problem(
-            network.simulate,
-            bounds={f"depot_{i + 1}": (0, 1) for i in range(len(start))},
-            low_fidelity=network.no_outages,
-        ),
-        truth=network.expected,
-        best_x=np.array(np.unravel_index(costs.argmin(), costs.shape)),
-        relative_tolerance=_TOLERANCE,
-        budget=4_000,
-        start_sampler=lambda _: start.copy(),
-    )
+    bounds = {f"depot_{i + 1}": (0, 1) for i in range(len(start))}
+    best = np.array(np.unravel_index(costs.argmin(), costs.shape))
+    problem = Problem(network.simulate, bounds, low_fidelity=network.no_outages)
+    return drawn_case(problem, network.expected, best, start, tolerance=_TOLERANCE, budget=4_000)

@@ -18,7 +18,7 @@ from scipy.stats import ortho_group
 
 from ..._problem import Problem
 from ..._support.types import Floats, Ints
-from .._case import Case
+from .._case import Case, drawn_case
 
 _TOP = 1_000
 _PARTS = 50
@@ -62,16 +62,6 @@ def valley(rng: np.random.Generator) -> Case:
     """Draw the machine, a start and the calibration made there."""
     dials = int(rng.integers(3, 9))
     machine = _Machine(dials, rng)
-    return Case(
-        name="valley",
-        problem=Problem(
-            machine.simulate,
-            bounds={f"dial_{i + 1}": (0, _TOP) for i in range(dials)},
-            low_fidelity=machine.calibration,
-        ),
-        truth=machine.expected,
-        best_x=machine.ideal,
-        relative_tolerance=0.02,
-        budget=500 * dials,
-        start_sampler=lambda _: machine.start.copy(),
-    )
+    bounds = {f"dial_{i + 1}": (0, _TOP) for i in range(dials)}
+    problem = Problem(machine.simulate, bounds, low_fidelity=machine.calibration)
+    return drawn_case(problem, machine.expected, machine.ideal, machine.start, tolerance=0.02, budget=500 * dials)

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._problem import Choice, Integer, Problem, Real, Variable
 from ..._support.types import Floats, Values
-from .._case import Case
+from .._case import Case, drawn_case
 from .._compiling import compiled
 
 _MOST_MACHINES, _BAY, _MOST_BAYS = 24, 5, 8
@@ -148,11 +148,6 @@ def workshops(rng: np.random.Generator) -> Case:
     variables = {
         f"{name}_{i + 1}": each for i, shop in enumerate(firm.shops) for name, each in shop.variables().items()
     }
-    return Case(
-        name="workshops",
-        problem=Problem(firm.simulate, variables, low_fidelity=firm.fluid, maximize=True),
-        truth=firm.expected,
-        best_x=np.concatenate([shop.best() for shop in firm.shops]),
-        relative_tolerance=0.02,
-        budget=1_500 + 1_000 * len(firm.shops),
-    )
+    best = np.concatenate([shop.best() for shop in firm.shops])
+    problem = Problem(firm.simulate, variables, low_fidelity=firm.fluid, maximize=True)
+    return drawn_case(problem, firm.expected, best, start=None, tolerance=0.02, budget=1_500 + 1_000 * len(firm.shops))
