@@ -7,9 +7,8 @@ A verdict's `reason` is one of `CONFIRMED`, `CONTRADICTED`, `TOO_NOISY` and `NO_
 from ._allocation import evi_round, ocba_round, ocba_shares
 from ._checks import require_confidence
 from ._estimate import Estimate, Noise, estimate
-from ._gate import Gate
+from ._gate import Gate, TrackRecord
 from ._kn import KN
-from ._record import TrackRecord
 from ._targets import MET, MISSED, UNDECIDED, check_targets
 from ._verdicts import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY, GradientVerdict, StepVerdict, Verdict
 

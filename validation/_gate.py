@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtr, stdtrit
 
 from ._checks import Floats, finite
-from ._verdicts import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY, GradientVerdict, StepVerdict
+from ._verdicts import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY, GradientVerdict, StepVerdict, Verdict
 
 POOLED_FREEDOM = 4  # what a pooled sd counts for, beside the replications' own
+STRONGEST = 2.5  # the most that one check counts for, since even a good model is wrong now and then
+LIMIT = 6.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,3 +174,35 @@ def _length(values: Floats) -> float:
     """The Euclidean norm, without overflow or underflow at extreme scales."""
     largest = float(np.abs(values).max())
     return largest * float(np.linalg.norm(values / largest)) if largest else 0.0
+
+
+class TrackRecord:
+    """A one-sided CUSUM (Page, 1954) of the verdicts' `support`.
+
+    Checks that go against a model add to the `doubt`, and those that go for it take away, down to zero. So old
+    successes do not excuse a model that has become wrong. Three plain contradictions in a row are enough, and so is
+    any steady lean against the model, however slight, given enough checks.
+
+    >>> from validation import Gate
+    >>> record, weak = TrackRecord(), Gate().check_step(-1.0, [3.0, -1.0, 1.0])
+    >>> for _ in range(10):
+    ...     record.add(weak)
+    >>> weak.reason, record.is_discredited
+    ('too noisy to tell', True)
+    """
+
+    def __init__(self) -> None:
+        self.doubt = 0.0
+
+    def add(self, verdict: Verdict) -> None:
+        """Count one more check."""
+        self.doubt = max(self.doubt - min(max(verdict.support, -STRONGEST), STRONGEST), 0.0)
+
+    @property
+    def is_discredited(self) -> bool:
+        """Whether the `doubt` has passed its limit."""
+        return self.doubt > LIMIT
+
+    def put_on_probation(self) -> None:
+        """Give the model another chance, which one plain contradiction ends."""
+        self.doubt = LIMIT - 0.8 * STRONGEST

@@ -26,7 +26,7 @@ from .._search.evidence import Evidence
 from .._search.guide import Guide
 from .._search.path import SamplePath
 from .._search.registry import build_referee
-from .._search.rspline.retrospective import FIRST_SAMPLE_SIZE
+from .._search.rspline.spline import FIRST_SAMPLE_SIZE
 from .._search.run import Run
 from .._search.sweep import sweep
 from .._support.errors import Infeasible, ModelFailure

@@ -8,8 +8,7 @@ from .._search.guide import Guide
 from .._search.path import SamplePath
 from .._search.registry import build_metamodel, earlier_data
 from .._search.rspline.pli import pli
-from .._search.rspline.retrospective import call_limit, retrospective, spline
-from .._search.rspline.spli import spli
+from .._search.rspline.spline import call_limit, retrospective, spli, spline
 from .._search.run import Run
 from .._support.errors import ModelFailure
 from .._support.types import Ints

@@ -11,10 +11,10 @@ import numpy as np
 
 from .._problem.lattice import Region, distinct, nearest_with_labels, sample_uniform, snap
 from .._search.cheap import cheap_losses, descend_cheap_model
+from .._search.descent import LatticeFunction
 from .._search.evidence import Evidence
 from .._search.noise import noise_near
 from .._search.path import SamplePath
-from .._search.quadratic import LatticeFunction
 from .._search.run import Run
 from .._search.sweep import sweep
 from .._support.errors import ModelFailure

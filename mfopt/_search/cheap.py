@@ -10,8 +10,7 @@ from .._evaluation import BudgetExhausted, Evaluator
 from .._problem import Problem, checked_point
 from .._problem.lattice import Region
 from .._support.types import Floats, Ints, Values
-from .descent import descent_steps
-from .quadratic import LatticeFunction
+from .descent import LatticeFunction, descent_steps
 from .sweep import across_labels, rescale, sweep
 
 NOISY_CHEAP_SIZE = 4  # replications that stand for one value of a stochastic cheap model

@@ -1,7 +1,9 @@
-"""A solver's settings: checks for its `__post_init__`, which leave plain, hashable values, and their description."""
+"""A solver's settings: their checks, which leave plain, hashable values, and their description."""
 
 import dataclasses
 import math
+from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -9,39 +11,51 @@ import numpy as np
 
 from .._support.arguments import require_whole
 
-
-def whole(solver: Any, name: str, minimum: int, *, optional: bool = False) -> None:
-    value = getattr(solver, name)
-    if value is not None or not optional:
-        object.__setattr__(solver, name, require_whole(name, value, minimum))
+Check = Callable[[str, Any], Any]
+"""From a setting's name and value to the value to keep, or to a `ValueError`."""
 
 
-def positive(solver: Any, name: str, *, below: float = math.inf, optional: bool = False) -> None:
-    value = getattr(solver, name)
-    if value is None and optional:
-        return
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """A field is annotated with its `Check`, as in `Annotated[int, whole(1)]`. None passes if it is the default."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            if (value := getattr(self, field.name)) is not None or field.default is not None:
+                for check in getattr(field.type, "__metadata__", ()):
+                    object.__setattr__(self, field.name, check(field.name, value))
+
+
+def whole(minimum: int) -> Check:
+    return partial(require_whole, minimum=minimum)
+
+
+def positive(name: str, value: Any, below: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
         limit = f" and below {below:g}" if below < math.inf else ""
         raise ValueError(f"{name} must be a number above 0{limit}, not {value!r}.")
-    object.__setattr__(solver, name, float(value))
+    return float(value)
 
 
-def flag(solver: Any, name: str) -> None:
-    if not isinstance(value := getattr(solver, name), bool | np.bool_):
+def below(limit: float) -> Check:
+    return partial(positive, below=limit)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
-def points(solver: Any, name: str) -> None:
-    """A list of points. Whether they are feasible is known only once there is a problem."""
-    value = getattr(solver, name)
+def point_list(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
+    """Whether the points are feasible is known only once there is a problem."""
     try:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
         array = np.empty(0)
     if array.ndim != 2 or not array.size or not np.isfinite(array).all():
         raise ValueError(f"{name} must list points, such as [[1, 2], [3, 4]], not {value!r:.80}.")
-    rows = (tuple(int(each) if each.is_integer() else each for each in row) for row in array.tolist())
-    object.__setattr__(solver, name, tuple(rows))
+    return tuple(tuple(int(each) if each.is_integer() else each for each in row) for row in array.tolist())
 
 
 def describe(setting: Any) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 from .._problem.lattice import Region, distinct, snap, switches
 from .._problem.lattice.parse import MAX_MAGNITUDE
 from .._support.types import Floats, Ints
-from .quadratic import LatticeFunction
+from .descent import LatticeFunction
 
 KNEE = 10.0  # grains
 MOST_REPEATS = 2  # rounding on to a constraint can give one point twice, though the line goes on

@@ -3,7 +3,7 @@
 import dataclasses
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from scipy.special import stdtrit
@@ -11,23 +11,26 @@ from scipy.special import stdtrit
 import validation
 
 from .._evaluation import BudgetExhausted, Reason
-from .._problem.lattice import distinct
-from .._search import settings
+from .._problem.lattice import distinct, snap
+from .._search.draws import scaled_distances, spread_out, take_distinct, uniform_stream
 from .._search.run import Run
+from .._search.settings import Settings, below, positive, whole
 from .._search.tally import Tally
 from .._support.errors import Infeasible
 from .._support.types import Ints, as_point
 from .allocation.kn import ROUGH
 from .allocation.ocba import select
-from .exploring.niching import evolve, niche_centres
 from .local.compass import COMPASS
 
 FEWEST_GENERATIONS = 5
 LOCAL_POINTS = 10  # for each variable: a niche is searched only if its share of the budget pays for so many
+MOST_GENERATIONS = 50
+PROMISING_SHARE, MOST_PROMISING = 0.25, 200
+MATES = 4  # a centre mates with one of so many points nearest to it
 
 
 @dataclass(frozen=True, kw_only=True)
-class ISC:
+class ISC(Settings):
     """ISC-style, after Xu, Nelson and Hong (2010), ACM TOMACS 20(1).
 
     A genetic search finds niches. COMPASS starts from the centre of each, until every neighbour of its best point is
@@ -44,21 +47,17 @@ class ISC:
     """
 
     name: ClassVar[str] = "isc"
-    population: int = 50
-    niches: int = 5
-    replications: int = 3
-    exploration: float = 0.4
-    selection: float = 0.15
-    tolerance: float | None = None
+    population: Annotated[int, whole(2)] = 50
+    niches: Annotated[int, whole(1)] = 5
+    replications: Annotated[int, whole(2)] = 3
+    exploration: Annotated[float, below(1)] = 0.4
+    selection: Annotated[float, below(1)] = 0.15
+    tolerance: Annotated[float | None, positive] = None
     confidence: float = 0.95
 
     def __post_init__(self) -> None:
-        settings.whole(self, "population", 2)
-        settings.whole(self, "niches", 1)
-        settings.whole(self, "replications", 2)
-        settings.positive(self, "selection", below=1)
-        settings.positive(self, "exploration", below=1 - self.selection)
-        settings.positive(self, "tolerance", optional=True)
+        super().__post_init__()
+        positive("exploration", self.exploration, below=1 - self.selection)
         object.__setattr__(self, "confidence", validation.require_confidence(self.confidence))
 
     def search(self, run: Run) -> Reason:
@@ -126,3 +125,43 @@ class ISC:
             f"searches found, if the best is ahead by at least {tolerance:g}."
         )
         return Reason("converged", f"{claim} {ROUGH}" if race.is_rough else claim)
+
+
+def evolve(run: Run, tally: Tally, population: int, size: int, most_niches: int) -> None:
+    """Fill `tally` with generations of `population` points, of `size` replications each."""
+    points, uniform = spread_out(run, population, run.start[None]), uniform_stream(run)
+    for _ in range(MOST_GENERATIONS):
+        tally.top_up(tally.register(points), size, "niching")
+        if not len(centres := niche_centres(run, tally, most_niches)):
+            points = take_distinct(uniform, population)
+            continue
+        run.recommend(tally.points[centres[0]])
+        tally.top_up(centres, tally.counts[centres] + size, "niching")  # a centre that was only lucky does not last
+        # Every niche has as many children, however good or crowded it is.
+        parents = tally.points[np.resize(centres, population)]
+        points = np.array([_child(run, parent, tally.points, next(uniform)) for parent in parents])
+
+
+def niche_centres(run: Run, tally: Tally, most: int) -> Ints:
+    """The indices of the best points that have no better neighbour, best first.
+
+    Two points are neighbours if no other lies in the ball that has them at the ends of a diameter.
+    """
+    ranked = tally.usable[np.argsort(tally.averages[tally.usable], kind="stable")]
+    promising = ranked[: min(1 + int(PROMISING_SHARE * len(ranked)), MOST_PROMISING)]
+    squares = scaled_distances(run, tally.points[promising], tally.points) ** 2
+    seen, centres = squares[:, tally.counts > 0], []
+    for rank, index in enumerate(promising):
+        better = np.argsort(squares[:rank, index])  # the nearest is the likeliest to be a neighbour
+        if all((seen[other] + seen[rank]).min() < (1 - 1e-9) * squares[other, index] for other in better):
+            centres.append(index)
+    return np.array(centres[:most], dtype=np.int64)
+
+
+def _child(run: Run, parent: Ints, others: Ints, stranger: Ints) -> Ints:
+    """A point about as near to `parent` as its mate is. On average one variable is taken from `stranger`."""
+    nearest = np.argsort(scaled_distances(run, parent[None], others)[0], kind="stable")[: MATES + 1]
+    spread = np.maximum(np.abs(others[run.rng.choice(nearest)] - parent), 1)
+    child = parent + run.rng.uniform(-spread, spread)
+    mutated = run.rng.random(len(parent)) < min(1 / len(parent), 0.5)
+    return snap(run.region, np.where(mutated, stranger, child)[None], parent)[0]

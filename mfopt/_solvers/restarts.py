@@ -4,18 +4,18 @@ import dataclasses
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from .._evaluation import BudgetExhausted, Reason
 from .._problem import checked_point
 from .._problem.lattice import distinct
-from .._search import settings
 from .._search.conduct import conduct
 from .._search.draws import scaled_distances, spread_out
 from .._search.evidence import ranked_points
 from .._search.run import Run, Solver, takes_choices, takes_reals
+from .._search.settings import Settings, below, point_list, positive, whole
 from .._search.tally import Tally
 from .._support.errors import Infeasible
 from .._support.types import Ints
@@ -28,7 +28,7 @@ MOST_PROMISING = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Restarts:
+class Restarts(Settings):
     """Run a local solver from several starts, on equal budgets, and let OCBA choose among their answers.
 
     The three stages are those of Industrial Strength COMPASS (Xu, Nelson and Hong, 2010, ACM TOMACS 20(1)):
@@ -47,21 +47,21 @@ class Restarts:
     local: str | Solver = "gated-rspline"
     starts: int | Sequence[Sequence[float]] = 4
     explorer: str | Solver | None = None
-    exploration: float = 0.3
-    selection: float = 0.1
+    exploration: Annotated[float, below(1)] = 0.3
+    selection: Annotated[float, below(1)] = 0.1
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "local", as_solver(self.local))
         if self.explorer is not None:
             object.__setattr__(self, "explorer", as_solver(self.explorer))
+            positive("exploration", self.exploration, below=1 - self.selection)
         if np.isscalar(self.starts):
-            settings.whole(self, "starts", 1)
+            object.__setattr__(self, "starts", whole(1)("starts", self.starts))
         elif self.explorer is None:
-            settings.points(self, "starts")
+            object.__setattr__(self, "starts", point_list("starts", self.starts))
         else:
             raise ValueError("An explorer supplies the starts. Give their number as starts, or leave explorer out.")
-        settings.positive(self, "selection", below=1)
-        settings.positive(self, "exploration", below=1 if self.explorer is None else 1 - self.selection)
 
     @property
     def takes_reals(self) -> bool:

@@ -1,24 +1,28 @@
-"""R-SPLINE as published."""
+"""R-SPLINE as published.
+
+Targets are taken as in cgR-SPLINE (Nagaraj and Pasupathy): each sample-path problem has its constraints relaxed a
+little. The best plan lies at a limit, where the sample mean is on the wrong side half the time. So a point passes if
+its mean violation is at most s/m^0.45, for m replications with the sd s. That shrinks more slowly than the noise does.
+"""
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from .._evaluation import Reason
-from .._search import settings
 from .._search.path import SamplePath
-from .._search.rspline.geometry import Geometry
-from .._search.rspline.relaxed import RelaxedPath, ViolationPath
-from .._search.rspline.retrospective import call_limit, retrospective, spline
-from .._search.rspline.spli import spli
+from .._search.rspline.spline import Geometry, call_limit, retrospective, spli, spline
 from .._search.run import Run
-from .._support.types import Ints
+from .._search.settings import Settings, flag
+from .._support.types import Floats, Ints
+
+RELAXATION_POWER = 0.45
 
 
 @dataclass(frozen=True, kw_only=True)
-class RSpline:
+class RSpline(Settings):
     """R-SPLINE: retrospective search with piecewise-linear interpolation and neighbourhood enumeration.
 
     Algorithms 1 to 4 of Wang, Pasupathy and Schmeiser (2013), ACM TOMACS 23(3). It uses no cheap model, and
@@ -32,11 +36,11 @@ class RSpline:
 
     name: ClassVar[str] = "rspline"
     takes_targets: ClassVar[bool] = True
-    line_search: bool = True
+    line_search: Annotated[bool, flag] = True
     neighborhood: float = 1
 
     def __post_init__(self) -> None:
-        settings.flag(self, "line_search")
+        super().__post_init__()
         if not (isinstance(self.neighborhood, Real) and 1 <= self.neighborhood <= 1000):
             raise ValueError(f"neighborhood must be a radius from 1 to 1000, not {self.neighborhood!r}.")
 
@@ -71,3 +75,39 @@ class RSpline:
             return solve_path(relaxed, iteration) if passes else violation.best
 
         retrospective(run, solve_with_targets if run.evaluator.problem.targets else solve_path)
+
+
+class _OnPath(SamplePath):
+    """Another function on the same random numbers."""
+
+    def __init__(self, path: SamplePath, start: Ints) -> None:
+        super().__init__(path.evaluator, path.size, start, number=path.number)
+
+    def _violations(self, points: Ints) -> Floats:
+        """Of simulated points, summed over the targets, each as a share of its limit."""
+        total = np.zeros(len(points))
+        for limit in self.evaluator.problem.limits:
+            excess = limit.excess(self.evaluator.of(limit.goal).recorded(points, self.size, path=self.number))
+            allowance = excess.std(axis=1, ddof=1) / self.size**RELAXATION_POWER
+            total += np.maximum(excess.mean(axis=1) - allowance, 0) / (abs(limit.value) or 1)
+        return total
+
+
+class RelaxedPath(_OnPath):
+    """The objective where the relaxed targets hold. Any other point counts as infeasible."""
+
+    def _losses(self, points: Ints, phase: str) -> Floats:
+        losses = super()._losses(points, phase)
+        simulated = np.flatnonzero(np.isfinite(losses[:, 0]))
+        losses[simulated[self._violations(points[simulated]) > 0]] = np.inf
+        return losses
+
+
+class ViolationPath(_OnPath):
+    """What to minimise from a point that does not pass. The published method starts from one that does."""
+
+    def _losses(self, points: Ints, phase: str) -> Floats:
+        losses = super()._losses(points, phase)
+        simulated = np.isfinite(losses[:, 0])
+        losses[simulated] = self._violations(points[simulated])[:, None]
+        return losses

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..._support.types import Floats, Ints
 from .region import Region
-from .rounding import snap_to_lattice
-from .strides import in_strides, strides_at
+from .rounding import in_strides, snap_to_lattice, strides_at
 
 LONGEST_EXCHANGE = 64
 

@@ -1,18 +1,18 @@
 """Kim and Nelson's selection on the evaluator, and what the user is told of its guarantee."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 import validation
 
 from ..._evaluation import Reason
-from ..._search import settings
 from ..._search.run import Run
+from ..._search.settings import Settings, point_list, whole
 from ..._support.types import Ints
 from ..._support.wording import listed
-from .alternatives import NONE_FEASIBLE, ONE_FEASIBLE, Alternatives, checked_alternatives
+from .ocba import NONE_FEASIBLE, ONE_FEASIBLE, Alternatives, checked_alternatives
 
 ROUGH = (
     "The confidence cannot be vouched for: some outputs or their differences showed no noise, or only a few outliers. "
@@ -21,20 +21,19 @@ ROUGH = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class KN:
+class KN(Settings):
     """The solver behind `solvers.kn`, whose points are places in a list."""
 
     name: ClassVar[str] = "kn"
     takes_reals: ClassVar[bool] = True
     takes_choices: ClassVar[bool] = True
-    alternatives: Alternatives
+    alternatives: Annotated[Alternatives, point_list]
     tolerance: float
     confidence: float
-    initial: int
+    initial: Annotated[int, whole(2)]
 
     def __post_init__(self) -> None:
-        settings.whole(self, "initial", 2)
-        settings.points(self, "alternatives")
+        super().__post_init__()
         self._new_race(len(self.alternatives))  # refuses bad settings before a store is opened
 
     def search(self, run: Run) -> Reason:

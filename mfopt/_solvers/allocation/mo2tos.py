@@ -6,20 +6,20 @@ points together, because the budget follows what the simulator says of each grou
 
 from dataclasses import dataclass
 from itertools import islice
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from validation import ocba_round
 
 from ..._evaluation import Reason
-from ..._search import settings
 from ..._search.draws import candidates
 from ..._search.path import SamplePath
 from ..._search.run import Run
+from ..._search.settings import Settings, whole
 from ..._support.arguments import require_choice
 from ..._support.types import Floats, Ints
-from ..local.fallback import with_fallback
+from ..local.compass import with_fallback
 
 FIRST_POINTS = 2  # of each group: the fewest that give a variance
 CHEAP_SHARE = 0.25  # the most of the budget that ranking may take
@@ -28,7 +28,7 @@ MOST_CANDIDATES = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class MO2TOS:
+class MO2TOS(Settings):
     """Multi-fidelity optimisation with ordinal transformation and optimal sampling.
 
     Xu, Zhang, Huang, Chen, Lee and Celik (2016), Asia-Pacific Journal of Operational Research 33(3); clustered
@@ -45,15 +45,14 @@ class MO2TOS:
     name: ClassVar[str] = "mo2tos"
     takes_reals: ClassVar[bool] = True
     takes_choices: ClassVar[bool] = True
-    groups: int = 10
+    groups: Annotated[int, whole(1)] = 10
     grouping: str = "equal"
-    candidates: int = 10_000
-    replications: int = 10
+    candidates: Annotated[int, whole(1)] = 10_000
+    replications: Annotated[int, whole(1)] = 10
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_choice("grouping", self.grouping, ("equal", "clustered"))
-        for name in ("groups", "candidates", "replications"):
-            settings.whole(self, name, 1)
         if self.candidates > MOST_CANDIDATES:
             raise ValueError(f"candidates is limited to {MOST_CANDIDATES:,}, all of which are kept in memory.")
 

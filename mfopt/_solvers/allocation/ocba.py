@@ -2,24 +2,30 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
+
+import numpy as np
 
 from validation import ocba_round
 
 from ..._evaluation import Reason
-from ..._search import settings
+from ..._problem import checked_point
 from ..._search.draws import candidates
 from ..._search.run import Run
+from ..._search.settings import Settings, point_list, whole
 from ..._search.tally import Tally
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point
-from .alternatives import NONE_FEASIBLE, ONE_FEASIBLE, Alternatives, checked_alternatives
 
 SMALLEST_ROUND = 10
 ROUND_GROWTH = 0.02  # of what has been spent: later estimates move slowly, so later rounds can be larger
 
 # From means, variances, counts and the size of a round, to what each alternative gets of it.
 Rule = Callable[[Floats, Floats, Ints, int], Ints]
+Alternatives = Sequence[Sequence[float]]
+
+NONE_FEASIBLE = "The simulator declared every alternative infeasible. Give one that it accepts."
+ONE_FEASIBLE = Reason("finished", "There is only one feasible alternative.")
 
 
 def select(tally: Tally, recommend: Callable[[Ints], None], batch_size: int, rule: Rule = ocba_round) -> None:
@@ -34,7 +40,7 @@ def select(tally: Tally, recommend: Callable[[Ints], None], batch_size: int, rul
 
 
 @dataclass(frozen=True, kw_only=True)
-class OCBA:
+class OCBA(Settings):
     """Select the best of a fixed set of points, by sequential optimal computing budget allocation.
 
     Chen, Dai, Chen and Yücesan (1997), Winter Simulation Conference. The source has independent
@@ -49,13 +55,8 @@ class OCBA:
     name: ClassVar[str] = "ocba"
     takes_reals: ClassVar[bool] = True
     takes_choices: ClassVar[bool] = True
-    alternatives: Sequence[Sequence[int]] | None = None
-    initial: int = 5
-
-    def __post_init__(self) -> None:
-        settings.whole(self, "initial", 2)
-        if self.alternatives is not None:
-            settings.points(self, "alternatives")
+    alternatives: Annotated[Alternatives | None, point_list] = None
+    initial: Annotated[int, whole(2)] = 5
 
     def search(self, run: Run) -> Reason:
         return share_out(run, self.alternatives, self.initial, ocba_round)
@@ -75,3 +76,14 @@ def share_out(run: Run, alternatives: Alternatives | None, initial: int, rule: R
     if len(tally.usable) == 1:
         return ONE_FEASIBLE
     return Reason("budget", f"The budget is spent on choosing among {len(tally.usable):,} alternatives.")
+
+
+def checked_alternatives(run: Run, alternatives: Alternatives, initial: int) -> Ints:
+    """The points, if the budget pays for `initial` replications of each."""
+    budget = int(run.evaluator.budget.remaining)
+    if (needed := len(alternatives) * initial) > budget:
+        raise ValueError(
+            f"The first round takes {needed:,} replications, {initial} for each of {len(alternatives):,} "
+            f"alternatives, but only {budget:,} of the budget are left for it. Raise the budget, or lower initial."
+        )
+    return np.array([checked_point(run.evaluator.problem, x, "The alternative") for x in alternatives])

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -11,15 +11,15 @@ import metamodels
 
 from ..._evaluation import Reason
 from ..._problem.lattice import distinct
-from ..._search import settings
 from ..._search.draws import scaled_distances
 from ..._search.guide import Guide, blaming
 from ..._search.registry import build_metamodel, suitable_metamodel
 from ..._search.run import Run
+from ..._search.settings import Settings, whole
 from ..._support.arguments import require_choice
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point
-from ..local.fallback import with_fallback
+from ..local.compass import with_fallback
 from .visits import Visits
 
 ACQUISITIONS = ("noisy-ei", "ei", "ucb", "kg", "thompson")
@@ -30,7 +30,7 @@ PHASE = "acquisition"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bayesian:
+class Bayesian(Settings):
     """BoTorch's acquisition functions and optimisers, on a global GP that has the cheap model in it if there is one.
 
     After a Latin hypercube, each visit is to the feasible point with the largest acquisition value. The best point is
@@ -46,10 +46,10 @@ class Bayesian:
     name: ClassVar[str] = "bayesian"
     takes_reals: ClassVar[bool] = True
     acquisition: str | Callable[..., Any] = "noisy-ei"
-    replications: int | None = None
+    replications: Annotated[int | None, whole(1)] = None
 
     def __post_init__(self) -> None:
-        settings.whole(self, "replications", 1, optional=True)
+        super().__post_init__()
         if isinstance(self.acquisition, str):
             require_choice("acquisition", self.acquisition, ACQUISITIONS)
             return
@@ -89,8 +89,7 @@ class _Search(Visits):
 
     def choose(self, baseline: Ints, losses: Floats) -> Ints:
         """`baseline` has the best points, best first. The `losses` at all the simulated points set the scale."""
-        from .acquisition import built, maximiser, seeded  # these load torch
-        from .cube import Cube, Gains
+        from .acquisition import Cube, Gains, built, maximiser, seeded  # these load torch
 
         cube = Cube(self.run, distinct(np.vstack([baseline, self.accepted(self.candidates(baseline[0]))])))
         noise = self.guide.noise(baseline[:1]).item() / self.sizes[-1]

@@ -6,20 +6,23 @@ that block picks a point.
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
+import metamodels
+from metamodels import Observations
+
 from ..._evaluation import Reason
-from ..._search import settings
-from ..._search.draws import box_size, latin_hypercube
+from ..._search.draws import box_points, box_size, latin_hypercube
+from ..._search.guide import blaming, expected_improvement, finite
 from ..._search.run import Run
+from ..._search.settings import Settings, positive, whole
 from ..._search.tally import Tally
 from ..._support.errors import Infeasible
-from ..._support.types import Floats, Ints, Point, as_point
+from ..._support.types import Bools, Floats, Ints, Point, as_point
 from ..allocation.ocba import select
-from ..local.fallback import with_fallback
-from .field import Field
+from ..local.compass import with_fallback
 
 LARGEST_FIELD = 250_000
 MOST_VARIABLES = 30
@@ -28,8 +31,49 @@ FIRST_IN_BLOCK = 3
 SELECTION_SHARE = 0.2
 
 
+class Field:
+    """Vectors over the box are in the order of `points`.
+
+    Attributes:
+        open: which points may be proposed.
+    """
+
+    def __init__(self, lower: Ints, upper: Ints) -> None:
+        self.lower, self.upper = lower, upper
+        self.points = box_points(lower, upper)
+        self.open: Bools = np.ones(len(self.points), dtype=bool)
+        self._varies = (upper > lower) | (np.arange(len(lower)) == 0)
+        self._model = metamodels.GMRF(np.column_stack([lower, upper])[self._varies])
+
+    def holds(self, points: Ints) -> Bools:
+        return np.all((points >= self.lower) & (points <= self.upper), axis=1)
+
+    def nodes(self, points: Ints) -> Ints:
+        """The places of `points` in `self.points`."""
+        sides = self.upper - self.lower + 1
+        return (points - self.lower) @ np.r_[np.cumprod(sides[:0:-1])[::-1], 1]
+
+    def improvements(self, points: Ints, means: Floats, best: Ints, **spread: Ints | Floats) -> Floats:
+        """Each point's complete expected improvement on `best`; −inf for `best` and for those not open.
+
+        "Complete" means that the doubt about `best` counts too: with d = M(best) − M(x) and
+        v² = Σ(best, best) + Σ(x, x) − 2Σ(best, x), it is d·Φ(d/v) + v·φ(d/v).
+
+        Args:
+            spread: the `count` and `variance` behind each of `means`. Otherwise repeated points show the noise.
+        """
+        with blaming(self._model):
+            self._model.update(Observations(points[:, self._varies], means, **spread))  # type: ignore[arg-type]
+            mean, variance = self._model.lattice_posterior()
+            covariance, node = self._model.lattice_covariance(best[None, self._varies]), self.nodes(best[None])[0]
+            sd = np.sqrt(np.maximum(variance[node] + variance - 2 * covariance, 0))
+            improvements = np.where(self.open, finite(expected_improvement(mean[node] - mean, sd)), -np.inf)
+        improvements[node] = -np.inf
+        return improvements
+
+
 @dataclass(frozen=True, kw_only=True)
-class GMIA:
+class GMIA(Settings):
     """The Gaussian Markov improvement algorithm of Salemi, Song, Nelson and Staum (2019), Operations Research 67(1).
 
     After a Latin hypercube, each iteration simulates the point with the best mean and the one with the largest
@@ -46,16 +90,13 @@ class GMIA:
     """
 
     name: ClassVar[str] = "gmia"
-    tolerance: float | None = None
-    first_visit: int = 10
-    revisit: int = 2
-    field_size: int = 20_000
+    tolerance: Annotated[float | None, positive] = None
+    first_visit: Annotated[int, whole(2)] = 10
+    revisit: Annotated[int, whole(1)] = 2
+    field_size: Annotated[int, whole(2)] = 20_000
 
     def __post_init__(self) -> None:
-        settings.positive(self, "tolerance", optional=True)
-        settings.whole(self, "first_visit", 2)
-        settings.whole(self, "revisit", 1)
-        settings.whole(self, "field_size", 2)
+        super().__post_init__()
         if self.field_size > LARGEST_FIELD:
             raise ValueError(f"field_size is limited to {LARGEST_FIELD:,} points, not {self.field_size:,}.")
 

@@ -1,20 +1,19 @@
 """MFSKO: Bayesian optimisation that chooses both where to look next and with which model."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 import metamodels
 
 from ..._evaluation import Reason
-from ..._search import settings
-from ..._search.guide import Guide
-from ..._search.improvement import expected_improvement
+from ..._search.guide import Guide, expected_improvement
 from ..._search.run import Run
+from ..._search.settings import Settings, whole
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point
-from ..local.fallback import with_fallback
+from ..local.compass import with_fallback
 from .visits import Visits
 
 LEAST_COST = 0.05  # a free model still costs a refit
@@ -24,7 +23,7 @@ PHASE = "expected improvement"
 
 
 @dataclass(frozen=True, kw_only=True)
-class MFSKO:
+class MFSKO(Settings):
     """Multi-fidelity sequential kriging optimisation, on the autoregressive GP over all of the problem's models.
 
     Huang, Allen, Notz and Miller (2006), Structural and Multidisciplinary Optimization 32(5). It maximises
@@ -41,10 +40,7 @@ class MFSKO:
     """
 
     name: ClassVar[str] = "mfsko"
-    replications: int | None = None
-
-    def __post_init__(self) -> None:
-        settings.whole(self, "replications", 1, optional=True)
+    replications: Annotated[int | None, whole(1)] = None
 
     def search(self, run: Run) -> Reason:
         return with_fallback(run, lambda run: _Search(run, self.replications).loop())

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from itertools import islice
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from ..._evaluation import Reason
-from ..._search import settings
 from ..._search.draws import uniform_stream
 from ..._search.run import Run
+from ..._search.settings import Settings, whole
 from ..._support.errors import Infeasible
 from ..._support.types import as_point
 
@@ -17,7 +17,7 @@ REPEATS_WHEN_EXHAUSTED = 200
 
 
 @dataclass(frozen=True, kw_only=True)
-class RandomSearch:
+class RandomSearch(Settings):
     """Simulate uniform feasible points on common random numbers, and keep the best.
 
     When the draws bring no new point any more, the search begins again with twice the replications.
@@ -29,10 +29,7 @@ class RandomSearch:
     name: ClassVar[str] = "random-search"
     takes_reals: ClassVar[bool] = True
     takes_choices: ClassVar[bool] = True
-    replications: int = 10
-
-    def __post_init__(self) -> None:
-        settings.whole(self, "replications", 1)
+    replications: Annotated[int, whole(1)] = 10
 
     def search(self, run: Run) -> Reason:
         draws, best, size = uniform_stream(run), run.start, self.replications

@@ -4,19 +4,17 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count, islice
-from typing import ClassVar, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ..._evaluation import Reason
 from ..._problem.lattice import Region, feasible_moves, snap
-from ..._search import settings
 from ..._search.path import SamplePath
-from ..._search.rspline.geometry import Geometry
-from ..._search.rspline.retrospective import FIRST_SAMPLE_SIZE, call_limit
-from ..._search.rspline.spli import ray, spli
+from ..._search.rspline.spline import FIRST_SAMPLE_SIZE, Geometry, call_limit, ray, spli
 from ..._search.run import Run
+from ..._search.settings import Settings, below
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point
 
@@ -42,7 +40,7 @@ class Race(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AdaptiveRSpline:
+class AdaptiveRSpline(Settings):
     """ADALINE-style: sample the neighbours until one is significantly better, then line-search at that size.
 
     After Ragavan, Hunter, Pasupathy and Taaffe (2021), Mathematical Programming; the test and the schedules
@@ -54,10 +52,7 @@ class AdaptiveRSpline:
     """
 
     name: ClassVar[str] = "adaptive-rspline"
-    significance: float = 0.05
-
-    def __post_init__(self) -> None:
-        settings.positive(self, "significance", below=0.5)
+    significance: Annotated[float, below(0.5)] = 0.05
 
     def search(self, run: Run) -> Reason:
         trail, cap = [run.start], FIRST_CAP

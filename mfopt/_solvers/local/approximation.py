@@ -7,15 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from ..._evaluation import Reason
 from ..._problem.lattice import Region, distinct, frame, snap, strides_at
-from ..._search import settings
 from ..._search.rspline.pli import simplex, slope
 from ..._search.run import Run
+from ..._search.settings import Settings, below, flag, positive, whole
 from ..._support.types import Floats, Ints
 from .relaxed import FINENESS, NO_NEIGHBOUR, last_accepted, projected
 
@@ -28,17 +28,11 @@ Sampler = Callable[[Ints], Floats]
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Approximation:
-    a: float | None = None
-    b: float | None = None
-    replications: int = 1
-    averaging: bool = True
-
-    def __post_init__(self) -> None:
-        settings.positive(self, "a", optional=True)
-        settings.positive(self, "b", optional=True)
-        settings.whole(self, "replications", 1)
-        settings.flag(self, "averaging")
+class _Approximation(Settings):
+    a: Annotated[float | None, positive] = None
+    b: Annotated[float | None, positive] = None
+    replications: Annotated[int, whole(1)] = 1
+    averaging: Annotated[bool, flag] = True
 
     def _vertices(self, run: Run, x: Floats, anchor: Ints, n: int, sample: Sampler) -> Ints:
         """The points whose values give the gradient of step `n`. `anchor` is a feasible one beside `x`."""
@@ -129,11 +123,7 @@ class SA(_Approximation):
 
     name: ClassVar[str] = "sa"
     takes_reals: ClassVar[bool] = True
-    perturbation: float = 0.03
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        settings.positive(self, "perturbation", below=1)
+    perturbation: Annotated[float, below(1)] = 0.03
 
     def search(self, run: Run) -> Reason:
         return self._descend(run, 2)

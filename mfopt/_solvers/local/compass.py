@@ -1,21 +1,29 @@
-"""COMPASS and AHA: random search in an area that closes in on the best point, and opens again when that moves."""
+"""COMPASS and AHA: random search in an area that closes in on the best point, and opens again when that moves.
 
+The area is a polytope that soon holds a vanishing part of the region, so rejection will not do, and points are drawn by
+walks. As COMPASS needs no model, the solvers that do need one fall back on it.
+"""
+
+import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from ..._evaluation import Reason
-from ..._problem.lattice import Area
-from ..._search import settings
+from ..._problem.lattice import Area, Region, hit_and_run
+from ..._search.check_log import Moment
 from ..._search.run import Run
+from ..._search.settings import Settings, whole
 from ..._search.tally import Tally
-from ..._support.errors import Infeasible
+from ..._support.errors import Infeasible, ModelFailure
 from ..._support.types import Ints, as_point
-from .area import draw, hyperbox, voronoi_cell
+
+SWEEPS = 6  # jumps for each direction of movement
+FEWEST_JUMPS = 24
 
 
 def sample_size(initial: int, iteration: int) -> int:
@@ -24,13 +32,9 @@ def sample_size(initial: int, iteration: int) -> int:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _PromisingAreaSearch:
-    points: int = 5
-    initial: int = 5
-
-    def __post_init__(self) -> None:
-        settings.whole(self, "points", 1)
-        settings.whole(self, "initial", 1)
+class _PromisingAreaSearch(Settings):
+    points: Annotated[int, whole(1)] = 5
+    initial: Annotated[int, whole(1)] = 5
 
     def _area(self, best: Ints, visited: Ints, lower: Ints, upper: Ints) -> Area:
         raise NotImplementedError
@@ -107,3 +111,38 @@ class AHA(_PromisingAreaSearch):
 
     def _area(self, best: Ints, visited: Ints, lower: Ints, upper: Ints) -> Area:
         return hyperbox(best, visited, lower, upper)
+
+
+def voronoi_cell(best: Ints, visited: Ints, lower: Ints, upper: Ints) -> Area:
+    """COMPASS's area: at least as near to `best` as to any visited point. It has a wall for each of those."""
+    offsets = (visited - best).astype(float)
+    return Area(best, lower, upper, offsets, (offsets**2).sum(axis=1) / 2)
+
+
+def hyperbox(best: Ints, visited: Ints, lower: Ints, upper: Ints) -> Area:
+    """AHA's area: in each variable, up to the nearest visited value on either side of `best`."""
+    below, above = np.where(visited < best, visited, lower), np.where(visited > best, visited, upper)
+    return Area.box(best, below.max(axis=0), above.min(axis=0))
+
+
+def draw(region: Region, area: Area, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """`count` points of `area`, and the rows of `area.walls` that the walks came up against."""
+    jumps = max(SWEEPS * len(region.basis), FEWEST_JUMPS) if len(region.basis) else 0
+    return hit_and_run(region, area, count, region.basis, jumps, rng)
+
+
+def with_fallback(run: Run, search: Callable[[Run], Reason]) -> Reason:
+    """`search`; and if a model fails, COMPASS from its last recommendation, which needs none."""
+    latest = run.start
+
+    def recommend(x: Ints) -> None:
+        nonlocal latest
+        latest = x
+        run.recommend(x)
+
+    try:
+        return search(dataclasses.replace(run, recommend=recommend))
+    except ModelFailure as failure:
+        failure.warn("The search goes on by simulation, with COMPASS.")
+        run.log.trust(Moment(0, run.evaluator.budget.replications), False, str(failure))
+    return COMPASS().search(dataclasses.replace(run, start=latest))

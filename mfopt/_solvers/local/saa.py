@@ -1,15 +1,15 @@
 """Sample average approximation: fix the random numbers, and hand what is then an exact function to SciPy."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from ..._evaluation import Reason
-from ..._search import settings
 from ..._search.path import SamplePath
 from ..._search.run import Run
+from ..._search.settings import Settings, positive, whole
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, as_point
 from .relaxed import NO_NEIGHBOUR, projected
@@ -19,7 +19,7 @@ FINEST = 1e-3  # of the first radius
 
 
 @dataclass(frozen=True, kw_only=True)
-class SAA:
+class SAA(Settings):
     """Minimise the mean of a fixed number of replications, which have the same random numbers at every point.
 
     See Kim, Pasupathy and Henderson (2015), "A guide to sample average approximation". The method is SciPy's COBYQA,
@@ -32,12 +32,8 @@ class SAA:
 
     name: ClassVar[str] = "saa"
     takes_reals: ClassVar[bool] = True
-    replications: int | None = None
-    radius: float = 0.2
-
-    def __post_init__(self) -> None:
-        settings.whole(self, "replications", 1, optional=True)
-        settings.positive(self, "radius")
+    replications: Annotated[int | None, whole(1)] = None
+    radius: Annotated[float, positive] = 0.2
 
     def search(self, run: Run) -> Reason:
         region, start, linear = run.region, run.start, run.region.linear

@@ -3,18 +3,18 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ..._evaluation import Reason
 from ..._problem.lattice import stretched_simplex
-from ..._search import settings
+from ..._search.descent import STRIDE, LocalQuadratic
 from ..._search.path import SamplePath
-from ..._search.quadratic import STRIDE, LocalQuadratic
 from ..._search.rspline.pli import slope
 from ..._search.run import Run
+from ..._search.settings import Settings, below, positive, whole
 from ..._support.types import Floats, Ints
 from .relaxed import NO_NEIGHBOUR, last_accepted, projected
 
@@ -26,7 +26,7 @@ QUADRATIC_SHARE = 0.3  # of what is left of the budget: the most that one quadra
 
 
 @dataclass(frozen=True, kw_only=True)
-class STRONG:
+class STRONG(Settings):
     """STRONG-style, after Chang, Hong and Wan (2013), INFORMS Journal on Computing 25(2).
 
     Each iteration fits a surface around the current point and goes to its minimum within the radius. On fresh common
@@ -43,16 +43,10 @@ class STRONG:
 
     name: ClassVar[str] = "strong"
     takes_reals: ClassVar[bool] = True
-    replications: int = 4
-    radius: float = 0.2
-    threshold: float = 0.1
-    significance: float = 0.2
-
-    def __post_init__(self) -> None:
-        settings.whole(self, "replications", 2)
-        settings.positive(self, "radius")
-        settings.positive(self, "threshold")
-        settings.positive(self, "significance", below=0.5)
+    replications: Annotated[int, whole(2)] = 4
+    radius: Annotated[float, positive] = 0.2
+    threshold: Annotated[float, positive] = 0.1
+    significance: Annotated[float, below(0.5)] = 0.2
 
     def search(self, run: Run) -> Reason:
         region, evaluator = run.region, run.evaluator

@@ -1,7 +1,7 @@
 """A trust region on a metamodel: minimise the model near the best point, simulate there, and refit."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from metamodels import Metamodel
 
 from ..._evaluation import Reason
 from ..._problem.lattice import feasible_moves
-from ..._search import settings
 from ..._search.descent import descent_steps
 from ..._search.draws import uniform_stream
 from ..._search.evidence import Evidence
@@ -17,9 +16,10 @@ from ..._search.guide import Guide
 from ..._search.path import SamplePath
 from ..._search.registry import build_metamodel, earlier_data, require_metamodel
 from ..._search.run import Run
+from ..._search.settings import Settings, positive, whole
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point
-from .fallback import with_fallback
+from .compass import with_fallback
 
 ACCEPTED_RATIO = 0.001
 WIDEN, NARROW, REJECTIONS_TO_NARROW = 1.2, 0.9, 10
@@ -27,7 +27,7 @@ STALE_MODEL = 0.1  # if the coefficients move by less than this share, the model
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrustRegion:
+class TrustRegion(Settings):
     """The metamodel trust region of Osorio and Chong (2015), Transportation Science 49(3), on the lattice.
 
     A trial is accepted if its simulated decrease exceeds 0.001 of the predicted one; the radius then grows by a
@@ -45,16 +45,15 @@ class TrustRegion:
 
     name: ClassVar[str] = "trust-region"
     metamodel: str | Metamodel = "auto"
-    replications: int = 5
-    radius: float = 0.5
+    replications: Annotated[int, whole(1)] = 5
+    radius: Annotated[float, positive] = 0.5
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.metamodel, str):
             require_metamodel(self.metamodel)
         elif self.metamodel not in (names := ("auto", "osorio-chong", "linear", "quadratic")):
             raise ValueError(f"Unknown metamodel {self.metamodel!r}. Give one of {', '.join(names)}, or an object.")
-        settings.whole(self, "replications", 1)
-        settings.positive(self, "radius")
 
     def search(self, run: Run) -> Reason:
         return with_fallback(run, lambda run: _Search(run, self._model(run), self).loop())

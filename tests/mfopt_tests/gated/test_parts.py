@@ -13,10 +13,9 @@ from mfopt._engine.probing import LEAST_GAIN, _most_informative, _worth_their_co
 from mfopt._engine.trust import Trust
 from mfopt._evaluation import Evaluator
 from mfopt._problem.lattice import Region, feasible_moves
-from mfopt._search.descent import descend, descent_steps
+from mfopt._search.descent import LocalQuadratic, descend, descent_steps
 from mfopt._search.evidence import Evidence
 from mfopt._search.path import SamplePath
-from mfopt._search.quadratic import LocalQuadratic
 from validation import Gate
 
 CONFIRMED, CONTRADICTED, UNSURE = (Gate().check_step(-1, changes) for changes in ([-1, -1], [1, 1], [-9, 9]))

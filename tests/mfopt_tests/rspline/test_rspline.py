@@ -9,11 +9,8 @@ import mfopt
 from mfopt import problems
 from mfopt._evaluation import Evaluator
 from mfopt._search.path import SamplePath
-from mfopt._search.rspline.geometry import Geometry
-from mfopt._search.rspline.ne import ball, ne
 from mfopt._search.rspline.pli import perturb, pli, simplex
-from mfopt._search.rspline.retrospective import sample_sizes
-from mfopt._search.rspline.spli import spli
+from mfopt._search.rspline.spline import Geometry, ball, ne, sample_sizes, spli
 
 
 def path_on(function, bounds, start):

@@ -8,8 +8,7 @@ from scipy.optimize import LinearConstraint
 
 import mfopt
 from mfopt._problem.lattice import Region
-from mfopt._solvers.local.area import draw, hyperbox, voronoi_cell
-from mfopt._solvers.local.compass import sample_size
+from mfopt._solvers.local.compass import draw, hyperbox, sample_size, voronoi_cell
 
 BEST = np.array([5, 4, 3])
 VISITED = np.array([[5, 4, 3], [9, 7, 1], [1, 1, 2], [6, 0, 8], [2, 9, 5], [8, 2, 0], [7, 7, 7]])

@@ -10,9 +10,8 @@ import metamodels
 import mfopt
 from metamodels import AutoregressiveGP, Observations
 from mfopt import problems
-from mfopt._search.improvement import expected_improvement
-from mfopt._solvers.exploring.field import Field
-from mfopt._solvers.exploring.gmia import block_sides
+from mfopt._search.guide import expected_improvement
+from mfopt._solvers.exploring.gmia import Field, block_sides
 from mfopt.solvers import GMIA, MFSKO
 
 

@@ -5,7 +5,7 @@ import mfopt
 from mfopt._evaluation import Evaluator
 from mfopt._search.run import Run
 from mfopt._search.tally import Tally
-from mfopt._solvers.exploring.niching import niche_centres
+from mfopt._solvers.isc import niche_centres
 from mfopt.solvers import ISC
 
 

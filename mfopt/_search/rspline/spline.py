@@ -1,0 +1,141 @@
+"""Algorithms 1, 2 and 4: solve ever larger sample-path problems, each by alternating SPLI and NE.
+
+SPLI makes line searches with doubling steps, each down a new PLI gradient. NE, the neighbourhood enumeration of section
+3.2, looks for a better point among the neighbours of the best one. A `Geometry` says which points they look at.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+from itertools import count
+from math import isqrt
+from typing import NoReturn
+
+import numpy as np
+
+from ..._support.errors import Infeasible
+from ..._support.types import Floats, Ints, as_point
+from ..path import Listener, SamplePath
+from ..run import Run
+from .pli import perturb, pli, simplex
+
+FIRST_SAMPLE_SIZE = 2
+FIRST_STEP = 2.0
+STEP_GROWTH = 2.0
+
+LinePlanner = Callable[[SamplePath], Iterable[Ints] | None]
+"""Steps 4 to 6: estimate a gradient at the path's best point, and give the line to try, if there is one."""
+MAX_NEIGHBOURS = 20_000
+
+
+def sample_sizes(batch_size: int = 1) -> Iterator[int]:
+    """m₁ = 2, then mₖ₊₁ = ⌈1.1·mₖ⌉. Each is rounded up to whole batches, so that one point keeps all workers busy."""
+    size = FIRST_SAMPLE_SIZE
+    while True:
+        yield -(-size // batch_size) * batch_size
+        size = -(-11 * size // 10)  # in whole numbers, since 1.1 × 50 is above 55 in floating point
+
+
+def call_limit(iteration: int, size: int, dimension: int) -> int:
+    """bₖ. The paper asks only that it grow without bound; this is enough for hundreds of NE steps."""
+    return size * (dimension + 10) * (200 + 10 * iteration)
+
+
+def retrospective(
+    run: Run,
+    solve_path: Callable[[SamplePath, int], Ints],
+    listener: Listener | None = None,
+    warm_start: Ints | None = None,
+) -> NoReturn:
+    """Algorithm 1. `solve_path(path, k)` starts at `path.best`, and returns where the next path starts."""
+    starts = [run.start] if warm_start is None else [run.start, warm_start]
+    sizes = sample_sizes(run.batch_size)
+    for iteration in count(1):
+        path = SamplePath(run.evaluator, next(sizes), starts[-1], listener)
+        while np.isinf(path.values(starts[-1][None], "warm start")[0]):
+            # A simulator may declare a point infeasible on a later path than the first.
+            refused = starts.pop()
+            if not starts:
+                raise Infeasible(as_point(refused))
+        starts.append(solve_path(path, iteration))
+    raise AssertionError("only an exception ends the loop")
+
+
+def spline(path: SamplePath, search: Callable[[], None], improve: Callable[[], bool], limit: float) -> None:
+    """Algorithm 2: `search` (SPLI) and `improve` (NE) in turn, until NE finds nothing or `limit` is passed."""
+    while True:
+        search()
+        if not improve() or path.spent > limit:
+            return
+
+
+def spli(path: SamplePath, plan_line: LinePlanner, limit: float) -> None:
+    """Improve `path.best` until a line search struggles, or more than `limit` replications are spent."""
+    stop_at = path.spent + limit
+    while (line := plan_line(path)) is not None and path.spent <= stop_at:
+        steps = 0
+        for x in line:
+            steps += 1
+            if np.isinf(path.values(x[None], "line search")[0]):
+                return
+            if not np.array_equal(x, path.best) or path.spent > stop_at:
+                break
+        if steps <= 2:
+            return
+
+
+def ray(origin: Ints, gradient: Floats) -> Iterator[Floats]:
+    """Step 11: the points at distances 2, 4, 8, ... from `origin`, against `gradient`."""
+    direction = -gradient / np.linalg.norm(gradient)
+    return (origin + FIRST_STEP * STEP_GROWTH**i * direction for i in count())
+
+
+def ne(path: SamplePath, neighbours: Ints) -> bool:
+    """Whether one of the feasible `neighbours` beats `path.best`, which then moves to the best of them."""
+    before = path.best_value
+    path.values(neighbours, "neighbourhood")
+    return bool(path.best_value < before)
+
+
+@cache
+def ball(dimension: int, radius: float) -> Ints:
+    """The nonzero lattice moves of Euclidean length up to `radius`: the paper's N¹, N², and so on."""
+    squared = int(radius**2 + 1e-9)
+    values = np.arange(-isqrt(squared), isqrt(squared) + 1)
+    moves = np.zeros((1, 0), dtype=np.int64)
+    for _ in range(dimension):
+        rows, columns = np.nonzero((moves**2).sum(axis=1)[:, None] + values**2 <= squared)
+        if len(rows) > MAX_NEIGHBOURS + 1:
+            raise ValueError(
+                f"A neighbourhood of radius {radius:g} in {dimension} variables has more than "
+                f"{MAX_NEIGHBOURS:,} points. Use a smaller radius."
+            )
+        moves = np.column_stack([moves[rows], values[columns]])
+    return moves[moves.any(axis=1)]
+
+
+class Geometry:
+    """The paper's choices, which take no notice of constraints."""
+
+    def __init__(self, rng: np.random.Generator, neighborhood: float = 1) -> None:
+        self.rng, self._neighborhood = rng, neighborhood
+
+    def vertices(self, x: Ints) -> Ints:
+        return simplex(perturb(x, self.rng))
+
+    def line(self, origin: Ints, gradient: Floats) -> Iterable[Ints]:
+        return (np.rint(point).astype(np.int64) for point in ray(origin, gradient))
+
+    def neighbours(self, x: Ints) -> Ints:
+        return x + ball(len(x), self._neighborhood)
+
+    def line_down(self, origin: Ints, gradient: Floats | None) -> Iterable[Ints] | None:
+        """Step 6 of SPLI: there is no line if the gradient is undefined or zero."""
+        return None if gradient is None or not gradient.any() else self.line(origin, gradient)
+
+    def simulated_line(self, path: SamplePath) -> Iterable[Ints] | None:
+        """Steps 4 to 12 of SPLI, on simulated values."""
+        gradient = pli(self.vertices(path.best), partial(path.values, phase="gradient"))
+        return self.line_down(path.best, gradient)
+
+    def enumerate(self, path: SamplePath) -> bool:
+        return ne(path, self.neighbours(path.best))
