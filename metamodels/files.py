@@ -10,7 +10,7 @@ import numpy as np
 from ._reading.columns import complete_rows
 from ._reading.labels import choices_in, label_index
 from ._reading.names import plain
-from ._reading.numbers import is_missing, possible_marks, read_numbers, rough_numbers, shown_mark, to_number
+from ._reading.numbers import PER_CENT, is_missing, possible_marks, read_numbers, rough_numbers, shown_mark, to_number
 from ._reading.sources import DELIMITERS, file_table, frame_table, text_rows
 from ._reading.summaries import data_rows
 from ._reading.text import encoding_of, read_text
@@ -18,8 +18,8 @@ from ._types import Floats
 
 __all__ = ["Cells", "read_points", "read_text", "require_version"]
 # The parts of the reader, for text that is no ordinary table.
-__all__ += ["DELIMITERS", "choices_in", "encoding_of", "is_missing", "label_index", "plain", "possible_marks"]
-__all__ += ["shown_mark", "text_rows", "to_number"]
+__all__ += ["DELIMITERS", "PER_CENT", "choices_in", "encoding_of", "is_missing", "label_index", "plain"]
+__all__ += ["possible_marks", "shown_mark", "text_rows", "to_number"]
 
 
 class Cells:
@@ -117,7 +117,11 @@ def read_points(
         ValueError: It is not a table, or lacks one of the columns or a value in them.
     """
     cells = Cells(file, [*names, *choices_in(names)], sheet=sheet, encoding=encoding)
-    choices = {name: own for name, own in choices_in(names).items() if name in cells}
+    choices = {
+        name: own
+        for name, own in choices_in(names).items()
+        if name in cells or not any(names[j] in cells for j in own.values())
+    }
     numeric = [j for j in range(len(names)) if not any(j in own.values() for own in choices.values())]
     if numeric:
         cells.drop_summaries([names[j] for j in numeric], decimal, summary_rows=summary_rows, choices=choices)
@@ -130,6 +134,7 @@ def read_points(
             if (index := label_index(cell, own)) is None:
                 raise ValueError(f"{cells.place(row)}: {name!r} is {cell!r:.60}. Give one of the labels {list(own)}.")
             points[row, list(own.values())[index]] = 1
+    table.warn()
     return points
 
 

@@ -20,21 +20,22 @@ def with_choices(table: Table) -> Table:
     pairs = {
         table.find(found[1]): j
         for j, name in enumerate(table.names)
-        if (found := re.fullmatch(r"(.+?)[ _]\(label\)", name, re.IGNORECASE)) and table.matching(found[1])
+        if (found := re.fullmatch(r"(.+?)[ _]*[(（]label[)）]", name, re.IGNORECASE)) and table.matching(found[1])
     }
     choices = {}
     for column, beside in pairs.items():
         indices = rough_numbers(table.select([column]), None)[:, 0].tolist()
         labels = choices[table.names[column]] = dict[int, str]()
         for row, (index, cell) in enumerate(zip(indices, map(str, table.columns[beside]), strict=True)):
-            label = column_name(cell)
-            if cell and (not index.is_integer() or plain(labels.setdefault(int(index), label)) != plain(label)):
+            if not cell and not index.is_integer():  # a total, say
+                continue
+            # pandas reads a label such as None as a gap, so one index may have no label.
+            label = labels.setdefault(int(index), column_name(cell)) if index.is_integer() else None
+            if label is None or plain(column_name(cell)) != plain(label) or list(labels.values()).count("") > 1:
                 raise ValueError(
                     f"{table.quote(row, beside)}, which does not go with the index {table.columns[column][row]}. "
                     f"Correct it, or put the labels themselves under {table.names[column]!r}."
                 )
-        # pandas reads a label such as None or NA as a gap.
-        labels |= {int(index): "" for index in indices if index.is_integer() and index not in labels}
     return replace(table.select([j for j in range(len(table.names)) if j not in pairs.values()]), choices=choices)
 
 

@@ -115,4 +115,5 @@ def _escaped(text: str) -> str:
 
 def _loosely(text: str) -> object:
     number = to_number(text, possible_marks(text)[:1] or ".")
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()) if math.isnan(number) else number
+    words = unicodedata.normalize("NFKC", text).casefold().rstrip(". ").split()
+    return " ".join(words) if math.isnan(number) else number

@@ -13,6 +13,7 @@ from .table import UNSAVED, Table
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "?", "missing", UNSAVED}
 MISSING |= {"(insufficient)", "(correlated)"}  # Arena's words for a half-width that it cannot give
+PER_CENT = r"(?i)%|pct|per ?cent"  # in a name or a unit
 
 _TIDY = str.maketrans("．，％－−–’'\xa0\u202f\u2009", ".,%---     ")
 _WRITTEN_WITH = {
@@ -93,17 +94,15 @@ def rough_numbers(table: Table, decimal: str | None) -> Floats:
 
 @lru_cache(maxsize=2**12)
 def _bare(cell: str) -> str:
-    """Without its currency or per cent sign. Accounts put a loss in brackets, and show 0 as a dash."""
+    """Without its currency or per cent sign. Accounts show a loss as (5) or 5-, and 0 as a dash."""
     text = _FORTRAN_EXPONENT.sub("e", cell.translate(_TIDY).strip())
     if re.fullmatch(r"[-+]?\d?\.\d+[-+]\d{3}", text):  # Fortran has no room for the letter before three digits
         return f"{text[:-4]}e{text[-4:]}"
-    found = _SIGN.search(text)
-    if not found:
-        return text
-    before, after = text[: found.start()].strip(), text[found.end() :].strip()
-    if before.strip("-+(") and after.strip(")"):
-        return text
-    return re.sub(r"^\( *(.*?) *\)$", r"-\1", before + after) if before + after != "-" else "0"
+    if found := _SIGN.search(text):
+        before, after = text[: found.start()].strip(), text[found.end() :].strip()
+        if not (before.strip("-+(") and after.strip(")")):
+            text = "0" if before + after == "-" else before + after
+    return re.sub(r"^\( *(.*?) *\)$|^(.+)-$", r"-\1\2", text)
 
 
 def _given(decimal: str | None) -> str | None:
@@ -164,4 +163,6 @@ def _checked(table: Table, column: int, mark: str, words: bool) -> Floats:
         if len(rows) > 1:
             other = f"{table.unit} {table.labels[rows[0]]} has {cells[rows[0]]!r}"
             raise ValueError(f"{table.quote(rows[1], column)}, but {other}. Write the whole column in one unit.")
+        if "%" in signs and re.search(PER_CENT, table.names[column]):
+            table.notes.append(f"{table.quote(signs['%'], column)}, which was read as the share {values[signs['%']]}.")
     return values

@@ -5,13 +5,12 @@ import re
 import warnings
 from collections.abc import Mapping
 from copy import copy
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from metamodels.files import Cells, label_index, to_number
+from metamodels.files import PER_CENT, Cells, label_index, to_number
 
 from .._problem import Problem, Reading, checked_point
 from .._problem.lattice.exact import nearest_exact
@@ -44,8 +43,8 @@ def require_clear_percentages(cells: Cells, problem: Problem, headings: Mapping[
     }
     limits |= {target.output: (target.min, target.max) for target in problem.targets}
     for name, heading in headings.items():
-        said = " ".join([name, problem.labels.get(name, ""), problem.units.get(name, "")]).lower()
-        if re.search(r"%|pct|per ?cent", said) or any(1 < abs(limit or 0) < math.inf for limit in limits.get(name, ())):
+        said = " ".join([name, problem.labels.get(name, ""), problem.units.get(name, "")])
+        if re.search(PER_CENT, said) or any(1 < abs(limit or 0) < math.inf for limit in limits.get(name, ())):
             for row, text in enumerate(cells.texts(heading)):
                 if "%" in text:
                     raise ValueError(
@@ -63,10 +62,10 @@ def runs_in(frame: pd.DataFrame, problem: Problem) -> tuple[Runs, Ints | None]:
         unknown += [f"{name} = {text!r}" for text, index in indices.items() if index is None and text]
         table[name] = table[name].map(indices).astype(float)
     x, outputs = table[list(problem.names)].to_numpy(), table[list(needed)].to_numpy()
-    most_rounding = MOST_ROUNDING * np.nan_to_num(np.abs(x)).max(axis=0)
+    rounding = np.where(problem.space.grid.is_whole, 0, _rounding(np.where(np.isfinite(x), x, 0)))
     runs: dict[int, tuple[Point, Reading]] = {}
     for row in np.flatnonzero(np.isfinite(x).all(axis=1) & np.isfinite(outputs).all(axis=1)).tolist():
-        if (plan := _plan(problem, x[row], most_rounding)) is not None:
+        if (plan := _plan(problem, x[row], rounding[row])) is not None:
             runs[row] = as_point(plan), dict(zip(needed, outputs[row].tolist(), strict=True))
     why = "lack a number, or are at a plan that the problem does not allow"
     labels_gone = f" The problem has no label {listed(unknown)}." if unknown else ""
@@ -86,13 +85,18 @@ def _index(text: str, labels: tuple[Any, ...]) -> float | None:
     return to_number(text) if are_words and to_number(text) in range(len(labels)) else None
 
 
-def _plan(problem: Problem, x: Floats, most_rounding: Floats) -> Ints | None:
+def _rounding(x: Floats) -> Floats:
+    """Half a unit in each value's last decimal place. It has as many as most in its column: 0.5 may be 0.500."""
+    places = sum(~np.isclose(x.round(digits), x, rtol=1e-14, atol=0) for digits in range(15))
+    places = np.maximum(places, np.quantile(places, 0.25, axis=0, method="lower"))
+    return np.minimum(0.5 * 0.1**places, MOST_ROUNDING * np.abs(x).max(axis=0))
+
+
+def _plan(problem: Problem, x: Floats, rounding: Floats) -> Ints | None:
     """The codes of `x` if it is feasible, or else of the nearest feasible plan whose reals round to those of `x`."""
     if problem.is_feasible(x):
         return checked_point(problem, x, "An earlier run")
     grid, box = problem.space.grid, copy(problem.region)
-    decimals = [max(-int(Decimal(f"{value:.15g}").normalize().as_tuple().exponent), 0) for value in x]
-    rounding = np.where(grid.is_whole, 0, np.minimum(0.5 * 0.1 ** np.array(decimals), most_rounding))
     rounding = np.where(grid.is_fine, np.maximum(rounding, grid.spacing), rounding)
     box.lower = np.maximum(box.lower, np.ceil(grid.positions(x - rounding) - 1e-6))
     box.upper = np.minimum(box.upper, np.floor(grid.positions(x + rounding) + 1e-6))

@@ -42,8 +42,12 @@ def matched_by_label(data: Observations, space: Space) -> Observations:
     if not choices and not data.choices:
         return data
     for j, name in enumerate(space.names):
-        for value, label in _labels_in(data, j, choices.get(name)).items():
-            now = label_index(label, choices[name]) if name in choices else to_number(str(label))
+        old = _labels_in(data, j, choices.get(name))
+        spelt = list(map(str, choices.get(name, ())))
+        for value, label in old.items():
+            now = label_index(label, spelt) if spelt else to_number(str(label))
+            if spelt and now is not None and spelt[int(now)] in {str(other) for other in old.values()} - {str(label)}:
+                now = None  # "A" is no other spelling of "a" where the data have both
             x[data.x[:, j] == value, j] = now
             if now is None or not np.isfinite(now):
                 gone.append(f"{name} = {label!r}")

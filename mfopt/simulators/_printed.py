@@ -28,7 +28,8 @@ def last_lines(file: IO[bytes]) -> list[str]:
     data = re.sub(rb"(?s)\A([\x80-\xbf].)+", b"", file.read())  # the cut may fall inside a letter
     text = data.decode(encoding_of(data), errors="replace").replace("\ufeff", "")
     text = f"…{text}" if start else text  # so that the end of a line is not taken for the whole
-    return [line for line in re.sub(r"\x1b\[[\d;]*m|\x1a", "", text).splitlines() if line.strip()]  # less its colours
+    uncoloured = re.sub(r"\x1b\[[\d;]*m|\x1a", "", text)
+    return [line for line in uncoloured.splitlines() if line.strip().strip(",;")]
 
 
 def answer_in(lines: list[str]) -> Reading:
@@ -50,9 +51,19 @@ def answer_in(lines: list[str]) -> Reading:
             f"printed {last!r:.80} last, where a comma may mark decimals, thousands or another output. {_USE_POINT}. "
             "Several outputs need a line with as many names just above them"
         )
-    if " " in last or (math.isnan(to_number(last)) and last.lower().lstrip("+-") != "nan"):
+    if re.search(r"[\s(]", last) or (math.isnan(to_number(last)) and last.lower().lstrip("+-") != "nan"):
         raise Unreadable(f"printed {last!r:.80} last, but {_RULE}")
-    return to_number(last)
+    return _number(last, ".", "last")
+
+
+def _number(cell: str, mark: str, place: str) -> float:
+    """One line says too little to tell what 1,234 is, and nothing of the unit in which the targets are stated."""
+    marks, value = possible_marks(cell), to_number(cell, mark)
+    if marks and (mark not in marks or (marks == ".," and mark not in cell)):
+        raise Unreadable(f"printed {cell!r:.80} {place}, where a comma may mark decimals or thousands. {_USE_POINT}")
+    if "%" in cell and not math.isnan(value):
+        raise Unreadable(f"printed {cell!r:.80} {place}, which may be meant as a share or a percentage. Drop the sign")
+    return value
 
 
 def _json_object(text: str) -> dict[str, float]:
@@ -79,14 +90,8 @@ def _table(header: str, row: str) -> dict[str, float] | None:
         if len(names) != len(cells) or len(names) < 2 or not all(math.isnan(to_number(name)) for name in names):
             continue
         mark = shown_mark(cells) or "."
-        values = {j: to_number(cell, mark) for j, cell in enumerate(cells)}
+        values = {j: _number(cell, mark, f"for {names[j]!r:.80}") for j, cell in enumerate(cells)}
         for j, cell in enumerate(cells):
-            # One row says too little to tell 1,234 from a number with decimals, or from two numbers.
-            if (marks := possible_marks(cell)) and (mark not in marks or (marks == ".," and mark not in cell)):
-                raise Unreadable(
-                    f"printed {cell!r:.80} for {names[j]!r:.80}, in a row where a comma may mark decimals or "
-                    f"thousands. {_USE_POINT}"
-                )
             if math.isnan(values[j]) and not is_missing(cell.lstrip("-")):
                 del values[j]
         if delimiter == " " and (len(values) < len(cells) or mark == ","):  # any two sentences of one length would pass
