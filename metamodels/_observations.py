@@ -160,7 +160,7 @@ class Observations:
             else:
                 columns.append((name, values))
         names, x = zip(*columns, strict=True)
-        return Observations(**columns_of(self) | {"x": np.column_stack(x)}, names=names)
+        return Observations(**columns_of(self) | {"x": np.column_stack(x)}, names=names, choices=None)
 
     def __len__(self) -> int:
         return len(self.y)

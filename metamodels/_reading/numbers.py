@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ _WRITTEN_WITH = {
     mark: re.compile(rf"[-+]?(?=\{mark}?\d)(\d*|[1-9]\d{{0,2}}([{other} ]\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?")
     for mark, other in (".,", ",.")
 }
+_PLAIN, _MARK = re.compile(r"-?\d+(\.\d+)?(e[-+]\d+)?"), re.compile(r"[.,．，]\d|\d[.,]")
 _NUMBER_LIKE = re.compile(r"[-+]?[.,]*\d[\d., ]*([eE][-+]?\d+)?")
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d+$)")
@@ -32,6 +33,8 @@ def to_number(cell: str, mark: str = ".") -> float:
     >>> to_number("$1,234.50"), to_number("1 234,5", ","), to_number("10%"), to_number("1.5D2"), to_number("few")
     (1234.5, 1234.5, 0.1, 150.0, nan)
     """
+    if mark == "." and _PLAIN.fullmatch(cell):  # the usual case, several times as fast
+        return float(cell)
     text = _bare(cell)
     if not _WRITTEN_WITH[mark].fullmatch(text):
         return float(text) if _INFINITY.fullmatch(text) else math.nan
@@ -45,8 +48,9 @@ def possible_marks(cell: str) -> str:
     >>> possible_marks("1,5"), possible_marks("0.125"), possible_marks("1,234"), possible_marks("12")
     (',', '.', '.,', '')
     """
-    text = _bare(cell)
-    return "".join(mark for mark in ".," if _WRITTEN_WITH[mark].fullmatch(text)) if "." in text or "," in text else ""
+    if not _MARK.search(cell):
+        return ""
+    return "".join(mark for mark in ".," if _WRITTEN_WITH[mark].fullmatch(_bare(cell)))
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:
@@ -92,7 +96,6 @@ def rough_numbers(table: Table, decimal: str | None) -> Floats:
     return np.column_stack([_values(cells, mark or usual) for cells, mark in zip(table.columns, marks, strict=True)])
 
 
-@lru_cache(maxsize=2**12)
 def _bare(cell: str) -> str:
     """Without its currency or per cent sign. Accounts show a loss as (5) or 5-, and 0 as a dash."""
     text = _FORTRAN_EXPONENT.sub("e", cell.translate(_TIDY).strip())
@@ -134,11 +137,12 @@ def _assumed_mark(table: Table, columns: Sequence[int]) -> str:
 
 
 def _values(cells: Sequence[Any], mark: str) -> Floats:
-    if isinstance(cells, np.ndarray):
-        values = cells.astype(float)
-    elif mark == "." and re.fullmatch(r"(-?\d+(\.\d+)?,)*+", ",".join(cells) + ",") and "," not in "".join(cells):
-        values = np.array(cells, dtype=float)  # the usual case, some ten times as fast
-    else:
+    """With NaN for whatever is no finite number."""
+    values = None
+    if isinstance(cells, np.ndarray) or (mark == "." and "_" not in "".join(cells)):
+        with suppress(ValueError):  # the quick way, for a column that Python reads as it is
+            values = np.array(cells, dtype=float)
+    if values is None:
         known = {cell: to_number(cell, mark) for cell in set(cells)}
         values = np.array([known[cell] for cell in cells])
     return np.where(np.isinf(values), np.nan, values)

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -93,7 +94,8 @@ def guess_roles(
         if found and role not in roles:
             roles[role] = _only(table, role, found)
 
-    if table.is_export and (is_surely_ours(table) or is_whole(values[:, :-2])):
+    has_summary = any(Path(table.source).with_name(name).is_file() for name in ("summary.json", "audit.json"))
+    if table.is_export and (has_summary or table.choices or is_whole(values[:, :-2])):
         offer("path", [j for j in free() if j == len(table.names) - 1])
         # Someone's own table could end the same way, so only its name or its labels settle what a `fidelity` is.
         is_ours = is_surely_ours(table)

@@ -172,10 +172,10 @@ class Sieve:
         if not others or design.levels(column) < 2 or not counts_up(values):
             return False
         in_order = (np.diff(np.unique(values, return_index=True)[1]) > 0).all()
-        tells_rows_apart = design.size(self.left) == design.rows and not self._has_means
-        return bool(in_order and FEWEST_ROWS <= design.levels(column) == design.size(self.left)) or (
-            tells_rows_apart and is_idle(values, design.points(others), self._y)
-        )
+        levels, points = design.levels(column), design.size(self.left)
+        if in_order and FEWEST_ROWS <= levels == points and levels in (design.rows, design.size(others)):
+            return True
+        return points == design.rows and not self._has_means and is_idle(values, design.points(others), self._y)
 
     def _goes_without_saying(self, column: int) -> bool:
         counts_rows = self._design.levels(column) == self._design.rows and counts_up(self._values[:, column])
