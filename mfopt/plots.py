@@ -16,9 +16,17 @@ from matplotlib.figure import Figure
 from ._experiments.audit import Audit
 from ._results.attribution import errors_in
 from ._results.housing import GROUPS
-from ._results.report.figures.housing import draw_people, draw_plan
-from ._results.report.figures.search import calibration, checks, phases, progress, steps
-from ._results.report.figures.slopes import draw_model, gradients
+from ._results.report.figures import (
+    calibration,
+    checks,
+    draw_model,
+    draw_people,
+    draw_plan,
+    gradients,
+    phases,
+    progress,
+    steps,
+)
 from ._results.result import Result
 from ._results.slope_errors import TOLERANCE
 from ._results.terms import Terms

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from validation import MISSED, TOO_NOISY, UNDECIDED, estimate
+from validation import MISSED, UNDECIDED, estimate
 
 from .._results.choices import effects_heading, key, other_plans, unit_effects
+from .._results.report.findings import about_checks, about_trust
 from .._results.result import Result
 from .._results.standing import Presentation, output_rows, start_in_words, value_heading, value_in_words
 from .._results.terms import NO_NOISE, Terms, figure, is_noise
@@ -106,24 +106,12 @@ def _gain(result: Result, rival: Rival) -> tuple[float, float, str]:
 
 
 def _gate(result: Result) -> list[str]:
-    diagnostics, terms = result.diagnostics, Terms.of(result)
-    checks = {"gradients": diagnostics.gradients, "predicted steps": diagnostics.steps}
-    lines = [_tally(kind, verdicts) for kind, verdicts in checks.items() if len(verdicts)]
-    if any((verdicts["reason"] == TOO_NOISY).any() for verdicts in checks.values()):
-        lines.append(f'  Near an optimum changes are small, so "{TOO_NOISY}" is no sign of a fault.')
+    checks, terms = result.diagnostics, Terms.of(result)
+    lines = [about_checks(checks).text] if len(checks.gradients) + len(checks.steps) else []
     for output in modelled_outputs(result):
-        for last in diagnostics.of(output).trust.tail(1).itertuples():
-            model = f"The metamodel of {visible(terms.label(output))}" if result.targets else "The metamodel"
-            state = "trusted" if last.trusted else "set aside"
-            lines.append(f"  {model} was {state} from replication {last.replications:,} on ({last.reason}).")
-    return ["What the gate decided", *lines] if lines else []
-
-
-def _tally(kind: str, verdicts: pd.DataFrame) -> str:
-    rejections = verdicts.loc[~verdicts["accepted"], "reason"].value_counts()
-    why = "; ".join(f"{count:,} {reason}" for reason, count in rejections.items())
-    accepted = f"  It accepted {verdicts['accepted'].sum():,} of the metamodel's {len(verdicts):,} {kind}"
-    return f"{accepted} ({why})." if why else f"{accepted}."
+        if trust := about_trust(checks.of(output)):
+            lines.append(f"{visible(terms.label(output))}: {trust.text}" if result.targets else trust.text)
+    return ["What the gate decided", *(f"  {line}" for line in lines)] if lines else []
 
 
 def _spending(result: Result) -> list[str]:

@@ -19,9 +19,9 @@ import pandas as pd
 from metamodels import Observations
 from validation import CONTRADICTED
 
-from .._support.types import Bools, Floats, Ints
+from .._support.types import Bools, Floats
 from .diagnostics import per_variable, stacked, typed_table
-from .estimates import difference_sd, distinct_points, path_numbers
+from .estimates import centred, difference_sd, distinct_points, path_numbers
 from .kinds import ordered_names
 from .result import METAMODEL, Result
 from .slope_errors import ERROR_COLUMNS, NOISELESS, Slopes, common_scale, error_table, separate_interval
@@ -191,8 +191,4 @@ class _Parabolas:
         return np.sqrt(terms) * coefficients.T.reshape(coefficients.shape[1], terms, -1)
 
     def _within_paths(self, columns: Floats) -> Floats:
-        return columns - _means(columns, self._path)[self._path]
-
-
-def _means(columns: Floats, labels: Ints) -> Floats:
-    return np.column_stack([np.bincount(labels, column) for column in columns.T]) / np.bincount(labels)[:, None]
+        return np.column_stack([centred(column, self._path) for column in columns.T])

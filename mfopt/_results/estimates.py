@@ -52,9 +52,7 @@ def difference_sd(data: Observations) -> float:
     spare = len(data) - len(points) - path.max()
     if not noise.sd or noise.is_rare or spare <= 0:
         return math.sqrt(2) * noise.sd
-    within = (data.y - (np.bincount(point, data.y) / np.bincount(point))[point]) / noise.sd
-    design = sparse.hstack([_indicators(index) / np.sqrt(np.bincount(index)) for index in (point, path)])
-    share = lsqr(design, within, atol=1e-12, btol=1e-12, iter_lim=2000)[3] / math.sqrt(spare)
+    share = unexplained(data.y / noise.sd, point, path) / math.sqrt(spare)
     return math.sqrt(2) * share * noise.sd if share > SHARED else 0.0
 
 
@@ -102,22 +100,30 @@ def needed_levels(steps: pd.DataFrame) -> Floats:
     return 2 * stdtr(freedom, np.abs(steps["realised"] - steps["predicted"]).to_numpy() / sd) - 1
 
 
+def centred(values: Floats, group: Ints) -> Floats:
+    return values - (np.bincount(group, values) / np.bincount(group))[group]
+
+
+def unexplained(y: Floats, point: Ints, path: Ints) -> float:
+    """The root of the sum of squares that is left by a level for each point and one for each path."""
+    design = sparse.hstack([_indicators(index) / np.sqrt(np.bincount(index)) for index in (point, path)])
+    return float(lsqr(design, centred(y, point), atol=1e-12, btol=1e-12, iter_lim=2000)[3])
+
+
 def _indicators(index: Ints) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(index)), (np.arange(len(index)), index)))
 
 
 def _luck(y: Floats, point: Ints, path: Ints) -> Floats:
-    counts, paths = np.bincount(point), path.max() + 1
-    within = y - (np.bincount(point, y) / counts)[point]
+    counts, paths, within = np.bincount(point), path.max() + 1, centred(y, point)
     spare = len(y) - len(counts)
     if spare <= paths or not within.any():
         return np.zeros(paths)
     unit = np.sqrt(within @ within / spare)
-    at_point, on_path = _indicators(point), _indicators(path)
-    design = sparse.hstack([at_point / np.sqrt(counts), on_path])
-    unshared = lsqr(design, within / unit, iter_lim=500)[3] ** 2 / (spare - paths + 1)
+    unshared = unexplained(y / unit, point, path) ** 2 / (spare - paths + 1)
     if unshared >= 1:
         return np.zeros(paths)
+    design = sparse.hstack([_indicators(point) / np.sqrt(counts), _indicators(path)])
     shrinkage = np.sqrt(max(unshared, 1e-3) / (1 - unshared))
     prior = sparse.eye_array(paths, design.shape[1], k=len(counts)) * shrinkage
     effects = lsqr(sparse.vstack([design, prior]), np.r_[within / unit, np.zeros(paths)], atol=1e-10, iter_lim=1000)[0]

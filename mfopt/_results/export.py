@@ -16,18 +16,18 @@ from pydantic import BaseModel, BeforeValidator, Field
 from metamodels import Observations
 
 from .._evaluation.budget import Status
-from .._problem import OBJECTIVE, Choice, Space
+from .._problem import OBJECTIVE, Space
 from .._search.assessment import DEFAULT_CONFIDENCE
+from .._search.units import labels_of
 from .._support import formats
 from .._support.files import csv_text, json_text
 from .._support.formats import Format, read_own_file, read_versioned, reported_as_damage
 from .._support.types import Floats
 from .alternatives import ALTERNATIVE_COLUMNS, TARGET_COLUMNS
-from .cheap_runs import cheap_run_columns
 from .diagnostics import OUTPUT_COLUMN, STEP_COLUMNS, TRUST_COLUMNS, Diagnostics, gradient_columns, typed_table
 from .housing import HOUSING_FILE, HousingTables
 from .kinds import as_records, from_record, label_column, space_of
-from .result import HISTORY_COLUMNS, MODEL_VALUE_COLUMNS, OUTPUT_COLUMNS, Result, targets_in
+from .result import HISTORY_COLUMNS, MODEL_VALUE_COLUMNS, OUTPUT_COLUMNS, Result, cheap_run_columns, targets_in
 from .tables import Row, places_in_order, read_plan, read_table, row_marks
 
 if TYPE_CHECKING:
@@ -88,9 +88,14 @@ _EXPORT = Format(FORMAT, FORMAT_VERSION, SUMMARY_FILE, _FILES, derived=(REPORT_F
 
 def checked_folder(folder: str | os.PathLike[str], *, report: bool, case: "Case | None" = None) -> Path:
     """Make the folder for a result, and refuse it if the export or the `report` could replace a user's file."""
-    for name in [REPORT_FILE] * report + [HOUSING_FILE] * (report and case is not None):
-        formats.require_replaceable(Path(folder, name))
+    if report:
+        require_room_for_report(folder, case)
     return _EXPORT.checked_folder(folder)
+
+
+def require_room_for_report(folder: str | os.PathLike[str], case: "Case | None") -> None:
+    for name in (REPORT_FILE,) if case is None else (REPORT_FILE, HOUSING_FILE):
+        formats.require_replaceable(Path(folder, name))
 
 
 def write(result: Result, folder: str | os.PathLike[str]) -> Path:
@@ -173,14 +178,11 @@ def read(folder: str | os.PathLike[str]) -> Result:
 
 def observation_table(data: Observations | None, space: Space, output_values: pd.DataFrame) -> pd.DataFrame:
     """A choice is its index, which no spreadsheet will take for a date. Its labels come last, and are not read back."""
-    x, y, path = (
-        (np.empty((0, len(space.names))), np.empty(0), np.empty(0)) if data is None else (data.x, data.y, data.path)
-    )
+    x, y, path = (np.empty((0, len(space.names))), [], []) if data is None else (data.x, data.y, data.path)
     values = [each.astype(np.int64 if whole else float) for each, whole in zip(x.T, space.grid.is_whole, strict=True)]
     labels = {
-        label_column(name): np.array(list(map(str, variable.labels)), dtype=object)[indices]
-        for name, variable, indices in zip(space.names, space.variables, values, strict=True)
-        if isinstance(variable, Choice)
+        label_column(name): [str(own[index]) for index in values[space.names.index(name)]]
+        for name, own in labels_of(space).items()
     }
     table = pd.DataFrame(dict(enumerate([*values, y, path]))).set_axis([*space.names, "objective", "path"], axis=1)
     return pd.concat([table, output_values, pd.DataFrame(labels)], axis=1)
@@ -257,8 +259,8 @@ class _Tables:
             values = pd.DataFrame(dict(zip(outputs, rows[:, path + 1 :].T, strict=True))) if outputs else pd.DataFrame()
             if not len(rows):
                 return None, values
-            streams = rows[:, path].astype(np.int64)
-            return Observations(rows[:, : len(names)], rows[:, len(names)], path=streams, names=names), values
+            x, y, streams = rows[:, : len(names)], rows[:, len(names)], rows[:, path].astype(np.int64)
+            return Observations(x, y, path=streams, names=names, choices=labels_of(space)), values
 
     def _rows(self, name: str, header: list[str], kinds: list[str]) -> list[Row]:
         rows, spellings = read_table(self._folder / f"{name}.csv", header, kinds, self._space)

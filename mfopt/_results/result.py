@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +19,6 @@ from .._search.assessment import DEFAULT_CONFIDENCE
 from .._support.types import Values
 from .._support.wording import visible
 from .alternatives import ALTERNATIVE_COLUMNS
-from .cheap_runs import CHEAP_RUN_COLUMNS, with_cheap_runs
 from .diagnostics import Diagnostics, typed_table
 from .kinds import space_of, written
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 HISTORY_COLUMNS = {"replications": "int64", "cost": "float64", "x": "object"}
 MODEL_VALUE_COLUMNS = {"model": "object", "x": "object", "value": "float64"}
+CHEAP_RUN_COLUMNS = {"fidelity": "int64", "resource": "float64", "x": "object", "path": "int64", "objective": "float64"}
 OUTPUT_COLUMNS = {
     "output": "object",
     **dict.fromkeys(["mean", "stderr", "low", "high", "min", "max", "tolerance"], "float64"),
@@ -172,9 +173,10 @@ class Result:
 
         For a built-in problem, give its `case` to have any sections of its own too.
         """
-        from .export import checked_folder, write_report
+        from .export import require_room_for_report, write_report
 
-        return write_report(self.export(checked_folder(folder, report=True, case=case)), case)
+        require_room_for_report(folder, case)
+        return write_report(self.export(folder), case)
 
     def _repr_html_(self) -> str:
         from .report.page import result_card
@@ -204,6 +206,26 @@ class Result:
         row = self.outputs.to_dict("index")[target.output]
         error = f" ± {row['stderr']:.2g}" if row["stderr"] > 0 else ""
         return f"{row['mean']:.4g}{error}, to be {requirement(target)}: {row['verdict']}"
+
+
+def cheap_run_columns(outputs: Iterable[str]) -> dict[str, str]:
+    return CHEAP_RUN_COLUMNS | {f"output[{name}]": "float64" for name in outputs}
+
+
+def with_cheap_runs(
+    data: Observations | None, output_values: pd.DataFrame, runs: pd.DataFrame, output: str | None
+) -> Observations:
+    """The simulator is the highest fidelity, and shares no path with another."""
+    if data is None or data.path is None:
+        raise ValueError("The simulator was never run, so there are no observations.")
+    if output not in (None, *output_values):
+        raise ValueError(f"output must be one of {[None, *output_values]}, not {output!r}.")
+    levels = runs.groupby(["fidelity", "resource"], dropna=False).ngroup().to_numpy()
+    x = np.vstack([*runs["x"], data.x])
+    y = np.r_[runs["objective"], data.y] if output is None else np.r_[runs[f"output[{output}]"], output_values[output]]
+    fidelity = np.r_[levels, np.full(len(data), levels.max(initial=-1) + 1)]
+    path, known = np.r_[runs["path"] + data.path.max() + 1, data.path], np.isfinite(y)
+    return Observations(x[known], y[known], fidelity[known], path[known], names=data.names, choices=data.choices)
 
 
 def targets_in(outputs: pd.DataFrame) -> tuple[Target, ...]:

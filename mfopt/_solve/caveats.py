@@ -7,7 +7,7 @@ from metamodels import Observations
 
 from .._evaluation import Evaluator
 from .._problem.lattice import feasible_moves
-from .._results.estimates import distinct_points, paired_values, path_numbers
+from .._results.estimates import centred, distinct_points, paired_values, path_numbers, unexplained
 from .._support.types import Floats, Ints
 
 ISOLATED = (
@@ -24,7 +24,6 @@ DROWNED = (
 )
 FEWEST_POINTS, FEWEST_SPARE = 10, 20  # for a test of no difference to have any power
 LEVEL = 0.02
-ROUNDS = 30  # of fitting the points' effects and the streams' in turn
 
 
 def caveat(evaluator: Evaluator, x: Ints, data: Observations) -> str | None:
@@ -57,15 +56,8 @@ def _drowned(data: Observations) -> str | None:
     spare = len(data) - (stream.max() + 1) - (len(points) - 1)
     if len(points) < FEWEST_POINTS or spare < FEWEST_SPARE:
         return None
-    net = _centred(data.y / (np.abs(data.y).max() or 1), stream)
-    unexplained = net
-    for _ in range(ROUNDS):
-        unexplained = _centred(_centred(unexplained, point), stream)
-    within = unexplained @ unexplained / spare
+    net = centred(data.y / (np.abs(data.y).max() or 1), stream)
+    within = unexplained(net, point, stream) ** 2 / spare
     between = (net @ net - spare * within) / (len(points) - 1)
     is_drowned = within > 0 and fdtrc(len(points) - 1, spare, between / within) > LEVEL
     return DROWNED.format(count=len(points)) if is_drowned else None
-
-
-def _centred(values: Floats, group: Ints) -> Floats:
-    return values - (np.bincount(group, values) / np.bincount(group))[group]

@@ -11,7 +11,6 @@ from .._evaluation import ESTIMATE_PATH, Evaluator, Reason, Stop
 from .._evaluation.streams import path_offset, solver_stream
 from .._problem.lattice import find_start, sample_uniform
 from .._results.alternatives import tabulate_alternatives
-from .._results.cheap_runs import tabulate_cheap_runs
 from .._results.diagnostics import tabulate, tabulate_by_output, typed_table
 from .._results.estimates import reconciled_outputs
 from .._results.result import HISTORY_COLUMNS, Result
@@ -26,7 +25,7 @@ from .._support.types import as_point
 from .ending import INTERRUPTED, Ending, History, Reserve, conclude, refused_start
 from .inheritance import inherit
 from .message import message
-from .outputs import model_values, named_values, tabulate_outputs, value_of
+from .outputs import model_values, named_values, tabulate_cheap_runs, tabulate_outputs, value_of
 from .request import Request
 from .stopping import Progress, StoppingRules
 

@@ -1,7 +1,7 @@
 """The figures of a result: the answer's value and outputs, from fresh replications, and the models' values."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,7 +17,7 @@ from .._evaluation import Evaluator
 from .._problem import OBJECTIVE, Goal, Problem
 from .._results.diagnostics import Diagnostics, stacked, typed_table
 from .._results.estimates import path_numbers
-from .._results.result import CHEAP_MODEL, METAMODEL, MODEL_VALUE_COLUMNS, OUTPUT_COLUMNS
+from .._results.result import CHEAP_MODEL, METAMODEL, MODEL_VALUE_COLUMNS, OUTPUT_COLUMNS, cheap_run_columns
 from .._search.assessment import DEFAULT_CONFIDENCE
 from .._search.noise import Surroundings, informed_estimate, noise_near
 from .._search.proof import Proof, by_output
@@ -124,3 +124,15 @@ def _model_values(evaluator: Evaluator, solver: object, diagnostics: Diagnostics
 
 def _predictions(model: Any, points: Values) -> Any:
     return np.asarray(model.predict(np.array(points, dtype=float))[0], dtype=float).reshape(len(points))
+
+
+def tabulate_cheap_runs(evaluator: Evaluator, outputs: Iterable[str]) -> pd.DataFrame:
+    """The paid runs that were no full replication, with a column for each of the simulator's named `outputs`."""
+    problem, outputs, rows = evaluator.problem, list(outputs), []
+    paths: dict[object, int] = {}
+    for source, x, values in evaluator.paid_cheap_runs(outputs):
+        level = source.fidelity - 1 if source.fidelity else len(problem.low_fidelity)
+        for number, row in enumerate(values):
+            path = paths.setdefault((source, number), len(paths))
+            rows.append([level, source.resource, problem.space.plan(x), path, *row])
+    return typed_table(rows, cheap_run_columns(outputs))

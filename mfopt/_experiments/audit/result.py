@@ -11,10 +11,10 @@ import pandas as pd
 from metamodels import Observations
 
 from ..._problem import OBJECTIVE, Variable
-from ..._results.cheap_runs import CHEAP_RUN_COLUMNS, with_cheap_runs
 from ..._results.diagnostics import public_reason, rows_of, typed_table
 from ..._results.export import observation_table
 from ..._results.kinds import as_records, ordered_names, space_of
+from ..._results.result import CHEAP_RUN_COLUMNS, with_cheap_runs
 from ..._results.slope_errors import WRONG, with_verdict
 from ..._support.files import csv_text
 from ..._support.formats import Format, head_of, png_bytes
@@ -113,7 +113,7 @@ class Audit:
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write `audit.json`, `audit.png` and the tables, as `audit-*.csv`, into `folder`, and return the folder."""
-        from ..._results.report.figures.slopes import draw_model  # loads matplotlib
+        from ..._results.report.figures import draw_model  # loads matplotlib
 
         tables = {name: getattr(self, name) for name in _CSV_FILES}
         tables["observations"] = observation_table(

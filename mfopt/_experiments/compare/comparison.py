@@ -21,11 +21,14 @@ from .judge import checkpoints
 from .trial import Record
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _TABLES = {f"{name}.csv": name for name in ("table", "runs", "progress", "solvability")}
 COMPARISON_EXPORT = Format("mfopt-comparison", 3, "comparison.json", (*_TABLES, "comparison.png"))
 DEFAULT_TOLERANCE = 0.05  # of the starts' median gap
+MOST_BANDS = 3  # more than this hide each other
+DASHES = ("-", "--", "-.")
 _COPIED = ("fun", "stderr", "replications", "low_fidelity_calls", "simulated_points", "solver_seconds")
 
 
@@ -76,9 +79,21 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """The progress curves beside the solvability profiles."""
-        from .plots import figure  # loads matplotlib
+        from matplotlib.figure import Figure
 
-        return figure(self.progress, self.solvability, self.tolerance, list(self._records))
+        page, unit = Figure(figsize=(11, 4.4), layout="constrained"), self.tolerance or 1.0
+        left, right = page.subplots(1, 2)
+        _draw_curves(left, self.progress, ("gap", "lower_quartile", "upper_quartile"))
+        left.axhline(self.tolerance, color="black", linewidth=0.8, linestyle=":")
+        left.set_yscale("symlog", linthresh=unit)
+        left.set_ylim(bottom=min(0.0, self.progress["lower_quartile"].min()) - 0.05 * unit)
+        left.set(title="Progress", ylabel="median gap (dotted: tolerance)")
+        _draw_curves(right, self.solvability, ("share", "share_low", "share_high"))
+        right.set(title="Solvability", ylabel="share of runs settled", ylim=(-0.02, 1.02))
+        legend = page.legend(right.lines, [""] * len(right.lines), loc="outside right upper", frameon=False)
+        for text, method in zip(legend.get_texts(), self._records, strict=True):
+            text.set(text=method, parse_math=False)  # a label may start with _ or hold a $
+        return page
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write the four tables as CSV, `comparison.png` and `comparison.json` into `folder`, and return it."""
@@ -183,3 +198,15 @@ def _with_interval(centre: float, low: float, high: float) -> str:
         return "-"
     shown = [rounded(figure, high - centre) for figure in (centre, low, high)]
     return "{} [{}, {}]".format(*shown) if high > low else shown[0]
+
+
+def _draw_curves(axes: "Axes", table: pd.DataFrame, columns: tuple[str, str, str]) -> None:
+    """A curve for each method, in the manner of SimOpt."""
+    for place, (_, rows) in enumerate(table.groupby("method", sort=False)):
+        (middle, low, high), colour = (rows[column] for column in columns), f"C{place % 10}"
+        axes.step(rows["cost"], middle, where="post", color=colour, linestyle=DASHES[place // 10 % 3])
+        if table["method"].nunique() <= MOST_BANDS:
+            axes.fill_between(rows["cost"], low, high, step="post", color=colour, alpha=0.15, linewidth=0)
+    axes.set_xscale("symlog", linthresh=10, linscale=0.3)
+    axes.set(xlabel="cost in replications", xlim=(0, table["cost"].max()))
+    axes.spines[["top", "right"]].set_visible(False)

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
+from scipy.special import bdtr
 
 from validation import CONFIRMED, CONTRADICTED
 
 from ..._search.check_log import MARGIN
 from ..._support.wording import counted, interval, listed
 from ..attribution import errors_in
-from ..diagnostics import public_reason
+from ..diagnostics import Diagnostics, public_reason
 from ..estimates import needed_levels, recommended_values
 from ..kinds import ordered_names, written
 from ..misdirection import Misdirection, misdirection
@@ -100,8 +100,8 @@ def findings(result: Result, errors: pd.DataFrame) -> list[Finding]:
         _misleading(result, misled),
         None if mends_itself(result) else _wrong(METAMODEL, of_model[METAMODEL]),
         _held_labels(result) if len(errors) else None,
-        _gate(result),
-        _trust(result),
+        about_checks(result.diagnostics),
+        about_trust(result.diagnostics),
         _calibration(result),
     ]
     return [finding for finding in found if finding is not None]
@@ -176,10 +176,10 @@ def _held_labels(result: Result) -> Finding | None:
     return Finding(f"A choice has no slope, so the slopes are judged only among the plans with {listed(held)}.")
 
 
-def _gate(result: Result) -> Finding:
-    steps = result.diagnostics.steps
+def about_checks(diagnostics: Diagnostics) -> Finding:
+    steps = diagnostics.steps
     checks = {
-        "gradient": result.diagnostics.gradients,
+        "gradient": diagnostics.gradients,
         "predicted step": steps[steps["kind"] != MARGIN],
         "predicted margin": steps[steps["kind"] == MARGIN],
     }
@@ -194,8 +194,8 @@ def _gate(result: Result) -> Finding:
     return Finding(text)
 
 
-def _trust(result: Result) -> Finding | None:
-    changes = result.diagnostics.trust
+def about_trust(diagnostics: Diagnostics) -> Finding | None:
+    changes = diagnostics.trust
     losses = changes[~changes["trusted"]]
     if losses.empty:
         return None
@@ -212,7 +212,7 @@ def _calibration(result: Result) -> Finding | None:
     if len(levels) < 5:
         return None
     held = int(np.sum(levels <= 0.95))
-    too_sure = binom.cdf(held, len(levels), 0.9) < 0.01 and not mends_itself(result)
+    too_sure = bdtr(held, len(levels), 0.9) < 0.01 and not mends_itself(result)
     return Finding(
         f"The metamodel's 95% intervals held {held:,} of {len(levels):,} outcomes"
         + (", so it is surer than it should be." if too_sure else ".")

@@ -20,8 +20,7 @@ from ..kinds import ordered_names
 from ..result import METAMODEL, Result
 from ..slope_errors import TOLERANCE, error_range
 from ..terms import Terms
-from .figures import search, slopes
-from .figures.housing import draw_people, draw_plan
+from . import figures
 from .findings import Review, mends_itself, overview, progress_in_words, reviews
 
 # Text is left to the browser, which has every script's letters. The salt makes equal results give equal pages.
@@ -55,13 +54,13 @@ class Pictures(NamedTuple):
 def report_page(result: Result, tables: housing.HousingTables | None) -> str:
     reviewed = reviews(result)
     troubled = sorted(reviewed, key=lambda review: -review.reasons.count(CONTRADICTED))[:MOST_DRAWN]
-    panels = slopes.MOST_PANELS if len(reviewed) == 1 else slopes.PANELS_ACROSS
+    panels = figures.MOST_PANELS if len(reviewed) == 1 else figures.PANELS_ACROSS
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not support")
-        images = {"progress": _image(search.progress(result)), "phases": _image(search.phases(result))}
+        images = {"progress": _image(figures.progress(result)), "phases": _image(figures.phases(result))}
         if tables:
-            images["built"] = _image(draw_plan(tables.plan))
-            images |= {group: _image(draw_people(tables.people, [group])) for group in housing.GROUPS}
+            images["built"] = _image(figures.draw_plan(tables.plan))
+            images |= {group: _image(figures.draw_people(tables.people, [group])) for group in housing.GROUPS}
         pictures = {review.output: _pictures(result, review, panels) for review in troubled}
     return TEMPLATES.get_template("report.html.j2").render(
         **_decision(result),
@@ -89,16 +88,16 @@ def result_card(result: Result) -> str:
 def _pictures(result: Result, review: Review, panels: int) -> Pictures:
     diagnostics, labels = review.view.diagnostics, result.labels
     plots = {
-        search.checks: any(map(len, vars(diagnostics).values())),
-        search.steps: len(diagnostics.steps),
-        search.calibration: len(needed_levels(diagnostics.steps)),
+        figures.checks: any(map(len, vars(diagnostics).values())),
+        figures.steps: len(diagnostics.steps),
+        figures.calibration: len(needed_levels(diagnostics.steps)),
     }
     errors = review.errors[review.errors["model"] != METAMODEL] if mends_itself(result) else review.errors
-    names = slopes.chosen_variables(result, review.errors, panels) if len(diagnostics.gradients) else []
+    names = figures.chosen_variables(result, review.errors, panels) if len(diagnostics.gradients) else []
     return Pictures(
         {plot.__name__: _image(plot(result, output=review.output)) for plot, has_data in plots.items() if has_data},
-        {str(model): _image(slopes.draw_errors(rows, labels)) for model, rows in errors.groupby("model", sort=False)},
-        {name: _image(slopes.draw_gradients(diagnostics.gradients, [name], labels)) for name in names},
+        {str(model): _image(figures.draw_errors(rows, labels)) for model, rows in errors.groupby("model", sort=False)},
+        {name: _image(figures.draw_gradients(diagnostics.gradients, [name], labels)) for name in names},
     )
 
 

@@ -84,7 +84,8 @@ def test_a_file_that_the_earlier_export_did_not_write_is_the_users(tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_a_report_goes_with_its_result_and_passes_over_a_users_housing_file(tmp_path):
+def test_a_report_goes_with_its_result_and_passes_over_files_that_it_does_not_need(tmp_path):
+    (tmp_path / "outputs.csv").write_bytes(MINE)
     (tmp_path / "housing.json").write_text('{"flats": 3}')
     page = bare().report(tmp_path)
     assert bare().export(tmp_path).joinpath(page.name).exists()

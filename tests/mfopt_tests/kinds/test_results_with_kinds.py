@@ -47,6 +47,7 @@ def test_it_loads_back_equal(method, tmp_path):
     result = run(method)
     loaded = mfopt.Result.load(result.export(tmp_path))
     assert loaded == result
+    assert loaded.all_observations().choices == loaded.observations.choices == {"rule": dict(enumerate(RULES))}
     assert [type(value) for value in loaded.point.values()] == [int, float, str, int]
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["format_version"], summary["point"]) == (4, result.point)

@@ -1,33 +1,43 @@
-"""Plots of the search: how it progressed, what the gate decided, and where the replications went."""
+"""The report's plots. `mfopt.plots` is their public face."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 from scipy.stats import binom
 
 from validation import CONFIRMED, CONTRADICTED
 
-from ...._problem import OBJECTIVE
-from ...._search.check_log import MARGIN
-from ...._support import style
-from ...._support.style import BLUE, GREY, INK, PALE, RED
-from ...._support.types import Floats
-from ...._support.wording import counted
-from ...estimates import final_margin, needed_levels, recommended_values
-from ...result import Result
-from ...terms import Terms, is_noise
-from ...views import view_of
+from ..._problem import OBJECTIVE
+from ..._search.check_log import MARGIN
+from ..._support import style
+from ..._support.style import BLUE, GREY, INK, PALE, RED
+from ..._support.types import Floats
+from ..._support.wording import counted
+from ..attribution import errors_in
+from ..diagnostics import per_variable
+from ..estimates import final_margin, needed_levels, recommended_values
+from ..kinds import ordered_names
+from ..result import CHEAP_MODEL, Result
+from ..slope_errors import FIXED, GOOD, TOLERANCE, UNCLEAR, WRONG, worst_first
+from ..terms import Terms, is_noise
+from ..views import view_of
 
+MOST_PANELS, PANELS_ACROSS, MOST_ROWS = 12, 4, 20
+HOUSING_HEIGHT = 2.9
 WIDE_RANGE = 30  # values further apart than this factor get a logarithmic axis
 UNDECIDED = "could not tell"
 # In drawing order, so that a contradiction is never hidden.
-MARKS: dict[str, dict[str, str | float]] = {
+_MARKS: dict[str, dict[str, str | float]] = {
     UNDECIDED: {"marker": "o", "color": GREY, "markerfacecolor": "white", "markersize": 4.5},
     CONFIRMED: {"marker": "o", "color": BLUE, "markersize": 5},
     CONTRADICTED: {"marker": "X", "color": RED, "markeredgecolor": "white", "markeredgewidth": 0.4, "markersize": 8.5},
 }
+_SLOPE_MARKS = {GOOD: CONFIRMED, UNCLEAR: UNDECIDED, WRONG: CONTRADICTED}
 
 
 def progress(result: Result) -> Figure:
@@ -68,7 +78,7 @@ def checks(result: Result, *, output: str | None = None) -> Figure:
     ticks: dict[float, str] = {}
     for top, (kind, table) in zip((0.0, 4.4), tables.items(), strict=True):
         lane = np.array([lanes.index(reason) if reason in lanes else 1 for reason in table["reason"]], dtype=int)
-        mark_verdicts(axes, table["reason"], table["replications"].to_numpy(), top + 1 + lane)
+        _mark_verdicts(axes, table["reason"], table["replications"].to_numpy(), top + 1 + lane)
         ticks[top] = kind.capitalize()
         for index, name in enumerate(lanes):
             ticks[top + 1 + index] = f"{name} ({np.sum(lane == index):,})"
@@ -103,7 +113,7 @@ def steps(result: Result, *, output: str | None = None) -> Figure:
     scale = " (log scale both ways)" if is_wide else ""
     what = " or ".join(sorted({MARGIN if kind == MARGIN else "change" for kind in table["kind"]}))
     page, axes = style.new_plot(f"predicted {what}{scale}", f"realised {what}")
-    mark_verdicts(axes, table["reason"], predicted, realised, table["realised_stderr"].to_numpy())
+    _mark_verdicts(axes, table["reason"], predicted, realised, table["realised_stderr"].to_numpy())
     style.square_up(axes, np.r_[predicted, realised])
     if is_wide:  # the first steps dwarf the last
         decades = np.arange(np.floor(np.log10(max(typical, 1e-9 * sizes.max()))), np.log10(sizes.max()) + 1)
@@ -157,10 +167,115 @@ def phases(result: Result) -> Figure:
     return page
 
 
-def mark_verdicts(axes: Axes, reasons: pd.Series, x: Floats, y: Floats, reach: Floats | None = None) -> None:
+def gradients(result: Result, variables: str | Sequence[str] | None = None, *, output: str | None = None) -> Figure:
+    """The simulated against the predicted gradient at each check, with a panel for each variable.
+
+    Bars are one standard error, and a mark shows the verdict on the whole gradient.
+
+    Args:
+        variables: up to 12 names. The default is all of them, or else the 12 that the metamodel gets most wrong.
+            A choice has no slope.
+    """
+    view, known = view_of(result, output), ordered_names(result.space)
+    if not known:
+        return style.nothing_to_show("Every variable is a choice, and a choice has no slope.")
+    if variables is None:
+        variables = chosen_variables(result, errors_in(view), MOST_PANELS)
+    names = [variables] if isinstance(variables, str) else variables
+    if not 0 < len(names) <= MOST_PANELS or not set(names) <= set(known):
+        raise ValueError(f"variables must name 1 to {MOST_PANELS} of {list(known)}, not {variables!r}.")
+    return draw_gradients(view.diagnostics.gradients, names, result.labels)
+
+
+def draw_gradients(table: pd.DataFrame, names: Sequence[str], labels: Mapping[str, str]) -> Figure:
+    if table.empty:
+        return style.nothing_to_show("No gradient was checked in this run.")
+    down = -(-len(names) // PANELS_ACROSS)
+    across = -(-len(names) // down)
+    is_alone = len(names) == 1
+    page = Figure(figsize=(style.PANEL * across, style.PANEL * down + 0.3 * (not is_alone)), layout="constrained")
+    figures = per_variable(table, tuple(names)).transpose(2, 0, 1)
+    for position, (name, (predicted, simulated, stderr)) in enumerate(zip(names, figures, strict=True), start=1):
+        axes = style.dressed(page.add_subplot(down, across, position, xlabel="predicted", ylabel="simulated"))
+        title = labels.get(name) or name
+        axes.set_title(style.label(title), parse_math=False, fontsize=10 if len(title) < 18 else 8, fontweight="bold")
+        _mark_verdicts(axes, table["reason"], predicted, simulated, stderr)
+        style.square_up(axes, np.r_[predicted, simulated - np.nan_to_num(stderr), simulated + np.nan_to_num(stderr)])
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(style.short_tick_text))
+    return page if is_alone else style.with_legend(page)
+
+
+def chosen_variables(result: Result, errors: pd.DataFrame, most: int) -> list[str]:
+    names = ordered_names(result.space)
+    return list(names if len(names) <= most else dict.fromkeys([*worst_first(errors)["variable"], *names]))[:most]
+
+
+def draw_model(errors: pd.DataFrame, model: str | None, labels: Mapping[str, str], tolerance: float) -> Figure:
+    """The slope errors of one `model`, by default the best cheap one."""
+    models = sorted(dict.fromkeys(errors["model"]), key=lambda name: not name.startswith(CHEAP_MODEL))
+    if not models:
+        return style.nothing_to_show("There is too little evidence to judge a model's slopes.")
+    if model not in (None, *models):
+        raise ValueError(f"model must be one of {models}, not {model!r}.")
+    return draw_errors(errors[errors["model"] == (model or models[0])], labels, tolerance)
+
+
+def draw_errors(errors: pd.DataFrame, labels: Mapping[str, str], tolerance: float = TOLERANCE) -> Figure:
+    errors = errors[errors["verdict"] != FIXED]
+    rows = errors if len(errors) <= MOST_ROWS else worst_first(errors)[:MOST_ROWS]
+    page, axes = style.new_plot(height=1.25 + 0.24 * len(rows))
+    part = f", worst {MOST_ROWS} of {len(errors):,}" if len(rows) < len(errors) else ""
+    page.supxlabel(f"slope error of the {style.label(errors['model'].iloc[0])}{part}", fontsize=10, parse_math=False)
+    for verdict, kind in _SLOPE_MARKS.items():
+        if len(places := np.flatnonzero(rows["verdict"] == verdict)):
+            chosen = rows.iloc[places]
+            mark: dict[str, Any] = _MARKS[kind]
+            axes.hlines(places, chosen["error_low"], chosen["error_high"], color=mark["color"], linewidth=1.4)
+            axes.plot(chosen["error"], places, linestyle="", label=verdict, clip_on=False, zorder=3, **mark)
+    axes.axvspan(0, tolerance, color=style.PALE, linewidth=0, zorder=0, label="tolerated")
+    parts = rows[[column for column in ("output", "variable") if column in rows]].to_numpy()
+    style.name_rows(axes, [": ".join(labels.get(name) or name for name in row) for row in parts])
+    for text, verdict in zip(axes.get_yticklabels(), rows["verdict"], strict=True):
+        text.set_fontweight("bold" if verdict == WRONG else "normal")
+    axes.tick_params(axis="y", pad=7)
+    axes.grid(axis="y", color=style.PALE)
+    axes.set_xlim(0, 1.04 * max(rows["error_high"].max(), 2 * tolerance))
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    return style.with_legend(page, columns=4)
+
+
+def draw_plan(plan: pd.DataFrame) -> Figure:
+    page, axes = style.new_plot("year", "built in the year", height=HOUSING_HEIGHT)
+    axes.bar(plan["year"] - 0.2, plan["houses_built"], 0.38, color=BLUE, label="houses")
+    axes.bar(
+        plan["year"] + 0.2, plan["shelter_built"], 0.38, color="white", ec=RED, hatch="////", label="shelter places"
+    )
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.grid(axis="y", color=PALE)
+    return style.with_legend(page)
+
+
+def draw_people(people: pd.DataFrame, groups: Sequence[str]) -> Figure:
+    page = Figure(figsize=(style.WIDTH + 3 * (len(groups) - 1), HOUSING_HEIGHT), layout="constrained")
+    years = people["year"]
+    for position, group in enumerate(groups, start=1):
+        axes = style.dressed(page.add_subplot(1, len(groups), position, xlabel="years", ylabel=f"people {group}"))
+        axes.plot(years, people[f"{group}_mean"], color=BLUE, linewidth=1.8, label="simulated")
+        low, high = people[f"{group}_low"], people[f"{group}_high"]
+        axes.fill_between(years, low, high, color=BLUE, alpha=0.2, linewidth=0, label="9 runs in 10")
+        axes.plot(years, people[f"{group}_fluid"], color=INK, linewidth=1.4, linestyle=(0, (3, 2)), label="fluid")
+        axes.set(xlim=(0, round(years.max(), 1)), ylim=(min(people[f"{group}_fluid"].min(), 0), None))
+        axes.grid(axis="y", color=PALE)
+    return style.with_legend(page)
+
+
+def _mark_verdicts(axes: Axes, reasons: pd.Series, x: Floats, y: Floats, reach: Floats | None = None) -> None:
     """A mark for each check, with a bar of ± `reach` about y."""
-    kinds = np.where(reasons.isin(MARKS), reasons, UNDECIDED)
-    for kind, mark in MARKS.items():
+    kinds = np.where(reasons.isin(_MARKS), reasons, UNDECIDED)
+    for kind, mark in _MARKS.items():
         if (chosen := kinds == kind).any():
             if reach is not None:
                 ends = y[chosen] - reach[chosen], y[chosen] + reach[chosen]

@@ -1,1 +1,0 @@
-"""The report's plots. `mfopt.plots` is their public face."""
