@@ -12,6 +12,7 @@ from .._results.result import Result
 from .._results.standing import Presentation, output_rows, start_in_words, value_heading, value_in_words
 from .._results.terms import NO_NOISE, Terms, figure, is_noise
 from .._results.views import modelled_outputs
+from .._search.assessment import START
 from .._support.wording import aligned, interval, listed, visible
 from .comparison import Rival
 
@@ -20,11 +21,15 @@ MOST_OTHER_OUTPUTS = 12  # that have no target
 
 
 def summary(result: Result, presentation: Presentation, rivals: list[Rival]) -> list[str]:
+    shown = result
+    if rivals and result.objective is not None:  # the comparison knows the start best, and has the only word on it
+        others = result.alternatives[result.alternatives["role"] != START]
+        shown = replace(result, alternatives=others, is_start_given=False)
     sections = [
         presentation.answer(result),
-        _value(result, presentation.meaning, rivals),
-        _outputs(result),
-        _choices(result),
+        _value(shown, presentation.meaning),
+        _outputs(shown),
+        _choices(shown),
         _comparison(result, rivals),
         _gate(result),
         _spending(result),
@@ -32,10 +37,8 @@ def summary(result: Result, presentation: Presentation, rivals: list[Rival]) -> 
     return [line for section in sections if section for line in ("", *section)]
 
 
-def _value(result: Result, meaning: str, rivals: list[Rival]) -> list[str]:
-    """A comparison with rivals knows the start better than the search did, unless its value is exact."""
-    value = "{} ({}).".format(*value_in_words(result))
-    start = "" if rivals and result.objective is not None else start_in_words(result)
+def _value(result: Result, meaning: str) -> list[str]:
+    value, start = "{} ({}).".format(*value_in_words(result)), start_in_words(result)
     lines = [f"{value} At the start it was {start}." if start else value, meaning]
     return [visible(value_heading(result)), *(f"  {line}" for line in lines if line)]
 

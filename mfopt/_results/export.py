@@ -178,7 +178,7 @@ def read(folder: str | os.PathLike[str]) -> Result:
 
 def observation_table(data: Observations | None, space: Space, output_values: pd.DataFrame) -> pd.DataFrame:
     """A choice is its index, which no spreadsheet will take for a date. Its labels come last, and are not read back."""
-    x, y, path = (np.empty((0, len(space.names))), [], []) if data is None else (data.x, data.y, data.path)
+    x, y, path = (np.empty((0, len(space.names))), (), ()) if data is None else (data.x, data.y, data.path)
     values = [each.astype(np.int64 if whole else float) for each, whole in zip(x.T, space.grid.is_whole, strict=True)]
     labels = {
         label_column(name): [str(own[index]) for index in values[space.names.index(name)]]

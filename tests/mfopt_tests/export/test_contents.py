@@ -207,6 +207,14 @@ def test_a_start_that_mfopt_chose_is_not_shown_as_the_users_plan(tmp_path):
     assert "If none was given, mfopt chose it" in replace(result, is_start_given=None).report(tmp_path).read_text()
 
 
+def test_the_summary_gives_one_figure_for_the_start():
+    result = run("good")
+    rival = Rival("the start", np.array(result.history["x"][0]), np.full(5, 900.0), np.full(5, 800.0), {})
+    lines = summary(result, standing.Presentation(), [rival])
+    about_start = [line for line in lines if "start" in line and "variable  " not in line]
+    assert [line.split(",")[0] for line in about_start] == ["  Better than the start by 800"]
+
+
 def test_what_a_resumed_run_reused_is_on_record(tmp_path):
     note = "Reused 400 stored replications at the user's request, although the simulator had changed."
     result = replace(run("no checks"), store_check=note)
