@@ -12,7 +12,7 @@ import pandas as pd
 
 from metamodels.files import PER_CENT, Cells, label_index, to_number
 
-from .._problem import Problem, Reading, checked_point
+from .._problem import OBJECTIVE, Problem, Reading, checked_point
 from .._problem.lattice.exact import nearest_exact
 from .._search.units import labels_of
 from .._support.types import Floats, Ints, Point, as_point
@@ -55,7 +55,9 @@ def require_clear_percentages(cells: Cells, problem: Problem, headings: Mapping[
 
 def runs_in(frame: pd.DataFrame, problem: Problem) -> tuple[Runs, Ints | None]:
     """The runs that suit the problem, and their sample paths if the table has those."""
-    table, needed = table_of_runs(Cells(frame, []), problem, {}, "."), problem.outputs.needed
+    # An export's objective includes any exact cost. pandas numbers the simulator's own output if it has that name too.
+    own = {OBJECTIVE: f"{OBJECTIVE}.1"} if f"{OBJECTIVE}.1" in frame and PATH in frame else {}
+    table, needed = table_of_runs(Cells(frame, []), problem, own, "."), problem.outputs.needed
     unknown = []
     for name, labels in labels_of(problem.space).items():
         indices = {text: _index(text, labels) for text in table[name].unique()}

@@ -66,6 +66,14 @@ def test_an_export_is_read_back_by_label(labels, tmp_path):
         assert_same_runs(started_from(later, earlier), reordered, old, labels)
 
 
+@pytest.mark.parametrize("output", ["wait", "objective"])
+def test_an_exact_cost_is_counted_once(output, tmp_path):
+    costly = mfopt.Problem(lambda x, rng: rng.random(), {"n": (1, 9)}, objective=[output, sum])
+    old = mfopt.solve(costly, budget=30, seed=1, method="rspline")
+    data = started_from(costly, pd.read_csv(old.export(tmp_path) / "observations.csv"))
+    np.testing.assert_allclose(data.y, old.observations.y)
+
+
 def test_a_saved_metamodel_keeps_its_labels(tmp_path):
     old, later = result(("A", "B", "C")).observations, problem(["C", "B", "A"])
     metamodels.LocalPolynomial().fit(old).save(tmp_path / "model.npz")
