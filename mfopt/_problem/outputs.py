@@ -22,7 +22,7 @@ Reading = float | dict[str, float]
 
 
 class BadOutput(Exception):
-    """The message completes the sentence "the simulator ...". A wrong name is no fault of the point's."""
+    """The message completes the sentence "the simulator ...". The wrong kind of answer is no fault of the point's."""
 
     def __init__(self, what: str, blames_point: bool = True) -> None:
         super().__init__(what)
@@ -51,7 +51,8 @@ class Outputs(NamedTuple):
         else:
             reading = {_name(name): _number(value, name) for name, value in named.items()}
         if mismatch := self._mismatch(reading):
-            raise BadOutput(mismatch, blames_point=False)
+            # To leave an output out at some points is to give it no value there.
+            raise BadOutput(mismatch, blames_point=isinstance(reading, dict) and self.needed != (OBJECTIVE,))
         if gap := self._gap(reading):
             raise BadOutput(f"returned {gap}. {_RULE}.")
         return reading

@@ -11,8 +11,8 @@ import numpy as np
 
 from .._support.arguments import require_signature
 from .._support.types import Floats, Ints, Values
+from .constraints import region_of
 from .goal import Goal
-from .lattice import Region
 from .lattice.exact import nearest_exact
 from .lattice.parse import ConstraintLike
 from .objective import Objective, output_and_cost
@@ -65,7 +65,7 @@ class Problem:
             in a dict, a Series or a named tuple. x holds integers, or floats if any variable is `Real`.
             None stands for a simulator that Python cannot call, which is for `Optimizer`.
         bounds: a list of the variables, or a dict of them by name. Each is an `Integer`, a `Real`, a `Choice`, or a
-            (lower, upper) pair for a whole number. None leaves a side open.
+            (lower, upper) pair of whole numbers for an `Integer`. None leaves a side open.
         objective: the name of an output, an exact function of x, or a list of one of each, which are added up.
         targets: `Target`s on the expected values of outputs.
         low_fidelity: a cheap model or a list of them, cheapest first. A bare function is deterministic and free.
@@ -74,6 +74,8 @@ class Problem:
         maximize: whether larger values are better.
         estimator: turns an array of replications into the objective, if that is not their mean:
             `lambda values: np.quantile(values, 0.9)`, say. Noisy cheap models are summarised in the same way.
+        exact: says that a simulator which runs elsewhere has no noise. Otherwise one that shows none is refused, as
+            it has probably ignored its seeds.
         labels, units: what the report calls a variable, an output or the "objective", and what it is measured in.
 
     >>> from scipy.optimize import LinearConstraint
@@ -97,20 +99,22 @@ class Problem:
         constraints: ConstraintLike | Iterable[ConstraintLike] | None = None,
         maximize: bool = False,
         estimator: Callable[[Floats], float] | None = None,
+        exact: bool = False,
         labels: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
     ) -> None:
         _check_simulator(simulate)
-        if not isinstance(maximize, bool | np.bool_):
-            raise TypeError(f"maximize must be True or False, not {maximize!r}.")
+        for name, flag in ("maximize", maximize), ("exact", exact):
+            if not isinstance(flag, bool | np.bool_):
+                raise TypeError(f"{name} must be True or False, not {flag!r}.")
         if estimator is not None:
             require_signature(estimator, "The estimator", ("values",), "values is an array of replications.")
         self.space = Space.of(bounds)
         self.simulate = informed(simulate, self.space)
         self.estimator = estimator
         self.low_fidelity = _as_fidelities(low_fidelity, self.space)
-        self.maximize = bool(maximize)
-        self.region = _region(self.space, constraints)
+        self.maximize, self.exact = bool(maximize), bool(exact)
+        self.region = region_of(self.space, constraints)
         self.objective, self.targets = objective, checked_targets(targets)
         self.labels, self.units = _checked_words("labels", labels), _checked_words("units", units)
         if self.goal.output is None and estimator is not None:
@@ -213,22 +217,6 @@ def _codes(problem: Problem, x: PointLike, role: str) -> Ints:
         return codes
     mended = nearest_exact(region.holding(~region.grid.is_fine, codes), codes.astype(float))
     return codes if mended is None else mended
-
-
-def _region(space: Space, constraints: ConstraintLike | Iterable[ConstraintLike] | None) -> Region:
-    grid = space.grid
-    if isinstance(constraints, Iterable) and not isinstance(constraints, dict):
-        constraints = [informed(each, space) for each in constraints]
-    codes = dict(zip(space.names, zip(grid.first, grid.last, strict=True), strict=True))
-    region = Region(codes, informed(constraints, space), grid)
-    of_reals = region.basis[~region.basis[:, ~grid.is_fine].any(axis=1)]
-    noticeable = np.maximum(grid.grain, np.minimum(grid.last - grid.first, 10 / grid.spacing) / 100)
-    if np.all((np.abs(of_reals) > noticeable) | (of_reals == 0), axis=1).any():
-        raise ValueError(
-            "An equality's coefficients have so many digits that few values of its real variables meet it exactly. "
-            "Round them to three digits, or work out one of those variables from the others in the simulator."
-        )
-    return region
 
 
 def _checked_words(role: str, given: Mapping[str, str] | None) -> dict[str, str]:

@@ -140,4 +140,17 @@ def _variable(name: str, given: Any) -> Variable:
         return given
     if isinstance(given, list | tuple) and given and all(isinstance(each, str) for each in given):
         raise ValueError(f"The bounds of {name!r} must be numbers, not {given!r:.80}. For options, use mfopt.Choice.")
+    if isinstance(given, list | tuple | np.ndarray) and len(given) == 2 and _may_be_real(*given):
+        pair = ", ".join(map(str, given))
+        raise ValueError(
+            f"The bounds ({pair}) of {name!r} could be those of a real number or of a whole one. Write "
+            f"mfopt.Real({pair}) or mfopt.Integer({pair})."
+        )
     return Integer(*whole_interval(name, given))
+
+
+def _may_be_real(*pair: object) -> bool:
+    """Whether a side was typed with a point, unlike 1e6. In an array that shows only in a fraction, or a range of 1."""
+    floats = [side for side in pair if isinstance(side, float | np.floating) and np.isfinite(side)]
+    is_share = len(floats) == 2 and floats[1] - floats[0] == 1
+    return is_share or any(side % 1 or (type(side) is float and abs(side) < 1000) for side in floats)

@@ -83,6 +83,8 @@ def _linear_constraints(problem: Any) -> list[LinearConstraint] | None:
 
     It goes by the class that wrote the check, so one that overrides it is not mistaken for its parent.
     """
+    if not problem.check_deterministic_constraints.__module__.startswith("simopt."):
+        return None
     if problem.constraint_type.name in ("UNCONSTRAINED", "BOX"):
         return []
     if problem.variable_type.name == "DISCRETE":

@@ -123,3 +123,16 @@ def test_stochastic_constraints_become_targets_that_simopts_own_replications_bea
     assert set(result.outputs["verdict"]) == {"", "met"}
     assert solution.stoch_constraints.mean(axis=0).max() <= 0
     assert result.fun == solution.objectives.mean()
+
+
+@pytest.mark.parametrize("name", ["DUALSOURCING-1", "SSCONT-1", "NETWORK-1"])
+def test_a_subclass_keeps_its_own_constraint_whatever_its_parent_declares(name):
+    from simopt.directory import problem_directory
+
+    class Capped(problem_directory[name]):
+        def check_deterministic_constraints(self, x):
+            return x[0] < 0
+
+    start = Capped().factors["initial_solution"]
+    assert from_simopt(name).is_feasible(start)
+    assert not from_simopt(Capped()).is_feasible(start)
