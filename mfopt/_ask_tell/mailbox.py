@@ -3,8 +3,8 @@
 The store knows each job by its id, so telling needs no search, and does not depend on the route that one would take.
 """
 
-import math
-import secrets
+import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -15,17 +15,24 @@ import numpy as np
 
 from .._evaluation.calls import Replication, models_of
 from .._evaluation.execution import DEFAULT_RETRIES
-from .._evaluation.recheck import Recheck, is_same
+from .._evaluation.repeats import differing, is_same
 from .._evaluation.runner import Finished, Runner
 from .._evaluation.store import Entry, Store
+from .._evaluation.store_check import StoreCheck
 from .._evaluation.streams import integer_seed
-from .._evaluation.workers import InProcess
 from .._problem import Problem, Reading
 from .._problem.outputs import BadOutput
 from .._support.errors import Infeasible
 from .._support.types import Point, Values
 
 MOST_ROUNDING = 1e-4  # of a value that is told again, as a share of it
+FEWEST_REPEATS = 3  # of a plan's result on other seeds, for a model to seem to have no noise
+MOST_QUIET_SEEDS = 100  # so many would have shown an event with a chance of 3%
+NO_NOISE = (
+    "Runs of one plan have all given the same result, whatever their seed. If the model is random, your package used "
+    "the same random numbers each time: have it take each job's seed, or draw new ones for every run, and start again "
+    "with a new store. If it has no noise, say so with exact=True in the Problem, or exact = true under [simulator]."
+)
 NOTHING_STORED = "Nothing was stored."
 
 
@@ -51,29 +58,49 @@ class Mailbox:
     """The jobs of one store. One is *settled* once the search can use what was told of it.
 
     Attributes:
-        seed: the store's, or else one that is drawn.
+        runner: for the cheap models.
         check: from `begin`, that of the cheap models whose values are stored. The simulator cannot be checked.
     """
 
     def __init__(self, store: Store, problem: Problem, on_failure: str) -> None:
-        self.store, self.on_failure, self.models = store, on_failure, models_of(problem)
-        self.seed = secrets.randbits(32) if store.seed is None else store.seed
-        self.check: Recheck | None = None
-        self._space, self._outputs = problem.space, problem.outputs
+        self.store, self.seed, self.on_failure = store, store.seed, on_failure
+        self.runner = Runner(models_of(problem), None, store, DEFAULT_RETRIES, on_failure)
+        self.check: StoreCheck | None = None
+        self._space, self._outputs, self._is_exact = problem.space, problem.outputs, problem.exact
         self._ids: dict[Replication, int] = {}
 
     def begin(self) -> None:
-        """Claim the store. That is left until there is something to write, so that a refusal changes nothing."""
-        if self.check is None:
-            cheap = {fidelity: model for fidelity, model in self.models.items() if fidelity and model.cost}
-            check = Recheck(self.store, cheap, InProcess(cheap), DEFAULT_RETRIES, math.inf)
-            check.run(None, with_failures=False)
-            self.store.begin(self.seed, check.fingerprints)
+        """Check the store. That is left until it is needed, so that a refusal changes nothing."""
+        if self.check is None and self.store.has_file:
+            cheap = [fidelity for fidelity, model in self.runner.models.items() if fidelity and model.cost]
+            check = StoreCheck(self.store, self.runner, cheap, None)
+            check.run()
             self.check = check
 
     def close(self) -> None:
         if self.check is not None:
-            self.check.vouch_again()
+            self.check.close()
+
+    def require_noise(self, is_over: bool) -> None:
+        """A package that starts each run from the same random numbers makes any answer look certain.
+
+        At first it cannot be told from a model of rare events, so it is refused only once it could mislead.
+        """
+        if self._is_exact:
+            return
+        by_plan: dict[tuple[Point, int | None], list[Reading]] = defaultdict(list)
+        seeds = set()
+        for run in self.store.jobs:
+            if (entry := self.settled(run)) is not None and entry.value is not None:
+                (values := by_plan[run.x, run.resource]).append(entry.value)
+                if set(differing(self._outputs, values[0], values[-1])) & set(self._outputs.needed):
+                    return
+                if len(values) > 1:
+                    seeds.add((run.path, run.number))
+        if sum(len(values) - 1 for values in by_plan.values()) >= FEWEST_REPEATS:
+            if is_over or len(seeds) >= MOST_QUIET_SEEDS:
+                raise ValueError(NO_NOISE)
+            warnings.warn(NO_NOISE, stacklevel=3)
 
     def job(self, given: object) -> Job:
         """The job with this id, or a `Job` as it was handed out. Any other is refused."""
@@ -135,7 +162,6 @@ class Mailbox:
     def keep(self, told: Iterable[tuple[Job, Entry]]) -> int:
         """Store all of these or none, and say how many were new."""
         if news := self.news(told):
-            self.begin()
             self.store.add_all(news)
         return len(news)
 
@@ -171,7 +197,8 @@ class MailRunner(Runner):
     """
 
     def __init__(self, mailbox: Mailbox, wait: Callable[[list[Replication]], None]) -> None:
-        super().__init__(mailbox.models, None, mailbox.store, DEFAULT_RETRIES, mailbox.on_failure)
+        super().__init__(mailbox.runner.models, None, mailbox.store, DEFAULT_RETRIES, mailbox.on_failure)
+        self.on_files = mailbox.runner.on_files
         self._mailbox, self._wait = mailbox, wait
         self.asked: set[Replication] = set()
 

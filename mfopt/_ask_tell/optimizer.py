@@ -88,7 +88,6 @@ class Optimizer:
         try:
             entries, note = handover(request, table, self._mailbox)
             if note is not None:
-                self._mailbox.begin()
                 self._store.add_all(entries, earlier=note)
             self._replay.observations = stored_observations(problem, self._store)
         except BaseException:
@@ -100,6 +99,7 @@ class Optimizer:
         self._make_ready()
         self._raise_any_failure()
         if not self._is_over and not self._replay.open_ids():
+            self._mailbox.require_noise(is_over=False)
             self._mailbox.begin()
             if self._running is None or self._running.has_failed:
                 self._running = self._stack.enter_context(closing(Coroutine(self._replay.run)))

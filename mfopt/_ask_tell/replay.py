@@ -72,8 +72,10 @@ class Replay:
         request = dataclasses.replace(self._request, problem=problem, observations=self.observations)
         runner: MailRunner = MailRunner(mailbox, lambda runs: wait(runs, latest[0], runner.asked))
         evaluator = Evaluator(problem, request.budget, mailbox.seed, batch_size=self._batch_size, runner=runner)
-        evaluator.store_check = " ".join(mailbox.check.findings if mailbox.check else ())
-        return drive(request, evaluator, self._rules, watch)
+        evaluator.store_check = mailbox.check.summary if mailbox.check else ""
+        result = drive(request, evaluator, self._rules, watch)
+        mailbox.require_noise(is_over=result.status != "interrupted")
+        return result
 
     def _count_unused(self, asked: set[Replication]) -> int:
         """The results that a replay has passed by. People have worked for them, so more than before is a warning."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._evaluation.calls import Replication, models_of
 from .._evaluation.runner import Finished, Runner
+from .._evaluation.workers import pickled
 from .._problem import Problem
 from .._problem.lattice import feasible_moves, switches
 from .._support.types import Ints, as_point
@@ -34,7 +35,7 @@ class Checkup:
         from .._evaluation.workers.local import LocalWorkers
 
         problem, simulator = self._problem, {0: self._models[0]}
-        with closing(LocalWorkers(simulator, 1, self._timeout)) as workers:
+        with closing(LocalWorkers(pickled(simulator), 1, self._timeout)) as workers:
             runner = Runner(self._models, workers if self._timeout else None)
             values, seconds = self._timed(runner, self._start, range(self._size))
             if len(values) < self._size:
@@ -46,7 +47,7 @@ class Checkup:
             yield from symptoms.question(problem, self._start, values, confidence)
             # Another process has another hash seed, and the reverse order exposes a generator that is seeded once.
             numbers = _most_extreme(values[needed])
-            with closing(LocalWorkers(simulator, 1, self._timeout)) as fresh:
+            with closing(LocalWorkers(pickled(simulator), 1, self._timeout)) as fresh:
                 again = self._timed(Runner(simulator, fresh), self._start, numbers)[0]
             yield symptoms.repetition(values.loc[numbers], again, needed)
             yield self._common_random_numbers(runner, values, needed)

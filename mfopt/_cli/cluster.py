@@ -1,4 +1,4 @@
-"""What a command needs on a cluster: a Dask client, and a clean end when the job's time is up."""
+"""Where a command runs its replications, with a Dask client, and a clean end when a cluster job's time is up."""
 
 import signal
 import threading
@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .terminal import say
+from .._evaluation.execution import MANNER
+from .._study import Study
+from .terminal import say, saying_checks
 
 INTERRUPTED_EXIT_CODE = 130
 CONNECT_SECONDS = 15
@@ -14,6 +16,15 @@ TLS_ADVICE = (
     "Name their PEM files in DASK_DISTRIBUTED__COMM__TLS__CA_FILE, DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and "
     "DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY, or under distributed.comm.tls in Dask's configuration."
 )
+
+
+@contextmanager
+def running(study: Study, workers: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]:
+    """Gives the arguments that say how and where to run the study's replications."""
+    if scheduler is not None and workers not in (None, 1):
+        raise ValueError("Give --workers or --scheduler, not both.")
+    with _terminate_as_interrupt(), saying_checks(), dask_client(scheduler) as client:
+        yield study.given(workers=1 if scheduler else workers).taking(("workers", *MANNER)) | {"executor": client}
 
 
 @contextmanager
@@ -63,7 +74,7 @@ def _security(address: str) -> Any:
 
 
 @contextmanager
-def terminate_as_interrupt() -> Iterator[None]:
+def _terminate_as_interrupt() -> Iterator[None]:
     """Treat SIGTERM, which SLURM sends at a job's time limit, like Ctrl-C."""
     if threading.current_thread() is not threading.main_thread():
         yield

@@ -8,8 +8,7 @@ import typer
 from .. import problems
 from .._support.wording import listed
 
-RESULTS_FOLDER = Path("mfopt-results")
-RECHECK_HELP = "How many stored replications to run again, to see that the simulator is the same; 8 or more by default."
+RECHECK_HELP = "How many stored replications to run again as a check. 0 reuses the store whatever has changed."
 
 
 def panel_option(panel: str, text: str, *flags: str) -> Any:
@@ -32,10 +31,12 @@ StudyArgument = Annotated[
     str, typer.Argument(metavar="STUDY", help="A study file, which needs no simulator.", show_default=False)
 ]
 SeedOption = Annotated[int | None, typer.Option(help="Picks the random numbers; by default the study's, or 1.")]
-OutputOption = Annotated[Path | None, typer.Option(help="The folder for results; mfopt-results/NAME by default.")]
+OutputOption = Annotated[Path | None, typer.Option(help="The folder for results; by default in mfopt-results.")]
 NoReportOption = Annotated[bool, typer.Option("--no-report", help="At the end, do not write report.html.")]
 WorkersOption = Annotated[int | None, typer.Option(help="The number of local processes.")]
 SchedulerOption = Annotated[str | None, typer.Option(help="The address of a Dask scheduler, to run on.")]
+BudgetOption = Annotated[int | None, typer.Option(help="The most replications to run; by default the study's.")]
+StoreOption = Annotated[Path | None, typer.Option(help="A file to keep replications in, and to resume from.")]
 RecheckOption = Annotated[int | None, typer.Option(help=RECHECK_HELP)]
 PhysicalOption = Annotated[str | None, typer.Option(help="The cheap model, as file.py:function.")]
 

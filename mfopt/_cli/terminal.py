@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as ProgressBar
 
-from .._evaluation.recheck import LOG
+from .._evaluation.store_check import LOG
 from .._solve.stopping import Progress
 from .._support.wording import roughly
 

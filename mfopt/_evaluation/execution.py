@@ -2,25 +2,28 @@
 
 import math
 import os
-import secrets
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass, fields
 from typing import Any
 
 from .._problem import Problem
 from .._support.arguments import require_choice, require_seconds, require_whole
+from .budget import Stop
 from .calls import Model, models_of
 from .evaluator import Evaluator
-from .recheck import Recheck
 from .runner import Runner
 from .store import Store
-from .workers import InProcess, Workers
+from .store_check import StoreCheck
+from .worker_check import WorkerCheck
+from .workers import Workers, pickled
 
 DEFAULT_RETRIES = 2
 MAX_WORKERS = 256
 ON_FAILURE = ("stop", "infeasible")
+MANNER = ("batch_size", "recheck", "check_workers", "retries", "timeout", "on_failure")
+"""The settings that say how replications are run, and not where."""
 
 
 def require_simulator(problem: Problem) -> None:
@@ -40,6 +43,7 @@ class Execution:
     batch_size: int = 1
     store: str | os.PathLike[str] | None = None
     recheck: int | None = None
+    check_workers: bool = True
     retries: int = DEFAULT_RETRIES
     timeout: float | None = None
     on_failure: str = "stop"
@@ -51,6 +55,8 @@ class Execution:
         self.retries = require_whole("retries", self.retries, 0)
         self.timeout = require_seconds("timeout", self.timeout)
         require_choice("on_failure", self.on_failure, ON_FAILURE)
+        if not isinstance(self.check_workers, bool):
+            raise TypeError(f"check_workers must be True or False, not {self.check_workers!r}.")
         if self.workers > MAX_WORKERS:
             raise ValueError(f"workers is limited to {MAX_WORKERS} local processes. For more, give an executor.")
         if self.executor is not None and self.workers > 1:
@@ -67,15 +73,22 @@ class Execution:
     @classmethod
     def of(cls, caller: str, arguments: dict[str, Any]) -> "Execution":
         """From the keyword arguments that `caller` has left over."""
-        if unknown := set(arguments) - set(vars(cls())):
+        if unknown := set(arguments) - {field.name for field in fields(cls)}:
             raise TypeError(f"{caller} has no argument {min(unknown)!r}.")
         return cls(**arguments)
 
     @contextmanager
-    def evaluator(
+    def evaluator(self, problem: Problem, budget: float, seed: int | None) -> Iterator[Evaluator]:
+        """That of a `session`, for work that makes no claim."""
+        with self.session(problem, budget, seed) as session:
+            yield session.evaluator
+            session.confirm()
+
+    @contextmanager
+    def session(
         self, problem: Problem, budget: float, seed: int | None, deadline: float = math.inf
-    ) -> Iterator[Evaluator]:
-        """An evaluator that runs as set here. With no `seed` it takes the store's, or else draws one.
+    ) -> Iterator["Session"]:
+        """Open the workers, and the store once it is checked. With no `seed` it takes the store's, or else draws one.
 
         After the `deadline`, a `time.monotonic()`, it no longer waits for workers that are not there.
         """
@@ -83,22 +96,21 @@ class Execution:
         models = models_of(problem)
         paid = {fidelity: model for fidelity, model in models.items() if model.cost}
         with ExitStack() as stack:
-            workers = stack.enter_context(closing(self._workers(paid)))
-            store = None if self.store is None else stack.enter_context(closing(Store(self.store, problem, seed)))
-            seed = seed if store is None else store.seed
-            seed = secrets.randbits(32) if seed is None else seed
-            runner = Runner(models, workers, store, self.retries, self.on_failure)
-            runner.deadline = deadline
-            evaluator = Evaluator(problem, budget, seed, batch_size=self.batch_size, runner=runner)
-            if store is not None:
-                check = Recheck(store, paid, workers, self.retries, deadline)
-                check.run(self.recheck, with_failures=self.on_failure == "infeasible")
-                store.begin(seed, check.fingerprints)
-                stack.callback(check.vouch_again)
-                evaluator.store_check = " ".join(check.findings)
-            yield evaluator
+            if (workers := self._workers(paid)) is not None:
+                stack.callback(workers.close)
+            store = stack.enter_context(closing(Store(self.store, problem, seed)))
+            runner = Runner(models, workers, store if store.has_file else None, self.retries, self.on_failure, deadline)
+            session = Session(Evaluator(problem, budget, store.seed, batch_size=self.batch_size, runner=runner))
+            if workers is not None and self.check_workers:
+                session.worker_check = WorkerCheck(runner, self.timeout)
+                runner.on_batch = session.worker_check.add
+            if store.has_file:
+                session.store_check = stack.enter_context(closing(StoreCheck(store, runner, list(paid), self.recheck)))
+                session.store_check.run()
+                session.evaluator.store_check = session.store_check.summary
+            yield session
 
-    def _workers(self, models: dict[int, Model]) -> Workers:
+    def _workers(self, models: dict[int, Model]) -> Workers | None:
         if self.executor is not None:
             from .workers.dask import DaskWorkers, is_dask
             from .workers.executor import ExecutorWorkers
@@ -108,5 +120,25 @@ class Execution:
         if self.workers > 1 or self.timeout is not None:  # only another process can be stopped
             from .workers.local import LocalWorkers
 
-            return LocalWorkers(models, self.workers, self.timeout)
-        return InProcess(models)
+            return LocalWorkers(pickled(models), self.workers, self.timeout)
+        return None
+
+
+@dataclass
+class Session:
+    """An evaluator, and the checks on where its values come from."""
+
+    evaluator: Evaluator
+    worker_check: WorkerCheck | None = None
+    store_check: StoreCheck | None = None
+
+    def confirm(self, makes_claim: bool = False) -> bool:
+        """The checks that end a run, which Ctrl-C skips. False if it rests on a store that has now been set aside."""
+        holds = True
+        with suppress(KeyboardInterrupt, Stop):
+            if self.worker_check is not None:
+                self.worker_check.finish()
+            if self.store_check is not None and makes_claim:
+                holds = self.store_check.confirm()
+                self.evaluator.store_check = self.store_check.summary
+        return holds

@@ -1,13 +1,12 @@
 """A digest of what a function computes: its code, and the values that the code can reach.
 
-It vouches for nothing, as it cannot see into data files or installed packages. One that differs shows an edit, which
-is worth a larger check and a word to the user. It also names the stored runs of comparisons, so whatever changes the
-digest of a function loses those.
+One that differs on the same `platform` shows an edit. One that is the same vouches for nothing, since it cannot see
+into data files or installed packages.
 """
 
+import dis
 import os
 import random
-import secrets
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
@@ -20,7 +19,7 @@ import numpy as np
 
 from .conventions import StatesIdentity
 
-MAX_OBJECTS = 500_000
+MAX_OBJECTS = 2_000_000
 _LIBRARY_FOLDERS = (
     *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
     f"{Path(__file__).parent.parent}{os.sep}",
@@ -30,8 +29,14 @@ _SCALARS = (type(None), int, float, complex, str, np.generic)
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)  # their state differs in each process
 
 
-def fingerprint(function: object) -> str:
-    """The same in every process, and unchanged by comments, layout and the name of the file."""
+def platform() -> str:
+    """What a fingerprint depends on, besides the function: Python's bytecode, and the code of the usual libraries."""
+    versions = [f"{name} {sys.modules[name].__version__}" for name in ("mfopt", "numpy", "scipy", "pandas")]
+    return ", ".join([str(sys.implementation.cache_tag), *versions])
+
+
+def fingerprint(function: object) -> str | None:
+    """The same in every process, and unchanged by comments, layout and the file's name. None if it is too large."""
     digest, pending = blake2b(digest_size=16), [function]
     seen: dict[int, tuple[int, object]] = {}  # holds each object, so that its id is not reused
     for _ in range(MAX_OBJECTS):
@@ -52,7 +57,7 @@ def fingerprint(function: object) -> str:
             except Exception:  # a file, a lock or a connection
                 parts = []
             pending += [*parts, len(parts), type(item).__name__]
-    return secrets.token_hex(16)  # too large to walk
+    return None
 
 
 def _parts(item: Any) -> Iterable[object]:
@@ -83,15 +88,36 @@ def _function_parts(function: FunctionType) -> Iterator[object]:
     yield from (function.__code__, function.__defaults__, function.__kwdefaults__, function.__closure__)
     if is_library(function.__code__.co_filename):
         return
-    names = sorted(_names_in(function.__code__))
-    for value in (function.__globals__[name] for name in names if name in function.__globals__):
+    codes = list(_nested(function.__code__))
+    names = sorted({name for code in codes for name in code.co_names})
+    imported = {each.argval for code in codes for each in dis.get_instructions(code) if each.opname == "IMPORT_NAME"}
+    values = [function.__globals__[name] for name in names if name in function.__globals__]
+    for value in [*values, *filter(_is_users_module, map(sys.modules.get, sorted(imported)))]:
         yield value
-        if isinstance(value, ModuleType) and not is_library(vars(value).get("__file__")):
-            yield [vars(value).get(name) for name in names]
+        yield from _attributes(value, names, ())
+    texts = {text for code in codes for text in code.co_consts if isinstance(text, str) and text.isidentifier()}
+    yield from ((name, os.environ[name]) for name in sorted(texts) if name in os.environ)
 
 
-def _names_in(code: CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names_in(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _nested(inner)
+
+
+def _attributes(module: object, names: list[str], above: tuple[object, ...]) -> Iterator[object]:
+    """What a module of the user's, and any that it leads to, holds under these names."""
+    if _is_users_module(module) and module not in above:
+        yield (values := [vars(module).get(name) for name in names])
+        for value in values:
+            yield from _attributes(value, names, (*above, module))
+
+
+def _is_users_module(value: object) -> bool:
+    if not isinstance(value, ModuleType):
+        return False
+    return not is_library(vars(value).get("__file__") or next(iter(vars(value).get("__path__", ())), None))
 
 
 def _class_parts(kind: type) -> Iterator[object]:

@@ -4,8 +4,9 @@ import math
 import time
 import warnings
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 
 from .._problem import Reading
 from .._support.errors import SimulationError
@@ -13,44 +14,45 @@ from .._support.types import Point
 from .budget import Reason, Stop
 from .calls import Failure, Model, Outcomes, Replication
 from .conventions import TakesBatch
-from .store import Store
+from .files_read import Digests
+from .store import Entry, Store
 from .workers import InProcess, Task, Workers
 
 Finished = dict[Replication, Reading | None]
 """The outputs; None where the point is infeasible."""
 
 
+@dataclass(eq=False)
 class Runner:
     """Runs batches. A free model is run in this process, and not stored.
 
     Attributes:
-        written_off: for each point that was marked infeasible because the simulator failed there, the message.
         deadline: the `time.monotonic()` after which it no longer waits for workers that are not there.
+        on_files: gets a fidelity and the files that a call of it has read, before that call's values are stored.
+        on_batch: gets what the workers made of each batch.
+        written_off: for each point that was marked infeasible because the simulator failed there, the message.
+        simulated: the replications of the simulator that were made, and not taken from the store.
     """
 
-    def __init__(
-        self,
-        models: dict[int, Model],
-        workers: Workers | None = None,
-        store: Store | None = None,
-        retries: int = 0,
-        on_failure: str = "stop",
-    ) -> None:
-        self.models = models
-        self.retries = retries
-        self.on_failure = on_failure
+    models: dict[int, Model]
+    workers: Workers | None = None
+    store: Store | None = None
+    retries: int = 0
+    on_failure: str = "stop"
+    deadline: float = math.inf
+    on_files: Callable[[int, Digests], None] | None = None
+    on_batch: Callable[[Finished], None] | None = None
+
+    def __post_init__(self) -> None:
         self.written_off: dict[Point, str] = {}
-        self.deadline = math.inf
-        self._here = InProcess(models)
-        self._workers = workers or self._here
-        self.store = store
+        self.simulated = 0
+        self._here = InProcess(self.models)
         self._seconds = 0.0
-        self._simulated = 0
 
     @property
     def seconds_each(self) -> float:
         """The wall time of a replication of the simulator so far; inf before the first."""
-        return self._seconds / self._simulated if self._simulated else math.inf
+        return self._seconds / self.simulated if self.simulated else math.inf
 
     def run(self, jobs: Sequence[Replication], finished: Finished) -> None:
         """Add the values of `jobs`, all of one fidelity, to `finished`, which keeps them whatever is raised.
@@ -60,7 +62,7 @@ class Runner:
         """
         fidelity = jobs[0].fidelity
         model = self.models[fidelity]
-        workers, store = (self._workers, self.store) if model.cost else (self._here, None)
+        workers, store = (self.workers or self._here, self.store) if model.cost else (self._here, None)
         batch = _Batch(self, model, store, finished)
         batch.recall_or_queue(jobs)
         began, recalled = time.monotonic(), len(finished)
@@ -70,7 +72,19 @@ class Runner:
             workers.abandon()
             if fidelity == 0:
                 self._seconds += time.monotonic() - began
-                self._simulated += len(finished) - recalled
+                self.simulated += len(finished) - recalled
+        if self.on_batch is not None and model.cost:
+            self.on_batch(batch.made)
+
+    def repeated(self, earlier: Finished) -> Finished:
+        """What these replications give when they are made again, whatever the store holds."""
+        # In one batch, an infeasible replication would keep the others at its point from being run.
+        batches = [[job for job in earlier if earlier[job] is not None], *([j] for j in earlier if earlier[j] is None)]
+        finished, runner = Finished(), Runner(self.models, self.workers, retries=self.retries)
+        runner.deadline, runner.on_files, runner.on_batch = self.deadline, self.on_files, self.on_batch
+        for batch in filter(None, batches):
+            runner.run(batch, finished)
+        return finished
 
     def may_write_off(self, job: Replication) -> bool:
         """A cheap model's failure says nothing about what the simulator can run."""
@@ -90,6 +104,7 @@ class _Batch:
         self._model = model
         self._store = store
         self._finished = finished
+        self.made = Finished()
         self._queue: deque[Task] = deque()
         self._refused_at: dict[Point, float] = {}
         self._error: SimulationError | None = None
@@ -107,7 +122,7 @@ class _Batch:
                 if self._refused_at:
                     task = task._replace(jobs=tuple(filter(self._wanted, task.jobs)))
                 if task.jobs:
-                    workers.start(task)
+                    workers.start(task._replace(notes_files=self._runner.on_files is not None))
             self._collect(workers)
         if self._error is not None:
             # Replications that are under way may have taken hours, so a store gets them first.
@@ -130,7 +145,9 @@ class _Batch:
         return True
 
     def _collect(self, workers: Workers) -> None:
-        for task, outcomes in workers.collect():
+        for task, (outcomes, files) in workers.collect():
+            if files and self._runner.on_files is not None:
+                self._runner.on_files(task.jobs[0].fidelity, files)
             self._settle(task, outcomes)
         if workers.is_stalled and time.monotonic() >= self._runner.deadline:
             raise self._error or Stop(Reason("time", "The time limit was reached while waiting for workers."))
@@ -142,6 +159,7 @@ class _Batch:
             return
         for job, outcome in zip(task.jobs, [outcomes] if isinstance(outcomes, Failure) else outcomes, strict=True):
             if not isinstance(outcome, Failure):
+                self.made[job] = outcome
                 self._finish(job, outcome)
             elif self._wanted(job):
                 self._fail(job, outcome, task.failures + 1)
@@ -160,7 +178,7 @@ class _Batch:
 
     def _finish(self, job: Replication, value: Reading | None, failure: str | None = None) -> None:
         if self._store is not None:
-            self._store.add(job, value, failure)
+            self._store.add_all({job: Entry(value, failure)})
         self._note(job, value)
 
     def _note(self, job: Replication, value: Reading | None) -> None:

@@ -1,8 +1,10 @@
 """`solve`: one search, with a simulator that Python can call."""
 
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Literal
 
 from metamodels import Observations
@@ -36,6 +38,7 @@ def solve(
     batch_size: int = 1,
     store: str | os.PathLike[str] | None = None,
     recheck: int | None = None,
+    check_workers: bool = True,
     retries: int = DEFAULT_RETRIES,
     timeout: float | None = None,
     on_failure: Literal["stop", "infeasible"] = "stop",
@@ -59,9 +62,11 @@ def solve(
         executor: where to simulate instead: any `concurrent.futures.Executor`, or a Dask client.
         batch_size: the fewest replications worth sending at once. Set it to the number of workers, and the default
             method fills each batch with different points. Unlike that number, it can change the search.
-        store: a SQLite file that gets each replication as it ends. Running again with it resumes.
+        store: a SQLite file that gets each replication as it ends. Running again with it resumes, unless the simulator
+            has changed. The store is then set aside, with a warning.
         recheck: how many stored replications are first run again, outside the budget, to see that the simulator is
-            still the same. By default 8, and more if its code is known to have changed.
+            still the same; 8 or more by default. 0 reuses the store whatever has changed.
+        check_workers: whether a few of the workers' replications are run again here, to see that they repeat.
         retries: how often a replication that fails is tried again, on the same random numbers and free of charge.
         timeout: the seconds after which one replication counts as failed.
         on_failure: what follows the last try: "stop" raises `SimulationError`, "infeasible" rules the point out.
@@ -85,9 +90,14 @@ def solve(
         batch_size=batch_size,
         store=store,
         recheck=recheck,
+        check_workers=check_workers,
         retries=retries,
         timeout=timeout,
         on_failure=on_failure,
     )
-    with execution.evaluator(problem, request.budget, request.seed, rules.deadline) as evaluator:
-        return drive(request, evaluator, rules)
+    while True:  # a second time if the store proves to be out of date
+        with execution.session(problem, request.budget, request.seed, rules.deadline) as session:
+            result = drive(request, session.evaluator, rules)
+            makes_claim = result.status == "converged" or math.isfinite(result.gap) or bool(problem.targets)
+            if result.status in ("interrupted", "time") or session.confirm(makes_claim):
+                return replace(result, store_check=session.evaluator.store_check)

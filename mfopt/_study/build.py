@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -24,20 +24,9 @@ from ..simulators import Batch, Named, Program, Seeded
 from . import schema
 from .code import FileFunction
 from .reading import read_study, suggestion
+from .study import Study, study_name
 
 _FURTHER = "Give further arguments in parameters."
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Study:
-    """A study file, ready to solve. `options` holds the arguments of `solve` that have no field here."""
-
-    problem: Problem
-    x0: Values | None
-    budget: int
-    seed: int | None
-    method: Solver
-    options: dict[str, Any]
 
 
 class _Mistake(ValueError):
@@ -48,7 +37,7 @@ def load_study(path: Path) -> Study:
     """Read a study file, and load the Python files that it names."""
     settings = read_study(path)
     try:
-        return _build(settings, path.resolve().parent)
+        return _build(settings, path)
     except _Mistake as mistake:
         raise ValueError(f"{path} is not a valid study:\n  {mistake}") from mistake.__cause__
 
@@ -81,8 +70,8 @@ def _under(key: str) -> Iterator[None]:
         raise _Mistake(f"{key}: {error}") from error
 
 
-def _build(settings: schema.StudyFile, folder: Path) -> Study:
-    variables, simulator = {}, settings.simulator
+def _build(settings: schema.StudyFile, file: Path) -> Study:
+    variables, simulator, folder = {}, settings.simulator, file.resolve().parent
     for name, given in settings.variables.items():
         with _under(f"variables.{name}"):
             variables[name] = _variable(given)
@@ -113,6 +102,7 @@ def _build(settings: schema.StudyFile, folder: Path) -> Study:
             constraints=constraints,
             maximize=settings.goal == "maximize",
             estimator=estimator,
+            exact=simulator.exact,
             labels=settings.labels,
             units=settings.units,
         )
@@ -126,7 +116,8 @@ def _build(settings: schema.StudyFile, folder: Path) -> Study:
     options |= settings.model_dump(include={"tolerance", "confidence"})
     # A program keeps its own time limit, which needs no worker process.
     options["timeout"] = simulator.timeout if simulator.function else None
-    return Study(problem=problem, x0=x0, budget=settings.budget, seed=settings.seed, method=method, options=options)
+    study = Study(name=study_name(file), file=file, problem=problem, x0=x0, budget=settings.budget, method=method)
+    return study.given(seed=settings.seed, **options)
 
 
 def _variable(given: schema.Variable) -> Variable:
@@ -251,8 +242,13 @@ def _fidelity(model: schema.CheapModel, folder: Path, space: Space, timeout: flo
     else:
         remedy = "Give further arguments in parameters, or stochastic = true."
         function = _taking(_function(model, folder), model.by_name, space, (), remedy)
-    name = model.name or (model.function or " ".join(model.command or ())).rpartition(":")[2]
+    name = model.name or (model.function or "").rpartition(":")[2] or _program_name(model.command or [])
     return Fidelity(function, name=name, cost=model.cost, stochastic=model.stochastic)
+
+
+def _program_name(command: list[str]) -> str:
+    """The name goes into reports, so it has no argument or folder, which may be confidential."""
+    return PureWindowsPath(command[1] if command[0] == "{python}" and command[1:] else command[0]).name
 
 
 def _with_fixed_seed(program: Callable[..., float], x: Values) -> float:

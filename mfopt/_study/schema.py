@@ -196,6 +196,7 @@ class Simulator(Code):
     )
     quantile: float | None = Field(None, gt=0, lt=1, description="a number between 0 and 1, such as 0.9")
     estimator: str | None = Field(None, description=_FUNCTION)
+    exact: bool = Field(False, description="true if a model that runs elsewhere has no noise")
 
     @model_validator(mode="after")
     def _has_one_objective(self) -> Self:
@@ -238,6 +239,7 @@ class Running(Table):
     time_limit: float | None = Field(None, gt=0, description=_SECONDS)
     patience: Whole | None = Field(None, ge=1, description="a whole number of replications")
     recheck: Whole | None = Field(None, ge=0, description="a whole number of replications, 0 or more")
+    check_workers: bool = Field(True, description="true or false")
 
 
 class StudyFile(Table):

@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._evaluation.conventions import StatesIdentity, TakesSeed
+from .._evaluation.files_read import note_file
 from .._evaluation.processes import APART, describe_exit, kill_tree
 from .._evaluation.streams import integer_seed
 from .._problem import Reading, Space, TakesNames
@@ -29,6 +30,9 @@ from ._printed import Unreadable, answer_in, last_lines
 
 QUOTED_LINES = 10
 QUOTED_WIDTH = 400
+MAX_SCRIPT_BYTES = 200_000
+_SCRIPTS = (".py", ".sh", ".R", ".jl")
+_FILE_NAME = re.compile(r"(?:import|from) (\w+)|(?<![\w./-])([\w./-]{1,200}\.[A-Za-z]\w*)")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 
@@ -83,6 +87,8 @@ class Program(TakesSeed, StatesIdentity, TakesNames):
 
     def __call__(self, x: ArrayLike, rng: np.random.Generator, resource: int | None = None) -> Reading:
         arguments = self._arguments(np.asarray(x), integer_seed(rng), resource)
+        for file in self._named_files():
+            note_file(file)
         # With pipes, a child that outlives the program would keep us waiting, and a chatty one would fill memory.
         with TemporaryFile() as stdout, TemporaryFile() as stderr:
             trouble = self._run(arguments, stdout, stderr)
@@ -164,6 +170,16 @@ class Program(TakesSeed, StatesIdentity, TakesNames):
                 return f"{name} has Windows line ends (CRLF). Save it with Unix ones (LF), as dos2unix does"
         return ""
 
+    def _named_files(self) -> set[Path]:
+        """What a process reads cannot be seen. So it is taken to read the files that its scripts name, or import."""
+        files = {self.cwd / argument for argument in self.command}
+        scripts = list(files)
+        while scripts:
+            named = {self.cwd / name for name in _names_in(scripts.pop())} - files
+            files |= named
+            scripts += [file for file in named if file.suffix in _SCRIPTS]
+        return files
+
     def identity(self) -> object:
         """The command, and the contents of every file that it names."""
         files = [shutil.which(self.command[0]) or "", *(argument.rpartition("=")[2] for argument in self.command)]
@@ -195,6 +211,13 @@ def _first_line(path: Path) -> bytes:
             with path.open("rb") as file:
                 return file.readline(1024)
     return b""
+
+
+def _names_in(script: Path) -> list[str]:
+    with suppress(OSError, ValueError):
+        if script.is_file() and script.stat().st_size < MAX_SCRIPT_BYTES:
+            return [name or f"{module}.py" for module, name in _FILE_NAME.findall(script.read_text("utf-8", "replace"))]
+    return []
 
 
 def _digest(path: Path) -> bytes | None:

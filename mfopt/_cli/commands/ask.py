@@ -8,7 +8,7 @@ import typer
 from ..._support.wording import counted, listed
 from ..elsewhere.columns import FAILED, INFEASIBLE, Columns
 from ..elsewhere.reading import Form, read_earlier
-from ..elsewhere.search import Search, Study
+from ..elsewhere.search import Place, Search
 from ..elsewhere.writing import require_format
 from ..options import DecimalOption, EncodingOption, NoReportOption, OutputOption, SheetOption, StudyArgument
 from ..terminal import say
@@ -31,12 +31,12 @@ def ask(
     decimal: DecimalOption = None,
 ) -> None:
     """Write a table of the runs to do, for a simulator that runs elsewhere. `mfopt tell` takes their results."""
-    chosen, form = Study(study, output), Form(sheet, encoding, decimal)
-    file, problem = file or chosen.folder / TABLE, chosen.loaded.problem
+    place, form = Place(study, output), Form(sheet, encoding, decimal)
+    file, problem = file or place.folder / TABLE, place.study.problem
     require_format(file)
     if earlier is None and any(form):
         raise ValueError("Here --sheet, --encoding and --decimal apply only to --earlier. Leave them out.")
-    with Search(chosen, None if earlier is None else read_earlier(earlier, form, problem)) as search:
+    with Search(place, None if earlier is None else read_earlier(earlier, form, problem)) as search:
         search.require_all_told(file)
         if not (jobs := search.ask()):
             search.conclude(no_report)
@@ -44,6 +44,6 @@ def ask(
         search.write(file, jobs)
         outputs = listed([Columns(problem).outputs[name] for name in problem.outputs.needed])
         say(*search.standing(), f"Wrote {counted(len(jobs), 'run')} to do to {file}.")
-        say(f"In each row fill in {outputs}, or write {FAILED} or {INFEASIBLE}. Then:", chosen.command("tell", file))
-        if jobs[0].id == 1 and chosen.loaded.options.get("batch_size", 1) == 1:
+        say(f"In each row fill in {outputs}, or write {FAILED} or {INFEASIBLE}. Then:", place.command("tell", file))
+        if jobs[0].id == 1 and place.study.options.get("batch_size", 1) == 1:
             say("For fewer and longer tables, set batch_size under [run] in the study now.")

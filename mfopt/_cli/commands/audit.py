@@ -1,18 +1,18 @@
 """`mfopt audit`: is the cheap model good enough, and which metamodel should be used?"""
 
-import io
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..._experiments import audit as experiment
 from ..._experiments.audit.design import MOST_POINTS
+from ..._experiments.audit.result import AUDIT_EXPORT
 from ..._results.slope_errors import TOLERANCE
-from ..._support.files import made_folder, write_atomically
-from ..cluster import INTERRUPTED_EXIT_CODE, dask_client, terminate_as_interrupt
-from ..loading import STUDY_FILE, load_problem
+from ..._study import STUDY_FILE
+from ..cluster import INTERRUPTED_EXIT_CODE, running
+from ..loading import load_problem
 from ..options import (
+    OutputOption,
     PlanOption,
     ProblemArgument,
     RecheckOption,
@@ -20,10 +20,11 @@ from ..options import (
     ScenarioOption,
     SchedulerOption,
     SeedOption,
+    StoreOption,
     WorkersOption,
     comma_separated,
 )
-from ..terminal import say, saying_checks
+from ..terminal import say
 
 
 def audit(
@@ -41,11 +42,9 @@ def audit(
     step: Annotated[float, typer.Option(help="Take differences over this share of the range covered.")] = 0.1,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
-    store: Annotated[Path | None, typer.Option(help="A file to keep replications in, and to resume from.")] = None,
+    store: StoreOption = None,
     recheck: RecheckOption = None,
-    output: Annotated[
-        Path | None, typer.Option(help="The folder for results; mfopt-results/NAME-audit by default.")
-    ] = None,
+    output: OutputOption = None,
     scenario: ScenarioOption = None,
     plan: PlanOption = None,
     scale: ScaleOption = None,
@@ -55,36 +54,26 @@ def audit(
     ] = None,
 ) -> None:
     """Before optimising, test the gradients of the cheap model and the metamodels against simulation."""
-    loaded = load_problem(problem, scenario=scenario, plan=plan, scale=scale)
+    study = load_problem(problem, scenario=scenario, plan=plan, scale=scale).given(seed=seed, recheck=recheck)
     if budget is None:
-        budget = min(2 * MOST_POINTS * (loaded.problem.dimension + 1), loaded.budget)
-    names, execution = comma_separated(metamodel), loaded.execution(workers, scheduler, recheck)
-    folder = made_folder(loaded.folder(output, "-audit"))
-    say(f"Auditing {loaded.name} with a budget of {budget:,} replications.", "")
-    with terminate_as_interrupt(), saying_checks(), dask_client(scheduler) as client:
+        budget = min(2 * MOST_POINTS * (study.problem.dimension + 1), study.budget)
+    names = comma_separated(metamodel)
+    with running(study, workers, scheduler) as execution:
+        folder = AUDIT_EXPORT.checked_folder(study.claim(output, "-audit"))
+        say(f"Auditing {study.name} with a budget of {budget:,} replications.", "")
         found = experiment.audit(
-            loaded.problem,
-            loaded.x0,
+            study.problem,
+            study.x0,
             budget=budget,
-            seed=loaded.seed if seed is None else seed,
+            seed=study.seed,
             metamodels=[name for name in dict.fromkeys(names) if name != "none"] if names else None,
             outputs=of or None,
             tolerance=tolerance,
             radius=radius,
             step=step,
-            executor=client,
             store=store,
             **execution,
         )
-    say(repr(found))
-    write_atomically(found.export(folder) / "audit.png", _picture(found))
-    say("", f"The tables, and the picture audit.png, are in {folder}")
+    say(repr(found), "", f"The tables, and the picture audit.png, are in {found.export(folder)}")
     if found.message:
         raise typer.Exit(INTERRUPTED_EXIT_CODE)
-
-
-def _picture(found: experiment.Audit) -> bytes:
-    from ...plots import slope_errors  # loads matplotlib
-
-    slope_errors(found).savefig(buffer := io.BytesIO(), format="png", dpi=150)
-    return buffer.getvalue()

@@ -7,9 +7,10 @@ import typer
 from ..._evaluation.streams import solver_stream
 from ..._problem.lattice import find_start
 from ..._search.assessment import DEFAULT_CONFIDENCE
+from ..._study import STUDY_FILE
 from ..._support.wording import visible
 from ..checkup import Checkup
-from ..loading import STUDY_FILE, load_problem
+from ..loading import load_problem
 from ..options import PlanOption, ProblemArgument, ScaleOption, ScenarioOption
 from ..terminal import say
 
@@ -22,14 +23,14 @@ def check(
     scale: ScaleOption = None,
 ) -> None:
     """Time a few replications, show the outputs, and test that seeds repeat and common random numbers line up."""
-    loaded = load_problem(problem, scenario=scenario, plan=plan, scale=scale)
-    region, space = loaded.problem.region, loaded.problem.space
-    start = find_start(region, solver_stream(loaded.seed)) if loaded.x0 is None else space.nearest(loaded.x0)
+    study = load_problem(problem, scenario=scenario, plan=plan, scale=scale)
+    region, space = study.problem.region, study.problem.space
+    start = find_start(region, solver_stream(study.seed)) if study.x0 is None else space.nearest(study.x0)
     point = ", ".join(f"{name} = {value}" for name, value in space.by_name(space.decode(start)).items())
-    say(f"Checking {loaded.name} at {visible(point)}.")
-    checkup = Checkup(loaded.problem, start, loaded.seed, replications, loaded.options.get("timeout"))
+    say(f"Checking {study.name} at {visible(point)}.")
+    checkup = Checkup(study.problem, start, study.seed, replications, study.options.get("timeout"))
     sound = True
-    for finding in checkup.findings(loaded.budget, loaded.options.get("confidence", DEFAULT_CONFIDENCE)):
+    for finding in checkup.findings(study.budget, study.options.get("confidence", DEFAULT_CONFIDENCE)):
         say("", *finding.lines())
         sound &= finding.sound
     if not sound:

@@ -1,19 +1,27 @@
 """`mfopt compare`: run several methods on one problem, and say which did best."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..._experiments import compare as experiment
+from ..._experiments.compare.comparison import COMPARISON_EXPORT
 from ..._problem import Problem
 from ..._search.run import Solver, takes_choices, takes_reals, takes_targets
 from ..._solvers import SOLVERS, as_solver
-from ..cluster import dask_client, terminate_as_interrupt
+from ..cluster import running
 from ..loading import load_problem
-from ..options import PlanOption, ProblemArgument, RecheckOption, ScaleOption, ScenarioOption, comma_separated
-from ..terminal import say, saying_checks
+from ..options import (
+    OutputOption,
+    PlanOption,
+    ProblemArgument,
+    RecheckOption,
+    ScaleOption,
+    ScenarioOption,
+    comma_separated,
+)
+from ..terminal import say
 
 # One of each kind that runs on any problem: gradient search, local random search, and the floor.
 RIVALS = ("rspline", "aha", "random-search")
@@ -38,31 +46,28 @@ def compare(
     workers: Annotated[int | None, typer.Option(help="Runs at a time.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler, to make the runs.")] = None,
     recheck: RecheckOption = None,
-    output: Annotated[
-        Path | None, typer.Option(help="The folder for results; mfopt-results/NAME-comparison by default.")
-    ] = None,
+    output: OutputOption = None,
     scenario: ScenarioOption = None,
     plan: PlanOption = None,
     scale: ScaleOption = None,
 ) -> None:
     """Compare methods over the same seeds and starts. Run it again to resume, or to add seeds or methods."""
-    loaded = load_problem(problem, scenario=scenario, plan=plan, scale=scale)
-    if same_start and loaded.x0 is None:
+    study = load_problem(problem, scenario=scenario, plan=plan, scale=scale).given(budget=budget, recheck=recheck)
+    if same_start and study.x0 is None:
         raise ValueError(f"--same-start needs a study file that gives x0, and {problem} gives none.")
-    own = as_solver(loaded.method)
-    rivals = [name for name in RIVALS if _can_solve(as_solver(name), loaded.problem)]
+    own = study.method
+    rivals = [name for name in RIVALS if _can_solve(as_solver(name), study.problem)]
     names = comma_separated(method) or [own.name, *rivals]
-    folder, execution = loaded.folder(output, "-comparison"), loaded.execution(workers, scheduler, recheck)
-    with terminate_as_interrupt(), saying_checks(), dask_client(scheduler) as client:
+    with running(study, workers, scheduler) as execution:
+        folder = COMPARISON_EXPORT.checked_folder(study.claim(output, "-comparison"))
         comparison = experiment.compare(
-            loaded.case or loaded.problem,
+            study.case or study.problem,
             {name: own if name == own.name else name for name in names},
-            budget=loaded.budget if budget is None else budget,
+            budget=study.budget,
             seeds=seeds,
-            starts=[loaded.x0] if same_start and loaded.x0 is not None else None,
+            starts=[study.x0] if same_start and study.x0 is not None else None,
             replications=replications,
             tolerance=tolerance,
-            executor=client,
             store=folder / "runs",
             callback=lambda done, total: print(f"{done:,} of {total:,} runs", file=sys.stderr, flush=True),
             **execution,

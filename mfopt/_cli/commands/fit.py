@@ -12,10 +12,10 @@ from metamodels import Observations
 
 from ..._search.registry import BUILDERS, CALLING_CHEAP_MODEL, TAKING_CHEAP_MODEL, Ingredients
 from ..._study.code import FileFunction
+from ..._study.study import RESULTS_FOLDER
 from ..._support.wording import aligned, listed, visible
 from ..options import (
     READING,
-    RESULTS_FOLDER,
     DecimalOption,
     EncodingOption,
     PhysicalOption,

@@ -1,16 +1,25 @@
 """`mfopt frontier`: what does each step of improvement in one output cost?"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..._experiments import frontier as experiment
-from ..._support.files import made_folder
-from ..cluster import INTERRUPTED_EXIT_CODE, dask_client, terminate_as_interrupt
-from ..loading import STUDY_FILE, load_problem
-from ..options import ProblemArgument, SchedulerOption, SeedOption, WorkersOption
-from ..terminal import say, saying_checks
+from ..._experiments.frontier.result import FRONTIER_EXPORT
+from ..._study import STUDY_FILE
+from ..cluster import INTERRUPTED_EXIT_CODE, running
+from ..loading import load_problem
+from ..options import (
+    BudgetOption,
+    OutputOption,
+    ProblemArgument,
+    RecheckOption,
+    SchedulerOption,
+    SeedOption,
+    StoreOption,
+    WorkersOption,
+)
+from ..terminal import say
 
 
 def frontier(
@@ -19,31 +28,25 @@ def frontier(
     better: Annotated[
         str | None, typer.Option(help="lower or higher; by default as its target says, or lower.")
     ] = None,
-    budget: Annotated[int | None, typer.Option(help="The most replications to run; by default the study's.")] = None,
+    budget: BudgetOption = None,
     seed: SeedOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
-    store: Annotated[
-        Path | None, typer.Option(help="Where replications are kept; by default with the results.")
-    ] = None,
-    output: Annotated[
-        Path | None, typer.Option(help="The folder for results; mfopt-results/NAME-frontier by default.")
-    ] = None,
+    store: StoreOption = None,
+    recheck: RecheckOption = None,
+    output: OutputOption = None,
 ) -> None:
     """Trace the trade-off between the objective and one output, as a table and a plot. Running it again resumes."""
-    loaded = load_problem(problem)
-    if against is None and len(loaded.problem.targets) != 1:
+    study = load_problem(problem).given(budget=budget, seed=seed, recheck=recheck)
+    if against is None and len(study.problem.targets) != 1:
         raise ValueError("Name the output to set the objective against, as in --against wait.")
-    against = against or loaded.problem.targets[0].output
-    budget, seed = loaded.budget if budget is None else budget, loaded.seed if seed is None else seed
-    options = loaded.execution(workers, scheduler)
-    folder = made_folder(loaded.folder(output, "-frontier"))
-    options |= {"better": better, "store": store or folder / f"seed-{seed}.db"}
-    say(f"Tracing {loaded.name} against {against} with a budget of {budget:,} replications and seed {seed}.", "")
-    with terminate_as_interrupt(), saying_checks(), dask_client(scheduler) as client:
-        front = experiment.frontier(
-            loaded.problem, loaded.x0, against=against, budget=budget, seed=seed, executor=client, **options
-        )
+    against = against or study.problem.targets[0].output
+    budget, seed = study.budget, study.seed
+    with running(study, workers, scheduler) as options:
+        folder = FRONTIER_EXPORT.checked_folder(study.claim(output, "-frontier"))
+        say(f"Tracing {study.name} against {against} with a budget of {budget:,} replications and seed {seed}.", "")
+        options |= {"better": better, "store": store or folder / f"seed-{seed}.db"}
+        front = experiment.frontier(study.problem, study.x0, against=against, budget=budget, seed=seed, **options)
     say(repr(front), "", f"The table and the plot are in {front.export(folder)}")
     if front.is_interrupted:
         raise typer.Exit(INTERRUPTED_EXIT_CODE)

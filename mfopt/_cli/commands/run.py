@@ -1,6 +1,6 @@
 """`mfopt run`: solve, export, and say what was found."""
 
-from dataclasses import fields
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,19 +8,19 @@ from typing import Annotated, Any
 import typer
 
 from ..._evaluation.execution import Execution
-from ..._results.export import write_report
+from ..._results.export import checked_folder, write_report
 from ..._results.result import Result
 from ..._search.assessment import Tolerance
 from ..._search.run import Solver, assesses
 from ..._solve.solve import solve
 from ..._solvers import SOLVERS, as_solver
-from ..._study import configured
-from ..._support.files import made_folder
+from ..._study import Study, configured
 from .. import comparison
-from ..cluster import INTERRUPTED_EXIT_CODE, dask_client, terminate_as_interrupt
-from ..loading import Loaded, load_problem
+from ..cluster import INTERRUPTED_EXIT_CODE, running
+from ..loading import load_problem
 from ..options import (
     RECHECK_HELP,
+    BudgetOption,
     NoReportOption,
     OutputOption,
     PlanOption,
@@ -31,7 +31,7 @@ from ..options import (
     panel_option,
 )
 from ..summary import summary
-from ..terminal import progress_bar, say, saying_checks
+from ..terminal import progress_bar, say
 
 BUILT_IN_COMPARISON = 100
 _running = partial(panel_option, "Running replications")
@@ -39,7 +39,7 @@ _running = partial(panel_option, "Running replications")
 
 def run(
     problem: ProblemArgument,
-    budget: Annotated[int | None, typer.Option(help="The most replications to run.")] = None,
+    budget: BudgetOption = None,
     tolerance: Annotated[
         str | None, typer.Option(help="Stop once no nearby plan can be better by more than this, such as 50 or 0.5%.")
     ] = None,
@@ -77,56 +77,53 @@ def run(
         raise ValueError("Give --tolerance or --no-tolerance, not both.")
     if compare == 1:
         raise ValueError("--compare needs at least 2 replications to give an interval. 0 turns it off.")
-    loaded = load_problem(problem, scenario=scenario, plan=plan, scale=scale)
-    solver = _solver(loaded, method, metamodel)
-    budget = loaded.budget if budget is None else budget
-    seed = loaded.seed if seed is None else seed
-    execution = loaded.execution(workers, scheduler, recheck)
-    folder = made_folder(loaded.folder(output))  # now, so that a bad path costs nothing
-    given = {"tolerance": tolerance, "confidence": confidence, "batch_size": batch_size, "time_limit": time_limit}
+    study = load_problem(problem, scenario=scenario, plan=plan, scale=scale)
+    study = study.given(budget=budget, seed=seed, method=_solver(study, method, metamodel), recheck=recheck)
+    study = study.given(confidence=confidence, batch_size=batch_size, time_limit=time_limit)
     # A study's tolerance must not keep another method from being tried on it.
-    inherited = loaded.options | ({"tolerance": None} if no_tolerance or not assesses(solver) else {})
-    options: dict[str, Any] = inherited | execution
-    options |= {name: value for name, value in given.items() if value is not None}
-    options["store"] = None if no_store else store or folder / _store_name(loaded, seed)
+    own = None if no_tolerance else study.options.get("tolerance")
+    tolerance = tolerance or (own if assesses(study.method) else None)
 
-    with terminate_as_interrupt(), dask_client(scheduler) as client:
-        options["executor"] = client
-        say(*_announcement(loaded.name, budget, seed, options))
-        if loaded.options.get("tolerance") and not options["tolerance"] and not no_tolerance:
-            say(f"With these settings {solver.name} cannot stop by a tolerance, so it spends the whole budget.")
-        with saying_checks(), progress_bar(budget) as show:
-            result = solve(loaded.problem, loaded.x0, budget=budget, seed=seed, method=solver, callback=show, **options)
+    with running(study, workers, scheduler) as execution:
+        folder = checked_folder(study.claim(output), report=not no_report, case=study.case)  # before anything is spent
+        execution["store"] = None if no_store else store or folder / _store_name(study)
+        options = study.search(study.options) | execution
+        options["tolerance"] = tolerance
+        say(*_announcement(study, options))
+        if own and not tolerance:
+            say(f"With these settings {study.method.name} cannot stop by a tolerance, so it spends the whole budget.")
+        with progress_bar(study.budget) as show:
+            result = solve(study.problem, study.x0, callback=show, **options)
         result.export(folder)
         interrupted = result.status == "interrupted"
         rivals = []
         try:
-            rivals = [] if interrupted else _rivals(loaded, result, compare, options)
+            rivals = [] if interrupted else _rivals(study, result, compare, execution)
         finally:  # a comparison that fails must not hide the result
-            say(*summary(result, loaded.presentation, rivals), f"The result and its diagnostics are in {folder}")
+            say(*summary(result, study.presentation, rivals), f"The result and its diagnostics are in {folder}")
     if interrupted:
         if not no_store:
             say("Run the same command again to resume.")
         raise typer.Exit(INTERRUPTED_EXIT_CODE)
     if not no_report:
-        say(f"The report is {write_report(folder, loaded.case)}")
+        say(f"The report is {write_report(folder, study.case)}")
 
 
-def _solver(loaded: Loaded, method: str | None, metamodel: str | None) -> Solver:
-    solver = as_solver(loaded.method)
+def _solver(study: Study, method: str | None, metamodel: str | None) -> Solver:
+    solver = study.method
     if method not in (None, solver.name):  # naming the study's own method keeps its settings
         solver = as_solver(str(method))
     return solver if metamodel is None else configured(solver, {"metamodel": metamodel}, solver.name)
 
 
-def _store_name(loaded: Loaded, seed: int) -> str:
+def _store_name(study: Study) -> str:
     """Each seed, and each variant of a problem, has its own store, so that trying another is never refused."""
-    variant = loaded.presentation.variant
+    variant, seed = study.presentation.variant, study.seed
     return f"{variant}-seed-{seed}.db" if variant else f"seed-{seed}.db"
 
 
-def _announcement(name: str, budget: int, seed: int, options: dict[str, Any]) -> list[str]:
-    lines = [f"Solving {name} with a budget of {budget:,} replications and seed {seed}."]
+def _announcement(study: Study, options: dict[str, Any]) -> list[str]:
+    lines = [f"Solving {study.name} with a budget of {study.budget:,} replications and seed {study.seed}."]
     if options.get("tolerance"):
         lines.append(f"It stops sooner if its answer is shown to be within {Tolerance.of(options['tolerance'])}.")
     if options["store"] is not None and options["store"].is_file():
@@ -136,12 +133,11 @@ def _announcement(name: str, budget: int, seed: int, options: dict[str, Any]) ->
     return lines
 
 
-def _rivals(loaded: Loaded, result: Result, size: int | None, options: dict[str, Any]) -> list[comparison.Rival]:
+def _rivals(study: Study, result: Result, size: int | None, execution: dict[str, Any]) -> list[comparison.Rival]:
     # A study's replications may take hours, so none is run outside its budget unless asked for.
-    size = (BUILT_IN_COMPARISON if loaded.case else 0) if size is None else size
+    size = (BUILT_IN_COMPARISON if study.case else 0) if size is None else size
     if not size:
         return []
-    options = options | {"recheck": 0}  # the search has just checked the store
-    execution = Execution(**{field.name: options[field.name] for field in fields(Execution) if field.name in options})
-    with execution.evaluator(loaded.problem, 3 * size, result.seed) as evaluator:
-        return comparison.compare(result, evaluator, size, loaded.presentation.cheap_model)
+    unchecked = replace(Execution(**execution), recheck=0, check_workers=False)  # the search has just checked both
+    with unchecked.evaluator(study.problem, 3 * size, result.seed) as evaluator:
+        return comparison.compare(result, evaluator, size, study.presentation.cheap_model)

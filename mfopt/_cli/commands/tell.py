@@ -7,7 +7,7 @@ import typer
 
 from ..._support.wording import counted
 from ..elsewhere.reading import Form
-from ..elsewhere.search import Search, Study
+from ..elsewhere.search import Place, Search
 from ..elsewhere.writing import EXCEL
 from ..options import DecimalOption, EncodingOption, NoReportOption, OutputOption, SheetOption, StudyArgument
 from ..terminal import say
@@ -25,19 +25,19 @@ def tell(
     decimal: DecimalOption = None,
 ) -> None:
     """Take the results of runs that `mfopt ask` listed. Rows that are left blank stay open."""
-    chosen = Study(study, output)
-    if not chosen.store.is_file():
+    place = Place(study, output)
+    if not place.store.is_file():
         raise ValueError(
-            f"No runs have been asked for here: there is no {chosen.store}. Work in the folder where you ran mfopt "
+            f"No runs have been asked for here: there is no {place.store}. Work in the folder where you ran mfopt "
             "ask, with the same --output and the same seed in the study."
         )
-    with Search(chosen) as search:
+    with Search(place) as search:
         say(*search.take(file, Form(sheet, encoding, decimal)))
         before = set(search.round_ids)
         if not (jobs := search.ask()):
             search.conclude(no_report)
             return
-        ask = chosen.command("ask", *(["--file", file] if file.suffix.lower() == EXCEL else []))
+        ask = place.command("ask", *(["--file", file] if file.suffix.lower() == EXCEL else []))
         if jobs[0].id in before:
             next_step = f"Still open: {counted(len(jobs), 'run')}. Fill in more and tell again, or list them with:"
         else:

@@ -4,7 +4,6 @@ import math
 import shlex
 import shutil
 import warnings
-from collections import defaultdict
 from itertools import count
 from pathlib import Path
 
@@ -12,9 +11,9 @@ import pandas as pd
 
 from ..._ask_tell.mailbox import Job
 from ..._ask_tell.optimizer import Optimizer
-from ..._evaluation.store import Entry
-from ..._results.export import write_report
+from ..._results.export import checked_folder, write_report
 from ..._results.kinds import written
+from ..._study.study import foreign
 from ..._support.files import made_folder, write_atomically
 from ..._support.wording import aligned, counted, listed, roughly
 from ..loading import load_problem
@@ -26,39 +25,30 @@ from .writing import table_bytes
 
 SETTINGS = ("tolerance", "confidence", "patience", "batch_size", "on_failure")  # those of a study that apply here
 REPLACED_TABLES = "old-tables"
-FEWEST_REPEATS = 3  # of the same result on other seeds, for a warning
 
 
-class Study:
-    """Every setting comes from the study file, so the two commands cannot differ in one."""
+class Place:
+    """A study and its store. Every setting comes from the study file, so `ask` and `tell` cannot differ in one."""
 
     def __init__(self, source: str, output: Path | None) -> None:
-        self.loaded = load_problem(source, needs_simulator=False)
-        self.folder = self.loaded.folder(output)
+        self.study = load_problem(source, needs_simulator=False)
+        self.folder = self.study.folder(output)
         # Not the store of `mfopt run`, since nothing can check that told values are those of a study's simulator.
-        self.store = self.folder / f"told-seed-{self.loaded.seed}.db"
-        self._source, self._output = source, output
+        self.store = self.folder / f"told-seed-{self.study.seed}.db"
+        self.source, self.output = source, output
+        if not self.study.may_use(self.folder):
+            raise ValueError(f"{foreign(self.folder)} Otherwise give another --output.")
 
     def command(self, name: str, *arguments: object) -> str:
-        output = [] if self._output is None else ["--output", self._output]
-        return "  " + shlex.join(map(str, ["mfopt", name, self._source, *arguments, *output]))
+        output = [] if self.output is None else ["--output", self.output]
+        return "  " + shlex.join(map(str, ["mfopt", name, self.source, *arguments, *output]))
 
 
 class Search(Optimizer):
-    def __init__(self, study: Study, earlier: pd.DataFrame | None = None) -> None:
-        self._study, loaded = study, study.loaded
-        settings = {name: loaded.options[name] for name in SETTINGS if name in loaded.options}
-        made_folder(study.folder)
-        super().__init__(
-            loaded.problem,
-            loaded.x0,
-            budget=loaded.budget,
-            seed=loaded.seed,
-            method=loaded.method,
-            observations=earlier,
-            store=study.store,
-            **settings,
-        )
+    def __init__(self, place: Place, earlier: pd.DataFrame | None = None) -> None:
+        self._place, self._study = place, (study := place.study)
+        checked_folder(study.claim(place.output), report=False)
+        super().__init__(study.problem, study.x0, observations=earlier, store=place.store, **study.search(SETTINGS))
 
     @property
     def round_ids(self) -> list[int]:
@@ -66,7 +56,7 @@ class Search(Optimizer):
 
     def take(self, path: Path, form: Form) -> list[str]:
         """Tell all the results in a file, or none, and say what was done."""
-        told = read_results(path, form, self._study.loaded.problem, self._mailbox)
+        told = read_results(path, form, self._study.problem, self._mailbox)
         new = self._keep(told)
         known = f", and had the other {len(told) - new:,} already" if new < len(told) else ""
         lines = [f"Stored {counted(new, 'new result')} from {path}{known}."]
@@ -75,7 +65,6 @@ class Search(Optimizer):
                 f"Failed, and so still open: job {listed(failed)}. Run it again, or write infeasible to rule its plan "
                 'out. With on_failure = "infeasible" under [simulator], a failure does that too.'
             )
-        _warn_if_seeds_are_ignored(told)
         return lines
 
     def require_all_told(self, path: Path) -> None:
@@ -86,10 +75,10 @@ class Search(Optimizer):
         for decimal in (None, ".", ","):  # it may have been told with that option
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    told = read_results(path, Form(decimal=decimal), self._study.loaded.problem, self._mailbox)
+                    told = read_results(path, Form(decimal=decimal), self._study.problem, self._mailbox)
                 if not (news := self._mailbox.news(told)):
                     return
-                tell = self._study.command("tell", path)
+                tell = self._place.command("tell", path)
                 faults.append(f"It has {counted(len(news), 'result')} not yet told. First run\n{tell}")
             except ValueError as error:
                 faults.append(f"It may hold work that has not been told. {elsewhere}\n  {error}")
@@ -97,11 +86,11 @@ class Search(Optimizer):
 
     def write(self, path: Path, jobs: list[Job]) -> None:
         """A table that is replaced is kept, for whatever else was typed in it."""
-        content = table_bytes(path, jobs, Columns(self._study.loaded.problem))
+        content = table_bytes(path, jobs, Columns(self._study.problem))
         if path.exists():
             if path.read_bytes() == content:
                 return
-            folder = made_folder(self._study.folder / REPLACED_TABLES)
+            folder = made_folder(self._place.folder / REPLACED_TABLES)
             copies = (folder / f"{number}-{path.name}" for number in count(len(list(folder.iterdir())) + 1))
             shutil.copyfile(path, next(copy for copy in copies if not copy.exists()))
         made_folder(path.parent)
@@ -111,9 +100,9 @@ class Search(Optimizer):
             raise PermissionError(f"Cannot write {path}. If it is open, close it, or give another --file.") from error
 
     def standing(self) -> list[str]:
-        progress, problem = self.progress, self._study.loaded.problem
+        progress, problem = self.progress, self._study.problem
         told = sum(self._mailbox.settled(run) is not None for run in self._store.jobs)
-        lines = [f"So far {counted(told, 'run')} told, of a budget of {self._study.loaded.budget:,}."]
+        lines = [f"So far {counted(told, 'run')} told, of a budget of {self._study.budget:,}."]
         if progress is None or not progress.replications:
             return lines
         plan = zip(problem.names, map(written, problem.space.variables, progress.x.tolist()), strict=True)
@@ -123,24 +112,9 @@ class Search(Optimizer):
         return lines
 
     def conclude(self, no_report: bool) -> None:
-        result, folder, loaded = self.result, self._study.folder, self._study.loaded
+        result, folder = self.result, self._place.folder
         result.export(folder)
-        say("The search is over.", *summary(result, loaded.presentation, []))
+        say("The search is over.", *summary(result, self._study.presentation, []))
         say(f"The result and its diagnostics are in {folder}")
         if not no_report:
-            say(f"The report is {write_report(folder, loaded.case)}")
-
-
-def _warn_if_seeds_are_ignored(told: list[tuple[Job, Entry]]) -> None:
-    """A package that starts each run from the same random numbers gives no noise, and false certainty."""
-    by_plan = defaultdict(list)
-    for job, entry in told:
-        if entry.value is not None:
-            by_plan[tuple(job.x), job.resource].append(repr(entry.value))
-    repeats = sum(len(values) - 1 for values in by_plan.values())
-    if repeats >= FEWEST_REPEATS and all(len(set(values)) == 1 for values in by_plan.values()):
-        warnings.warn(
-            "Runs of one plan all gave the same result. If the model is random, your package used the same random "
-            "numbers each time. Give it the seed in each row, or have it draw new random numbers for every run.",
-            stacklevel=2,
-        )
+            say(f"The report is {write_report(folder, self._study.case)}")

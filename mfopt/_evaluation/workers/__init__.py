@@ -1,5 +1,5 @@
 """Where calls are made: in this process, in local processes, or on any executor."""
 
-from .base import InProcess, Task, Workers
+from .base import Answer, InProcess, Task, Workers, pickled
 
-__all__ = ["InProcess", "Task", "Workers"]
+__all__ = ["Answer", "InProcess", "Task", "Workers", "pickled"]

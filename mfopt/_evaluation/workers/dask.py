@@ -12,10 +12,10 @@ from concurrent.futures import Executor, Future
 from contextlib import suppress
 from typing import Any
 
-from ..calls import Model, Outcomes
+from ..calls import Model
 from . import remote
-from .base import Task
-from .executor import CANCELLED, ExecutorWorkers
+from .base import CANCELLED, Answer, Task
+from .executor import ExecutorWorkers
 
 ASK_SECONDS = 2.0  # of silence, after which the scheduler is asked how things stand
 
@@ -52,14 +52,14 @@ class DaskWorkers(ExecutorWorkers):
         self._last_news = time.monotonic()
         super().start(task)
 
-    def collect(self) -> list[tuple[Task, Outcomes]]:
+    def collect(self) -> list[tuple[Task, Answer]]:
         if ended := super().collect():
             self._last_news, self.is_stalled = time.monotonic(), False
         elif self.busy and time.monotonic() - self._last_news > ASK_SECONDS:
             # A client that loses its scheduler closes, and never answers what it was sent in the meantime.
             if self._is_closed():
                 lost, self._submitted = self._submitted, {}
-                return [(submission.task, CANCELLED) for submission in lost.values()]
+                return [(submission.task, Answer(CANCELLED)) for submission in lost.values()]
             self._count_workers()
             self._last_news = time.monotonic()
         return ended

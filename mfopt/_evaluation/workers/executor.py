@@ -8,16 +8,14 @@ from functools import cached_property
 from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
-from ..calls import Failure, Model, Outcomes
+from ..calls import Failure, Model
 from . import remote
-from .base import POLL_SECONDS, Task
-from .packing import pack
+from .base import CANCELLED, POLL_SECONDS, Answer, Task, pickled
 from .remote import Lacking, Order
 
 MAX_SUBMITTED = 4096
-CANCELLED = Failure("was cancelled by the executor. Is it, or its scheduler, still running?", blames_point=False)
 
-Answer = Future[Outcomes | Lacking]
+Reply = Future[Answer | Lacking]
 
 
 class _Submission(NamedTuple):
@@ -37,8 +35,8 @@ class ExecutorWorkers:
         self._timeout = timeout
         self._key = secrets.token_hex(16)
         self._numbers = itertools.count()
-        self._submitted: dict[Answer, _Submission] = {}
-        self._ended: SimpleQueue[Answer] = SimpleQueue()
+        self._submitted: dict[Reply, _Submission] = {}
+        self._ended: SimpleQueue[Reply] = SimpleQueue()
         self._supplied: dict[str, int] = {}  # for each process, the last submission that carried the functions for it
         self._is_withdrawn = False
         remote.shared[self._key, os.getpid()] = models
@@ -56,17 +54,17 @@ class ExecutorWorkers:
         self._is_withdrawn = False
         self._submit(task, with_functions=False)
 
-    def collect(self) -> list[tuple[Task, Outcomes]]:
+    def collect(self) -> list[tuple[Task, Answer]]:
         try:
             future = self._ended.get(block=self.busy, timeout=POLL_SECONDS)
         except Empty:
             return []
         if (submission := self._submitted.pop(future, None)) is None:
             return []
-        if not isinstance(outcomes := _outcomes(future), Lacking):
-            return [(submission.task, outcomes)]
+        if not isinstance(reply := _result(future), Lacking):
+            return [(submission.task, Answer(reply) if isinstance(reply, Failure) else reply)]
         if not self._is_withdrawn:
-            self._submit_again(submission, outcomes.process)
+            self._submit_again(submission, reply.process)
         return []
 
     def withdraw(self) -> None:
@@ -82,9 +80,9 @@ class ExecutorWorkers:
         remote.shared.pop((self._key, os.getpid()), None)
 
     @cached_property
-    def _packed(self) -> bytes:
+    def _pickled(self) -> bytes:
         """Only if another process asks, so threads can run what cannot be pickled."""
-        return pack(self._models)
+        return pickled(self._models)
 
     def _submit_again(self, submission: _Submission, process: str) -> None:
         if submission.number < self._supplied.get(process, -1):  # the functions were behind it in the queue
@@ -94,7 +92,7 @@ class ExecutorWorkers:
 
     def _submit(self, task: Task, with_functions: bool) -> int:
         try:
-            order = Order(self._key, task, self._timeout, self._isolated, self._packed if with_functions else None)
+            order = Order(self._key, task, self._timeout, self._isolated, self._pickled if with_functions else None)
             future = self._executor.submit(remote.run_replication, order)
         except Exception as error:
             future = Future()
@@ -105,7 +103,7 @@ class ExecutorWorkers:
         return number
 
 
-def _outcomes(future: Answer) -> Outcomes | Lacking:
+def _result(future: Reply) -> Answer | Lacking | Failure:
     try:
         return future.result()
     except CancelledError:

@@ -5,9 +5,7 @@ import time
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
-from ..calls import Model, Outcomes
-from .base import POLL_SECONDS, Task
-from .packing import pack
+from .base import POLL_SECONDS, Answer, Task
 from .process import EXIT_SECONDS, WorkerProcess
 
 FILES_EACH = 16  # a pool's pipes, and on macOS its semaphores
@@ -15,12 +13,12 @@ FILES_SPARE = 256
 
 
 class LocalWorkers:
-    """`count` processes, started when first needed and replaced when they die."""
+    """`count` processes for some `pickled` models, started when first needed and replaced when they die."""
 
     is_stalled = False
 
-    def __init__(self, models: dict[int, Model], count: int, timeout: float | None) -> None:
-        self._packed = pack(models)
+    def __init__(self, models: bytes, count: int, timeout: float | None) -> None:
+        self._models = models
         self._count = count
         self._timeout = timeout
         self._idle: list[WorkerProcess] = []
@@ -41,21 +39,19 @@ class LocalWorkers:
         while self._idle and not self._idle[-1].is_alive:
             self._idle.pop().kill()
         if not self._idle:
-            self._idle.append(WorkerProcess(self._packed, self._timeout, lambda: self._news.put(None)))
+            self._idle.append(WorkerProcess(self._models, self._timeout, lambda: self._news.put(None)))
         worker = self._idle.pop()
         self._working[worker] = task
         worker.send(task)
 
-    def collect(self) -> list[tuple[Task, Outcomes]]:
-        if not self._working:
-            return []
-        seconds_left = min(worker.seconds_left for worker in self._working)
+    def collect(self) -> list[tuple[Task, Answer]]:
+        seconds_left = min((worker.seconds_left for worker in list(self._working)), default=0.0)
         with suppress(Empty):
             self._news.get(timeout=max(0.0, min(seconds_left, POLL_SECONDS)))
         ended = []
         for worker in list(self._working):
-            if (outcomes := worker.poll()) is not None:
-                ended.append((self._working.pop(worker), outcomes))
+            if (answer := worker.poll()) is not None and (task := self._working.pop(worker, None)):
+                ended.append((task, answer))
                 self._idle.append(worker)
         return ended
 

@@ -8,6 +8,7 @@ platform, without running the user's script again.
 import math
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 import time
@@ -17,10 +18,9 @@ from typing import Any
 
 from loky import ProcessPoolExecutor
 
-from ..calls import Failure, Model, Outcomes
+from ..calls import Failure, Model
 from ..processes import describe_exit, kill_tree, kill_when_we_end
-from .base import Task, attempt_remotely, timed_out, unloadable
-from .packing import unpack
+from .base import Answer, Task, perform, timed_out, unloadable
 
 EXIT_SECONDS = 1.0
 # Loky would replace a process that has grown by 300 MB, as one does that loads its data at the first replication.
@@ -32,7 +32,7 @@ _models: dict[int, Model] = {}  # in the worker
 class WorkerProcess:
     """Runs one task at a time. `wake` is called, from another thread, when `poll` may have news."""
 
-    def __init__(self, packed: bytes, timeout: float | None, wake: Callable[[], object]) -> None:
+    def __init__(self, models: bytes, timeout: float | None, wake: Callable[[], object]) -> None:
         self._timeout = timeout or math.inf
         self._wake = wake
         self._began = math.inf
@@ -47,7 +47,7 @@ class WorkerProcess:
             this = multiprocessing.current_process()
             was_daemon, this.daemon = this.daemon, False
             try:
-                self._loading = self._answer = self._pool.submit(_load, packed)
+                self._loading = self._answer = self._pool.submit(_load, models)
             finally:
                 this.daemon = was_daemon
         self._process = context.process
@@ -73,13 +73,13 @@ class WorkerProcess:
             self._answer.set_exception(error)
         self._answer.add_done_callback(lambda _: self._wake())
 
-    def poll(self) -> Outcomes | None:
-        """The outcomes of the task, if it has ended."""
+    def poll(self) -> Answer | None:
+        """The answer to the task, if it has ended."""
         if self._answer.done():
             error = self._answer.exception()
             if error is None:
                 return self._loading.result() or self._answer.result()
-            return self._death() if isinstance(error, BrokenExecutor) else Failure.from_error(error)
+            return self._death() if isinstance(error, BrokenExecutor) else Answer(Failure.from_error(error))
         # The pool does not notice a death while a child of the dead process keeps its pipes open.
         if not self.is_alive:
             return self._death()
@@ -104,7 +104,7 @@ class WorkerProcess:
     def _start_clock(self, _: object) -> None:
         self._began = time.monotonic()
 
-    def _death(self) -> Failure:
+    def _death(self) -> Answer:
         had_loaded = self._loading.done() and self._loading.exception() is None
         self.kill()
         # The pool's thread may be the one that collects the exit code.
@@ -112,7 +112,7 @@ class WorkerProcess:
         while (code := self._process.exitcode) is None and time.monotonic() < deadline:
             time.sleep(0.01)
         how = "" if code is None else f" with {describe_exit(code)}"
-        return Failure(f"lost its worker process, which died{how}.", blames_point=had_loaded)
+        return Answer(Failure(f"lost its worker process, which died{how}.", blames_point=had_loaded))
 
 
 class _Context:
@@ -127,18 +127,18 @@ class _Context:
         return self.process
 
 
-def _load(packed: bytes) -> Failure | None:
+def _load(models: bytes) -> Answer | None:
     if hasattr(os, "setsid"):
         os.setsid()  # what the simulator starts can then be found, even once this process is dead
     # The simulator may start processes of its own, in the platform's usual way.
     multiprocessing.current_process().daemon = False
     multiprocessing.set_start_method(None, force=True)
     try:
-        _models.update(unpack(packed))
+        _models.update(pickle.loads(models))
     except (Exception, SystemExit) as error:
         return unloadable(error)
     return None
 
 
-def _attempt(task: Task) -> Outcomes | None:
-    return attempt_remotely(_models, task) if _models else None
+def _attempt(task: Task) -> Answer | None:
+    return perform(_models, task).portable() if _models else None

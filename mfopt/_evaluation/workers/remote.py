@@ -4,17 +4,15 @@ A task names its run's functions by a key. A process that does not have them say
 """
 
 import os
+import pickle
 import secrets
 import threading
-from contextlib import suppress
-from contextvars import copy_context
-from queue import Empty, SimpleQueue
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..calls import Model, Outcomes
-from .base import POLL_SECONDS, Task, attempt_remotely, timed_out, unloadable
-from .packing import unpack
-from .process import WorkerProcess
+from ..calls import Model
+from .base import CANCELLED, Answer, Task, perform, unloadable
+from .local import LocalWorkers
 
 RUNS_KEPT = 4
 _NAME = secrets.token_hex(8)  # with the pid, it tells processes apart across machines
@@ -30,7 +28,7 @@ class Order(NamedTuple):
     task: Task
     timeout: float | None
     isolated: bool
-    packed: bytes | None = None
+    functions: bytes | None = None
 
 
 class Lacking(NamedTuple):
@@ -39,83 +37,48 @@ class Lacking(NamedTuple):
     process: str
 
 
-class _Child:
-    """A process that is kept for the tasks of one run."""
+@dataclass
+class _Run:
+    """The functions of one run, and either their `models` or the `children` that have loaded them, by thread."""
 
-    def __init__(self, packed: bytes, timeout: float | None) -> None:
-        self._news: SimpleQueue[None] = SimpleQueue()
-        self.process = WorkerProcess(packed, timeout, lambda: self._news.put(None))
-        self.is_free = False
-
-    def attempt(self, task: Task) -> Outcomes:
-        self.process.send(task)
-        while (outcomes := self.process.poll()) is None:
-            with suppress(Empty):
-                self._news.get(timeout=max(0.0, min(self.process.seconds_left, POLL_SECONDS)))
-        self.is_free = True
-        return outcomes
+    functions: bytes
+    models: dict[int, Model] = field(default_factory=dict)
+    children: dict[int, LocalWorkers] = field(default_factory=dict)
 
 
 _lock = threading.Lock()
-_received: dict[str, bytes] = {}  # the latest used is last
-_children: dict[str, list[_Child]] = {}
-_unpacked: dict[str, dict[int, Model]] = {}  # of one run, since a process has one run's settings at a time
+_runs: dict[str, _Run] = {}  # the latest used is last
 
 
-def run_replication(order: Order) -> Outcomes | Lacking:
+def run_replication(order: Order) -> Answer | Lacking:
     """What the executor runs. The time limit is kept here, so that waiting in a queue does not count."""
     if (models := shared.get((order.key, os.getpid()))) is not None:
-        return _attempt_here(models, order)
+        return perform(models, order.task, order.timeout).portable()
     with _lock:
-        if (packed := _received.pop(order.key, order.packed)) is None:
+        if order.key not in _runs and order.functions is None:
             return Lacking(f"{_NAME}-{os.getpid()}")
-        _received[order.key] = packed
-        for key in list(_received)[:-RUNS_KEPT]:
-            if all(child.is_free for child in _children.get(key, [])):
-                _forget(key)
+        run = _runs[order.key] = _runs.pop(order.key, _Run(order.functions or b""))
+        for key in list(_runs)[:-RUNS_KEPT]:
+            if not any(child.busy for child in _runs[key].children.values()):
+                release(key)
         if order.isolated:
-            child = _take_child(order, packed)
-        elif (models := _unpacked.get(order.key)) is None:
-            _unpacked.clear()
+            child = run.children.setdefault(threading.get_ident(), LocalWorkers(run.functions, 1, order.timeout))
+            child.start(order.task)
+        elif not run.models:
             try:
-                models = _unpacked[order.key] = unpack(packed)
+                run.models = pickle.loads(run.functions)
             except (Exception, SystemExit) as error:
                 return unloadable(error)
-    return child.attempt(order.task) if models is None else _attempt_here(models, order)
+    if not order.isolated:
+        return perform(run.models, order.task, order.timeout).portable()
+    ended: list[tuple[Task, Answer]] = []
+    while child.busy:
+        ended += child.collect()
+    return ended[0][1] if ended else Answer(CANCELLED)  # the run was released meanwhile
 
 
 def release(key: str) -> None:
     """End what is left of a run."""
-    with _lock:
-        _forget(key)
-
-
-def _forget(key: str) -> None:
-    _received.pop(key, None)
-    for child in _children.pop(key, []):
-        child.process.kill()
-
-
-def _take_child(order: Order, packed: bytes) -> _Child:
-    children = _children.setdefault(order.key, [])
-    for child in [child for child in children if child.is_free]:
-        if child.process.is_alive:
-            child.is_free = False
-            return child
-        child.process.kill()
-        children.remove(child)
-    children.append(_Child(packed, order.timeout))
-    return children[-1]
-
-
-def _attempt_here(models: dict[int, Model], order: Order) -> Outcomes:
-    if order.timeout is None:
-        return attempt_remotely(models, order.task)
-    answer: SimpleQueue[Outcomes] = SimpleQueue()
-    context = copy_context()  # NumPy's and decimal's settings are kept there
-    # The worker is not ours to kill, so a call that overruns is left behind in its thread.
-    threading.Thread(target=lambda: answer.put(context.run(attempt_remotely, models, order.task)), daemon=True).start()
-    try:
-        return answer.get(timeout=order.timeout)
-    except Empty:
-        return timed_out(order.timeout)
+    if (run := _runs.pop(key, None)) is not None:
+        for child in list(run.children.values()):
+            child.close()

@@ -1,17 +1,15 @@
 """Finished runs on disk, so that a comparison can be resumed or extended.
 
-Each method has a folder and each run a JSON file, named after a digest of all that was asked of it. A changed
-setting or problem therefore makes a new run and overwrites nothing.
+Each method has a folder and each run a JSON file, named after a digest of all that was asked of it. A changed setting
+or problem therefore makes a new run and overwrites nothing. A store of `samples` shows whether the user's functions
+have changed. The digest takes in its edition, so the runs are set aside with it.
 """
 
 import dataclasses
 import json
-import math
 import re
+import secrets
 import warnings
-from collections.abc import Sequence
-from hashlib import blake2b
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -19,95 +17,96 @@ import numpy as np
 
 from metamodels.files import read_text, require_version
 
-from ..._evaluation.execution import Execution
+from ..._evaluation.execution import Session
 from ..._evaluation.fingerprint import fingerprint
-from ..._problem.lattice import find_start, sample_uniform
-from ..._results.kinds import as_records
-from ..._search.description import described, foreign_solvers
+from ..._search.description import described, parts_of
 from ..._search.run import Solver
-from ..._search.settings import describe
-from ..._support.errors import SimulationError
 from ..._support.files import write_atomically
-from .judge import JUDGING_PATH, Judge
-from .trial import Outsider, Record, Trial
-from .witness import Examiner, Witness
+from .earlier import EarlierRuns
+from .judge import Judge
+from .trial import Record, Trial, digest
 
 FORMAT = "mfopt-comparison-run"
-PLAIN_VERSION, FORMAT_VERSION = 1, 2  # the second is for steps, reals and choices
+FORMAT_VERSION = 3
 MAX_FILE_BYTES = 2**27
-SPECIMENS = 3
 
 
 class Archive:
-    """The runs in `folder` that are for this `judge`."""
+    """The files in `folder` for these `trials`. Make it before anything is run, and then `open` it."""
 
-    def __init__(self, folder: Path, judge: Judge) -> None:
+    def __init__(self, folder: Path, judge: Judge, trials: list[Trial]) -> None:
         if folder.exists() and not folder.is_dir():
             raise NotADirectoryError(f"A comparison's store is a folder, but {folder} is a file. Give a folder.")
-        folder.mkdir(parents=True, exist_ok=True)
-        self._folder, self._examiner = folder, Examiner(judge)
-        self._problem = _identity(judge)
-        self._methods: dict[str, list[Any]] = {}
+        self._folder, self._earlier = folder, EarlierRuns(judge, trials)
+        self._methods = {label: _identity(method) for label, method in {t.label: t.method for t in trials}.items()}
+        (replications, *limits), *problem = judge.identity()
+        rounded = [limit and f"{limit:.12g}" for limit in limits]  # another processor may differ in the last digit
+        self._problem = digest([replications, rounded, problem, _code([judge.truth, judge.meets])])
+        self.samples = folder / f"samples-{self._problem}.db"
 
-    def load(self, trials: Sequence[Trial]) -> list[Record | None]:
-        """Each finished run, or None if it has yet to be made. Runs of functions that have changed are refused."""
-        found = [self._read(trial) for trial in trials]
-        if witnesses := [witness for _, witness in filter(None, found)]:
-            self._examiner.check(witnesses, self._folder)
-        return [None if each is None else each[0] for each in found]
+    def open(self, session: Session) -> None:
+        """`session` has checked the store of `samples`."""
+        assert session.evaluator.runner.store is not None
+        self._session, self._store = session, session.evaluator.runner.store
+        if "edition" not in self._store.notes:
+            self._store.new_edition()
+
+    def load(self, trial: Trial) -> Record | None:
+        """None if the run has yet to be made."""
+        if (path := self._path(trial)).exists():
+            return _read(path, trial)[0]
+        if (old := self._earlier.find(trial, path.parent, ".json")) is None:
+            return None
+        # Its name may fit other settings too, so it goes to the first that ask for it.
+        adopted = self._store.notes.get("adopted", {})
+        record, witness = _read(old, trial)
+        if old.name not in adopted and record and self._earlier.still_holds(record, witness, self._session):
+            self._store.note(adopted=(adopted := adopted | {old.name: path.name}))
+        return record if adopted.get(old.name) == path.name else None
 
     def save(self, trial: Trial, record: Record) -> None:
         path = self._path(trial)
         path.parent.mkdir(exist_ok=True)
-        version = PLAIN_VERSION if trial.judge.problem.space.is_plain else FORMAT_VERSION
-        content = {"format": FORMAT, "format_version": version, "run": dataclasses.asdict(record)}
-        write_atomically(path, json.dumps(content))  # now, as the witness takes replications
-        write_atomically(path, json.dumps(content | {"witness": self._examiner.witness(record)._asdict()}))
-        for unfinished in path.parent.glob(f"{path.stem}.db*"):
+        content = {"format": FORMAT, "format_version": FORMAT_VERSION, "run": dataclasses.asdict(record)}
+        write_atomically(path, json.dumps(content))
+        for unfinished in path.parent.glob(f"{(trial.store or path).stem}.db*"):
             unfinished.unlink()
 
     def replication_store(self, trial: Trial) -> Path:
         """For the replications of a run that is under way."""
-        return self._path(trial).with_suffix(".db")
-
-    def _read(self, trial: Trial) -> tuple[Record, Witness] | None:
-        path, found = self._path(trial), None
-        if not path.exists():
-            return None
-        try:
-            content = json.loads(read_text(path, max_bytes=MAX_FILE_BYTES))
-            if (version := int(content["format_version"])) <= FORMAT_VERSION:
-                record = _checked(Record(**content["run"]), trial)
-                given = content.get("witness")
-                found = record, self._examiner.implied(record) if given is None else _witness(trial, **given)
-        except (ValueError, KeyError, TypeError) as error:
-            warnings.warn(f"{path} is damaged ({error}), so that run is made again.", stacklevel=2)
-            return None
-        require_version(path, version, FORMAT_VERSION)
-        return found
+        path = self._path(trial)
+        return self._earlier.find(trial, path.parent, ".db") or path.with_suffix(".db")
 
     def _path(self, trial: Trial) -> Path:
-        """A built-in problem's best value may end in another digit on another processor, and is the same problem."""
-        (replications, best_value, tolerance), *rest = self._problem
-        paths = [
-            self._named([[replications, value, limit], *rest], trial)
-            for value, limit in product(_roundings(best_value), _roundings(tolerance))
-        ]
-        return next(filter(Path.exists, paths), paths[0])
-
-    def _named(self, problem: list[Any], trial: Trial) -> Path:
-        """Stored runs are found by this digest alone. So a solver's new setting must stay out of it at its default."""
-        if trial.label not in self._methods:  # once, since a user's solver may change as it runs
-            self._methods[trial.label] = [trial.label, type(trial.method).__name__, *_method_identity(trial.method)]
-        question = [problem, self._methods[trial.label], trial.seed, trial.start, trial.budget]
-        digest = blake2b(json.dumps(question).encode(), digest_size=8).hexdigest()
+        question = [self._problem, trial.label, self._methods[trial.label], trial.seed, trial.start, trial.budget]
         method = re.sub(r"[^a-z0-9]+", "-", trial.label.lower())[:60].strip("-") or "method"
-        return self._folder / method / f"seed-{trial.seed}-{digest}.json"
+        return self._folder / method / f"run-{trial.seed}-{digest([question, self._store.notes['edition']])}.json"
 
 
-def _roundings(number: float | None) -> list[float | None]:
-    """`number`, then the floats next to it."""
-    return [number, *(number + steps * math.ulp(number) for steps in (1, -1, 2, -2))] if number else [number]
+def _identity(method: object) -> list[Any]:
+    """A solver of ours is known by its settings. Any object or function, in them or in its place, by all it holds."""
+    if not isinstance(method, Solver):
+        return [_code(method)]
+    plain = ("mfopt", "validation", "builtins")
+    objects = [part for part in parts_of(method) if callable(part) or type(part).__module__.split(".")[0] not in plain]
+    return [method.name, described(method), *map(_code, objects)]
+
+
+def _code(functions: object) -> str:
+    return fingerprint(functions) or secrets.token_hex(8)  # what is too large to tell matches nothing
+
+
+def _read(path: Path, trial: Trial) -> tuple[Record | None, Any]:
+    """The run, and the witness that version 2 kept with it."""
+    try:
+        content = json.loads(read_text(path, max_bytes=MAX_FILE_BYTES))
+        if (version := int(content["format_version"])) <= FORMAT_VERSION:
+            return _checked(Record(**content["run"]), trial), content.get("witness")
+    except (ValueError, KeyError, TypeError) as error:
+        warnings.warn(f"{path} is damaged ({error}), so that run is made again.", stacklevel=2)
+        return None, None
+    require_version(path, version, FORMAT_VERSION)
+    return None, None
 
 
 def _checked(record: Record, trial: Trial) -> Record:
@@ -119,49 +118,3 @@ def _checked(record: Record, trial: Trial) -> Record:
     if np.isnan([*record.values, *record.outputs, *counts]).any() or not np.all(np.diff([0, *record.costs]) >= 0):
         raise ValueError("a number is missing or out of order")
     return record
-
-
-def _witness(trial: Trial, code: str, points: list[list[float]], values: list[list[float]]) -> Witness:
-    if len(points) != len(values) or any(len(x) != len(trial.start) for x in points):
-        raise ValueError("its witness is cut short")
-    return Witness(code, list(map(trial.judge.problem.space.typed, points)), [list(map(float, row)) for row in values])
-
-
-def _method_identity(method: Solver | Outsider) -> list[Any]:
-    """A user's solver is also known by its code, which is edited between one comparison and the next."""
-    if not isinstance(method, Solver):
-        return [describe(method)]
-    return [described(method), *map(fingerprint, foreign_solvers(method))]
-
-
-def _identity(judge: Judge) -> list[Any]:
-    problem, region = judge.problem, judge.problem.region
-    return [
-        [judge.replications if judge.truth is None else None, judge.best_value, judge.tolerance],
-        [judge.execution.get("batch_size", 1), judge.execution.get("on_failure", "stop")],
-        [problem.names, problem.maximize, fingerprint([problem.estimator, region.black_boxes])],
-        describe([region.lower, region.upper, region.linear.matrix, region.linear.lower, region.linear.upper]),
-        [[model.cost, model.stochastic] for model in problem.low_fidelity],
-        _specimens(judge),
-        *judge.question(),
-        *([] if problem.space.is_plain else as_records(problem.space.variables)),
-    ]
-
-
-def _specimens(judge: Judge) -> list[str]:
-    """What the user's functions give at a few fixed points, which outlasts edits that leave them the same."""
-    problem, rng = judge.problem, np.random.default_rng(0)
-    try:
-        points = sample_uniform(problem.region, SPECIMENS, rng, find_start(problem.region, rng))
-        repeats = []
-        for _ in range(2):
-            with Execution(**judge.execution).evaluator(problem, np.inf, seed=0) as evaluator:
-                views = [evaluator, *(evaluator.of(limit.goal) for limit in problem.limits)]
-                values = [view.sample(points, 1, path=JUDGING_PATH, phase="specimens") for view in views]
-                values += [view.cheap(points, model) for view in views for model in range(len(problem.low_fidelity))]
-            repeats.append([f"{value:.9g}" for value in np.ravel(values)])
-        if repeats[0] == repeats[1] and np.isfinite(values[0]).any():
-            return repeats[0]
-    except (SimulationError, ValueError):
-        pass  # these points are of our choosing, so a failure at them is no reason to stop
-    return [fingerprint([problem.simulate, problem.low_fidelity])]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._evaluation.budget import checked_budget
-from ..._evaluation.execution import Execution, require_simulator
+from ..._evaluation.execution import MANNER, Execution, require_simulator
 from ..._problem import PointLike, Problem, checked_point
 from ..._problem.lattice import find_start, sample_uniform
 from ..._search.run import Solver
@@ -24,11 +24,11 @@ from .archive import Archive
 from .comparison import Comparison
 from .dispatch import make
 from .judge import Judge, Plan, as_plan
-from .trial import Outsider, Trial
+from .samples import POINTS, around_answer, sample, sampling
+from .trial import Outsider, Record, Trial
 
 Method = str | Solver | Outsider
 MAX_SEEDS = 10_000
-EXECUTION_OPTIONS = ("batch_size", "recheck", "retries", "timeout", "on_failure")
 
 
 def compare(
@@ -61,7 +61,7 @@ def compare(
         workers, executor: make this many runs at a time in local processes, or send them to an executor.
         store: a folder for the runs. Those found there are not made again, and unfinished ones resume.
         callback: gets the number of runs finished and the number in all, after each run.
-        execution: `batch_size`, `recheck`, `retries`, `timeout` and `on_failure`, as for `solve`.
+        execution: `batch_size`, `recheck`, `check_workers`, `retries`, `timeout` and `on_failure`, as for `solve`.
 
     Returns:
         Tables with a row for each method and for each run, and the curves of their progress.
@@ -70,8 +70,8 @@ def compare(
     >>> compare(problem, ["rspline"], budget=200, seeds=3).runs["x"].tolist()
     [(7,), (7,), (7,)]
     """
-    if unknown := execution.keys() - EXECUTION_OPTIONS:
-        raise TypeError(f"compare has no argument {unknown.pop()!r}. Of solve's, it passes on {EXECUTION_OPTIONS}.")
+    if unknown := execution.keys() - MANNER:
+        raise TypeError(f"compare has no argument {unknown.pop()!r}. Of solve's, it passes on {MANNER}.")
     executor = Execution(workers=workers, executor=executor, store=store, **execution).executor
     judge = _judge(problem, require_whole("replications", replications, 2), tolerance, execution)
     require_simulator(judge.problem)
@@ -85,27 +85,45 @@ def compare(
         for seed, start in zip(seeds, _starts(problem, seeds, starts), strict=True)
         for label, method in labelled.items()
     ]
-    archive = None if store is None else Archive(Path(store), judge)
-    stored = archive.load(trials) if archive else []
-    records = {index: record for index, record in enumerate(stored) if record is not None}
-    missing = {index: trial for index, trial in enumerate(trials) if index not in records}
-    # A test problem is quick to run again, and an executor's machines may not see the folder.
-    if archive and judge.truth is None and executor is None:
-        missing = {
-            i: dataclasses.replace(trial, store=archive.replication_store(trial)) for i, trial in missing.items()
-        }
-    with closing(make(missing, int(workers), executor)) as finished:
-        for index, record in finished:
-            records[index] = record
-            if archive:
-                archive.save(trials[index], record)
-            if callback:
-                callback(len(records), len(trials))
-    in_order = [records[index] for index in range(len(trials))]
+    archive = None if store is None else Archive(Path(store), judge, trials)
+    records = _records(trials, archive, int(workers), executor, callback)
     has_targets = bool(judge.problem.targets)
     return Comparison(
-        in_order, budget, judge.problem.maximize, judge.best_value, judge.tolerance, has_targets, judge.problem.space
+        records, budget, judge.problem.maximize, judge.best_value, judge.tolerance, has_targets, judge.problem.space
     )
+
+
+def _records(
+    trials: list[Trial],
+    archive: Archive | None,
+    workers: int,
+    executor: Executor | None,
+    callback: Callable[[int, int], object] | None,
+) -> list[Record]:
+    """Each trial's, from the archive or else newly made."""
+    judge, records = trials[0].judge, dict[int, Record]()
+    needs_samples = archive is not None or workers > 1 or executor is not None
+    with sampling(judge, workers, executor, archive.samples if archive else None) as session:
+        if archive:
+            archive.open(session)
+            records = {index: record for index, trial in enumerate(trials) if (record := archive.load(trial))}
+        missing = {index: trial for index, trial in enumerate(trials) if index not in records}
+        # A test problem is quick to run again, and an executor's machines may not see the folder.
+        if archive and judge.truth is None and executor is None:
+            missing = {i: dataclasses.replace(t, store=archive.replication_store(t)) for i, t in missing.items()}
+        if needs_samples:
+            sample(session, list(dict.fromkeys(trial.start for trial in missing.values()))[:POINTS])
+        with closing(make(missing, workers, executor)) as finished:
+            for index, record in finished:
+                records[index] = record
+                if archive:
+                    archive.save(missing[index], record)
+                if callback:
+                    callback(len(records), len(trials))
+        if needs_samples:
+            sample(session, [x for index in missing for x in around_answer(judge.problem, records[index])])
+            session.confirm()
+    return [records[index] for index in range(len(trials))]
 
 
 def _judge(problem: Problem | Case, replications: int, tolerance: float | None, execution: dict[str, Any]) -> Judge:

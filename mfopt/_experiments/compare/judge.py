@@ -18,6 +18,8 @@ from ..._evaluation import Evaluator
 from ..._evaluation.execution import Execution
 from ..._evaluation.fingerprint import fingerprint
 from ..._problem import PointLike, Problem, checked_point
+from ..._results.kinds import as_records
+from ..._search.settings import describe
 from ..._support.types import Floats, Values
 
 JUDGING_PATH = 2**32 - 1  # searches number their paths from 0, and a budget cannot pay for this many
@@ -58,13 +60,20 @@ class Judge:
     execution: dict[str, Any] = field(default_factory=dict)
     meets: Callable[[Values], bool] | None = None
 
-    def question(self) -> list[Any]:
-        """The objective and the targets, for telling stored runs apart. It is empty if the problem states neither."""
-        problem = self.problem
-        if problem.objective is None and not problem.targets:
-            return []
+    def identity(self) -> list[Any]:
+        """All that sets the problem and its judging apart, but for the models. Stored runs are found by it."""
+        problem, region, linear = self.problem, self.problem.region, self.problem.region.linear
         targets = [[target.output, target.min, target.max, target.tolerance] for target in problem.targets]
-        return [fingerprint(problem.objective), targets, self.replications if self.meets is None else None]
+        question = [fingerprint(problem.objective), targets, self.replications if self.meets is None else None]
+        return [
+            [self.replications if self.truth is None else None, self.best_value, self.tolerance],
+            [self.execution.get("batch_size", 1), self.execution.get("on_failure", "stop")],
+            [problem.names, problem.maximize, fingerprint([problem.estimator, region.black_boxes])],
+            describe([region.lower, region.upper, linear.matrix, linear.lower, linear.upper]),
+            [[model.cost, model.stochastic] for model in problem.low_fidelity],
+            *([] if problem.objective is None and not targets else question),
+            *([] if problem.space.is_plain else as_records(problem.space.variables)),
+        ]
 
     def review(self, costs: Sequence[float], points: Sequence[Plan], budget: int) -> tuple[dict[int, float], Floats]:
         """The values of a run's recommendations, by row, and the outputs of its last one.

@@ -1,10 +1,12 @@
 """One run of one method from one start: metered, judged, and reduced to plain data."""
 
+import json
 import math
 import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,11 @@ from .meter import Meter
 
 Outsider = Callable[..., Any]
 """`method(problem, x0, budget=, seed=)`, giving something with a `history` like that of a `Result`."""
+
+
+def digest(question: object) -> str:
+    """For the name of a stored run."""
+    return blake2b(json.dumps(question).encode(), digest_size=8).hexdigest()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +95,8 @@ class Trial:
         asked: dict[str, Any] = {"budget": self.budget, "seed": self.seed}
         try:
             if isinstance(self.method, Solver):
-                asked |= {"method": self.method, "store": self.store, **self.judge.execution}
+                # The archive has checked the user's functions, and named the store after what it found.
+                asked |= self.judge.execution | {"method": self.method, "store": self.store, "recheck": 0}
                 result = solve(problem, self.start, **asked)
             else:
                 result = self.method(problem, problem.space.decode(problem.space.nearest(self.start)), **asked)

@@ -14,7 +14,7 @@ import pytest
 
 import mfopt
 from mfopt._cli.elsewhere import search
-from mfopt._cli.loading import Loaded
+from mfopt._study import Study, load_study
 from mfopt.simulators import Seeded
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "desktop_package"
@@ -72,7 +72,7 @@ def rows(command):
 @pytest.fixture
 def stating(monkeypatch):
     def stating(problem, **fields):
-        loaded = Loaded(name="study", problem=problem, budget=60, **{"options": {"batch_size": 4}} | fields)
+        loaded = Study(name="study", problem=problem, budget=60, **{"options": {"batch_size": 4}} | fields)
         monkeypatch.setattr(search, "load_problem", lambda *_, **__: loaded)
 
     return stating
@@ -285,6 +285,26 @@ def test_earlier_runs_are_handed_over_once(command, stating):
 
 def test_a_package_that_repeats_its_random_numbers_is_noticed(command, rows):
     assert "same random numbers" in command("tell", "study.toml", save([row | {"cost": 5, "wait": 2} for row in rows]))
+
+
+def test_two_studies_of_one_name_share_nothing(command):
+    for site in ("north", "south"):
+        Path(site).mkdir()
+        Path(site, "clinic.toml").write_text('budget = 60\nmethod = "rspline"\n[variables]\nclerks = [1, 30]\n')
+    command("ask", "north/clinic.toml")
+    Path("told.csv").write_text("job,objective\n1,5\n")
+    command("tell", "north/clinic.toml", "told.csv")
+    assert "No runs have been asked for" in command("tell", "south/clinic.toml", "told.csv", code=1)
+    said = command("ask", "south/clinic.toml")
+    assert "So far 0 runs told" in said
+    assert "mfopt-results/clinic-2" in said.err
+    assert "another study" in command("ask", "south/clinic.toml", "--output", "mfopt-results/clinic", code=1)
+    assert "So far 1 run told" in command("ask", Path("south/../north/clinic.toml").absolute().as_posix())
+
+
+def test_a_study_may_say_that_its_model_is_exact(command):
+    Path("study.toml").write_text("budget = 60\n[variables]\nclerks = [1, 30]\n[simulator]\nexact = true\n")
+    assert load_study(Path("study.toml")).problem.exact
 
 
 def test_a_package_that_ignores_the_seeds_still_finds_the_answer():

@@ -41,7 +41,7 @@ def test_help_shows_no_value_after_a_flag_and_names_arguments_as_the_manual_does
 @pytest.mark.parametrize("line", ["run", "audit", "compare", "frontier --against=wait"])
 def test_local_workers_and_a_scheduler_are_refused_together_before_anything_starts(command, monkeypatch, line):
     name, *options = line.split()
-    monkeypatch.setattr(f"mfopt._cli.commands.{name}.dask_client", pytest.fail)
+    monkeypatch.setattr("mfopt._cli.cluster.dask_client", pytest.fail)
     assert "--workers or --scheduler" in command(name, "bus9", *options, "--workers=2", "--scheduler=nowhere", code=1)
     assert not os.listdir()
 
@@ -121,8 +121,19 @@ def test_a_study_resumes_by_default_and_never_passes_its_budget(command):
     assert len(Path("calls").read_text()) == mfopt.Result.load("mfopt-results/study").replications <= 100
 
     write_study("return -1.0")
-    assert "the simulator has changed" in command("run", "study.toml", code=1)
-    command("run", "study.toml", "--no-store")
+    assert "Starting afresh" in command("run", "study.toml")
+    assert mfopt.Result.load("mfopt-results/study").fun == -1
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [("run", "history.csv"), ("audit", "audit.png"), ("compare", "runs.csv"), ("frontier --against=x", "frontier.csv")],
+)
+def test_a_users_file_in_the_results_folder_is_found_before_anything_is_spent(command, line, file):
+    write_study("open('calls', 'a').write('.'); return 1.0")
+    Path(file).write_text("mine")
+    assert file in command(*line.split(), "study.toml", "--output=.", code=1)
+    assert (Path(file).read_text(), Path("calls").exists()) == ("mine", False)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")

@@ -1,8 +1,5 @@
-import importlib
 import json
-import multiprocessing
-import sys
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -136,7 +133,6 @@ def test_an_interrupted_comparison_resumes(tmp_path):
         {"methods": {"a": mfopt.RSpline(neighborhood=2)}},
         {"problem": mfopt.Problem(noisy_bowl, [(0, 31)] * 2)},
         {"problem": mfopt.Problem(noisy_bowl, [(0, 30)] * 2, maximize=True)},
-        {"problem": PROBLEM.with_models(simulate=lambda x, rng: 0.0)},
         {"problem": PROBLEM.with_models(low_fidelity=bowl)},
         {"problem": mfopt.Problem(noisy_bowl, [(0, 30)] * 2, estimator=np.median)},
         {"batch_size": 4},
@@ -169,10 +165,13 @@ def test_ctrl_c_inside_a_run_neither_finishes_it_nor_loses_it(tmp_path):
     assert [path.suffix for path in tmp_path.glob("*/*")] == [".json"]
 
 
-def test_a_simulator_that_does_not_repeat_itself_still_resumes(tmp_path):
+def test_a_simulator_that_does_not_repeat_itself_resumes_only_on_request(tmp_path):
     problem = PROBLEM.with_models(simulate=lambda x, rng: np.random.default_rng().normal())
-    first, second = (compare(problem, ["rspline"], budget=20, seeds=1, store=tmp_path) for _ in range(2))
-    assert first.runs.equals(second.runs)
+    asked = {"methods": ["rspline"], "budget": 20, "seeds": 1, "store": tmp_path}
+    first = compare(problem, **asked)
+    assert compare(problem, **asked, recheck=0).runs.equals(first.runs)
+    with pytest.warns(UserWarning, match="does not repeat"):
+        assert not compare(problem, **asked).runs.equals(first.runs)
 
 
 def test_the_judge_uses_the_problems_estimator():
@@ -248,16 +247,3 @@ def test_an_event_seen_in_judging_one_method_widens_the_interval_of_another():
     assert safe["value"] == 0
     assert safe["value_high"] > 100 * 1e-4
     assert f"3 seeds did not show, which up to {1 - 0.05 ** (1 / 3):.0%} of runs" in repr(comparison)
-
-
-@pytest.mark.parametrize("has_executor", [False, True])
-def test_other_processes_get_a_setting_made_on_a_module(tmp_path, monkeypatch, has_executor):
-    (tmp_path / "compared_depot.py").write_text("BEST = 10\ndef cost(x, rng):\n    return abs(x[0] - BEST)\n")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.delitem(sys.modules, "compared_depot", raising=False)
-    depot = importlib.import_module("compared_depot")
-    depot.BEST = 40
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        where = {"executor": pool} if has_executor else {"workers": 2}
-        found = compare(mfopt.Problem(depot.cost, [(0, 50)]), ["rspline"], budget=200, seeds=2, **where)
-    assert found.runs["x"].tolist() == [(40,), (40,)]

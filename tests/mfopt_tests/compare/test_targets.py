@@ -1,5 +1,7 @@
 """A plan that misses a target gains nothing by being cheap."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -63,5 +65,6 @@ def test_a_case_is_judged_by_its_true_targets():
 def test_a_stored_run_is_used_only_for_the_same_question(tmp_path, change, runs):
     made, methods = [], {"ten": answering(10, 10, 10)}
     compared(problem(), methods, store=tmp_path)
-    compared(problem(**change), methods, store=tmp_path, callback=lambda *counts: made.append(counts))
+    with warnings.catch_warnings(action="ignore"):  # that it starts afresh
+        compared(problem(**change), methods, store=tmp_path, callback=lambda *counts: made.append(counts))
     assert len(made) == runs

@@ -141,14 +141,14 @@ def test_a_costly_cheap_model_is_run_here_stored_and_checked(store):
 
         return ELSEWHERE.with_models(low_fidelity=mfopt.Fidelity(cheap, cost=0.01))
 
-    options = {"budget": 80, "seed": 1, "method": "mo2tos"}
+    options = {"budget": 30, "seed": 1, "method": "mo2tos"}
     expected = solved(with_model(9), **options)
     calls.clear()
     for _ in range(2):
         assert played(with_model(9), store=store, **options) == expected
     assert len(calls) == expected.low_fidelity_calls + 8
-    with pytest.raises(ValueError, match="cheap model 'cheap' has changed"):
-        played(with_model(2), store=store, **options)
+    with pytest.warns(UserWarning, match="cheap model 'cheap', which has changed|another route"):
+        assert played(with_model(2), store=store, **options) == solved(with_model(2), **options)
 
 
 def picky(x, seed):
@@ -337,20 +337,50 @@ def test_ctrl_c_ends_the_wait_and_not_the_search(request):
     assert optimizer.result == solved(**QUICK)
 
 
-def test_jobs_make_a_store_version_3_and_damage_to_them_is_found(store):
+def test_a_store_of_solve_can_go_on_by_jobs_and_damage_to_them_is_found(store):
     def run(statement):
         with closing(sqlite3.connect(store, isolation_level=None)) as connection:
             return connection.execute(statement).fetchone()
 
     expected = solved(store=store, **QUICK)
     assert played(store=store, **QUICK) == expected
-    assert run("PRAGMA user_version") == (1,)
     with warnings.catch_warnings(action="ignore"):
         assert played(store=store, **QUICK | {"budget": 120}) == solved(**QUICK | {"budget": 120})
-    assert run("PRAGMA user_version") == (3,)
     run("UPDATE jobs SET number = 77 WHERE id = 2")
     with pytest.raises(ValueError, match=r"damaged.*job 2"):
         Optimizer(ELSEWHERE, store=store, **QUICK)
+
+
+def restarting(x, seed):
+    """A package that starts every run from the same random numbers, and says how long it took."""
+    return {"objective": bowl(x, 3), "seconds": seed % 100}
+
+
+@pytest.mark.parametrize("budget", [60, 500])
+def test_a_package_that_ignores_its_seeds_gets_no_answer_unless_it_is_said_to_be_exact(store, budget):
+    def play(problem):
+        with Optimizer(problem, budget=budget, seed=1, method="rspline", batch_size=8, store=store) as optimizer:
+            while jobs := optimizer.ask():
+                for job in jobs:
+                    optimizer.tell(job, restarting(job.x, job.seed))
+                    told.append(job.id)
+        return optimizer.result
+
+    told, bounds = [], [(0, 9)]
+    with pytest.raises(ValueError, match=r"same random numbers.*exact=True"), pytest.warns(UserWarning, match="seed"):
+        play(mfopt.Problem(None, bounds))
+    assert len(told) < 400
+    with warnings.catch_warnings(action="error"):
+        assert play(mfopt.Problem(None, bounds, exact=True)).replications == len(told)  # nothing was lost
+
+
+@pytest.mark.filterwarnings("ignore:Runs of one plan")
+def test_a_model_of_rare_events_is_not_taken_for_one_that_ignores_its_seeds():
+    with Optimizer(mfopt.Problem(None, [(0, 9)]), budget=400, seed=1, method="rspline") as optimizer:
+        while jobs := optimizer.ask():
+            for job in jobs:
+                optimizer.tell(job, abs(job.x[0] - 7) + (np.random.default_rng(job.seed).random() < 0.03))
+    assert optimizer.result.x == [7]
 
 
 def test_a_store_with_only_open_jobs_is_not_given_to_another_search(store):

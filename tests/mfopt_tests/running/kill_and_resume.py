@@ -1,6 +1,7 @@
 """A run that is sent SIGKILL at random moments and resumed each time, and one that is left in peace.
 
-Usage: kill_and_resume.py METHOD WORKERS KILLS. Each attempt is a fork, which saves importing everything again.
+Usage: kill_and_resume.py METHOD WORKERS KILLS, besides one at the outset.
+Each attempt is a fork, which saves importing everything again.
 """
 
 import os
@@ -50,7 +51,7 @@ def doomed_attempt(after, delay):
 if __name__ == "__main__":
     solve(bowl).export("uninterrupted")
     draws = random.Random(1)
-    for after in [0, *sorted(draws.sample(range(1, BUDGET * 2 // 3), int(sys.argv[3]) - 1))]:
+    for after in [0, *sorted(draws.sample(range(1, BUDGET * 2 // 3), int(sys.argv[3])))]:
         delay = draws.uniform(0, 0.004)
         if (child := os.fork()) == 0:
             doomed_attempt(after, delay)

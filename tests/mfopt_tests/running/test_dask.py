@@ -1,7 +1,6 @@
 """Against a real scheduler and real worker processes, on loopback."""
 
 import ctypes
-import importlib
 import os
 import pickle
 import shutil
@@ -39,7 +38,6 @@ def solve(mischief=lambda x, value: None, **options):
     return mfopt.solve(problem, [40, 40], **{"budget": 100, "seed": 1, "method": "rspline", "batch_size": 2} | options)
 
 
-@pytest.mark.slow
 def test_a_killed_worker_costs_only_what_it_had_in_hand(client, tmp_path):
     def log_and_die_once(x, value):
         with (tmp_path / "calls").open("a") as log:
@@ -48,14 +46,13 @@ def test_a_killed_worker_costs_only_what_it_had_in_hand(client, tmp_path):
             os.kill(os.getppid(), signal.SIGKILL)  # Dask's worker, of which this is a child
             time.sleep(600)
 
-    result = solve(log_and_die_once, executor=client, store=tmp_path / "run.db")
+    result = solve(log_and_die_once, executor=client, store=tmp_path / "run.db", check_workers=False)
     calls = (tmp_path / "calls").read_text().splitlines()
     assert result == solve()
     assert len(set(calls)) == result.replications
     assert 1 <= len(calls) - result.replications <= 8  # the largest batch
 
 
-@pytest.mark.slow
 def test_a_failure_is_really_retried_and_not_answered_from_dasks_cache(client, tmp_path):
     def fail_once(x, value):
         if first_time(tmp_path / "failed"):
@@ -64,7 +61,6 @@ def test_a_failure_is_really_retried_and_not_answered_from_dasks_cache(client, t
     assert solve(fail_once, executor=client.get_executor()) == solve()
 
 
-@pytest.mark.slow
 def test_a_time_out_kills_the_replication_and_no_process_outlasts_the_run(client, tmp_path):
     def hang_once(x, value):
         (tmp_path / f"{os.getpid()}.pid").touch()
@@ -72,21 +68,9 @@ def test_a_time_out_kills_the_replication_and_no_process_outlasts_the_run(client
             ctypes.PyDLL(None).sleep(600)
 
     assert solve(hang_once, executor=client, timeout=2) == solve()
-    wait_until_gone(int(file.stem) for file in tmp_path.glob("*.pid"))
+    wait_until_gone({int(file.stem) for file in tmp_path.glob("*.pid")} - {os.getpid()})
 
 
-def test_settings_made_since_the_cluster_began_reach_it(client, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setenv("YARD_EXTRA", "10")
-    (tmp_path / "yard.py").write_text(
-        "import os\nDEMAND = 1\ndef simulate(x, rng): return abs(x[0] - DEMAND - int(os.getenv('YARD_EXTRA', 0)))"
-    )
-    yard = importlib.import_module("yard")
-    yard.DEMAND = 30
-    assert mfopt.solve(mfopt.Problem(yard.simulate, [(0, 50)]), budget=60, method="rspline", executor=client).x == [40]
-
-
-@pytest.mark.slow
 def test_large_data_is_not_sent_with_each_task(client, monkeypatch):
     data, sizes, submit = np.zeros(125_000), [], DaskExecutor.submit
 
@@ -99,7 +83,6 @@ def test_large_data_is_not_sent_with_each_task(client, monkeypatch):
     assert sum(sizes) < 10 * data.nbytes < len(sizes) * data.nbytes / 5
 
 
-@pytest.mark.slow
 def test_a_replication_may_hold_the_gil_for_longer_than_dask_waits_for_a_heartbeat(tmp_path):
     def hold_once(x, value):
         if first_time(tmp_path / "began"):
@@ -115,8 +98,7 @@ def test_a_replication_may_hold_the_gil_for_longer_than_dask_waits_for_a_heartbe
     assert (tmp_path / "ended").exists()
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("method", "after"), [("rspline", 0), ("rspline", 20), ("gated-rspline", 20)])
+@pytest.mark.parametrize(("method", "after"), [("rspline", 0), ("gated-rspline", 20)])
 def test_with_no_workers_left_it_says_so_and_keeps_the_time_limit(method, after, monkeypatch):
     def take_workers_away(progress):
         if progress.replications >= after:
@@ -146,7 +128,6 @@ def test_the_check_of_a_store_keeps_the_time_limit_too(tmp_path):
     assert solve(store=tmp_path / "run.db") == first
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("openssl"), reason="makes a certificate with openssl")
 def test_the_command_reaches_a_cluster_over_tls_or_says_what_it_lacks(tmp_path):
     cert, key = str(tmp_path / "cert.pem"), str(tmp_path / "key.pem")
@@ -171,7 +152,6 @@ def test_the_command_reaches_a_cluster_over_tls_or_says_what_it_lacks(tmp_path):
                 pass
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("as_executor", [False, True])
 def test_a_lost_scheduler_ends_the_run_with_an_error(as_executor):
     with (

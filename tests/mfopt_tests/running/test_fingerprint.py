@@ -53,6 +53,26 @@ def test_it_is_the_same_in_another_process():
     assert printed.strip() == fingerprint_of(SOURCE)
 
 
-def test_what_is_too_large_to_walk_counts_as_changed(monkeypatch):
+def test_what_is_too_large_to_walk_has_none(monkeypatch):
     monkeypatch.setattr("mfopt._evaluation.fingerprint.MAX_OBJECTS", 10)
-    assert fingerprint_of(SOURCE) != fingerprint_of(SOURCE)
+    assert fingerprint_of(SOURCE) is None
+
+
+@pytest.mark.parametrize("body", ["return depots.north.DEMAND", "from depots.north import DEMAND; return DEMAND"])
+def test_a_value_in_a_module_of_the_users_counts_however_it_is_reached(tmp_path, monkeypatch, body):
+    (tmp_path / "depots").mkdir()
+    (tmp_path / "depots/north.py").write_text("DEMAND = 1")
+    monkeypatch.syspath_prepend(tmp_path)
+    source = f"import depots.north\ndef simulate(x, rng): {body}"
+    before = fingerprint_of(source)
+    monkeypatch.setattr("depots.north.DEMAND", 2)
+    assert fingerprint_of(source) != before
+
+
+def test_an_environment_variable_counts_only_if_the_code_names_it(monkeypatch):
+    source = "import os\ndef simulate(x, rng): return os.getenv('DEPOT_DEMAND')"
+    before = fingerprint_of(source)
+    monkeypatch.setenv("DEPOT_OTHER", "40")
+    assert fingerprint_of(source) == before
+    monkeypatch.setenv("DEPOT_DEMAND", "40")
+    assert fingerprint_of(source) != before

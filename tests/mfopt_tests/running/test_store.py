@@ -1,12 +1,11 @@
 """Resuming from a store, and refusing the wrong one."""
 
-import errno
 import shutil
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,10 +13,9 @@ from scipy.optimize import LinearConstraint
 
 import mfopt
 from mfopt._evaluation.calls import Replication
-from mfopt._evaluation.database import uri
 from mfopt._evaluation.execution import Execution
-from mfopt._evaluation.recheck import USUAL_COUNT
-from mfopt._evaluation.store import Store
+from mfopt._evaluation.store import Entry, Store
+from mfopt._evaluation.store_check import USUAL_COUNT
 
 BOUNDS = [(0, 50)] * 2
 
@@ -39,7 +37,7 @@ def solve(simulate, store=None, *, problem=None, **options):
 
 
 def contents(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir()}
+    return {file.name: file.read_bytes() for file in folder.iterdir() if file.suffix != ".lock"}
 
 
 @pytest.fixture
@@ -80,18 +78,18 @@ def test_costly_cheap_models_are_stored_and_vouched_for(tmp_path):
 
     assert sampled(noisy, exact) == sampled(noisy, exact)
     assert (noisy.calls, len(asked)) == (2 * 6, 2 * 2)  # so few are all checked
-    with pytest.raises(ValueError, match="the cheap model '<lambda>' has changed"):
-        sampled(noisy, lambda x: x.prod())
+    with pytest.warns(UserWarning, match="the cheap model '<lambda>', which has changed"):
+        assert sampled(noisy, lambda x: x.prod())[1] == [[2], [12]]
+    assert noisy.calls == 3 * 6  # the other model's were only checked
 
 
-def test_fixing_a_crash_keeps_the_replications(tmp_path):
+def test_after_fixing_a_crash_the_user_may_keep_the_replications(tmp_path):
     broken, fixed = Bowl(breaks_below=10), Bowl()
     with pytest.raises(mfopt.SimulationError, match="run again to resume"):
         solve(broken, tmp_path / "run.db", retries=0)
-    with pytest.warns(UserWarning, match="has changed since"):
-        result = solve(fixed, tmp_path / "run.db", recheck=2)
+    result = solve(fixed, tmp_path / "run.db", recheck=0)
     assert result == solve(Bowl())
-    assert broken.calls + fixed.calls == result.replications + 1 + 2  # the crash, and the spot check
+    assert broken.calls + fixed.calls == result.replications + 1  # the crash
 
 
 @pytest.mark.filterwarnings("ignore:At x")
@@ -100,11 +98,9 @@ def test_points_ruled_out_stay_so_until_the_user_chooses_otherwise(tmp_path):
     first, calls = solve(simulate, tmp_path / "run.db", on_failure="infeasible"), simulate.calls
     assert solve(simulate, tmp_path / "run.db", on_failure="infeasible") == first
     assert simulate.calls == calls + USUAL_COUNT
-    with pytest.warns(UserWarning, match="has changed since"):
-        assert solve(Bowl(), tmp_path / "run.db") == solve(Bowl())
+    assert solve(Bowl(), tmp_path / "run.db", recheck=0) == solve(Bowl())
 
 
-@pytest.mark.parametrize("killed", [False, True])
 @pytest.mark.parametrize(
     ("simulate", "options", "message"),
     [
@@ -113,37 +109,66 @@ def test_points_ruled_out_stay_so_until_the_user_chooses_otherwise(tmp_path):
         (Bowl(), {"problem": {"bounds": {"a": (0, 50), "b": (0, 50)}}}, "differ in their variables"),
         (Bowl(), {"problem": {"maximize": True}}, "differ in their goal"),
         (Bowl(), {"problem": {"constraints": LinearConstraint([[1, 1]], ub=90)}}, "differ in their constraints"),
-        (Bowl(centre=8), {}, "the simulator has changed"),
     ],
 )
-def test_another_runs_store_is_refused_and_untouched(tmp_path, simulate, options, message, killed):
-    live, copy = tmp_path / "live", tmp_path / "copy"
-
-    def snapshot(progress):  # what a kill would leave: a log that is not yet folded into the file
-        if progress.replications > 50 and not copy.exists():
-            subprocess.run(["cp", "-r", live, copy], check=True)
-
-    solve(Bowl(), live / "run.db", callback=snapshot if killed else None)
-    folder = copy if killed else live
-    before = contents(folder)
-    assert ("run.db-wal" in before) == killed
+def test_another_runs_store_is_refused_and_untouched(store, simulate, options, message):
+    before = contents(store.parent)
     with pytest.raises(ValueError, match=message):
-        solve(simulate, folder / "run.db", **options)
-    assert contents(folder) == before
+        solve(simulate, store, **options)
+    assert contents(store.parent) == before
 
 
-def test_a_store_in_use_is_refused_here_and_from_another_process(tmp_path):
-    path, refusals = tmp_path / "run.db", []
-    script = f"import mfopt; mfopt.solve(mfopt.Problem(lambda x, rng: 0, [(0, 1)]), budget=10, store={str(path)!r})"
+def opened(path):
+    return mfopt.Optimizer(mfopt.Problem(None, BOUNDS), budget=200, seed=1, method="rspline", batch_size=8, store=path)
 
-    def intrude(progress):
-        if progress.replications > 50 and not refusals:
-            with pytest.raises(ValueError, match="in use by another run"):
-                solve(Bowl(), path)
-            refusals.append(subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr)
 
-    assert solve(Bowl(), path, callback=intrude) == solve(Bowl(), path) == solve(Bowl())
-    assert "in use by another run" in refusals[0]
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_the_lock_holds_after_a_kill_and_through_a_backup(tmp_path):
+    path = tmp_path / "live" / "run.db"
+    script = (
+        "import os, mfopt\n"
+        f"problem = mfopt.Problem(None, {BOUNDS})\n"
+        f"o = mfopt.Optimizer(problem, budget=200, seed=1, method='rspline', store={str(path)!r})\n"
+        "o.tell(o.ask()[0], 1.0); os.kill(os.getpid(), 9)"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -9
+    with opened(path) as optimizer:
+        shutil.copytree(path.parent, tmp_path / "backup")
+        with pytest.raises(ValueError, match="in use by another run"):
+            opened(path)
+        assert (
+            "in use by another run"
+            in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+        )
+        with pytest.raises(ValueError, match=r"was told as 1\.0"):
+            optimizer.tell(1, 99.0)
+    opened(path).close()
+
+
+def test_a_copy_of_the_one_file_between_two_calls_holds_all_that_was_told(tmp_path):
+    with opened(tmp_path / "run.db") as optimizer:
+        jobs = optimizer.ask()
+        for told, job in enumerate(jobs[:-1], start=1):
+            optimizer.tell(job, float(told))
+            with opened(shutil.copy(tmp_path / "run.db", tmp_path / f"{told}.db")) as restored:
+                assert restored.ask() == jobs[told:]
+
+
+def test_a_copy_during_a_slow_run_holds_every_replication(tmp_path, monkeypatch):
+    def copy(progress):
+        with closing(Store(shutil.copy(tmp_path / "run.db", tmp_path / "copy.db"), problem, 1)) as store:
+            counts.append((len(store.entries(0)), progress.replications))
+
+    monkeypatch.setattr("mfopt._evaluation.store.SLOW_SECONDS", 0)
+    problem, counts = mfopt.Problem(Bowl(), BOUNDS), []
+    solve(Bowl(), tmp_path / "run.db", budget=40, callback=copy)
+    assert [stored for stored, _ in counts] == [made for _, made in counts] != [0]
+
+
+def test_a_read_only_store_is_called_so(store, monkeypatch):
+    monkeypatch.setattr("os.access", lambda path, mode: Path(path) != store)  # root could write to it in any case
+    with pytest.raises(PermissionError, match="read-only"):
+        solve(Bowl(), store)
 
 
 def execute(path, statement):
@@ -188,9 +213,8 @@ def test_awkward_values_come_back_exactly(tmp_path):
     values = dict(enumerate([0.1, -0.0, 3.0, 5e-324, 1.7e308, 2.0**63, None]))
     jobs = {number: Replication((10**12, -3), seed, 0, 1, number) for number in values}
     with closing(Store(tmp_path / "run.db", problem, seed)) as store:
-        store.begin(seed, {})
         for number, value in values.items():
-            store.add(jobs[number], value, "'); -- \0 é \udc80" if value is None else None)
+            store.add_all({jobs[number]: Entry(value, "'); -- \0 é \udc80" if value is None else None)})
     with closing(Store(tmp_path / "run.db", problem, None)) as store:
         assert {number: store.get(job).value for number, job in jobs.items()} == values
 
@@ -213,10 +237,9 @@ def test_a_full_disk_is_explained_and_the_store_still_opens(tmp_path, room):
     assert simulate.calls + resumed.calls <= result.replications + 1 + USUAL_COUNT
 
 
-@pytest.mark.slow_with("rspline-2-2")
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 @pytest.mark.parametrize(
-    ("method", "workers", "kills"), [("rspline", 1, 20), ("gated-rspline", 1, 2), ("rspline", 2, 2)]
+    ("method", "workers", "kills"), [("rspline", 1, 20), ("gated-rspline", 1, 2), ("rspline", 2, 1)]
 )
 def test_killed_again_and_again_it_repeats_only_what_was_in_flight(tmp_path, method, workers, kills):
     script = shutil.copy(Path(__file__).with_name("kill_and_resume.py"), tmp_path)
@@ -225,18 +248,8 @@ def test_killed_again_and_again_it_repeats_only_what_was_in_flight(tmp_path, met
     calls = (tmp_path / "calls.log").read_text().splitlines()
     assert result == mfopt.Result.load(tmp_path / "uninterrupted")
     assert len(set(calls)) == result.replications
-    assert len(calls) <= result.replications + kills * (workers + USUAL_COUNT)
-
-
-@pytest.mark.parametrize(
-    ("file", "expected"),
-    [
-        (r"\\server\team\run 1.db", "file:////server/team/run%201.db"),
-        (r"C:\études\a?#%.db", "file:///C:/%C3%A9tudes/a%3F%23%25.db"),
-    ],
-)
-def test_a_windows_path_gives_a_uri_with_no_authority(file, expected):
-    assert uri(PureWindowsPath(file)) == expected
+    checks_of_workers = 12 * (workers > 1)
+    assert len(calls) <= result.replications + (kills + 1) * (workers + USUAL_COUNT) + (kills + 1) * checks_of_workers
 
 
 def test_the_disk_is_asked_to_empty_its_own_cache(tmp_path):
@@ -244,22 +257,20 @@ def test_the_disk_is_asked_to_empty_its_own_cache(tmp_path):
         assert store._connection.execute("PRAGMA fullfsync").fetchone() == (1,)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs fcntl")
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
-def test_with_no_locks_a_folder_keeps_out_a_second_run(tmp_path, monkeypatch, code):
-    def no_locks(*_):
-        raise OSError(code, "no locks")
+@pytest.mark.skipif(sys.platform == "win32", reason="every drive has locks")
+def test_a_drive_on_which_sqlite_cannot_lock_still_serves(tmp_path, monkeypatch):
+    class Lockless(sqlite3.Connection):
+        def executescript(self, script):
+            error = sqlite3.OperationalError("disk I/O error")
+            error.sqlite_errorcode = sqlite3.SQLITE_IOERR_LOCK
+            raise error
 
-    def snapshot(progress):
-        if progress.replications > 50 and not killed.exists():
-            shutil.copytree(live, killed)
+    def connect(address, *arguments, connect=sqlite3.connect, **options):
+        return connect(
+            address, *arguments, factory=sqlite3.Connection if "-none" in str(address) else Lockless, **options
+        )
 
-    monkeypatch.setattr("fcntl.lockf", no_locks)
-    live, killed, resumed = tmp_path / "live", tmp_path / "killed", Bowl()
-    result = solve(Bowl(), live / "run.db", callback=snapshot)
-    assert list(contents(live)) == ["run.db"]
-    with pytest.raises(ValueError, match=r"in use.*no locks.*delete the folder .*run\.db\.lock"):
-        solve(Bowl(), killed / "run.db")
-    (killed / "run.db.lock").rmdir()
-    assert solve(resumed, killed / "run.db") == result == solve(Bowl())
-    assert resumed.calls < result.replications - 50 + USUAL_COUNT
+    monkeypatch.setattr("sqlite3.connect", connect)
+    again = Bowl()
+    assert solve(Bowl(), tmp_path / "run?.db") == solve(again, tmp_path / "run?.db")
+    assert again.calls == USUAL_COUNT

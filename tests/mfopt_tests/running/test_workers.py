@@ -9,7 +9,6 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from importlib.util import module_from_spec, spec_from_file_location
 
 import numpy as np
 import pytest
@@ -18,7 +17,6 @@ from process_helpers import first_time, wait_until_gone
 import mfopt
 from mfopt._evaluation.execution import Execution
 from mfopt._evaluation.workers.local import LocalWorkers
-from mfopt._evaluation.workers.packing import pack
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
@@ -40,7 +38,7 @@ def process_pool():
 
 def test_closures_run_in_several_processes_with_the_same_result(tmp_path):
     result = solve(lambda x: (tmp_path / str(os.getpid())).touch(), workers=3, batch_size=4)
-    workers = [int(file.name) for file in tmp_path.iterdir()]
+    workers = {int(file.name) for file in tmp_path.iterdir()} - {os.getpid()}
     assert result == solve(batch_size=4)
     assert len(workers) == 3
     wait_until_gone(workers)
@@ -53,22 +51,13 @@ def test_any_executor_gives_the_same_result_and_stays_open(make):
         assert executor.submit(abs, -1).result() == 1
 
 
-@pytest.mark.parametrize("name", ["loaded_by_path", "no_such_package.model"])
-def test_a_module_that_workers_cannot_import_is_sent_by_value(tmp_path, monkeypatch, name):
-    (tmp_path / "file.py").write_text("RATE = 3\ndef simulate(x, rng): return RATE * x")
-    module = module_from_spec(spec_from_file_location(name, tmp_path / "file.py"))
-    module.__spec__.loader.exec_module(module)
-    with monkeypatch.context() as patch:
-        patch.setitem(sys.modules, name, module)
-        packed = pack(module.simulate)
-    assert pickle.loads(pickle.loads(packed)[-1])(2, None) == 6
-
-
 def test_a_whole_batch_is_in_flight_at_once():
     barrier = threading.Barrier(4, timeout=60)  # breaks unless replications come in fours
     with ThreadPoolExecutor(4) as threads:
         problem = mfopt.Problem(lambda x, rng: barrier.wait() * 0 + x[0], [(0, 50)])
-        result = mfopt.solve(problem, budget=100, method="rspline", executor=threads, batch_size=4, retries=0)
+        result = mfopt.solve(
+            problem, budget=100, method="rspline", executor=threads, batch_size=4, retries=0, check_workers=False
+        )
     assert result.x.tolist() == [0]
 
 
@@ -114,7 +103,7 @@ print(mfopt.solve(mfopt.Problem(simulate, [(0, 20)]), budget=60, seed=1, method=
 
 
 def test_ctrl_c_at_a_console_does_not_disturb_a_worker():
-    assert solve(lambda x: os.kill(os.getpid(), signal.SIGINT), workers=2, retries=0) == solve()
+    assert solve(lambda x: os.kill(os.getpid(), signal.SIGINT), workers=2, retries=0, check_workers=False) == solve()
 
 
 def test_a_simulator_may_start_processes_of_its_own():
@@ -133,7 +122,7 @@ def test_the_limit_on_open_files_is_raised_for_many_workers():
     before = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (256, before[1]))
     try:
-        LocalWorkers({}, 256, None).close()
+        LocalWorkers(b"", 256, None).close()
         assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] > 8 * 256
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, before)
@@ -154,7 +143,7 @@ def test_large_data_is_sent_to_a_worker_once_and_not_with_each_task():
 
 def test_workers_do_not_share_the_state_of_global_generators():
     problem = mfopt.Problem(lambda x, rng: np.random.random(), [(0, 9)])  # noqa: NPY002
-    with Execution(workers=3).evaluator(problem, 9, seed=1) as evaluator:
+    with Execution(workers=3, check_workers=False).evaluator(problem, 9, seed=1) as evaluator:
         assert len(np.unique(evaluator.sample(np.array([[0]]), 3, path=1, phase="test"))) == 3
 
 
@@ -206,7 +195,9 @@ def test_broken_machinery_never_marks_a_point_infeasible():
         def __reduce__(self):
             return __import__, ("a_module_that_workers_lack",)
 
-    with pytest.raises(mfopt.SimulationError, match="could not be loaded by a worker: ModuleNotFoundError"):
+    with pytest.raises(
+        mfopt.SimulationError, match=r"could not be loaded by a worker: ModuleNotFoundError.*register_pickle_by_value"
+    ):
         solve(Unloadable(), timeout=600, on_failure="infeasible")
     with process_pool() as pool, pytest.raises(mfopt.SimulationError, match="a worker died and broke the executor"):
         solve(lambda x: os._exit(1), executor=pool, on_failure="infeasible")
@@ -231,7 +222,7 @@ def test_replications_under_way_are_stored_before_a_failure_stops_the_run(tmp_pa
         return 5
 
     with ThreadPoolExecutor(2) as threads:
-        execution = Execution(executor=threads, store=tmp_path / "run.db", recheck=0, retries=0)
+        execution = Execution(executor=threads, store=tmp_path / "run.db", recheck=0, check_workers=False, retries=0)
         problem = mfopt.Problem(simulate, [(0, 9)])
         with execution.evaluator(problem, 9, seed=1) as evaluator, pytest.raises(mfopt.SimulationError):
             evaluator.sample(np.array([[0], [1]]), 1, path=1, phase="test")
