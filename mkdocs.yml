@@ -23,7 +23,7 @@ nav:
       - Fit a metamodel: metamodels.md
       - Write your own solver: own-solver.md
       - Run in parallel: parallel.md
-      - Run on SLURM: slurm.md
+      - Run on a cluster: slurm.md
       - Resume a run: resuming.md
       - Contribute: CONTRIBUTING.md
   - Explanations:
