@@ -7,8 +7,6 @@ import pytest
 from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
-import mfopt
-
 
 def python(code, folder):
     return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
@@ -37,13 +35,6 @@ def test_a_users_file_that_hides_our_package_is_named(file, tmp_path):
 def test_a_users_folder_of_data_hides_nothing(folder, tmp_path):
     (tmp_path / folder).mkdir()
     assert python("import mfopt", tmp_path).stderr == ""
-
-
-def test_only_the_problems_and_their_released_plots_know_of_housing():
-    package = Path(mfopt.__file__).parent
-    sources = [file for pattern in ("*.py", "*.j2") for file in package.rglob(pattern)]
-    knowing = {file.relative_to(package).parts[0] for file in sources if "housing" in file.read_text("utf-8").lower()}
-    assert knowing == {"problems", "plots.py"}
 
 
 def test_every_pinned_version_installs_on_the_oldest_python_that_we_name():

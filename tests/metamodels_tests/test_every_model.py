@@ -52,7 +52,6 @@ def model(request):
 
 
 # CheapModel learns nothing, and the others left out are settings of a class that is checked.
-@pytest.mark.slow_with("autoregressive", "multi-output")
 @pytest.mark.parametrize("name", sorted(set(MODELS) - {"cheap", "focused", "fixed rho", "likeliest", "continuous"}))
 @pytest.mark.filterwarnings("ignore:Most of the outputs")
 def test_conformance(name):

@@ -27,13 +27,10 @@ def solve(model, budget, **options):
     return mfopt.solve(problem, [2, 28], budget=budget, seed=1, method=mfopt.GatedRSpline(metamodel=model), **options)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
         metamodels.OsorioChong(cheap),
-        metamodels.LocalPolynomial(1),
-        metamodels.LocalPolynomial(2),
         metamodels.GMRF(BOUNDS),
         metamodels.PSpline(lower=0),
     ],

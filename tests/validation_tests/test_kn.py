@@ -30,7 +30,6 @@ def test_the_boundary_uses_the_variance_of_the_paired_difference(margin, left):
     assert race.contenders.tolist() == left
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "noise",
     [

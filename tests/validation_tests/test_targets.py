@@ -12,7 +12,6 @@ NOISES = {
 }
 
 
-@pytest.mark.slow_with("12-100")
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize(("count", "size"), [(1, 20), (1, 200), (12, 100)])
 def test_at_the_limit_any_met_is_as_rare_as_the_confidence_allows(noise, count, size):

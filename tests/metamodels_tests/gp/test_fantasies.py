@@ -87,7 +87,6 @@ def test_the_knowledge_gradient_between_two_points_is_its_closed_form(model):
     assert found - mean.max() == pytest.approx(spread * (z * norm.cdf(z) + norm.pdf(z)), rel=0.05)
 
 
-@pytest.mark.slow_with("averaged")
 def test_the_knowledge_gradient_has_its_true_slope_and_can_be_optimised(model):
     torch.manual_seed(0)
     acquisition = qKnowledgeGradient(model.botorch_model, 2, SobolQMCNormalSampler(torch.Size([2]), seed=0))

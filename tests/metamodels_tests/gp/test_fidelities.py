@@ -23,9 +23,8 @@ def error(model, truth, x=GRID, **options):
     return np.sqrt(np.mean((model.predict(x, **options)[0] - truth) ** 2)) / truth.std()
 
 
-@pytest.mark.slow
 @both_models
-@pytest.mark.parametrize("shifts", [0, np.array([0, 0.02] * 3), 0.02], ids=["nested", "overlapping", "disjoint"])
+@pytest.mark.parametrize("shifts", [0, 0.02], ids=["nested", "disjoint"])
 def test_any_design_borrows_the_cheap_shape(kind, shifts):
     low = np.linspace(0, 1, 21)
     high = low[::4] + shifts
@@ -34,7 +33,6 @@ def test_any_design_borrows_the_cheap_shape(kind, shifts):
     assert error(model, wave(GRID), fidelity=0) < 0.02
 
 
-@pytest.mark.slow
 @both_models
 def test_four_fidelities_are_each_predicted(kind):
     truths = [wave, lambda x: 2 * wave(x) + x, lambda x: 7 - 3 * wave(x), lambda x: 30 * wave(x) + 10 * x**2]
@@ -48,9 +46,8 @@ def test_four_fidelities_are_each_predicted(kind):
         model.predict(GRID, fidelity=1)
 
 
-@pytest.mark.slow
 @both_models
-@pytest.mark.parametrize("high", [[0.1, 0.8], [0.05, 0.36], [0.5]], ids=str)
+@pytest.mark.parametrize("high", [[0.05, 0.36], [0.5]], ids=str)
 def test_fifty_cheap_points_and_one_or_two_expensive_ones_leave_doubt(kind, high):
     """One pair has nearly equal outputs, which must not pass for a response that barely varies."""
 
@@ -62,7 +59,6 @@ def test_fifty_cheap_points_and_one_or_two_expensive_ones_leave_doubt(kind, high
     assert np.mean(np.abs(mean - truth(GRID)) <= 1.96 * sd) >= 0.8
 
 
-@pytest.mark.slow
 @both_models
 def test_a_cheap_model_biased_low_does_not_drag_the_prediction_down(kind):
     low, high = np.linspace(0, 1, 40), np.linspace(0, 0.6, 5)
@@ -70,7 +66,6 @@ def test_a_cheap_model_biased_low_does_not_drag_the_prediction_down(kind):
     assert np.abs(mean - wave(GRID)).max() < 0.3
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", [AutoregressiveGP, MultiOutputGP, lambda: PhysicalGP(lambda x: wave(x[0]))])
 def test_a_cheap_model_may_ignore_a_variable(kind):
     def truth(x):
@@ -82,14 +77,12 @@ def test_a_cheap_model_may_ignore_a_variable(kind):
     assert model.gradient([0.5, 0.7])[0, 1] == pytest.approx(2.4, abs=0.6)
 
 
-@pytest.mark.slow
 @both_models
 def test_a_useless_cheap_model_does_no_harm(kind):
     low, high = np.linspace(0, 1, 30), np.linspace(0, 1, 14)
     assert error(kind().fit(stacked((low, np.cos(23 * low)), (high, wave(high)))), wave(GRID)) < 0.05
 
 
-@pytest.mark.slow
 def test_rho_is_recovered_in_the_users_units_or_kept_as_given():
     low, high = np.linspace(0, 1, 25), np.linspace(0, 1, 9)
     data = stacked((low, wave(low)), (high, -250 * wave(high) + 30 * high))

@@ -28,7 +28,6 @@ def test_noise_that_differs_by_point():
     assert loud > 3 * quiet
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", [AutoregressiveGP, MultiOutputGP])
 def test_noise_that_differs_by_fidelity(kind):
     x, level = np.tile(np.repeat(X, 20), 2), np.repeat([0, 1], 300)
@@ -81,7 +80,6 @@ def test_intervals_cover_as_they_claim():
     assert 0.87 <= np.mean(hits) < 1
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", [SimulationGP, AutoregressiveGP, MultiOutputGP])
 def test_repeated_points_with_zero_variance_are_interpolated(kind):
     x = np.tile(np.r_[X, X + 1e-13], 4)

@@ -52,7 +52,6 @@ def test_a_wild_draw_does_not_move_the_median():
     np.testing.assert_allclose(_median_weights(means) @ means, [1, 2], atol=0.05)
 
 
-@pytest.mark.slow
 def test_a_model_may_turn_local_between_updates():
     x = np.tile(np.linspace(0, 1, 8), 2)
     data = Observations(x, x**2 + np.repeat([0, 1], 8), np.repeat([0, 1], 8))

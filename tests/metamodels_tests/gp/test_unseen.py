@@ -39,7 +39,6 @@ def fitted(model, case, size, seed):
     return model.fit(Observations(np.vstack([low, high]), y, np.repeat([0, 1], [20, size])))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("is_focused", [False, True], ids=["global", "focused"])
 @pytest.mark.parametrize("name", MODELS)
 def test_three_expensive_points_give_intervals_that_cover(name, is_focused):

@@ -21,7 +21,6 @@ def bowl(x):
     return float((x[0] - 12) ** 2 + (x[1] - 31) ** 2)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [1e4, 1e9, 1e100])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_penalty_beside_the_optimum_does_not_bend_the_model(penalty, sign):
@@ -31,7 +30,6 @@ def test_a_penalty_beside_the_optimum_does_not_bend_the_model(penalty, sign):
     assert solved(cliff, [(0, 50)] * 2, budget=150, maximize=sign < 0).x.tolist() == [12, 31]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("start", [(5, 5, 5), (30, 30, 30)], ids=["inside", "over the cliff"])
 def test_the_search_slides_along_a_limit_that_only_a_penalty_states(start):
     sizes, centre = np.array([1, 2, 3]), np.array([30, 30, 30])
@@ -43,7 +41,6 @@ def test_the_search_slides_along_a_limit_that_only_a_penalty_states(start):
     assert cost(solved(cost, [(0, 60)] * 3, start, budget=450).x) <= 224 + 6
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("upper", [2 * 10**4, 10**6, 10**9, None])
 def test_generous_bounds_do_not_set_the_scale(upper):
     def cost(x):

@@ -194,7 +194,6 @@ def test_a_failure_names_the_point_in_the_users_units():
         mfopt.solve(mfopt.Problem(lambda x, rng: 1 / 0, BOUNDS), START, budget=20)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("is_exact", [True, False])
 def test_targets_are_met_at_least_cost(is_exact):
     # A wait of work / (speed × machines) at most 2. The fast make needs fewer machines, so it looks dear at first.

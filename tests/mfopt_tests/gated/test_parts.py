@@ -42,7 +42,6 @@ def test_a_quadratic_is_recovered_exactly_from_feasible_points(seed, constraint)
     np.testing.assert_allclose(local.change(steps), bowl(x + steps) - bowl(x[None]), rtol=1e-6, atol=1e-6)
 
 
-@pytest.mark.slow
 def test_descent_ends_at_a_local_minimum_that_is_nearly_always_among_the_best_points():
     region, start = Region([(0, 30)] * 3, LinearConstraint([3, 1, 2], ub=60)), np.zeros(3, int)
     lattice, better = np.array(list(product(range(31), repeat=3))), []

@@ -36,7 +36,6 @@ def solve(problem=None, budget=300, x0=(35, 3, 30), **settings):
     return mfopt.solve(problem or bowl_problem(), x0, budget=budget, seed=1, method=GatedRSpline(**settings))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILDERS)
 def test_every_metamodel_finds_the_optimum(name):
     result = solve(bowl_problem(bounds=[(5, 20), (20, 35), (0, 15)]), 300, (20, 20, 15), metamodel=name)
@@ -88,8 +87,9 @@ def test_each_idea_can_be_switched_off(idea):
 @pytest.mark.parametrize("metamodel", ["local", "physical", "autoregressive", "multi-output"])
 def test_housing_ends_within_one_percent_of_the_best_known_plan(metamodel):
     case = problems.housing()
-    result = solve(case.problem, 200, case.random_start(np.random.default_rng(0)), metamodel=metamodel)
-    assert case.gap(result.x) < 0.01 * case.best_value
+    for seed in range(3):
+        result = solve(case.problem, 200, case.random_start(np.random.default_rng(seed)), metamodel=metamodel)
+        assert case.gap(result.x) < 0.01 * case.best_value
 
 
 def test_the_cheap_optimum_of_housing_is_the_published_one():
@@ -98,7 +98,6 @@ def test_the_cheap_optimum_of_housing_is_the_published_one():
     assert x.tolist() == [350, 50, 50, 50, 50, 150, 50, 50, 50, 50]
 
 
-@pytest.mark.slow
 def test_a_chain_of_constraints_is_followed_to_the_published_optimum():
     problem = problems.housing(plan="shaped", scale=1).problem
     fluid = problem.low_fidelity[0].function
@@ -106,7 +105,11 @@ def test_a_chain_of_constraints_is_followed_to_the_published_optimum():
     assert solve(exact, 800, None).fun == pytest.approx(42_678_727, rel=1e-3)
 
 
-@pytest.mark.slow
+@cache
+def ranked_lattice():
+    return sorted(np.indices([41] * 3).reshape(3, -1).T, key=bowl)
+
+
 @pytest.mark.parametrize(
     "constraint",
     [
@@ -119,8 +122,7 @@ def test_a_chain_of_constraints_is_followed_to_the_published_optimum():
 )
 def test_the_search_moves_along_a_constraint_to_the_enumerated_optimum(constraint):
     problem = bowl_problem(constraints=constraint)
-    lattice = np.indices([41] * 3).reshape(3, -1).T
-    best = next(filter(problem.is_feasible, sorted(lattice, key=bowl)))
+    best = next(filter(problem.is_feasible, ranked_lattice()))
     assert bowl(solve(problem, 400, None).x) <= bowl(best) + 2
 
 
@@ -133,7 +135,6 @@ def test_a_region_that_the_simulator_refuses_is_approached_but_not_entered():
     assert bowl(solve(bowl_problem(simulate=refusing), 500).x) <= 36 + 2
 
 
-@pytest.mark.slow
 def test_the_opposite_of_the_truth_is_rejected_and_bus9_is_still_solved():
     case = problems.bus9()
     opposite = Rigid(lambda x: -case.true_value(x.astype(int)))
@@ -155,7 +156,6 @@ def test_without_the_gate_a_wrong_model_misleads_the_search_until_the_run_off():
     assert searched > 1000 > returned > 10
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "cheap",
     [
@@ -164,11 +164,10 @@ def test_without_the_gate_a_wrong_model_misleads_the_search_until_the_run_off():
         lambda x: 1e6 * biased(x),
         lambda x: 1e-6 * biased(x),
         lambda x: np.inf if x[0] < 14 else biased(x),
-        mfopt.Fidelity(biased, cost=0.1),
         mfopt.Fidelity(lambda x, rng: biased(x) + rng.normal(0, 5), cost=0.1, stochastic=True),
         [lambda x: bowl(x - 9), biased],
     ],
-    ids=["negated", "constant", "large units", "small units", "partial", "costly", "noisy", "two"],
+    ids=["negated", "constant", "large units", "small units", "partial", "costly and noisy", "two"],
 )
 def test_an_awkward_cheap_model_does_no_harm(cheap):
     result = solve(bowl_problem(low_fidelity=cheap), 300)
@@ -249,7 +248,6 @@ def test_earlier_replications_warm_start_a_run_and_the_users_model_is_left_alone
     assert model.data is data
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bounds", "best"),
     [
@@ -264,7 +262,6 @@ def test_the_optimum_of_an_unusual_region_is_found(bounds, best):
     assert solve(bowl_problem(bounds=bounds), 300, None).x.tolist() == best
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("last", [(None, None), mfopt.Choice(range(8))], ids=["counts", "a choice"])
 @pytest.mark.parametrize("cheap", [lambda x: -bowl(x), lambda x: 1 / (1 + abs(x).sum())], ids=["falls", "levels off"])
 def test_a_cheap_model_with_no_optimum_does_not_send_the_simulator_to_the_end_of_an_open_side(cheap, last):

@@ -110,7 +110,6 @@ def test_stored_runs_are_found_again_but_not_for_other_labels(tmp_path):
     assert len(list(tmp_path.glob("runs/*/*.json"))) == 6
 
 
-@pytest.mark.slow
 def test_a_frontier_is_in_the_users_units(tmp_path):
     def simulate(rng, pallets, share, rule, beds):
         return {"wait": 1000 / (25 + pallets) + RULES[rule] + abs(share - 0.1) + rng.normal(scale=0.1)}

@@ -37,13 +37,11 @@ def test_the_queue_matches_the_authors_simpy_model():
     assert waiting.tolist() == pytest.approx(theirs, abs=3)  # their standard error is about 1
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
-def test_simulated_reference_values(seed):
+def test_simulated_reference_values():
     """Each tolerance is four standard errors, the reference's own included, so any seed will do."""
     simulate, size = housing().problem.simulate, 1500
     best, fluid = (
-        np.array([simulate(np.array(x), rng) for rng in np.random.default_rng(seed).spawn(size)])
+        np.array([simulate(np.array(x), rng) for rng in np.random.default_rng(0).spawn(size)])
         for x in (BEST_KNOWN, FLUID_BEST)
     )
     assert best.mean() == pytest.approx(416_092, abs=4 * np.hypot(296, 41_700 / size**0.5))

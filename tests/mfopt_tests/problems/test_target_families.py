@@ -28,7 +28,6 @@ def cheapest_of(ranges, prices, will_do):
     return next(prices @ x for x in plans[np.argsort(plans @ prices)] if will_do(x))
 
 
-@pytest.mark.slow
 @each_family
 @pytest.mark.parametrize(("seed", "scale"), [(0, 1), (2, 0.7)])
 def test_the_simulator_has_the_true_means(family, seed, scale):

@@ -71,7 +71,6 @@ def assert_none_is_better(case, points):
     assert min(case.gap(x) for x in feasible(case, points)) >= -1e-8 * case.best_value
 
 
-@pytest.mark.slow
 @every_instance
 def test_the_truth_is_the_mean_of_the_simulator(family, seed):
     case, rng = instance(family, seed), np.random.default_rng(0)

@@ -57,7 +57,6 @@ def descend(case, x):
     return x
 
 
-@pytest.mark.slow
 @each_family
 @each_seed
 def test_the_truth_is_the_simulators_mean(family, seed):

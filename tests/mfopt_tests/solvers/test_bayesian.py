@@ -22,7 +22,6 @@ def solved(problem, acquisition, budget=10):
     return mfopt.solve(problem, budget=budget, seed=0, method=Bayesian(acquisition=acquisition, replications=1))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("acquisition", ["noisy-ei", "ei", "ucb", "kg", "thompson"])
 def test_each_acquisition_climbs_towards_a_maximum(acquisition):
     state = torch.get_rng_state()
@@ -32,7 +31,6 @@ def test_each_acquisition_climbs_towards_a_maximum(acquisition):
     assert torch.equal(state, torch.get_rng_state())
 
 
-@pytest.mark.slow_with("0.02")
 @pytest.mark.parametrize("cost", [0, 0.02])
 def test_reals_reach_the_corner_of_their_constraints_with_a_cheap_model(cost):
     constraints = [LinearConstraint([[1, 1, 1]], 10, 10), LinearConstraint([[1, 0, 0]], ub=2)]

@@ -29,7 +29,6 @@ def is_in_hyperbox(x):
     return 2 <= x[0] <= 6 and 2 <= x[1] <= 7 and 2 <= x[2] <= 5
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("constraints", CONSTRAINTS)
 @pytest.mark.parametrize(("shape", "belongs"), [(voronoi_cell, is_nearest_to_best), (hyperbox, is_in_hyperbox)])
 def test_the_area_is_sampled_uniformly(shape, belongs, constraints):

@@ -25,10 +25,7 @@ VARIANTS = {
 }
 METHODS |= VARIANTS
 
-pytestmark = [
-    pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.MetamodelWarning"),
-    pytest.mark.slow_with("mfsko", "bayesian", *VARIANTS),
-]
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.MetamodelWarning")
 every_method = pytest.mark.parametrize("method", METHODS)
 WITH_ROOM = [name for name, situation in situations().items() if situation.budget == 300]
 

@@ -85,7 +85,6 @@ def biased_sasena(x):
     return sasena(x) + 0.3 + 0.03 * (x[0] / 100 - 3) ** 2
 
 
-@pytest.mark.slow
 def test_mfsko_leaves_the_cheap_models_basin():
     """benchmarks/method_claims.py does this for ten seeds."""
     problem = mfopt.Problem(sasena, [(0, 1000)], low_fidelity=mfopt.Fidelity(biased_sasena, cost=0.25))
@@ -94,7 +93,6 @@ def test_mfsko_leaves_the_cheap_models_basin():
     assert result.low_fidelity_calls > 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("cheap", [[], [lambda x: -sasena(x), biased_sasena]], ids=["none", "two"])
 def test_mfsko_takes_any_number_of_cheap_models(cheap):
     problem = mfopt.Problem(sasena, [(0, 1000)], low_fidelity=cheap)

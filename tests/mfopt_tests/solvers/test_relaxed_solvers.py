@@ -22,7 +22,6 @@ def bowl(x, rng):
     return ((x / RANGES - [0.3, 0.6, 0.5] + rng.normal(0, 0.02, 3)) ** 2).sum()
 
 
-@pytest.mark.slow
 @every_method
 @pytest.mark.parametrize(
     ("constraints", "best"),

@@ -1,6 +1,7 @@
 """`kn`, `evi` and `ocba` on a plain list."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import pytest
@@ -31,7 +32,9 @@ def test_the_best_is_selected_and_gets_more_than_the_worst(select, maximize, bes
 def test_workers_and_a_store_change_nothing(select, tmp_path):
     run = partial(select, independent, [2, 0, 1], budget=200, seed=3)
     plain = run()
-    for other in (run(workers=2, store=tmp_path / "run.db"), run(store=tmp_path / "run.db")):
+    with ThreadPoolExecutor(2) as workers:
+        in_parallel = run(executor=workers, store=tmp_path / "run.db")
+    for other in (in_parallel, run(store=tmp_path / "run.db")):
         assert other.table.equals(plain.table)
         assert (other.fun, other.message) == (plain.fun, plain.message)
 

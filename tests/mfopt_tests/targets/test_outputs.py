@@ -142,7 +142,6 @@ def stored_count(path):
         return store.execute("SELECT count(*) FROM replications").fetchone()[0]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "best"),
     [

@@ -155,7 +155,6 @@ def test_a_small_budget_is_kept_and_claims_nothing_false(budget, objective):
     assert verdicts(result)[1] != "met" or true["in_time"] >= 0.9
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -197,7 +196,6 @@ def test_a_cheap_model_that_fails_is_dropped_with_a_warning(calls):
     assert result.x.tolist() == BEST
 
 
-@pytest.mark.slow
 def test_a_costly_cheap_model_is_charged_and_called_sparingly():
     result = solve(clinic(low_fidelity=mfopt.Fidelity(optimistic, cost=0.1)), budget=250)
     assert 0 < result.low_fidelity_calls * 0.1 < result.replications
@@ -242,7 +240,6 @@ def test_rspline_finds_its_way_in_by_the_published_relaxation():
     assert verdicts(result) == ["met", "met"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sizes", "top", "limit"), [([3e2, 4e4, 2e6], 10**6, 100), (8 * np.linspace(1, 9, 14) ** 2, 200, 140)]
 )
