@@ -11,7 +11,7 @@ LOWEST_TESTS := tests/release tests/test_packaging.py \
 	$(addprefix tests/metamodels_tests/, reading test_every_model.py test_pspline.py) \
 	$(addprefix tests/mfopt_tests/, cli lattice study targets report/test_page.py running/test_workers.py running/test_dask.py)
 
-.PHONY: demo install test test-slow lint docs lowest benchmarks
+.PHONY: demo install test test-slow lint docs lowest quality benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/mfopt run housing
@@ -43,6 +43,10 @@ lowest:
 	grep -oE '"[][a-z0-9-]+>=[0-9.]+' pyproject.toml | sed -E '/setuptools/d; s/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[dask]" hypothesis pytest
 	$(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS)
+
+# The default solver in this tree against the saved baseline. ARGS=--help lists the options.
+quality: $(VENV)/.installed-test
+	PYTHONPATH="$(CURDIR)" $(BIN)/python benchmarks/quality.py $(ARGS)
 
 benchmarks: $(VENV)/.installed-benchmarks
 	$(BIN)/python benchmarks/solvers.py --workers 2
