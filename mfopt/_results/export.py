@@ -118,7 +118,7 @@ def write(result: Result, folder: str | os.PathLike[str]) -> Path:
         "point": result.point,
         **{name: getattr(result, name) for name in _Summary.model_fields},
         "bounds": [[side if math.isfinite(side) else None for side in pair] for pair in result.bounds],
-        **({"variables": as_records(result.variables)} if result.variables else {}),
+        "variables": as_records(result.variables),
         "outputs": list(result.output_values),
         "rows": {name: len(table) for name, table in tables.items()},
     }

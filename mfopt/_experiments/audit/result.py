@@ -22,7 +22,6 @@ from ..._support.wording import counted, listed, visible
 from . import wording
 from .scoring import cheap_errors
 
-FORMAT = "mfopt-audit"
 TABLES = ("variables", "models", "gradients")
 _CSV_FILES = {name: f"audit-{name}.csv" for name in (*TABLES, "observations", "cheap_runs")}
 
@@ -32,7 +31,7 @@ def _lacked(folder: Path, summary: dict[str, Any]) -> list[str]:
     return [_CSV_FILES["cheap_runs"]] + ["audit.png"] * (b"Matplotlib" not in head_of(folder / "audit.png"))
 
 
-AUDIT_EXPORT = Format(FORMAT, 4, "audit.json", (*_CSV_FILES.values(), "audit.png"), lacked=_lacked)
+AUDIT_EXPORT = Format("mfopt-audit", 4, "audit.json", (*_CSV_FILES.values(), "audit.png"), lacked=_lacked)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -120,9 +119,9 @@ class Audit:
             self.observations, space_of(self.names, self.kinds), self.output_values
         )
         files = {_CSV_FILES[name]: csv_text(table) for name, table in tables.items()}
-        summary = {name: value for name, value in vars(self).items() if name not in (*tables, "output_values", "kinds")}
+        summary = {name: value for name, value in vars(self).items() if name not in (*tables, "output_values")}
         summary |= {name: tables[name].to_dict("records") for name in TABLES}
-        summary |= {"kinds": as_records(self.kinds)} if self.kinds else {}
+        summary["kinds"] = as_records(self.kinds)
         summary["failures"] = {label: public_reason(failure) for label, failure in self.failures.items()}
         summary["wrong_variables"] = self.wrong_variables
         picture = png_bytes(draw_model(self.variables, None, {}, self.tolerance))

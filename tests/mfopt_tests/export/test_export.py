@@ -112,7 +112,7 @@ def test_every_column_and_file_is_documented(tmp_path):
         ("summary.json", r"(?s).*", "[" * 100_000, "Cannot read"),
         ("summary.json", '"seed"', '"sead"', "in seed, field required"),
         ("summary.json", '"maximize": false', '"maximize": "false"', "in maximize, input should be a valid boolean"),
-        ("summary.json", '"nurses"', '"beds"', "names must differ"),
+        ("summary.json", '"nurses",', '"beds",', "names must differ"),
         ("summary.json", r'"x": \[', '"x": [1, ', "not a list of 4 whole numbers"),
         ("history.csv", r"\n0,", "\n0.5,", "in line 2"),
         ("history.csv", r"(?s).*", "", "first line"),
