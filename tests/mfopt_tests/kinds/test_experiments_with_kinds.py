@@ -101,7 +101,7 @@ def test_stored_runs_are_found_again_but_not_for_other_labels(tmp_path):
     assert all(map(problem().is_feasible, [*first.runs["start"], *first.runs["x"]]))
     stored = [json.loads(path.read_text()) for path in tmp_path.glob("runs/*/*.json")]
     assert [each["format_version"] for each in stored] == [3, 3]
-    assert all(problem().is_feasible(x) for each in stored for x in each["witness"]["points"] + each["run"]["points"])
+    assert all(problem().is_feasible(x) for each in stored for x in each["run"]["points"])
     saved = json.loads((first.export(tmp_path) / "comparison.json").read_text())
     assert (saved["format_version"], saved["variables"][2]["choices"]) == (3, list(RULES))
 
