@@ -30,6 +30,7 @@ from .request import Request
 from .stopping import Progress, StoppingRules
 
 START_ATTEMPTS = 50
+AFTER_MENDING = "If you mend the simulator, and they still hold, set recheck to 0 or they will be set aside."
 
 
 def drive(
@@ -64,7 +65,7 @@ def drive(
         x, reason = conclude(evaluator, history, None, Reserve(0), stop.reason)
     except SimulationError as error:
         file = store.path if (store := evaluator.runner.store) and store.has_file else None
-        kept = "" if file is None else f" The finished replications are in {file}; run again to resume."
+        kept = "" if file is None else f" The finished replications are in {file}; run again to resume. {AFTER_MENDING}"
         error.add_note(f"The best point so far was x = {space.plan(history.latest.x)}.{kept}")
         raise
     data, values = evaluator.observations(), named_values(evaluator)

@@ -13,6 +13,8 @@ from metamodels import Observations
 from ..._search.registry import BUILDERS, CALLING_CHEAP_MODEL, TAKING_CHEAP_MODEL, Ingredients
 from ..._study.code import FileFunction
 from ..._study.study import RESULTS_FOLDER
+from ..._support.files import made_folder
+from ..._support.formats import png_bytes, require_replaceable, write_marked
 from ..._support.wording import aligned, listed, visible
 from ..options import (
     READING,
@@ -27,6 +29,7 @@ from ..options import (
 from ..terminal import say
 
 LOW_COVERAGE = 0.85
+PLOTS = ("slices", "predictions", "correction")
 _column = partial(panel_option, "Columns, if their names do not say")
 
 
@@ -62,6 +65,9 @@ def fit(
         raise ValueError(f"--output must be a file for the model, such as model.npz, not {output}.")
     if folds < 2 and (folds != 0 or len(comma_separated(model)) > 1):
         raise ValueError(f"--folds must be 2 or more, or 0 to skip cross-validation of a single model, not {folds}.")
+    if plots is not None:
+        for name in PLOTS:
+            require_replaceable(plots / f"{name}.png")
     roles = {"y": y, "fidelity": fidelity, "path": path, "count": count}
     roles |= {"variance": variance, "sd": sd, "stderr": stderr, "half_width": half_width}
     reading: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "drop_missing": drop_missing}
@@ -156,7 +162,6 @@ def _draw(model: Any, check: "metamodels.CrossValidation | None", folder: Path) 
     has_lower_fidelity = getattr(model, "multi_fidelity", False) and len(model.data.levels) > 1
     if getattr(model, "physical", None) is not None or has_lower_fidelity:
         figures["correction"] = metamodels.plot_correction(model)
-    folder.mkdir(parents=True, exist_ok=True)
     for name, figure in figures.items():
-        figure.savefig(folder / f"{name}.png", dpi=130)
+        write_marked(made_folder(folder) / f"{name}.png", png_bytes(figure))
     say(f"The plots are in {folder}")

@@ -22,7 +22,7 @@ from ..._results.slope_errors import LARGEST_ERROR, TOLERANCE
 from ..._search.path import SamplePath
 from ..._search.registry import FITTED_TO_CHEAP_MODEL, require_metamodel, suitable_metamodel
 from ..._search.units import in_units
-from ..._solve.outputs import named_values
+from ..._solve.outputs import named_values, tabulate_cheap_runs
 from ..._support.arguments import require_whole
 from ..._support.types import Ints
 from . import design
@@ -117,7 +117,8 @@ def audit(
     return Audit(
         **_findings(experiment.panels, list(candidates), widths, tolerance),
         observations=data and in_units(data, space),
-        output_values=named_values(evaluator),
+        output_values=(values := named_values(evaluator)),
+        cheap_runs=tabulate_cheap_runs(evaluator, values.columns),
         names=problem.names,
         kinds=() if space.is_plain else space.variables,
         held={name: start[name] for name in compress(space.names, space.grid.is_choice)},

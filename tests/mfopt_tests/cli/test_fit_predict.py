@@ -30,6 +30,12 @@ def run(command):
     return run
 
 
+def test_a_users_picture_is_not_drawn_over(run):
+    Path("slices.png").write_text("mine")
+    assert "slices.png" in run("fit data.csv --y wait --plots .", status=1)
+    assert Path("slices.png").read_text() == "mine"
+
+
 def test_fit_then_predict(run):
     report = run("fit data.csv --y wait --folds 2 --plots pictures")
     for part in ("variables are Beds, =staff", "20 at 0, 20 at 1", "AutoregressiveGP", "rho", "95% intervals cover"):

@@ -224,3 +224,10 @@ def test_what_a_resumed_run_reused_is_on_record(tmp_path):
     found = replace(mfopt.audit(problem(good), budget=40, seed=1, metamodels=[]), store_check=note)
     assert note in (found.export(tmp_path) / "audit.json").read_text()
     assert note in repr(found)
+
+
+def test_an_audit_keeps_its_paid_cheap_runs(tmp_path):
+    cheap = mfopt.Fidelity(lambda x, rng: x[0] + rng.normal(), cost=0.1, stochastic=True)
+    problem = mfopt.Problem(lambda x, rng: x[0] + rng.normal(), [(0, 40)], low_fidelity=cheap)
+    audit = mfopt.audit(problem, budget=60, seed=1, metamodels=[])
+    assert len(pd.read_csv(audit.export(tmp_path) / "audit-cheap_runs.csv")) == audit.low_fidelity_calls > 0
