@@ -13,11 +13,9 @@ from .variables import Choice
 
 
 def region_of(space: Space, constraints: ConstraintLike | Iterable[ConstraintLike] | None) -> Region:
-    grid = space.grid
-    if isinstance(constraints, Iterable) and not isinstance(constraints, dict):
-        constraints = [informed(each, space) for each in constraints]
-    codes = dict(zip(space.names, zip(grid.first, grid.last, strict=True), strict=True))
-    region = Region(codes, informed(constraints, space), grid)
+    if isinstance(constraints, dict) or not isinstance(constraints, Iterable):
+        constraints = [] if constraints is None else [constraints]
+    region = Region(space.names, space.grid, [informed(each, space) for each in constraints])
     _require_no_numeric_choice(region, space)
     if region.has_reals:
         _require_few_digits(region)

@@ -17,9 +17,12 @@ from scipy.optimize import Bounds
 
 from .._support.types import Ints, Values
 from .lattice import Grid
-from .lattice.parse import MAX_MAGNITUDE, Interval, named_bounds, whole_interval
+from .lattice.parse import MAX_MAGNITUDE
 from .variables import Choice, Integer, Label, Real, Variable
 
+MAX_VARIABLES = 1_000
+
+Interval: TypeAlias = tuple[float | None, float | None]
 Variables: TypeAlias = Iterable[Interval | Variable] | Mapping[str, Interval | Variable] | Bounds
 PointLike: TypeAlias = ArrayLike | Mapping[str, Label]
 
@@ -33,7 +36,15 @@ class Space:
 
     @classmethod
     def of(cls, bounds: Variables) -> "Space":
-        named = named_bounds(bounds)
+        if isinstance(bounds, Bounds):
+            bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
+        if isinstance(bounds, str) or not isinstance(bounds, Iterable):
+            raise TypeError(f"bounds must be a list or a dict of (lower, upper) pairs, not {bounds!r}.")
+        named = bounds if isinstance(bounds, Mapping) else {f"x{i + 1}": pair for i, pair in enumerate(bounds)}
+        if not 1 <= len(named) <= MAX_VARIABLES:
+            raise ValueError(f"A problem must have between 1 and {MAX_VARIABLES:,} variables, not {len(named):,}.")
+        if not all(isinstance(name, str) and name for name in named):
+            raise TypeError(f"Variable names must be non-empty strings; got {list(named)!r}.")
         return cls(tuple(named), tuple(_variable(name, given) for name, given in named.items()))
 
     @cached_property
@@ -140,13 +151,22 @@ def _variable(name: str, given: Any) -> Variable:
         return given
     if isinstance(given, list | tuple) and given and all(isinstance(each, str) for each in given):
         raise ValueError(f"The bounds of {name!r} must be numbers, not {given!r:.80}. For options, use mfopt.Choice.")
-    if isinstance(given, list | tuple | np.ndarray) and len(given) == 2 and _may_be_real(*given):
-        pair = ", ".join(map(str, given))
+    try:
+        lower, upper = given
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"The bounds of {name!r} must be a (lower, upper) pair, not {given!r}. "
+            "One variable is written bounds=[(0, 10)]."
+        ) from None
+    if _may_be_real(lower, upper):
         raise ValueError(
-            f"The bounds ({pair}) of {name!r} could be those of a real number or of a whole one. Write "
-            f"mfopt.Real({pair}) or mfopt.Integer({pair})."
+            f"The bounds ({lower}, {upper}) of {name!r} could be those of a real number or of a whole one. Write "
+            f"mfopt.Real({lower}, {upper}) or mfopt.Integer({lower}, {upper})."
         )
-    return Integer(*whole_interval(name, given))
+    try:
+        return Integer(lower, upper)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"The variable {name!r} is {error}") from None
 
 
 def _may_be_real(*pair: object) -> bool:

@@ -16,7 +16,8 @@ from pydantic import (
 from .._evaluation.budget import MAX_BUDGET, MIN_BUDGET
 from .._evaluation.conventions import DEFAULT_ROWS
 from .._evaluation.execution import DEFAULT_RETRIES, MAX_WORKERS
-from .._problem.lattice.parse import MAX_MAGNITUDE, MAX_VARIABLES
+from .._problem.lattice.parse import MAX_MAGNITUDE
+from .._problem.space import MAX_VARIABLES
 from .._problem.targets import MAX_TARGETS
 from .._problem.variables import MOST_LABELS
 from .._search.assessment import DEFAULT_CONFIDENCE, Tolerance

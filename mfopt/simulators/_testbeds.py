@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint
 
-from .._problem import OBJECTIVE, Integer, Problem, Real, Target
-from .._problem.lattice.parse import BoundsLike, ConstraintLike
+from .._problem import OBJECTIVE, Integer, Problem, Real, Target, Variables
+from .._problem.lattice.parse import ConstraintLike
 from .._support.arguments import require_choice, require_whole
 from .._support.errors import Infeasible
 from .._support.types import Values
@@ -127,7 +127,7 @@ class _SimOptSimulator:
 
 def from_pymoso(
     oracle: Any,
-    bounds: BoundsLike | None = None,
+    bounds: Variables | None = None,
     *,
     objective: int | None = None,
     constraints: Iterable[ConstraintLike] = (),

@@ -1,23 +1,18 @@
-"""Read bounds and constraints as users write them, refusing what cannot be meant."""
+"""Read constraints as users write them, refusing what cannot be meant."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
 from ..._support.types import Floats, Values, as_point
 from .grid import Grid
 
-MAX_VARIABLES = 1_000
 MAX_MAGNITUDE = 10**12  # far inside the range where float64 holds every integer
 
-Interval = tuple[float | None, float | None]
-BoundsLike: TypeAlias = Sequence[Interval] | Mapping[str, Interval] | Bounds
 ConstraintLike: TypeAlias = LinearConstraint | NonlinearConstraint | Callable[[Values], bool]
 
 
@@ -64,55 +59,9 @@ class BlackBoxConstraint:
         return float(np.nan_to_num(excess, nan=np.inf).sum())
 
 
-def parse_bounds(bounds: BoundsLike) -> tuple[tuple[str, ...], Floats, Floats]:
-    """The variables' names and their whole-number limits, infinite where a side is open."""
-    named = named_bounds(bounds)
-    lower, upper = np.array([whole_interval(name, pair) for name, pair in named.items()]).T
-    return tuple(named), lower, upper
-
-
-def named_bounds(bounds: Any) -> Mapping[str, Any]:
-    if isinstance(bounds, Bounds):
-        bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
-    if isinstance(bounds, str) or not isinstance(bounds, Iterable):
-        raise TypeError(f"bounds must be a list or a dict of (lower, upper) pairs, not {bounds!r}.")
-    named = bounds if isinstance(bounds, Mapping) else {f"x{i + 1}": pair for i, pair in enumerate(bounds)}
-    if not 1 <= len(named) <= MAX_VARIABLES:
-        raise ValueError(f"bounds must give between 1 and {MAX_VARIABLES:,} variables, not {len(named):,}.")
-    if not all(isinstance(name, str) and name for name in named):
-        raise TypeError(f"Variable names must be non-empty strings; got {list(named)!r}.")
-    return named
-
-
-def whole_interval(name: str, pair: Any) -> tuple[float, float]:
-    try:
-        low, high = pair
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"The bounds of {name!r} must be a (lower, upper) pair, not {pair!r}. "
-            "One variable is written bounds=[(0, 10)]."
-        ) from None
-    low, high = -math.inf if low is None else low, math.inf if high is None else high
-    for side in (low, high):
-        if not isinstance(side, Real) or math.isnan(side) or MAX_MAGNITUDE < abs(float(side)) < math.inf:
-            raise ValueError(
-                f"The bounds of {name!r} must be numbers within ±{MAX_MAGNITUDE:.0e}, "
-                f"or None for an open side; got {pair!r}."
-            )
-    if low > high:
-        raise ValueError(f"The bounds of {name!r} are crossed: lower {low} is above upper {high}. Swap them.")
-    if np.ceil(low) > np.floor(high) or low == math.inf or high == -math.inf:
-        raise ValueError(f"No whole number lies within the bounds {pair!r} of {name!r}. Widen them.")
-    return float(np.ceil(low)), float(np.floor(high))
-
-
 def parse_constraints(
-    constraints: ConstraintLike | Iterable[ConstraintLike] | None, dimension: int
+    constraints: Iterable[ConstraintLike], dimension: int
 ) -> tuple[LinearRows, list[BlackBoxConstraint]]:
-    if constraints is None:
-        constraints = []
-    elif isinstance(constraints, dict) or not isinstance(constraints, Iterable):
-        constraints = [constraints]
     blocks: list[Floats] = [np.empty((0, dimension + 2))]
     labels, black_boxes = [], []
     for index, constraint in enumerate(constraints):

@@ -9,8 +9,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ..._support.types import Bools, Floats, Ints, Values
 from .basis import null_lattice
-from .grid import Axis, Grid
-from .parse import MAX_MAGNITUDE, BoundsLike, ConstraintLike, LinearRows, parse_bounds, parse_constraints
+from .grid import Grid
+from .parse import MAX_MAGNITUDE, ConstraintLike, LinearRows, parse_constraints
 
 OPEN_SIDE_REACH, LEAST_WIDTH = 20, 30  # grains
 GENEROUS = 1000  # times the usual reach of an open side
@@ -27,15 +27,9 @@ class Region:
         fineness: a real variable's stride, as a share of its width.
     """
 
-    def __init__(
-        self,
-        bounds: BoundsLike,
-        constraints: ConstraintLike | Iterable[ConstraintLike] | None = None,
-        grid: Grid | None = None,
-    ) -> None:
-        """With no `grid`, each variable is its own code."""
-        self.names, self.lower, self.upper = parse_bounds(bounds)
-        self.grid = grid or Grid.of(list(map(Axis, self.lower, self.upper)))
+    def __init__(self, names: tuple[str, ...], grid: Grid, constraints: Iterable[ConstraintLike] = ()) -> None:
+        self.names, self.grid = names, grid
+        self.lower, self.upper = grid.first.copy(), grid.last.copy()
         self.decode: Callable[[Ints], Values] = self.grid.decode
         self.fixed_widths: Floats | None = None
         self.fineness: float | Floats = FIRST_FINENESS
@@ -117,17 +111,17 @@ class Region:
         return relaxed
 
     def bounds_only(self) -> "Region":
-        return Region(dict(zip(self.names, zip(self.lower, self.upper, strict=True), strict=True)), grid=self.grid)
+        return Region(self.names, self.grid).within(self.lower, self.upper)
 
     def holding(self, held: Bools, x: Ints) -> "Region":
         """The part in which the `held` variables have the values that they have in `x`."""
-        return self._within(np.where(held, x, self.lower), np.where(held, x, self.upper))
+        return self.within(np.where(held, x, self.lower), np.where(held, x, self.upper))
 
     def closed(self, around: Ints) -> "Region":
         """With a generous bound on each open side, for the search of a model that may improve without end."""
         lower, upper = self.box(around, GENEROUS)
         is_open = np.isinf(self.extent)
-        return self._within(np.where(is_open[0], lower, self.lower), np.where(is_open[1], upper, self.upper))
+        return self.within(np.where(is_open[0], lower, self.lower), np.where(is_open[1], upper, self.upper))
 
     def with_labels_of(self, x: Ints) -> "Region":
         return self.holding(self.is_free_choice, x)
@@ -194,7 +188,7 @@ class Region:
                     side[j] = sign * np.ceil(units[j] * (extreme.fun - 1e-6))
         return np.maximum(lower, self.lower), np.minimum(upper, self.upper)
 
-    def _within(self, lower: Floats, upper: Floats) -> "Region":
+    def within(self, lower: Floats, upper: Floats) -> "Region":
         if np.array_equal([lower, upper], [self.lower, self.upper]):
             return self
         part = copy(self)

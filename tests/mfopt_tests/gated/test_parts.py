@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from regions import region_of
 from scipy.optimize import LinearConstraint
 
 import mfopt
@@ -12,7 +13,7 @@ from mfopt._engine.incumbent import Incumbent
 from mfopt._engine.probing import LEAST_GAIN, _most_informative, _worth_their_cost
 from mfopt._engine.trust import Trust
 from mfopt._evaluation import Evaluator
-from mfopt._problem.lattice import Region, feasible_moves
+from mfopt._problem.lattice import feasible_moves
 from mfopt._search.descent import LocalQuadratic, descend, descent_steps
 from mfopt._search.evidence import Evidence
 from mfopt._search.path import SamplePath
@@ -36,14 +37,14 @@ def random_bowl(seed, dimension):
     st.sampled_from([None, LinearConstraint([3, 1, 1], ub=40), LinearConstraint([1, 1, 1], 24, 24)]),
 )
 def test_a_quadratic_is_recovered_exactly_from_feasible_points(seed, constraint):
-    region, bowl, x = Region([(0, 30)] * 3, constraint), random_bowl(seed, 3), np.array([8, 8, 8])
+    region, bowl, x = region_of([(0, 30)] * 3, constraint), random_bowl(seed, 3), np.array([8, 8, 8])
     steps = np.random.default_rng(seed).integers(-5, 6, (10, len(region.basis))) @ region.basis
     local = LocalQuadratic(on(region, bowl), region, x)
     np.testing.assert_allclose(local.change(steps), bowl(x + steps) - bowl(x[None]), rtol=1e-6, atol=1e-6)
 
 
 def test_descent_ends_at_a_local_minimum_that_is_nearly_always_among_the_best_points():
-    region, start = Region([(0, 30)] * 3, LinearConstraint([3, 1, 2], ub=60)), np.zeros(3, int)
+    region, start = region_of([(0, 30)] * 3, LinearConstraint([3, 1, 2], ub=60)), np.zeros(3, int)
     lattice, better = np.array(list(product(range(31), repeat=3))), []
     for seed in range(300):
         function = on(region, random_bowl(seed, 3))
@@ -57,19 +58,19 @@ def test_descent_follows_a_valley_in_which_no_single_move_improves():
     def gaps(points):
         return (np.diff(points, prepend=0, append=100) ** 2.0).sum(axis=1)
 
-    region, start = Region([(0, 100)] * 9), np.cumsum([14, 13, 12, 11, 10, 10, 9, 8, 7])
+    region, start = region_of([(0, 100)] * 9), np.cumsum([14, 13, 12, 11, 10, 10, 9, 8, 7])
     assert gaps(start + feasible_moves(region, start)).min() >= gaps(start[None])[0]
     assert descend(on(region, gaps), region, start, np.inf).tolist() == list(range(10, 100, 10))
 
 
 def test_descent_stays_within_its_radius():
-    region, start = Region([(0, 1000)] * 2), np.array([500, 500])
+    region, start = region_of([(0, 1000)] * 2), np.array([500, 500])
     end = descend(on(region, lambda points: points.sum(axis=1)), region, start, 0.1)
     assert 90 <= np.linalg.norm(end - start) <= 100
 
 
 def test_the_push_against_a_budget_is_left_out_of_the_comparison():
-    region, x = Region([(0, 50)] * 2, LinearConstraint([1, 1], ub=20)), np.array([10, 10])
+    region, x = region_of([(0, 50)] * 2, LinearConstraint([1, 1], ub=20)), np.array([10, 10])
     truth, wrong = np.array([-10.0, -11.0]), np.array([-11.0, -10.0])
     free = free_directions(region, x, wrong)
     assert Gate().check_gradient(wrong, [truth, truth]).accepted

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from regions import region_of
 from scipy.optimize import LinearConstraint
 
 from mfopt._engine.scale import Scale
 from mfopt._engine.walls import draw_planes
-from mfopt._problem.lattice import Region
 from mfopt._search.sweep import rescale, sweep
 
 
@@ -39,7 +39,7 @@ def counted(function, region):
 
 @given(st.integers(1, 10**8), st.integers(1, 10**8))
 def test_a_line_search_reaches_any_order_of_magnitude_in_a_few_points(start, best):
-    region = Region([(1, None)])
+    region = region_of([(1, None)])
     losses = counted(lambda x: best**2 / x[0] + x[0], region)
     (found,) = sweep(losses, region, np.array([start]))
     assert abs(found - best) <= 0.75 * best + 5
@@ -48,19 +48,19 @@ def test_a_line_search_reaches_any_order_of_magnitude_in_a_few_points(start, bes
 
 def test_a_line_search_slides_along_a_budget_and_a_fixed_total():
     for limits in ({"ub": 60}, {"lb": 60, "ub": 60}):
-        region = Region([(0, 100)] * 2, LinearConstraint([1, 1], **limits))
+        region = region_of([(0, 100)] * 2, LinearConstraint([1, 1], **limits))
         losses = counted(lambda x: (x[0] - 80) ** 2 + (x[1] - 60) ** 2, region)
         assert sweep(losses, region, np.array([5, 55]), 0.03) == pytest.approx([40, 20], abs=3)
 
 
 def test_rescaling_keeps_the_proportions_of_large_variables():
-    region = Region([(0, 10**6)] * 2)
+    region = region_of([(0, 10**6)] * 2)
     found = rescale(counted(lambda x: abs(x[0] - 40_000), region), region, np.array([1000, 3000]), 0.02)
     assert found == pytest.approx([40_000, 120_000], rel=0.1)
 
 
 def test_a_steep_variable_is_narrowed_until_it_changes_the_response_like_the_others():
-    scale, x = Scale(Region([(0, 1000)] * 3)), np.array([500, 500, 500])
+    scale, x = Scale(region_of([(0, 1000)] * 3)), np.array([500, 500, 500])
     for _ in range(20):
         scale.even_out(lambda points: (points - x) ** 2 @ [1.0, 1.0, 100.0], x)
     assert scale.widths(x) == pytest.approx([1000, 1000, 100], rel=0.2)
@@ -68,7 +68,7 @@ def test_a_steep_variable_is_narrowed_until_it_changes_the_response_like_the_oth
 
 def test_the_reach_falls_only_when_the_models_errors_outweigh_the_noise():
     def reach(surprise):
-        scale, x = Scale(Region([(0, 10**6)])), np.array([500_000])
+        scale, x = Scale(region_of([(0, 10**6)])), np.array([500_000])
         for _ in range(20):
             scale.note_probes(x, x[None] + 1, surprise)
         return scale.reach * 10**6

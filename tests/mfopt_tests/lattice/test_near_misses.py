@@ -4,13 +4,14 @@ from itertools import product
 
 import numpy as np
 import pytest
+from regions import region_of
 from scipy.optimize import LinearConstraint
 
-from mfopt._problem.lattice import Region, find_start
+from mfopt._problem.lattice import find_start
 
 
 def assert_start_agrees_with_enumeration(bounds, constraint):
-    region = Region(bounds, constraint)
+    region = region_of(bounds, constraint)
     if region.contains(np.array(list(product(*(range(low, high + 1) for low, high in bounds))))).any():
         assert region.contains(find_start(region, np.random.default_rng(0))[None])[0]
     else:

@@ -1,6 +1,7 @@
 """A problem means what it says, or is refused."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -21,8 +22,8 @@ from mfopt.simulators import Named
         {"a": (1, 2500.5)},
         np.array([[0.0, 1]]),
         Bounds([0.5], [9]),
+        [pd.Series([0.5, 2.5])],
     ],
-    ids=str,
 )
 def test_bounds_that_may_be_those_of_a_real_are_refused(bounds):
     with pytest.raises(ValueError, match=r"mfopt\.Real\(.*mfopt\.Integer\("):

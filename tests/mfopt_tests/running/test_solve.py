@@ -53,7 +53,7 @@ def test_a_mistake_is_named(options, message):
 
 
 def test_crossed_bounds_are_named():
-    with pytest.raises(ValueError, match="'b' are crossed"):
+    with pytest.raises(ValueError, match=r"'b' is .*lower is above upper"):
         mfopt.Problem(bowl, {"a": (0, 1), "b": (5, 2)})
 
 

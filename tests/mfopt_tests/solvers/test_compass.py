@@ -3,11 +3,11 @@ from itertools import product
 
 import numpy as np
 import pytest
+from regions import region_of
 from scipy import stats
 from scipy.optimize import LinearConstraint
 
 import mfopt
-from mfopt._problem.lattice import Region
 from mfopt._solvers.local.compass import draw, hyperbox, sample_size, voronoi_cell
 
 BEST = np.array([5, 4, 3])
@@ -32,7 +32,7 @@ def is_in_hyperbox(x):
 @pytest.mark.parametrize("constraints", CONSTRAINTS)
 @pytest.mark.parametrize(("shape", "belongs"), [(voronoi_cell, is_nearest_to_best), (hyperbox, is_in_hyperbox)])
 def test_the_area_is_sampled_uniformly(shape, belongs, constraints):
-    region = Region([(0, 9)] * 3, CONSTRAINTS[constraints])
+    region = region_of([(0, 9)] * 3, CONSTRAINTS[constraints])
     lattice = np.array(list(product(range(10), repeat=3)))
     members = {tuple(x) for x in lattice[region.contains(lattice)] if belongs(x)}
     rng, area = np.random.default_rng(0), shape(BEST, VISITED, LOWER, UPPER)
@@ -43,7 +43,7 @@ def test_the_area_is_sampled_uniformly(shape, belongs, constraints):
 
 def test_only_the_points_that_bound_the_cell_are_topped_up():
     area = voronoi_cell(np.array([50]), np.array([[10], [44], [50], [57], [80]]), np.array([0]), np.array([100]))
-    assert draw(Region([(0, 100)]), area, 5, np.random.default_rng(0))[1].tolist() == [1, 3]
+    assert draw(region_of([(0, 100)]), area, 5, np.random.default_rng(0))[1].tolist() == [1, 3]
 
 
 def test_sample_sizes_follow_the_rule():

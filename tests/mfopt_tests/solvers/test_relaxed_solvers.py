@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from regions import region_of
 from scipy.optimize import LinearConstraint
 
 import mfopt
 from mfopt import Real
-from mfopt._problem.lattice import Region
 from mfopt._solvers.local.relaxed import projected
 from mfopt.solvers import SA, SAA, STRONG
 
@@ -120,7 +120,7 @@ def test_strong_seldom_moves_on_noise_alone():
 @given(st.lists(st.floats(0.4, 0.9), min_size=3, max_size=3))
 def test_a_projection_is_the_nearest_point_in_the_units_given(shares):
     cells = np.array([10**8, 10**6, 10**8])
-    region = Region([(0, upper) for upper in cells], LinearConstraint([[1, 100, 1]], ub=1.1e8))
+    region = region_of([(0, upper) for upper in cells], LinearConstraint([[1, 100, 1]], ub=1.1e8))
     x, nearest = projected(region, shares * cells, 0 * cells, cells.astype(float))
     assert x / cells == pytest.approx(np.array(shares) - (sum(shares) - 1.1) / 3, abs=1e-7)
     assert region.contains(nearest[None])[0]
