@@ -14,23 +14,13 @@ first target's output.
 from matplotlib.figure import Figure
 
 from ._experiments.audit import Audit
-from ._results.attribution import errors_in
+from ._results.attribution import errors_in, view_of
 from ._results.housing import GROUPS
-from ._results.report.figures import (
-    calibration,
-    checks,
-    draw_model,
-    draw_people,
-    draw_plan,
-    gradients,
-    phases,
-    progress,
-    steps,
-)
+from ._results.report import figures as _figures
+from ._results.report.figures import calibration, checks, gradients, phases, progress, steps
 from ._results.result import Result
 from ._results.slope_errors import TOLERANCE
 from ._results.terms import Terms
-from ._results.views import view_of
 from .problems._housing.case import HousingCase, report_tables
 
 __all__ = [
@@ -60,12 +50,12 @@ def slope_errors(source: Result | Audit, model: str | None = None, *, output: st
     else:
         errors = source.slope_errors() if output is None else errors_in(view_of(source, output))
         tolerance, labels = TOLERANCE, dict(Terms.of(source).labels)
-    return draw_model(errors, model, labels, tolerance)
+    return _figures.draw_model(errors, model, labels, tolerance)
 
 
 def housing_plan(result: Result, case: HousingCase) -> Figure:
     """The houses and shelter places that the answer builds each year, at full size."""
-    return draw_plan(report_tables(result, case).plan)
+    return _figures.draw_plan(report_tables(result, case).plan)
 
 
 def housing_people(result: Result, case: HousingCase) -> Figure:
@@ -73,4 +63,4 @@ def housing_people(result: Result, case: HousingCase) -> Figure:
 
     It runs 40 replications. They are for the picture alone, and no part of any budget.
     """
-    return draw_people(report_tables(result, case).people, GROUPS)
+    return _figures.draw_people(report_tables(result, case).people, GROUPS)

@@ -6,12 +6,12 @@ import numpy as np
 
 from validation import MISSED, UNDECIDED, estimate
 
+from .._results.attribution import modelled_outputs
 from .._results.choices import effects_heading, key, other_plans, unit_effects
 from .._results.report.findings import about_checks, about_trust
 from .._results.result import Result
 from .._results.standing import Presentation, output_rows, start_in_words, value_heading, value_in_words
 from .._results.terms import NO_NOISE, Terms, figure, is_noise
-from .._results.views import modelled_outputs
 from .._search.assessment import START
 from .._support.wording import aligned, interval, listed, visible
 from .comparison import Rival

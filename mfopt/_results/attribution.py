@@ -5,7 +5,8 @@ a model whose values are known is judged by every point that was simulated: one 
 to the simulator's values, and by the same linear map to the model's. Whatever the two have in common cancels,
 parabolic or not, and the slopes of what is left are the model's errors. Any other metamodel is judged by the checks.
 
-A choice has no slope, and may change every other. So only the points that have the answer's labels count.
+A choice has no slope, and may change every other. So only the points that have the answer's labels count. Each
+output is judged in a view of the result that has it for its objective.
 """
 
 from collections.abc import Sequence
@@ -19,13 +20,15 @@ import pandas as pd
 from metamodels import Observations
 from validation import CONTRADICTED
 
+from .._problem import OBJECTIVE
 from .._support.types import Bools, Floats
-from .diagnostics import per_variable, stacked, typed_table
+from .columns import ERROR_COLUMNS, METAMODEL, rows_of, stacked, typed_table
+from .diagnostics import Diagnostics, per_variable
 from .estimates import centred, difference_sd, distinct_points, path_numbers
 from .kinds import ordered_names
-from .result import METAMODEL, Result
-from .slope_errors import ERROR_COLUMNS, NOISELESS, Slopes, common_scale, error_table, separate_interval
-from .views import modelled_outputs, view_of
+from .result import Result
+from .slope_errors import NOISELESS, Slopes, common_scale, error_table, separate_interval
+from .terms import ROUNDING
 
 GROUPS = 16  # left out in turn, for standard errors
 SPARE_POINTS = 4  # beyond the number of coefficients
@@ -39,6 +42,31 @@ def slope_errors(result: Result) -> pd.DataFrame:
     return stacked(tables) if result.targets else tables[0][1]
 
 
+def modelled_outputs(result: Result) -> list[str]:
+    """What the search had to learn: the "objective" unless it is exact, and each target's output."""
+    own = [OBJECTIVE] if result.objective is not None or not result.targets else []
+    return list(dict.fromkeys([*own, *(target.output for target in result.targets)]))
+
+
+def view_of(result: Result, output: str | None = None) -> Result:
+    """Its observations, diagnostics and model values are those of `output`, by default the first that was modelled.
+
+    Its other fields still describe the answer.
+    """
+    outputs, data = modelled_outputs(result), result.observations
+    if output not in (None, *outputs):
+        raise ValueError(f"output must be one of {outputs}, not {output!r}.")
+    output = output or outputs[0]
+    maximize = result.maximize
+    if output != OBJECTIVE:
+        maximize = next(target.max is None for target in result.targets if target.output == output)
+        if data is not None:
+            data = Observations(data.x, result.output_values[output].to_numpy(), path=data.path, names=data.names)
+    checks = _with_seen_noise(result.diagnostics.of(output), ordered_names(result.space), data)
+    values = rows_of(result.model_values, output)
+    return replace(result, observations=data, diagnostics=checks, model_values=values, maximize=maximize)
+
+
 def errors_in(result: Result) -> pd.DataFrame:
     """For the view of one output."""
     tables = [typed_table([], ERROR_COLUMNS)]
@@ -48,8 +76,28 @@ def errors_in(result: Result) -> pd.DataFrame:
         judged = {model: _by_values(result, data, model) for model in models}
         if judged.get(METAMODEL) is None:
             judged[METAMODEL] = _by_checks(result, data)
-        tables += [table for table in judged.values() if table is not None]
+        tables += [error_table(model, result.names, each, separate_interval) for model, each in judged.items() if each]
     return pd.concat(tables, ignore_index=True)
+
+
+def _with_seen_noise(checks: Diagnostics, names: tuple[str, ...], data: Observations | None) -> Diagnostics:
+    """A check's few replications can be equal by chance. Its standard error is then that of the run's noise."""
+    if data is None or not len(checks.gradients) + len(checks.steps):
+        return checks
+    sd, gradients, steps = difference_sd(data), checks.gradients.copy(), checks.steps.copy()
+    steps["realised_stderr"] = _filled(steps, "realised", "realised_stderr", sd)
+    for name in names:
+        gradients[f"stderr[{name}]"] = _filled(gradients, f"simulated[{name}]", f"stderr[{name}]", sd)
+    return Diagnostics(gradients, steps, checks.trust)
+
+
+def _filled(table: pd.DataFrame, figure: str, error: str, sd: float) -> Floats:
+    """Other checks of the same thing know its noise best. Failing those, `sd` stands in."""
+    stderr, sizes = table[error].to_numpy(), np.maximum(table["sample_size"].to_numpy(), 1)
+    least = ROUNDING * table[figure].abs().to_numpy()
+    if (is_noisy := stderr > least).any():
+        sd = float(np.median((stderr * np.sqrt(sizes))[is_noisy]))
+    return np.where(stderr <= least, sd / np.sqrt(sizes), stderr)
 
 
 def _with_labels_held(result: Result) -> Result:
@@ -75,7 +123,7 @@ def _with_labels_held(result: Result) -> Result:
     )
 
 
-def _by_values(result: Result, data: Observations, model: str) -> pd.DataFrame | None:
+def _by_values(result: Result, data: Observations, model: str) -> Slopes | None:
     points, point = distinct_points(data)
     known = {x: value for name, x, value in result.model_values.itertuples(index=False) if name == model}
     values = np.array([known.get(x, np.nan) for x in points])[point]
@@ -90,7 +138,7 @@ def _by_values(result: Result, data: Observations, model: str) -> pd.DataFrame |
     scale = common_scale(predicted, simulated, fit.moves)
     # The rows that a slope rests on may all have missed the noise that others have shown.
     stderr, expected = fit.stderr(np.array([1, -scale])), noise * fit.unit_stderr()
-    slopes = Slopes(
+    return Slopes(
         predicted=predicted,
         simulated=simulated,
         stderr=np.where(stderr > NOISELESS * np.abs(simulated).max(), stderr, expected),
@@ -98,11 +146,11 @@ def _by_values(result: Result, data: Observations, model: str) -> pd.DataFrame |
         worsening=result.goal.value(np.eye(len(simulated))[0]),
         moves=fit.moves,
         scale=scale,
+        least=fit.typical_slopes(result.bounds),
     )
-    return error_table(model, result.names, slopes, separate_interval, least_slopes=fit.typical_slopes(result.bounds))
 
 
-def _by_checks(result: Result, data: Observations) -> pd.DataFrame | None:
+def _by_checks(result: Result, data: Observations) -> Slopes | None:
     checks = result.diagnostics.gradients
     # The first check meets a model that has hardly learnt, so it counts only if the gate held it against the model.
     checks = checks[((checks.index > 0) | (checks["reason"] == CONTRADICTED)) & (checks["sample_size"] > 1)]
@@ -113,7 +161,7 @@ def _by_checks(result: Result, data: Observations) -> pd.DataFrame | None:
     # Two replications can agree by chance, so no check is taken to be less noisy than they are together.
     sizes = checks["sample_size"].to_numpy()[:, None]
     pooled = (stderr**2 * sizes * (sizes - 1)).sum(axis=0) / (sizes - 1).sum()
-    slopes = Slopes(
+    return Slopes(
         predicted=predicted,
         simulated=simulated,
         stderr=np.maximum(stderr, np.sqrt(pooled / sizes)),
@@ -121,9 +169,7 @@ def _by_checks(result: Result, data: Observations) -> pd.DataFrame | None:
         worsening=result.goal.value(np.ones(len(checks))),
         moves=fit.moves,
         scale=common_scale(predicted, simulated, fit.moves),
-    )
-    return error_table(
-        METAMODEL, result.names, slopes, separate_interval, least_slopes=fit.typical_slopes(result.bounds)
+        least=fit.typical_slopes(result.bounds),
     )
 
 

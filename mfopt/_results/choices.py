@@ -7,7 +7,7 @@ from validation import MET, MISSED
 from .._problem import OBJECTIVE, Choice, Integer
 from .._search.assessment import ONE_FEWER, ONE_MORE, RUNNER_UP, START
 from .._support.wording import listed
-from .alternatives import PREDICTED, TOO_CLOSE
+from .columns import METAMODEL, TOO_CLOSE
 from .kinds import difference, written
 from .result import Result
 from .terms import NO_NOISE, ROUNDING, Terms, figure, is_noise
@@ -104,7 +104,7 @@ def _on_targets(row: Any, terms: Terms) -> str:
 
 
 def _star(result: Result, row: Any) -> str:
-    return "*" * (row.source == PREDICTED and result.objective is not None)
+    return "*" * (row.source == METAMODEL and result.objective is not None)
 
 
 def _difference(result: Result, row: Any) -> str:
@@ -113,5 +113,5 @@ def _difference(result: Result, row: Any) -> str:
         difference, low, high = (figure(value, margin) for value in (row.difference, row.low, row.high))
         return f"{'+' * (row.difference > 0)}{difference} ({low} to {high})"
     change = row.difference if abs(row.difference) > ROUNDING * size else 0.0
-    is_quiet = result.objective is not None and margin >= 0 and row.source != PREDICTED
+    is_quiet = result.objective is not None and margin >= 0 and row.source != METAMODEL
     return "+" * (change > 0) + figure(change) + f" ({NO_NOISE})" * is_quiet

@@ -6,28 +6,26 @@ import os
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, Field
+from pydantic import BeforeValidator, ConfigDict, Field, create_model
 
 from metamodels import Observations
 
-from .._evaluation.budget import Status
-from .._problem import OBJECTIVE, Space
-from .._search.assessment import DEFAULT_CONFIDENCE
+from .._problem import Space
 from .._search.units import labels_of
 from .._support import formats
-from .._support.files import csv_text, json_text
 from .._support.formats import Format, read_own_file, read_versioned, reported_as_damage
 from .._support.types import Floats
-from .alternatives import ALTERNATIVE_COLUMNS, TARGET_COLUMNS
-from .diagnostics import OUTPUT_COLUMN, STEP_COLUMNS, TRUST_COLUMNS, Diagnostics, gradient_columns, typed_table
+from . import columns
+from .diagnostics import Diagnostics
 from .housing import HOUSING_FILE, HousingTables
-from .kinds import as_records, from_record, label_column, space_of
-from .result import HISTORY_COLUMNS, MODEL_VALUE_COLUMNS, OUTPUT_COLUMNS, Result, cheap_run_columns, targets_in
+from .kinds import as_records, from_record, space_of
+from .result import Outcome, Result, targets_in
 from .tables import Row, places_in_order, read_plan, read_table, row_marks
 
 if TYPE_CHECKING:
@@ -46,35 +44,15 @@ _OPENINGS = {
     "The callback": "callback",
     "Interrupted": "interrupted",
 }
-_Figure = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else float(value))]
 
-
-class _Summary(BaseModel, strict=True):
-    """The fields of a `Result` that summary.json holds as they are. The defaults are for earlier versions."""
-
-    names: tuple[str, ...] = Field(strict=False, min_length=1)
-    fun: _Figure
-    stderr: _Figure
-    cost: _Figure
-    gap: _Figure = math.nan
-    tolerance: _Figure = math.nan
-    confidence: float = DEFAULT_CONFIDENCE
-    method: str
-    settings: dict[str, Any]
-    seed: int
-    budget: int
-    is_start_given: bool | None = None
-    maximize: bool
-    status: Status
-    message: str
-    store_check: str = ""
-    fresh_replications: int
-    replications: int
-    replications_by_phase: dict[str, int]
-    low_fidelity_calls: int
-    labels: dict[str, str] = {}
-    units: dict[str, str] = {}
-    objective: str | None = OBJECTIVE
+# summary.json has the fields of a `Result` as they are, but for these. What an earlier version lacks takes its default.
+_APART = ("x", "bounds", "variables", "diagnostics", "output_values", *_TABLES)
+_IN_JSON: dict[Any, Any] = {
+    float: Annotated[float, BeforeValidator(lambda value: math.nan if value is None else float(value))],
+    tuple[str, ...]: Annotated[tuple[str, ...], Field(strict=False, min_length=1)],
+}
+_PLAIN: dict[str, Any] = {f.name: (_IN_JSON.get(f.type, f.type), f) for f in fields(Result) if f.name not in _APART}
+_Summary = create_model("Summary", __config__=ConfigDict(strict=True), **_PLAIN)
 
 
 def _lacked(folder: Path, summary: dict[str, Any]) -> list[str]:
@@ -100,23 +78,21 @@ def require_room_for_report(folder: str | os.PathLike[str], case: "Case | None")
 
 def write(result: Result, folder: str | os.PathLike[str]) -> Path:
     checks, data, space = vars(result.diagnostics), result.observations, result.space
-    tables = checks | {
-        name: getattr(result, name) for name in ("history", "alternatives", "model_values", "cheap_runs")
-    }
-    tables["observations"] = observation_table(data, space, result.output_values)
+    tables = {name: getattr(result, name) for name in ("history", "alternatives", "model_values", "cheap_runs")}
+    tables |= checks | {"observations": observation_table(result, space)}
     if result.has_named_outputs:
         tables["outputs"] = result.outputs.reset_index()
     rows: dict[str, Iterable[Any]] = {name: table.itertuples(index=False, name=None) for name, table in tables.items()}
     rows["observations"] = [] if data is None else _observation_keys(space, data.x, data.path)
     records = {name: table.to_dict("records") for name, table in checks.items()}
-    files = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | {
-        ORDER_FILE: json_text({name: row_marks(each) for name, each in rows.items()}),
-        DIAGNOSTICS_FILE: json_text({"format": "mfopt-diagnostics", "format_version": FORMAT_VERSION} | records),
+    files = {f"{name}.csv": table for name, table in tables.items()} | {
+        ORDER_FILE: {name: row_marks(each) for name, each in rows.items()},
+        DIAGNOSTICS_FILE: {"format": "mfopt-diagnostics", "format_version": FORMAT_VERSION} | records,
     }
     summary = {
         "x": space.typed(result.x),
         "point": result.point,
-        **{name: getattr(result, name) for name in _Summary.model_fields},
+        **{name: getattr(result, name) for name in _PLAIN},
         "bounds": [[side if math.isfinite(side) else None for side in pair] for pair in result.bounds],
         "variables": as_records(result.variables),
         "outputs": list(result.output_values),
@@ -150,42 +126,43 @@ def read(folder: str | os.PathLike[str]) -> Result:
         raise FileNotFoundError(f"There is no {path}. Give a folder written by `mfopt run` or Result.export.")
     summary = read_versioned(path, FORMAT, FORMAT_VERSION, _REMEDY)
     with reported_as_damage(path, _REMEDY):
-        fields, counts = _fields(summary), dict(summary["rows"])
+        plain, counts = _fields(summary), dict(summary["rows"])
         output_names = list(map(str, summary.get("outputs", ())))
-    space = space_of(fields["names"], fields["variables"])
+    space = space_of(plain["names"], plain["variables"])
     tables = _Tables(folder, counts, space)
     data, values = tables.observations(output_names)  # first, as its header shows how names are now spelt
-    outputs = tables.table("outputs", OUTPUT_COLUMNS).set_index("output")
+    outputs = tables.table("outputs", columns.OUTPUT_COLUMNS).set_index("output")
     with reported_as_damage(folder / "outputs.csv", _REMEDY):
         has_targets = bool(targets_in(outputs))
-    first = OUTPUT_COLUMN if has_targets else {}
+    first, last = (["output"], columns.TARGET_COLUMNS) if has_targets else ([], [])
     return Result(
-        history=tables.table("history", HISTORY_COLUMNS),
+        history=tables.table("history", columns.HISTORY_COLUMNS),
         diagnostics=Diagnostics(
-            tables.table("gradients", first | gradient_columns(space)),
-            tables.table("steps", first | STEP_COLUMNS),
-            tables.table("trust", first | TRUST_COLUMNS),
+            tables.table("gradients", first + columns.GRADIENT_COLUMNS + columns.slope_columns(space)),
+            tables.table("steps", first + columns.STEP_COLUMNS),
+            tables.table("trust", first + columns.TRUST_COLUMNS),
         ),
         observations=data,
         outputs=outputs,
         output_values=values,
-        cheap_runs=tables.table("cheap_runs", cheap_run_columns(output_names)),
-        alternatives=tables.table("alternatives", ALTERNATIVE_COLUMNS | (TARGET_COLUMNS if has_targets else {})),
-        model_values=tables.table("model_values", first | MODEL_VALUE_COLUMNS),
-        **fields,
+        cheap_runs=tables.table("cheap_runs", columns.cheap_run_columns(output_names)),
+        alternatives=tables.table("alternatives", columns.ALTERNATIVE_COLUMNS + last),
+        model_values=tables.table("model_values", first + columns.MODEL_VALUE_COLUMNS),
+        **plain,
     )
 
 
-def observation_table(data: Observations | None, space: Space, output_values: pd.DataFrame) -> pd.DataFrame:
+def observation_table(outcome: Outcome, space: Space) -> pd.DataFrame:
     """A choice is its index, which no spreadsheet will take for a date. Its labels come last, and are not read back."""
+    data = outcome.observations
     x, y, path = (np.empty((0, len(space.names))), (), ()) if data is None else (data.x, data.y, data.path)
     values = [each.astype(np.int64 if whole else float) for each, whole in zip(x.T, space.grid.is_whole, strict=True)]
     labels = {
-        label_column(name): [str(own[index]) for index in values[space.names.index(name)]]
+        f"{name} (label)": [str(own[index]) for index in values[space.names.index(name)]]
         for name, own in labels_of(space).items()
     }
     table = pd.DataFrame(dict(enumerate([*values, y, path]))).set_axis([*space.names, "objective", "path"], axis=1)
-    return pd.concat([table, output_values, pd.DataFrame(labels)], axis=1)
+    return pd.concat([table, outcome.output_values, pd.DataFrame(labels)], axis=1)
 
 
 def _observation_keys(space: Space, x: Any, paths: Any) -> list[Row]:
@@ -208,8 +185,8 @@ def _implied(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def _fields(summary: dict[str, Any]) -> dict[str, Any]:
-    fields = dict(_Summary.model_validate(_implied(summary) | summary))
-    names, variables = fields["names"], tuple(map(from_record, summary.get("variables", ())))
+    plain = dict(_Summary.model_validate(_implied(summary) | summary))
+    names, variables = plain["names"], tuple(map(from_record, summary.get("variables", ())))
     bounds = tuple(
         (-math.inf if low is None else float(low), math.inf if high is None else float(high))
         for low, high in summary["bounds"]
@@ -218,7 +195,7 @@ def _fields(summary: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("names must differ, and bounds and variables must have an entry for each")
     space = space_of(names, variables)
     x = np.array(read_plan(summary["x"], space), dtype=np.int64 if space.grid.is_whole.all() else float)
-    return fields | {"bounds": bounds, "variables": variables, "x": x}
+    return plain | {"bounds": bounds, "variables": variables, "x": x}
 
 
 class _Tables:
@@ -229,20 +206,20 @@ class _Tables:
         self._marks = _row_order(folder)
         self._spellings: dict[str, str] = {}
 
-    def table(self, name: str, columns: dict[str, str]) -> pd.DataFrame:
+    def table(self, name: str, header: list[str]) -> pd.DataFrame:
         if name in _OPTIONAL_TABLES and name not in self._counts:
-            return typed_table([], columns)
-        kinds = ["point" if column in ("x", "to") else kind for column, kind in columns.items()]
+            return columns.typed_table([], header)
+        kinds = ["point" if column in columns.POINTS else columns.type_of(column) for column in header]
         with reported_as_damage(self._folder / f"{name}.csv", _REMEDY):
-            rows = self._rows(name, list(columns), kinds)
-            naming = [j for j, column in enumerate(columns) if column in ("output", "variable", "binds")]
+            rows = self._rows(name, header, kinds)
+            naming = [j for j, column in enumerate(header) if column in columns.NAMES]
             for row in rows:
                 for j in naming:
                     row[j] = self._spellings.get(row[j], row[j])
             places = places_in_order(rows, self._marks.get(name))
-            table = typed_table([rows[i] for i in places] if places else rows, columns)
+            table = columns.typed_table([rows[i] for i in places] if places else rows, header)
         if places is None and name in ("history", "gradients", "steps", "trust"):
-            when = [column for column in ("output", "replications", "cost", "iteration") if column in columns]
+            when = [column for column in ("output", "replications", "cost", "iteration") if column in header]
             return table.sort_values(when, kind="stable", ignore_index=True)
         return table
 

@@ -45,11 +45,6 @@ def ordered_names(space: Space) -> tuple[str, ...]:
     return tuple(name for name, each in zip(space.names, space.variables, strict=True) if not isinstance(each, Choice))
 
 
-def label_column(name: str) -> str:
-    """The title of a table's column of labels, which explains that of the choice's indices."""
-    return f"{name} (label)"
-
-
 def written(variable: Variable, value: float, thousands: str = ",") -> str:
     """A value in the user's units, for reading.
 

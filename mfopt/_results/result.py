@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,27 +17,51 @@ from .._problem.targets import requirement
 from .._search.assessment import DEFAULT_CONFIDENCE
 from .._support.types import Values
 from .._support.wording import visible
-from .alternatives import ALTERNATIVE_COLUMNS
-from .diagnostics import Diagnostics, typed_table
+from .columns import OUTPUT_COLUMNS, typed_table
+from .diagnostics import Diagnostics
 from .kinds import space_of, written
 
 if TYPE_CHECKING:
     from ..problems import Case
 
-HISTORY_COLUMNS = {"replications": "int64", "cost": "float64", "x": "object"}
-MODEL_VALUE_COLUMNS = {"model": "object", "x": "object", "value": "float64"}
-CHEAP_RUN_COLUMNS = {"fidelity": "int64", "resource": "float64", "x": "object", "path": "int64", "objective": "float64"}
-OUTPUT_COLUMNS = {
-    "output": "object",
-    **dict.fromkeys(["mean", "stderr", "low", "high", "min", "max", "tolerance"], "float64"),
-    "verdict": "object",
-    **dict.fromkeys(["start", "start_stderr"], "float64"),
-}
-CHEAP_MODEL, METAMODEL = "cheap model", "metamodel"
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """What a `Result` and an `Audit` both record of their replications."""
+
+    names: tuple[str, ...]
+    seed: int
+    budget: int
+    replications: int
+    low_fidelity_calls: int
+    cost: float
+    message: str
+    store_check: str = ""
+    observations: Observations | None
+    output_values: pd.DataFrame
+    cheap_runs: pd.DataFrame
+
+    def all_observations(self, output: str | None = None) -> Observations:
+        """The `observations` and the `cheap_runs` together, to fit a multi-fidelity metamodel to.
+
+        They hold the objective, or else the named `output`. Runs that gave no finite value for it are left out.
+        The simulator is the highest fidelity, and shares no path with another.
+        """
+        data, values, runs = self.observations, self.output_values, self.cheap_runs
+        if data is None or data.path is None:
+            raise ValueError("The simulator was never run, so there are no observations.")
+        if output not in (None, *values):
+            raise ValueError(f"output must be one of {[None, *values]}, not {output!r}.")
+        levels = runs.groupby(["fidelity", "resource"], dropna=False).ngroup().to_numpy()
+        x = np.vstack([*runs["x"], data.x])
+        y = np.r_[runs["objective"], data.y] if output is None else np.r_[runs[f"output[{output}]"], values[output]]
+        fidelity = np.r_[levels, np.full(len(data), levels.max(initial=-1) + 1)]
+        path, known = np.r_[runs["path"] + data.path.max() + 1, data.path], np.isfinite(y)
+        return Observations(x[known], y[known], fidelity[known], path[known], names=data.names, choices=data.choices)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+class Result(Outcome):
     """The outcome of `solve`.
 
     Attributes:
@@ -75,36 +98,25 @@ class Result:
     x: Values
     fun: float
     stderr: float
-    fresh_replications: int = 0
+    fresh_replications: int
     gap: float = math.nan
     tolerance: float = math.nan
     confidence: float = DEFAULT_CONFIDENCE
-    alternatives: pd.DataFrame = field(default_factory=lambda: typed_table([], ALTERNATIVE_COLUMNS))
-    outputs: pd.DataFrame = field(default_factory=pd.DataFrame)
-    replications: int
-    low_fidelity_calls: int
-    cost: float
-    status: Status = "finished"
-    message: str
-    store_check: str = ""
+    alternatives: pd.DataFrame
+    outputs: pd.DataFrame
+    status: Status
     history: pd.DataFrame
     diagnostics: Diagnostics
-    observations: Observations | None
-    output_values: pd.DataFrame = field(default_factory=pd.DataFrame)
-    cheap_runs: pd.DataFrame = field(default_factory=lambda: typed_table([], CHEAP_RUN_COLUMNS))
-    model_values: pd.DataFrame = field(default_factory=lambda: typed_table([], MODEL_VALUE_COLUMNS))
+    model_values: pd.DataFrame
     replications_by_phase: dict[str, int]
-    names: tuple[str, ...]
-    bounds: tuple[tuple[float, float], ...] = ()
-    variables: tuple[Variable, ...] = ()
+    bounds: tuple[tuple[float, float], ...]
+    variables: tuple[Variable, ...]
     objective: str | None = OBJECTIVE
     labels: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     maximize: bool
     method: str
     settings: dict[str, Any]
-    seed: int
-    budget: int
     is_start_given: bool | None = None
 
     def __post_init__(self) -> None:
@@ -133,13 +145,6 @@ class Result:
     @property
     def goal(self) -> Goal:
         return Goal(self.maximize)
-
-    def all_observations(self, output: str | None = None) -> Observations:
-        """The `observations` and the `cheap_runs` together, to fit a multi-fidelity metamodel to.
-
-        They hold the objective, or else the named `output`. Runs that gave no finite value for it are left out.
-        """
-        return with_cheap_runs(self.observations, self.output_values, self.cheap_runs, output)
 
     def slope_errors(self) -> pd.DataFrame:
         """How wrong this run shows the cheap model and the metamodel to be, with a row for each model and variable.
@@ -206,26 +211,6 @@ class Result:
         row = self.outputs.to_dict("index")[target.output]
         error = f" ± {row['stderr']:.2g}" if row["stderr"] > 0 else ""
         return f"{row['mean']:.4g}{error}, to be {requirement(target)}: {row['verdict']}"
-
-
-def cheap_run_columns(outputs: Iterable[str]) -> dict[str, str]:
-    return CHEAP_RUN_COLUMNS | {f"output[{name}]": "float64" for name in outputs}
-
-
-def with_cheap_runs(
-    data: Observations | None, output_values: pd.DataFrame, runs: pd.DataFrame, output: str | None
-) -> Observations:
-    """The simulator is the highest fidelity, and shares no path with another."""
-    if data is None or data.path is None:
-        raise ValueError("The simulator was never run, so there are no observations.")
-    if output not in (None, *output_values):
-        raise ValueError(f"output must be one of {[None, *output_values]}, not {output!r}.")
-    levels = runs.groupby(["fidelity", "resource"], dropna=False).ngroup().to_numpy()
-    x = np.vstack([*runs["x"], data.x])
-    y = np.r_[runs["objective"], data.y] if output is None else np.r_[runs[f"output[{output}]"], output_values[output]]
-    fidelity = np.r_[levels, np.full(len(data), levels.max(initial=-1) + 1)]
-    path, known = np.r_[runs["path"] + data.path.max() + 1, data.path], np.isfinite(y)
-    return Observations(x[known], y[known], fidelity[known], path[known], names=data.names, choices=data.choices)
 
 
 def targets_in(outputs: pd.DataFrame) -> tuple[Target, ...]:

@@ -18,7 +18,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import stdtrit
 
 from .._support.types import Floats
-from .diagnostics import typed_table
+from .columns import ERROR_COLUMNS, typed_table
 from .terms import NO_NOISE
 
 GOOD, WRONG, UNCLEAR, FIXED = "good", "wrong", "unclear", "not varied"
@@ -28,13 +28,6 @@ SLIGHT = 0.1  # a slope under this share of the variables' mean is measured agai
 LARGEST_ERROR = 2.0
 NOISELESS = 1e-7  # a standard error under this share of what it is compared with is rounding error
 ALIKE = 0.85  # the cosine above which two sets of slopes have one shape
-ERROR_COLUMNS = {
-    "model": "object",
-    "variable": "object",
-    **dict.fromkeys(["error", "error_low", "error_high"], "float64"),
-    "verdict": "object",
-    "fault": "object",
-}
 
 # From residuals (n, d), their standard errors, degrees of freedom (n,) and the chance of each tail, to the estimate
 # and the two limits of each column's root mean square.
@@ -51,6 +44,7 @@ class Slopes:
         worsening: the slopes, shape (n,), of an objective that gets steadily worse as a variable grows.
         moves: rows that span the directions in which x can move, in the same units.
         scale: the factor that takes `predicted` to the simulator's units.
+        least: an error is never taken as a share of a smaller slope than this, shape (d,).
     """
 
     predicted: Floats
@@ -60,16 +54,11 @@ class Slopes:
     worsening: Floats
     moves: Floats
     scale: float
+    least: Floats | float = 0.0
 
 
 def error_table(
-    model: str,
-    names: Sequence[str],
-    slopes: Slopes,
-    interval: Interval,
-    *,
-    least_slopes: Floats | float = 0.0,
-    tolerance: float = TOLERANCE,
+    model: str, names: Sequence[str], slopes: Slopes, interval: Interval, tolerance: float = TOLERANCE
 ) -> pd.DataFrame:
     """A row for each variable. It is wrong if its whole interval is over `tolerance`, and good if all is under."""
     predicted, varied = slopes.scale * slopes.predicted, slopes.moves.any(axis=0)
@@ -81,7 +70,7 @@ def error_table(
     limits = np.array(interval(residual, stderr, slopes.freedom, LEVEL / 2 / max(varied.sum(), 1)))
     limits = np.maximum(limits + np.outer([0, -1, 1], _unseen_noise(stderr, slopes.simulated)), 0)
 
-    size = np.maximum(np.maximum(_denoised(slopes.simulated, slopes.stderr), _rms(predicted)), least_slopes)
+    size = np.maximum(np.maximum(_denoised(slopes.simulated, slopes.stderr), _rms(predicted)), slopes.least)
     size = np.maximum(size, SLIGHT * size.sum() / max(varied.sum(), 1))
     errors = np.minimum(limits / np.maximum(size, 1e-9 * limits.max() + 1e-300), LARGEST_ERROR).round(6)
     if not (slopes.simulated.any() or slopes.stderr.any()):  # it may be a rare event that never came
@@ -106,9 +95,8 @@ def error_range(low: float, high: float) -> str:
 
 def with_verdict(errors: pd.DataFrame, verdict: str) -> list[str]:
     """The variables that have `verdict`, largest error first."""
-    return (
-        errors[errors["verdict"] == verdict].sort_values("error", ascending=False, kind="stable")["variable"].tolist()
-    )
+    rows = errors[errors["verdict"] == verdict]
+    return rows.sort_values("error", ascending=False, kind="stable")["variable"].tolist()
 
 
 def worst_first(errors: pd.DataFrame) -> pd.DataFrame:

@@ -1,11 +1,11 @@
 """The gate's verdicts during a run, in order. Gradients and changes are of losses."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from validation import GradientVerdict, StepVerdict
+from validation import GradientVerdict, StepVerdict, Verdict
 
 from .._problem import Goal
 from .._support.types import Floats, Ints
@@ -20,37 +20,13 @@ class Moment(NamedTuple):
     replications: int
 
 
-class GradientCheck(NamedTuple):
-    when: Moment
-    x: Ints
-    predicted: Floats
-    simulated: Floats
-    stderr: Floats
-    directions: int
-    verdict: GradientVerdict
-
-
-class StepCheck(NamedTuple):
-    when: Moment
-    kind: str
-    x: Ints
-    to: Ints
-    verdict: StepVerdict
-
-
-class TrustChange(NamedTuple):
-    when: Moment
-    trusted: bool
-    reason: str
-
-
 @dataclass
 class CheckLog:
-    """Those about the objective. Each target's output has a log of its own among the `outputs`."""
+    """Rows for the `Diagnostics` of the objective. Each target's output has a log of its own among the `outputs`."""
 
-    gradients: list[GradientCheck] = field(default_factory=list)
-    steps: list[StepCheck] = field(default_factory=list)
-    trust_changes: list[TrustChange] = field(default_factory=list)
+    gradients: list[dict[str, Any]] = field(default_factory=list)
+    steps: list[dict[str, Any]] = field(default_factory=list)
+    trust_changes: list[dict[str, Any]] = field(default_factory=list)
     outputs: dict[Goal, "CheckLog"] = field(default_factory=dict)
 
     def gradient(
@@ -59,10 +35,15 @@ class CheckLog:
         """`simulated` has a gradient for each replication."""
         size = len(simulated)
         stderr = simulated.std(axis=0, ddof=1) / np.sqrt(size) if size > 1 else np.full(len(predicted), np.nan)
-        self.gradients.append(GradientCheck(when, x, predicted, simulated.mean(axis=0), stderr, directions, verdict))
+        slopes = np.array([predicted, simulated.mean(axis=0), stderr])
+        self.gradients.append(_row(when, verdict) | {"x": x, "directions": directions, "slopes": slopes})
 
     def step(self, when: Moment, kind: str, x: Ints, to: Ints, verdict: StepVerdict) -> None:
-        self.steps.append(StepCheck(when, kind, x, to, verdict))
+        self.steps.append(_row(when, verdict) | {"kind": kind, "x": x, "to": to, "realised_stderr": verdict.stderr})
 
     def trust(self, when: Moment, trusted: bool, reason: str) -> None:
-        self.trust_changes.append(TrustChange(when, trusted, reason))
+        self.trust_changes.append(when._asdict() | {"trusted": trusted, "reason": reason})
+
+
+def _row(when: Moment, verdict: Verdict) -> dict[str, Any]:
+    return when._asdict() | vars(verdict) | {"accepted": verdict.accepted}

@@ -10,22 +10,22 @@ import numpy as np
 from .._evaluation import ESTIMATE_PATH, Evaluator, Reason, Stop
 from .._evaluation.streams import path_offset, solver_stream
 from .._problem.lattice import find_start, sample_uniform
-from .._results.alternatives import tabulate_alternatives
-from .._results.diagnostics import tabulate, tabulate_by_output, typed_table
+from .._results.columns import HISTORY_COLUMNS, typed_table
+from .._results.diagnostics import tabulate, tabulate_by_output
 from .._results.estimates import reconciled_outputs
-from .._results.result import HISTORY_COLUMNS, Result
+from .._results.result import Result
 from .._search.conduct import conduct
 from .._search.description import described, foreign_solvers, parts_of
 from .._search.proof import Proof
 from .._search.registry import fitted_data
 from .._search.run import Run, Solver
-from .._search.units import in_codes, in_units
+from .._search.units import in_codes
 from .._support.errors import Infeasible, SimulationError
 from .._support.types import as_point
 from .ending import INTERRUPTED, Ending, History, Reserve, conclude, refused_start
 from .inheritance import inherit
 from .message import message
-from .outputs import model_values, named_values, tabulate_cheap_runs, tabulate_outputs, value_of
+from .outputs import model_values, outcome_fields, tabulate_alternatives, tabulate_outputs, value_of
 from .request import Request
 from .stopping import Progress, StoppingRules
 
@@ -68,16 +68,13 @@ def drive(
         kept = "" if file is None else f" The finished replications are in {file}; run again to resume. {AFTER_MENDING}"
         error.add_note(f"The best point so far was x = {space.plan(history.latest.x)}.{kept}")
         raise
-    data, values = evaluator.observations(), named_values(evaluator)
     proof = (assessment and assessment.proof_of(as_point(x))) or Proof.of(evaluator, x, ESTIMATE_PATH, confidence)
-    value = value_of(evaluator, x, proof.path, data, is_short=reason.status == "converged")
-    outputs = tabulate_outputs(evaluator, x, np.array(history.rows[0].x), values, proof, confidence)
+    value = value_of(evaluator, x, proof.path, is_short=reason.status == "converged")
     assessment = assessment and assessment.of_answer(as_point(x), value.fun, reason.status == "converged")
-    said = message(reason, evaluator, x, data, value, assessment, outputs, confidence)
 
-    tables = tabulate_by_output if problem.targets else tabulate
-    diagnostics = tables(run.log, space, problem.goal)
+    diagnostics = (tabulate_by_output if problem.targets else tabulate)(run.log, space, problem.goal)
     result = Result(
+        **outcome_fields(evaluator, budget),
         x=space.decode(x),
         fun=value.fun,
         stderr=value.stderr,
@@ -86,21 +83,13 @@ def drive(
         tolerance=assessment.tolerance.at(value.fun) if assessment and assessment.tolerance else math.nan,
         confidence=confidence,
         alternatives=tabulate_alternatives(assessment.alternatives if assessment else [], problem, x),
-        outputs=outputs,
-        replications=evaluator.budget.replications,
-        low_fidelity_calls=evaluator.budget.low_fidelity_calls,
-        cost=min(float(evaluator.budget.spent), float(budget)),
+        outputs=tabulate_outputs(evaluator, x, np.array(history.rows[0].x), proof, confidence),
         status=reason.status,
-        message=said,
-        store_check=evaluator.store_check,
+        message=reason.message,
         history=typed_table([(row.replications, row.cost, space.plan(row.x)) for row in history.rows], HISTORY_COLUMNS),
         diagnostics=diagnostics,
-        observations=data and in_units(data, space),
-        output_values=values,
-        cheap_runs=tabulate_cheap_runs(evaluator, values.columns),
         model_values=model_values(evaluator, solver, diagnostics),
         replications_by_phase=dict(evaluator.budget.replications_by_phase),
-        names=problem.names,
         bounds=tuple(zip(problem.lower.tolist(), problem.upper.tolist(), strict=True)),
         variables=() if space.is_plain else space.variables,
         objective=problem.goal.output,
@@ -109,11 +98,10 @@ def drive(
         maximize=problem.maximize,
         method=solver.name,
         settings=_without_text(settings) if foreign_solvers(solver) else settings,
-        seed=evaluator.seed,
-        budget=budget,
         is_start_given=request.start is not None,
     )
-    return dataclasses.replace(result, outputs=reconciled_outputs(result))
+    said = message(result, reason, assessment, evaluator, x, value.caution)
+    return dataclasses.replace(result, message=said, outputs=reconciled_outputs(result))
 
 
 def _without_text(setting: Any) -> Any:

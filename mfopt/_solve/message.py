@@ -2,65 +2,73 @@
 
 import math
 
-import pandas as pd
+import numpy as np
+from scipy.special import fdtrc
 
 from metamodels import Observations
 from validation import MET, MISSED, UNDECIDED
 
 from .._evaluation import Evaluator, Reason
+from .._problem.lattice import feasible_moves
 from .._problem.targets import requirement
-from .._results.result import targets_in
+from .._results.estimates import centred, distinct_points, paired_values, path_numbers, unexplained
+from .._results.result import Result
 from .._search.assessment import Assessment
-from .._support.types import Ints
+from .._support.types import Floats, Ints
 from .._support.wording import counted, every_target, listed, roughly, rounded, visible
-from .caveats import caveat
-from .outputs import Value
 
 GIVE_A_TOLERANCE = "Give a tolerance, and a run stops once it is that close, or says what budget it would need."
 TOO_NEAR = "A larger budget would help to decide, and so would a tolerance on the target."
+ISOLATED = (
+    "No neighbour of this point is feasible, so the search could not refine it, and a better point may be close by. "
+    "If a variable moves in steps, such as fives, state it as mfopt.Integer(lower, upper, step=5)."
+)
+TIED = (
+    "The objective is flat here: the {count} nearest points simulated gave the same outputs as this one. "
+    "Try another start, and check that the variables reach the simulator."
+)
+DROWNED = (
+    "The objective is flat, or its changes are lost in the noise: no difference among the {count:,} points simulated "
+    "stands out. Try longer replications or other points, and check that the variables reach the simulator."
+)
+FEWEST_POINTS, FEWEST_SPARE = 10, 20  # for a test of no difference to have any power
+LEVEL = 0.02
 
 
 def message(
-    reason: Reason,
-    evaluator: Evaluator,
-    x: Ints,
-    data: Observations | None,
-    value: Value,
-    assessment: Assessment | None,
-    outputs: pd.DataFrame,
-    confidence: float,
+    result: Result, reason: Reason, assessment: Assessment | None, evaluator: Evaluator, x: Ints, caution: str
 ) -> str:
-    """A caveat takes the place of any advice to go on."""
+    """`x` is the answer in codes. A caveat takes the place of any advice to go on."""
     sentences, advice = [reason.message], reason.advice
-    verdicts = set(outputs["verdict"]) - {""}
+    verdicts = set(result.outputs["verdict"]) - {""}
     if verdicts:
-        sentences.append(_on_targets(outputs, confidence, evaluator.problem.labels))
+        sentences.append(_on_targets(result))
     if assessment is not None and not math.isnan(assessment.gap):
-        sentences.append(_claim(assessment, value.fun, has_targets=bool(verdicts)))
+        sentences.append(_claim(assessment, result.fun, has_targets=bool(verdicts)))
     if assessment is not None and reason.status not in ("converged", "finished"):
-        advice = _advice(assessment, value.fun) or advice
+        advice = _advice(assessment, result.fun) or advice
     if MISSED in verdicts:
         advice = assessment.obstacle if assessment and assessment.obstacle else advice
     elif UNDECIDED in verdicts:
         advice = TOO_NEAR if reason.status == "budget" else ""
-    elif data is not None and not verdicts and reason.status != "interrupted":
-        advice = caveat(evaluator, x, data) or advice
+    elif not verdicts and reason.status != "interrupted":
+        advice = _caveat(evaluator, x) or advice
     if failures := len(evaluator.runner.written_off):
         sentences.append(f"The simulator failed at {counted(failures, 'point')}, marked infeasible.")
-    return " ".join(filter(None, [*sentences, value.caution, advice]))
+    return " ".join(filter(None, [*sentences, caution, advice]))
 
 
-def _on_targets(outputs: pd.DataFrame, confidence: float, labels: dict[str, str]) -> str:
-    targets, rows = targets_in(outputs), outputs.to_dict("index")
+def _on_targets(result: Result) -> str:
+    targets, rows = result.targets, result.outputs.to_dict("index")
     figures: dict[str, list[str]] = {MET: [], MISSED: [], UNDECIDED: []}
     for target in targets:
         mean, stderr, verdict = (rows[target.output][column] for column in ("mean", "stderr", "verdict"))
         found = "" if math.isnan(mean) else f"{rounded(mean, 2 * stderr)}, and "
-        label = visible(labels.get(target.output) or target.output)
+        label = visible(result.labels.get(target.output) or target.output)
         figures[verdict].append(f"{label} ({found}should be {requirement(target)})")
     if len(figures[MET]) == len(targets):
         allowing = ", allowing for the tolerance" if any(target.tolerance for target in targets) else ""
-        return f"At {100 * confidence:g}% confidence the plan meets {every_target(len(targets))}{allowing}."
+        return f"At {100 * result.confidence:g}% confidence the plan meets {every_target(len(targets))}{allowing}."
     findings = [f"misses {listed(figures[MISSED])}"] if figures[MISSED] else []
     findings += [f"is undecided on {listed(figures[UNDECIDED])}"] if figures[UNDECIDED] else []
     return f"No plan was shown to meet the targets. This one is the nearest found, and it {' and '.join(findings)}."
@@ -87,3 +95,43 @@ def _advice(assessment: Assessment, fun: float) -> str:
     if math.isnan(assessment.further):
         return f"The search is too far from {tolerance} to say how many more replications would reach it."
     return f"To show that it is within {tolerance} would take about {roughly(assessment.further, 1)} more replications."
+
+
+def _caveat(evaluator: Evaluator, x: Ints) -> str | None:
+    """Why the answer may be poor in a way that more replications would not mend."""
+    if (data := evaluator.observations()) is None:
+        return None
+    return _isolated(evaluator, x) or _tied(data, x, evaluator.problem.region.widths(x)) or _drowned(data)
+
+
+def _isolated(evaluator: Evaluator, x: Ints) -> str | None:
+    region = evaluator.problem.region
+    if not len(region.basis) or evaluator.feasible(x + np.vstack([region.basis, -region.basis])).any():
+        return None
+    return None if evaluator.feasible(x + feasible_moves(region, x)).any() else ISOLATED
+
+
+def _tied(data: Observations, x: Ints, widths: Floats) -> str | None:
+    """Whether the points nearest `x` that shared its random numbers gave exactly its outputs."""
+    own = paired_values(data, x)
+    is_paired = (data.x != x).any(axis=1) & ~np.isnan(own)
+    if not is_paired.any():
+        return None
+    points, point = distinct_points(data[is_paired])
+    differs = np.bincount(point, data.y[is_paired] != own[is_paired]) > 0
+    count = 2 * len(x) + 2
+    nearest = np.argsort(np.linalg.norm((np.array(points) - x) / widths, axis=1), kind="stable")[:count]
+    return None if len(points) < count or differs[nearest].any() else TIED.format(count=count)
+
+
+def _drowned(data: Observations) -> str | None:
+    """An F-test of the points' means, net of each stream's luck."""
+    stream, (points, point) = path_numbers(data), distinct_points(data)
+    spare = len(data) - (stream.max() + 1) - (len(points) - 1)
+    if len(points) < FEWEST_POINTS or spare < FEWEST_SPARE:
+        return None
+    net = centred(data.y / (np.abs(data.y).max() or 1), stream)
+    within = unexplained(net, point, stream) ** 2 / spare
+    between = (net @ net - spare * within) / (len(points) - 1)
+    is_drowned = within > 0 and fdtrc(len(points) - 1, spare, between / within) > LEVEL
+    return DROWNED.format(count=len(points)) if is_drowned else None

@@ -1,4 +1,4 @@
-"""The figures of a result: the answer's value and outputs, from fresh replications, and the models' values."""
+"""The figures of a result: the answer's value and outputs, its alternatives, and what the models gave."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -10,17 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from metamodels import Metamodel, Model, Observations
+from metamodels import Metamodel, Model
 from validation import Estimate, estimate
 
 from .._evaluation import Evaluator
 from .._problem import OBJECTIVE, Goal, Problem
-from .._results.diagnostics import Diagnostics, stacked, typed_table
+from .._results import columns
+from .._results.columns import stacked, typed_table
+from .._results.diagnostics import Diagnostics
 from .._results.estimates import path_numbers
-from .._results.result import CHEAP_MODEL, METAMODEL, MODEL_VALUE_COLUMNS, OUTPUT_COLUMNS, cheap_run_columns
-from .._search.assessment import DEFAULT_CONFIDENCE
+from .._search.assessment import DEFAULT_CONFIDENCE, ONE_FEWER, ONE_MORE, OTHER_LABEL, Alternative
 from .._search.noise import Surroundings, informed_estimate, noise_near
 from .._search.proof import Proof, by_output
+from .._search.units import in_units
 from .._support.types import Floats, Ints, Values
 
 MOST_PREDICTIONS = 2_000
@@ -41,13 +43,13 @@ class Value(NamedTuple):
     caution: str = ""
 
 
-def value_of(evaluator: Evaluator, x: Ints, path: int, data: Observations | None, is_short: bool) -> Value:
+def value_of(evaluator: Evaluator, x: Ints, path: int, is_short: bool) -> Value:
     """From the fresh replications on `path`, or failing that from the search's."""
     values, goal = evaluator.already_run(x, path), evaluator.goal
     is_fresh = len(values) > 1
     if goal.output is None:
         return Value(float(goal.with_cost(np.zeros(1), x[None])[0]), 0.0, len(values) if is_fresh else 0)
-    values = values if is_fresh else evaluator.already_run(x)
+    values, data = values if is_fresh else evaluator.already_run(x), evaluator.observations()
     if data is None or not len(values):
         return Value(math.nan, math.nan, 0, NOT_SIMULATED)
     noise = noise_near(evaluator, x)
@@ -59,7 +61,24 @@ def value_of(evaluator: Evaluator, x: Ints, path: int, data: Observations | None
     return Value(found.mean, found.stderr, found.size, RARE if noise.is_rare or not np.ptp(values) else "")
 
 
-def named_values(evaluator: Evaluator) -> pd.DataFrame:
+def outcome_fields(evaluator: Evaluator, budget: int) -> dict[str, Any]:
+    """Those of an `Outcome`, but for its message."""
+    data, values = evaluator.observations(), _named_values(evaluator)
+    return {
+        "names": evaluator.problem.names,
+        "seed": evaluator.seed,
+        "budget": budget,
+        "replications": evaluator.budget.replications,
+        "low_fidelity_calls": evaluator.budget.low_fidelity_calls,
+        "cost": min(float(evaluator.budget.spent), float(budget)),
+        "store_check": evaluator.store_check,
+        "observations": data and in_units(data, evaluator.problem.space),
+        "output_values": values,
+        "cheap_runs": _cheap_runs(evaluator, list(values)),
+    }
+
+
+def _named_values(evaluator: Evaluator) -> pd.DataFrame:
     """A column for each output; none at all if the simulator just returns the objective."""
     values, problem = evaluator.output_values(), evaluator.problem
     if not len(values):
@@ -68,20 +87,30 @@ def named_values(evaluator: Evaluator) -> pd.DataFrame:
     return pd.DataFrame() if is_bare else values
 
 
-def tabulate_outputs(
-    evaluator: Evaluator, x: Ints, start: Ints, values: pd.DataFrame, proof: Proof, confidence: float
-) -> pd.DataFrame:
+def _cheap_runs(evaluator: Evaluator, outputs: list[Any]) -> pd.DataFrame:
+    """The paid runs that were no full replication, with a column for each of the simulator's named `outputs`."""
+    problem, rows = evaluator.problem, []
+    paths: dict[object, int] = {}
+    for source, x, values in evaluator.paid_cheap_runs(outputs):
+        level = source.fidelity - 1 if source.fidelity else len(problem.low_fidelity)
+        for number, row in enumerate(values):
+            path = paths.setdefault((source, number), len(paths))
+            rows.append([level, source.resource, problem.space.plan(x), path, *row])
+    return typed_table(rows, columns.cheap_run_columns(outputs))
+
+
+def tabulate_outputs(evaluator: Evaluator, x: Ints, start: Ints, proof: Proof, confidence: float) -> pd.DataFrame:
     """In the simulator's order. With too few fresh replications the search's own serve, and decide no verdict."""
     data, around, rows = evaluator.observations(), Surroundings(evaluator, x), []
     at_x, at_start = (np.empty(0, bool) if data is None else (data.x == point).all(axis=1) for point in (x, start))
-    for name in values:
-        column, fresh = values[name].to_numpy(), evaluator.of(Goal(output=str(name))).already_run(x, proof.path)
+    for name, values in _named_values(evaluator).items():
+        column, fresh = values.to_numpy(), evaluator.of(Goal(output=str(name))).already_run(x, proof.path)
         informed = partial(informed_estimate, noise=around.noise(column), confidence=confidence, is_short=False)
         own = _mean(informed, fresh if np.isfinite(fresh).sum() > 1 else column[at_x], seen=column[at_x])
         before = own if np.array_equal(x, start) else _mean(estimate, column[at_start], seen=column[at_start])
         target = _target_cells(evaluator.problem, str(name), proof)
         rows.append([name, own.mean, own.stderr, own.low, own.high, *target, before.mean, before.stderr])
-    return typed_table(rows, OUTPUT_COLUMNS).set_index("output")
+    return typed_table(rows, columns.OUTPUT_COLUMNS).set_index("output")
 
 
 def _mean(estimator: Callable[[Floats], Estimate], sample: Floats, seen: Floats) -> Estimate:
@@ -98,6 +127,24 @@ def _target_cells(problem: Problem, output: str, proof: Proof) -> list[float | s
     return [None, None, None, ""]
 
 
+def tabulate_alternatives(alternatives: Iterable[Alternative], problem: Problem, x: Ints) -> pd.DataFrame:
+    """The whole plans come first, best first, and then one more and one fewer of each variable."""
+
+    def place(each: Alternative) -> float:
+        return np.inf if each.role in (ONE_MORE, ONE_FEWER) else each.change.mean
+
+    rows = []
+    for role, point, change, targets, binds in sorted(alternatives, key=place):
+        is_changed = (point != x) & (problem.region.grid.is_choice | (role != OTHER_LABEL))
+        variable = problem.names[is_changed.argmax()] if role in (ONE_MORE, ONE_FEWER, OTHER_LABEL) else ""
+        difference, *ends = (problem.goal.value(loss) + 0.0 for loss in (change.mean, change.low, change.high))
+        verdict = columns.WORSE if change.low > 0 else columns.BETTER if change.high < 0 else columns.TOO_CLOSE
+        source = columns.SIMULATION if change.size else columns.METAMODEL
+        plan = problem.space.plan(point)
+        rows.append([role, variable, plan, difference, *sorted(ends), verdict, source, change.size, targets, binds])
+    return typed_table(rows, columns.ALTERNATIVE_COLUMNS + (columns.TARGET_COLUMNS if problem.targets else []))
+
+
 def model_values(evaluator: Evaluator, solver: object, diagnostics: Diagnostics) -> pd.DataFrame:
     """What the models say at the simulated points, for a report to hold against the simulator. It runs nothing."""
     if not evaluator.problem.targets:
@@ -108,31 +155,21 @@ def model_values(evaluator: Evaluator, solver: object, diagnostics: Diagnostics)
 
 def _model_values(evaluator: Evaluator, solver: object, diagnostics: Diagnostics) -> pd.DataFrame:
     points, space = evaluator.simulated_points(), evaluator.problem.space
-    values: dict[str, Any] = {CHEAP_MODEL: evaluator.known_cheap(points)}
+    values: dict[str, Any] = {columns.CHEAP_MODEL: evaluator.known_cheap(points)}
     # A user's own metamodel is fitted in place. A local one makes no claim about points far from its focus.
     model = getattr(solver, "metamodel", None)
     is_own = isinstance(model, Metamodel) and not isinstance(model, Model) and not hasattr(model, "focus")
     if is_own and len(diagnostics.gradients) + len(diagnostics.steps):
         with suppress(Exception, KeyboardInterrupt):  # neither is worth the result
             some = points[:MOST_PREDICTIONS]
-            values[METAMODEL] = evaluator.goal.with_cost(_predictions(model, space.decode(some)), np.array(some))
+            values[columns.METAMODEL] = evaluator.goal.with_cost(
+                _predictions(model, space.decode(some)), np.array(some)
+            )
     rows: list[list[Any]] = [
         [name, space.plan(x), value] for name in values for x, value in zip(points, values[name], strict=False)
     ]
-    return typed_table([row for row in rows if np.isfinite(row[-1])], MODEL_VALUE_COLUMNS)
+    return typed_table([row for row in rows if np.isfinite(row[-1])], columns.MODEL_VALUE_COLUMNS)
 
 
 def _predictions(model: Any, points: Values) -> Any:
     return np.asarray(model.predict(np.array(points, dtype=float))[0], dtype=float).reshape(len(points))
-
-
-def tabulate_cheap_runs(evaluator: Evaluator, outputs: Iterable[str]) -> pd.DataFrame:
-    """The paid runs that were no full replication, with a column for each of the simulator's named `outputs`."""
-    problem, outputs, rows = evaluator.problem, list(outputs), []
-    paths: dict[object, int] = {}
-    for source, x, values in evaluator.paid_cheap_runs(outputs):
-        level = source.fidelity - 1 if source.fidelity else len(problem.low_fidelity)
-        for number, row in enumerate(values):
-            path = paths.setdefault((source, number), len(paths))
-            rows.append([level, source.resource, problem.space.plan(x), path, *row])
-    return typed_table(rows, cheap_run_columns(outputs))

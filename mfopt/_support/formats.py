@@ -23,7 +23,7 @@ from pydantic import ValidationError
 
 from metamodels.files import read_text, require_version
 
-from .files import encoded, json_text, made_folder, write_atomically
+from .files import csv_text, encoded, json_text, made_folder, write_atomically
 from .wording import listed
 
 if TYPE_CHECKING:
@@ -57,9 +57,10 @@ class Format:
         _require_absent(folder, set(names or (self.summary, *self.files)) - set(self._own_files(folder)))
         return folder
 
-    def write(self, folder: str | os.PathLike[str], files: Mapping[str, str | bytes], summary: dict[str, Any]) -> Path:
-        """Replace any earlier export in `folder`, or else change nothing."""
-        contents = {name: encoded(each) for name, each in files.items()}
+    def write(self, folder: str | os.PathLike[str], files: Mapping[str, Any], summary: dict[str, Any]) -> Path:
+        """Replace any earlier export in `folder`, or else change nothing. A file is a table, a figure or JSON data."""
+        writers: dict[str, Callable[[Any], str | bytes]] = {".csv": csv_text, ".png": png_bytes, ".json": json_text}
+        contents = {name: encoded(writers[Path(name).suffix](each)) for name, each in files.items()}
         digests = {name: sha256(content).hexdigest() for name, content in contents.items()}
         heading = {"format": self.name, "format_version": self.version}
         contents[self.summary] = encoded(json_text(heading | summary | {"files": digests}))

@@ -17,12 +17,11 @@ from ..._evaluation.execution import Execution
 from ..._evaluation.streams import solver_stream
 from ..._problem import OBJECTIVE, Goal, PointLike, Problem, checked_point, require_problem
 from ..._problem.lattice import find_start, stretched_simplex
-from ..._results.diagnostics import stacked
+from ..._results.columns import rows_of, stacked
 from ..._results.slope_errors import LARGEST_ERROR, TOLERANCE
 from ..._search.path import SamplePath
 from ..._search.registry import FITTED_TO_CHEAP_MODEL, require_metamodel, suitable_metamodel
-from ..._search.units import in_units
-from ..._solve.outputs import named_values, tabulate_cheap_runs
+from ..._solve.outputs import outcome_fields
 from ..._support.arguments import require_whole
 from ..._support.types import Ints
 from . import design
@@ -112,26 +111,17 @@ def audit(
             "The audit could not simulate two gradients: the points that it tried have no feasible neighbours, or the "
             "simulator refused them. Loosen the constraints, or give an x0 and a radius where the simulator works."
         )
-    space, data = problem.space, evaluator.observations()
+    space = problem.space
     start = space.by_name(space.decode(origin))
     return Audit(
-        **_findings(experiment.panels, list(candidates), widths, tolerance),
-        observations=data and in_units(data, space),
-        output_values=(values := named_values(evaluator)),
-        cheap_runs=tabulate_cheap_runs(evaluator, values.columns),
-        names=problem.names,
+        **outcome_fields(evaluator, budget),
+        **_findings(problem, experiment.panels, widths, tolerance),
         kinds=() if space.is_plain else space.variables,
         held={name: start[name] for name in compress(space.names, space.grid.is_choice)},
         points=experiment.points,
         sample_size=experiment.plan.sample_size,
-        replications=evaluator.budget.replications,
-        low_fidelity_calls=evaluator.budget.low_fidelity_calls,
-        cost=min(float(evaluator.budget.spent), float(budget)),
         tolerance=float(tolerance),
-        seed=evaluator.seed,
-        budget=budget,
         message=message,
-        store_check=evaluator.store_check,
     )
 
 
@@ -188,20 +178,13 @@ def _goals(problem: Problem, outputs: str | Sequence[str] | None) -> dict[str, G
     }
 
 
-def _findings(panels: dict[str, Panel], metamodels: list[str], widths: Widths, tolerance: float) -> dict[str, Any]:
+def _findings(problem: Problem, panels: dict[str, Panel], widths: Widths, tolerance: float) -> dict[str, Any]:
     """The fields of an `Audit` that the panels fill. Its tables name the output unless that is just the objective."""
-    problem = next(iter(panels.values())).evaluator.problem
     cheap, is_plain = cheap_labels(problem), list(panels) == [OBJECTIVE] and not problem.targets
-    scores = {
-        output: score(panel.trials, cheap, metamodels, panel.evaluator, widths, tolerance)
-        for output, panel in panels.items()
-    }
-    tables = {
-        name: getattr(scores[OBJECTIVE], name)
-        if is_plain
-        else stacked([(output, getattr(each, name)) for output, each in scores.items()])
-        for name in TABLES
-    }
+    scores = {output: score(panel, widths, tolerance) for output, panel in panels.items()}
+    tables = {name: stacked([(output, getattr(each, name)) for output, each in scores.items()]) for name in TABLES}
+    if is_plain:
+        tables = {name: rows_of(table, OBJECTIVE) for name, table in tables.items()}
     lacking = {label: tuple(output for output, panel in panels.items() if label in panel.lacking) for label in cheap}
     return tables | {
         "outputs": tuple(panels),

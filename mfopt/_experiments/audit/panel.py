@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from metamodels import Metamodel
 
 from ..._evaluation import Evaluator
 from ..._problem import Problem
-from ..._results.result import CHEAP_MODEL
+from ..._results.columns import CHEAP_MODEL
 from ..._search.evidence import Evidence
 from ..._search.guide import Guide
 from ..._search.path import SamplePath
@@ -18,9 +19,18 @@ from ..._search.registry import CALLING_CHEAP_MODEL, FITTED_TO_CHEAP_MODEL, buil
 from ..._search.rspline.pli import pli, slope
 from ..._support.errors import ModelFailure
 from ..._support.types import Floats, Ints
-from .scoring import Trial
 
 PHASE = "audit"
+
+
+class Trial(NamedTuple):
+    """One point. Gradients are of losses, with a row for each replication."""
+
+    point: int
+    vertices: Ints
+    predicted: dict[str, Floats]
+    simulated: Floats
+    replications: int
 
 
 class Panel:
@@ -34,7 +44,7 @@ class Panel:
         self.evaluator = evaluator
         self.trials: list[Trial] = []
         self.failures: dict[str, str] = {}
-        self._candidates, self._cheap_labels = candidates, cheap_labels(evaluator.problem)
+        self.candidates, self.cheap_labels = candidates, cheap_labels(evaluator.problem)
         self._answering: set[str] = set()
         self._evidence = Evidence(evaluator, common_noise=True, earlier=[])
         self._vertices = np.empty((0, evaluator.problem.dimension), dtype=np.int64)
@@ -52,11 +62,11 @@ class Panel:
     @property
     def lacking(self) -> list[str]:
         """The cheap models that have given no value for this output."""
-        return [label for label in self._cheap_labels if label not in self._answering and label not in self.failures]
+        return [label for label in self.cheap_labels if label not in self._answering and label not in self.failures]
 
     def ask_cheap_models(self, vertices: Ints, path: SamplePath) -> dict[str, Floats]:
         predicted = {}
-        for label, level in self._cheap_labels.items():
+        for label, level in self.cheap_labels.items():
             if label not in self.failures:
                 with self._dropping_on_failure(label):
                     losses = self.evaluator.cheap(vertices, level, size=path.size, path=path.number)
@@ -85,9 +95,9 @@ class Panel:
             self.trials.append(Trial(point, vertices, predicted, slope(vertices, losses), spent))
 
     def _lacks_its_cheap_model(self, label: str) -> bool:
-        model, best = self._candidates[label], next(iter(self._cheap_labels), None)
+        model, best = self.candidates[label], next(iter(self.cheap_labels), None)
         if model in FITTED_TO_CHEAP_MODEL:
-            return self.lacking == list(self._cheap_labels)
+            return self.lacking == list(self.cheap_labels)
         return model in CALLING_CHEAP_MODEL and best in self.lacking
 
     @contextmanager

@@ -8,35 +8,19 @@ import pandas as pd
 
 from validation import CONFIRMED, CONTRADICTED, Gate, Noise, estimate
 
-from ..._evaluation import Evaluator
-from ..._results.diagnostics import tabulate, typed_table
+from ..._results.columns import ERROR_COLUMNS, MODEL_COLUMNS, typed_table
+from ..._results.diagnostics import tabulate
 from ..._results.kinds import ordered_names
-from ..._results.slope_errors import ERROR_COLUMNS, WRONG, Slopes, common_scale, error_table, pooled_interval
+from ..._results.slope_errors import WRONG, Slopes, common_scale, error_table, pooled_interval
 from ..._search.check_log import CheckLog, Moment
 from ..._support.types import Bools, Floats, Ints
 from ..._support.wording import margin
+from .panel import Panel, Trial
 
-MODEL_COLUMNS = {
-    "model": "object",
-    "kind": "object",
-    "points": "int64",
-    **dict.fromkeys(["cosine", "cosine_low", "cosine_high", "scale"], "float64"),
-    **dict.fromkeys(["confirmed", "contradicted", "wrong_variables"], "int64"),
-}
 CHEAP, METAMODEL = "cheap", "metamodel"
 LEAST_GAIN = 0.01  # in mean cosine, for which it is worth leaving the solver's default
 
 Widths = Callable[[Ints], Floats]  # what the slopes at a point are measured against
-
-
-class Trial(NamedTuple):
-    """One point. Gradients are of losses, with a row for each replication."""
-
-    point: int
-    vertices: Ints
-    predicted: dict[str, Floats]
-    simulated: Floats
-    replications: int
 
 
 class Score(NamedTuple):
@@ -48,30 +32,22 @@ class Score(NamedTuple):
     cosines: dict[str, pd.Series]
 
 
-def score(
-    trials: list[Trial],
-    cheap: dict[str, int],
-    metamodels: list[str],
-    evaluator: Evaluator,
-    widths: Widths,
-    tolerance: float,
-) -> Score:
+def score(panel: Panel, widths: Widths, tolerance: float) -> Score:
     """A model that was tested at under two points is left out."""
-    space = evaluator.problem.space
-    names = ordered_names(space)
+    space, goal, cheap = panel.evaluator.problem.space, panel.evaluator.goal, panel.cheap_labels
     variables, gradients, models, cosines = [typed_table([], ERROR_COLUMNS)], [], [], {}
-    for label in [*cheap, *metamodels]:
-        tested = {trial.point: trial for trial in trials if label in trial.predicted}
-        tested = tested if len(tested) > 1 else {}
-        checks = tabulate(_checks(label, tested, None if space.is_plain else widths), space, evaluator.goal).gradients
+    for label in [*cheap, *panel.candidates]:
+        tested = [trial for trial in panel.trials if label in trial.predicted]
+        tested = tested if len(tested) > 1 else []
+        checks = tabulate(_checks(label, tested, None if space.is_plain else widths), space, goal).gradients
         checks = checks.rename(columns={"iteration": "point"})
         gradients.append(pd.concat([pd.Series(label, checks.index, object, "model"), checks], axis=1))
         if not tested:
             continue
-        slopes = _slopes(label, list(tested.values()), widths, ~space.grid.is_choice)
-        errors = error_table(label, names, slopes, pooled_interval, tolerance=tolerance)
+        slopes = _slopes(label, tested, widths, ~space.grid.is_choice)
+        errors = error_table(label, ordered_names(space), slopes, pooled_interval, tolerance=tolerance)
         variables.append(errors)
-        cosines[label] = pd.Series(_cosines(slopes), list(tested))
+        cosines[label] = pd.Series(_cosines(slopes), [trial.point for trial in tested])
         kind, cosine = CHEAP if label in cheap else METAMODEL, _mean_cosine(cosines[label].to_numpy())
         verdicts = [np.sum(checks["reason"] == reason) for reason in (CONFIRMED, CONTRADICTED)]
         models.append([label, kind, len(tested), *cosine, slopes.scale, *verdicts, np.sum(errors["verdict"] == WRONG)])
@@ -83,21 +59,13 @@ def score(
     )
 
 
-def cheap_errors(variables: pd.DataFrame, models: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Each cheap model's rows of the `variables` of one output, the best model first."""
-    return {label: variables[variables["model"] == label] for label in models.loc[models["kind"] == CHEAP, "model"]}
-
-
-def _checks(label: str, trials: dict[int, Trial], widths: Widths | None) -> CheckLog:
+def _checks(label: str, trials: list[Trial], widths: Widths | None) -> CheckLog:
     """With `widths` the gate weighs each slope by them, since one code of a real is next to nothing."""
     log, gate = CheckLog(), Gate()
-    for number, trial in trials.items():
-        predicted, directions = trial.predicted[label].mean(axis=0), len(trial.vertices) - 1
-        weights = 1 if widths is None else widths(trial.vertices[0])
-        verdict = gate.check_gradient(predicted * weights, trial.simulated * weights)
-        log.gradient(
-            Moment(number, trial.replications), trial.vertices[0], predicted, trial.simulated, directions, verdict
-        )
+    for point, vertices, predictions, simulated, replications in trials:
+        predicted, weights = predictions[label].mean(axis=0), 1 if widths is None else widths(vertices[0])
+        verdict = gate.check_gradient(predicted * weights, simulated * weights)
+        log.gradient(Moment(point, replications), vertices[0], predicted, simulated, len(vertices) - 1, verdict)
     return log
 
 

@@ -10,14 +10,13 @@ import pandas as pd
 
 from validation import Noise
 
-from ..._problem import Goal, Space
+from ..._problem import Goal
 from ..._results.kinds import as_records
-from ..._support.files import csv_text
-from ..._support.formats import Format, png_bytes
+from ..._support.formats import Format
 from ..._support.types import Floats
 from ..._support.wording import counted, rounded, visible
 from .intervals import mean_interval, median_interval, share_interval, unseen_share
-from .judge import checkpoints
+from .judge import Judge, checkpoints
 from .trial import Record
 
 if TYPE_CHECKING:
@@ -49,29 +48,15 @@ class Comparison:
         best_value: the known optimum, or else the best value judged in any run.
     """
 
-    def __init__(
-        self,
-        records: Sequence[Record],
-        budget: int,
-        maximize: bool,
-        best_value: float | None,
-        tolerance: float | None,
-        has_targets: bool = False,
-        space: Space | None = None,
-    ) -> None:
-        self.budget = budget
-        self._goal, self._has_targets, self._space = Goal(maximize), has_targets, space
+    def __init__(self, records: Sequence[Record], budget: int, judge: Judge) -> None:
+        self.budget, problem = budget, judge.problem
+        self._goal, self._has_targets, self._space = Goal(problem.maximize), bool(problem.targets), problem.space
         self._records: dict[str, list[Record]] = {}
         for record in records:
             self._records.setdefault(record.method, []).append(record)
-        if best_value is None:
-            best_value = self._goal.best(value for record in records for value in record.values)
-        self.best_value = best_value
-        if tolerance is None:
-            finite = [gaps[np.isfinite(gaps)] for gaps in map(self._gaps, records)]
-            first = [gaps[0] for gaps in finite if len(gaps)]
-            tolerance = DEFAULT_TOLERANCE * float(np.median(first)) if first else 0.0
-        self.tolerance = tolerance
+        best_judged = self._goal.best(value for record in records for value in record.values)
+        self.best_value = best_judged if judge.best_value is None else judge.best_value
+        self.tolerance = self._default_tolerance(records) if judge.tolerance is None else judge.tolerance
         self.runs = pd.DataFrame([self._run_row(record) for runs in self._records.values() for record in runs])
         self.table = self._table()
         self.progress = pd.concat(map(self._progress, self._records), ignore_index=True)
@@ -97,11 +82,10 @@ class Comparison:
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write the four tables as CSV, `comparison.png` and `comparison.json` into `folder`, and return it."""
-        tables = {file: csv_text(getattr(self, name)) for file, name in _TABLES.items()}
+        tables = {file: getattr(self, name) for file, name in _TABLES.items()}
         summary = {name: getattr(self, name) for name in ("budget", "best_value", "tolerance")}
-        if self._space is not None:
-            summary |= {"names": self._space.names, "variables": as_records(self._space.variables)}
-        return COMPARISON_EXPORT.write(folder, {**tables, "comparison.png": png_bytes(self.plot())}, summary)
+        summary |= {"names": self._space.names, "variables": as_records(self._space.variables)}
+        return COMPARISON_EXPORT.write(folder, {**tables, "comparison.png": self.plot()}, summary)
 
     def __repr__(self) -> str:
         about_targets = ["met the targets"] * self._has_targets
@@ -126,6 +110,11 @@ class Comparison:
             f"show, which up to {unseen_share(seeds):.0%} of runs may have."
         )
         return "\n".join([heading, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)])
+
+    def _default_tolerance(self, records: Sequence[Record]) -> float:
+        finite = [gaps[np.isfinite(gaps)] for gaps in map(self._gaps, records)]
+        first = [gaps[0] for gaps in finite if len(gaps)]
+        return DEFAULT_TOLERANCE * float(np.median(first)) if first else 0.0
 
     def _gaps(self, record: Record) -> Floats:
         values = np.array(record.values)

@@ -1,11 +1,13 @@
 """`compare`: plan the runs, make those that are missing, and hand them to a `Comparison`."""
 
 import dataclasses
+import operator
 import os
+import pickle
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Executor
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import ExitStack, closing
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ import numpy as np
 
 from ..._evaluation.budget import checked_budget
 from ..._evaluation.execution import MANNER, Execution, require_simulator
+from ..._evaluation.workers import pickled
 from ..._problem import PointLike, Problem, checked_point
 from ..._problem.lattice import find_start, sample_uniform
 from ..._search.run import Solver
@@ -22,13 +25,13 @@ from ..._support.arguments import require_whole
 from ...problems import Case
 from .archive import Archive
 from .comparison import Comparison
-from .dispatch import make
 from .judge import Judge, Plan, as_plan
 from .samples import POINTS, around_answer, sample, sampling
 from .trial import Outsider, Record, Trial
 
 Method = str | Solver | Outsider
 MAX_SEEDS = 10_000
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
 def compare(
@@ -86,11 +89,7 @@ def compare(
         for label, method in labelled.items()
     ]
     archive = None if store is None else Archive(Path(store), judge, trials)
-    records = _records(trials, archive, int(workers), executor, callback)
-    has_targets = bool(judge.problem.targets)
-    return Comparison(
-        records, budget, judge.problem.maximize, judge.best_value, judge.tolerance, has_targets, judge.problem.space
-    )
+    return Comparison(_records(trials, archive, int(workers), executor, callback), budget, judge)
 
 
 def _records(
@@ -113,7 +112,7 @@ def _records(
             missing = {i: dataclasses.replace(t, store=archive.replication_store(t)) for i, t in missing.items()}
         if needs_samples:
             sample(session, list(dict.fromkeys(trial.start for trial in missing.values()))[:POINTS])
-        with closing(make(missing, workers, executor)) as finished:
+        with closing(_make(missing, workers, executor)) as finished:
             for index, record in finished:
                 records[index] = record
                 if archive:
@@ -124,6 +123,38 @@ def _records(
             sample(session, [x for index in missing for x in around_answer(judge.problem, records[index])])
             session.confirm()
     return [records[index] for index in range(len(trials))]
+
+
+def _make(
+    trials: dict[int, Trial], workers: int, executor: Executor | None
+) -> Generator[tuple[int, Record], None, None]:
+    """Each run as it finishes: here, in local processes, or on the executor."""
+    with ExitStack() as stack:
+        if executor is None and min(workers, len(trials)) > 1:
+            from loky import ProcessPoolExecutor
+
+            executor = pool = ProcessPoolExecutor(min(workers, len(trials)), env=ONE_THREAD)
+            stack.callback(pool.shutdown, kill_workers=True)
+        if executor is None:
+            yield from ((index, trial()) for index, trial in trials.items())
+            return
+        futures = {executor.submit(operator.call, _Portable(trial)): index for index, trial in trials.items()}
+        for future in futures:
+            stack.callback(future.cancel)
+        yield from ((futures[future], future.result()) for future in as_completed(futures))
+
+
+@dataclasses.dataclass
+class _Portable:
+    """A trial that any executor can send, lambdas and all. Threads share it as it is."""
+
+    trial: Trial
+
+    def __call__(self) -> Record:
+        return self.trial()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (pickled(self.trial),)
 
 
 def _judge(problem: Problem | Case, replications: int, tolerance: float | None, execution: dict[str, Any]) -> Judge:

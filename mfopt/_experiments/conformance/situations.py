@@ -69,16 +69,8 @@ class Watched:
         )
 
     def solve(self, solver: Solver, **options: Any) -> Result:
-        asked = self.situation
-        result = solve(
-            self.problem,
-            asked.start,
-            budget=asked.budget,
-            seed=1,
-            method=solver,
-            batch_size=asked.batch_size,
-            **options,
-        )
+        options |= {"budget": self.situation.budget, "batch_size": self.situation.batch_size}
+        result = solve(self.problem, self.situation.start, seed=1, method=solver, **options)
         if result.status == "interrupted":
             raise KeyboardInterrupt
         return result

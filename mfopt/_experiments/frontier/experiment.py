@@ -4,19 +4,23 @@ from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
+
+from validation import Noise, estimate
 
 from ..._evaluation import BudgetExhausted
 from ..._evaluation.budget import checked_budget
 from ..._evaluation.execution import Execution
 from ..._evaluation.streams import solver_stream
-from ..._problem import Goal, Limit, PointLike, Problem, Target, checked_point, require_problem
+from ..._problem import OBJECTIVE, Goal, Limit, PointLike, Problem, Target, checked_point, require_problem
 from ..._problem.lattice import distinct, find_start
 from ..._problem.problem import asking
 from ..._search.run import Run
 from ..._support.arguments import require_choice, require_whole
-from ..._support.types import Floats, Ints, Point, as_point
+from ..._support.types import Floats, Ints, as_point
+from ..._support.wording import listed, visible
 from .proposals import Proposer, share_beyond
-from .result import Frontier, tabulate
+from .result import Frontier
 from .search import FIRST_SIZE, FrontSearch
 
 PHASE = "frontier"
@@ -79,9 +83,7 @@ def frontier(
                 raise
         if not len(experiment.search.front):
             raise ValueError("The simulator declared every plan that was tried infeasible. Give an x0 that it accepts.")
-        return tabulate(
-            evaluator, problem, goal, experiment.path, experiment.search, experiment.history, is_interrupted
-        )
+        return experiment.result(problem, is_interrupted)
 
 
 class _Experiment:
@@ -90,7 +92,7 @@ class _Experiment:
         self._proposer = Proposer(run, goal, limits)
         self.path = run.evaluator.new_path()
         self.search = FrontSearch(self._simulate, run.region, run.rng, self._note)
-        self.history: list[tuple[int, tuple[Point, ...]]] = []
+        self.history: list[tuple[int, object]] = []
 
     def run(self) -> None:
         search, budget = self.search, self._run.evaluator.budget
@@ -110,6 +112,51 @@ class _Experiment:
             if search.size == size:
                 return
 
+    def result(self, problem: Problem, is_interrupted: bool) -> Frontier:
+        """`problem` is as the user gave it."""
+        space, output, better = problem.space, str(self._goal.output), self._goal.better
+        means = np.array([self.search.means(as_point(x)) for x in self.search.front])
+        remarks = ["Interrupted; this is the front so far."] * is_interrupted
+        remarks += _on_targets([limit.output for limit in self._limits], means[:, 2:])
+        if len(means) == 1:
+            remarks.append(
+                f"One plan is best for both, so there is no trade-off. That takes {better} {visible(output)} to be "
+                "better; if it is not, say so with better."
+            )
+        return Frontier(
+            table=self._table(means),
+            against=output,
+            better=better,
+            size=self.search.size,
+            replications=self._run.evaluator.budget.replications,
+            history=pd.DataFrame(self.history, columns=["replications", "points"]),
+            message=" ".join(remarks),
+            is_interrupted=is_interrupted,
+            names=problem.names,
+            labels={OBJECTIVE: OBJECTIVE if problem.goal.cost else str(problem.goal.output)} | problem.labels,
+            units=problem.units,
+            target=next((target for target in problem.targets if target.output == output), None),
+            seed=self._run.evaluator.seed,
+            variables=() if space.is_plain else space.variables,
+        )
+
+    def _table(self, means: Floats) -> pd.DataFrame:
+        evaluator, points, space = self._run.evaluator, self.search.front, self._run.evaluator.problem.space
+        columns: dict[str, Any] = {"x": list(map(space.plan, points))}
+        plans = list(map(space.by_name, columns["x"]))
+        named: list[tuple[str, Any]] = [
+            (name, pd.Series([plan[name] for plan in plans], dtype=object if is_choice else None))
+            for name, is_choice in zip(space.names, space.grid.is_choice, strict=True)
+        ]
+        for j, (name, view) in enumerate([(OBJECTIVE, evaluator), (str(self._goal.output), evaluator.of(self._goal))]):
+            stderrs = _stderrs(view.recorded(points, self.search.size, path=self.path))
+            named += [(name, view.goal.value(means[:, j])), (f"{name}_stderr", stderrs)]
+        for name, values in named:
+            while name in columns:  # a variable may be called x
+                name += "_"
+            columns[name] = values
+        return pd.DataFrame(columns)
+
     def _few(self, points: Ints) -> Ints:
         """Evenly spaced, and no more than a small budget can pay for."""
         affordable = LEADS_SHARE * self._run.evaluator.budget.remaining / FIRST_SIZE
@@ -128,7 +175,8 @@ class _Experiment:
         return rows
 
     def _note(self) -> None:
-        self.history.append((self._run.evaluator.budget.replications, tuple(map(as_point, self.search.front))))
+        plans = tuple(map(self._run.evaluator.problem.space.plan, self.search.front))
+        self.history.append((self._run.evaluator.budget.replications, plans))
 
 
 def _goal(problem: Problem, against: str, better: str | None) -> Goal:
@@ -142,3 +190,16 @@ def _goal(problem: Problem, against: str, better: str | None) -> Goal:
         return Goal(any(target.output == against and target.max is None for target in problem.targets), output=against)
     require_choice("better", better, ("lower", "higher"))
     return Goal(better == "higher", output=against)
+
+
+def _stderrs(rows: Floats) -> list[float]:
+    """A plan that happened to show no noise is given the least that any other has shown."""
+    noises = [noise for row in rows if (noise := Noise.of([row])).sd]
+    least = min(noises, key=lambda noise: noise.sd, default=None)
+    return [estimate(row, noise=least).stderr for row in rows]
+
+
+def _on_targets(outputs: list[str], excesses: Floats) -> list[str]:
+    if missed := [visible(output) for output, excess in zip(outputs, excesses.max(axis=0), strict=True) if excess > 0]:
+        return [f"No plan was found that meets the target on {listed(missed)}. These come nearest."]
+    return ["The other targets are met on these replications. For a verdict on one plan, use solve."] * bool(outputs)

@@ -2,23 +2,18 @@
 
 import os
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from validation import Noise, estimate
-
-from ..._evaluation import Evaluator
-from ..._problem import OBJECTIVE, Goal, Problem, Target, Variable
+from ..._problem import OBJECTIVE, Target, Variable
 from ..._results.kinds import as_records, space_of, written
 from ..._results.terms import Terms
-from ..._support.files import csv_text
-from ..._support.formats import Format, png_bytes
-from ..._support.types import Floats, Point, as_point
-from ..._support.wording import aligned, counted, listed, rounded, visible
-from .search import FrontSearch
+from ..._support.formats import Format
+from ..._support.types import Floats
+from ..._support.wording import aligned, counted, rounded, visible
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +51,7 @@ class Frontier:
     units: dict[str, str]
     target: Target | None
     seed: int
-    variables: tuple[Variable, ...] = ()
+    variables: tuple[Variable, ...]
 
     def plot(self) -> "Figure":
         """The output against the objective, with 95% intervals and any target."""
@@ -79,15 +74,13 @@ class Frontier:
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write `frontier.csv`, `frontier.png` and `frontier.json` into `folder`, and return it."""
         summary = {name: value for name, value in vars(self).items() if name not in ("table", "history", "target")}
-        files: dict[str, str | bytes] = {"frontier.csv": csv_text(self.table), "frontier.png": png_bytes(self.plot())}
+        files = {"frontier.csv": self.table, "frontier.png": self.plot()}
         return FRONTIER_EXPORT.write(folder, files, summary | {"variables": as_records(self.variables)})
 
     def __repr__(self) -> str:
         objective, objective_error, output, output_error = self._figures()
         kinds = space_of(self.names, self.variables).variables
-        plans = [
-            ", ".join(written(*each, thousands="") for each in zip(kinds, x, strict=True)) for x in self.table["x"]
-        ]
+        plans = [", ".join(map(partial(written, thousands=""), kinds, x)) for x in self.table["x"]]
         columns = plans, map(_shown, objective, objective_error), map(_shown, output, output_error)
         header = [", ".join(self.names), self._title(OBJECTIVE), self._title(self.against)]
         heading = (
@@ -102,71 +95,6 @@ class Frontier:
 
     def _title(self, name: str) -> str:
         return Terms(self.labels, self.units).title(name)
-
-
-def tabulate(
-    evaluator: Evaluator,
-    problem: Problem,
-    goal: Goal,
-    path: int,
-    search: FrontSearch,
-    history: list[tuple[int, tuple[Point, ...]]],
-    is_interrupted: bool,
-) -> Frontier:
-    points, size, output = search.front, search.size, str(goal.output)
-    means = np.array([search.means(as_point(x)) for x in points])
-    space = problem.space
-    columns: dict[str, Any] = {"x": list(map(space.plan, points))}
-    plans = list(map(space.by_name, columns["x"]))
-    named: list[tuple[str, Any]] = [
-        (name, pd.Series([plan[name] for plan in plans], dtype=object if is_choice else None))
-        for name, is_choice in zip(space.names, space.grid.is_choice, strict=True)
-    ]
-    for name, view, losses in ((OBJECTIVE, evaluator, means[:, 0]), (output, evaluator.of(goal), means[:, 1])):
-        stderrs = _stderrs(view.recorded(points, size, path=path))
-        named += [(name, view.goal.value(losses)), (f"{name}_stderr", stderrs)]
-    for name, values in named:
-        while name in columns:  # a variable may be called x
-            name += "_"
-        columns[name] = values
-    remarks = ["Interrupted; this is the front so far."] * is_interrupted
-    remarks += _on_targets([limit.output for limit in problem.limits if limit.output != output], means[:, 2:])
-    if len(points) == 1:
-        remarks.append(
-            f"One plan is best for both, so there is no trade-off. That takes {goal.better} {visible(output)} to be "
-            "better; if it is not, say so with better."
-        )
-    fronts = [(spent, tuple(map(space.plan, front))) for spent, front in history]
-    own = OBJECTIVE if problem.goal.cost else str(problem.goal.output)
-    return Frontier(
-        table=pd.DataFrame(columns),
-        against=output,
-        better=goal.better,
-        size=size,
-        replications=evaluator.budget.replications,
-        history=pd.DataFrame(fronts, columns=["replications", "points"]),
-        message=" ".join(remarks),
-        is_interrupted=is_interrupted,
-        names=problem.names,
-        labels={OBJECTIVE: own} | problem.labels,
-        units=problem.units,
-        target=next((target for target in problem.targets if target.output == output), None),
-        seed=evaluator.seed,
-        variables=() if space.is_plain else space.variables,
-    )
-
-
-def _stderrs(rows: Floats) -> list[float]:
-    """A plan that happened to show no noise is given the least that any other has shown."""
-    noises = [noise for row in rows if (noise := Noise.of([row])).sd]
-    least = min(noises, key=lambda noise: noise.sd, default=None)
-    return [estimate(row, noise=least).stderr for row in rows]
-
-
-def _on_targets(outputs: list[str], excesses: Floats) -> list[str]:
-    if missed := [visible(output) for output, excess in zip(outputs, excesses.max(axis=0), strict=True) if excess > 0]:
-        return [f"No plan was found that meets the target on {listed(missed)}. These come nearest."]
-    return ["The other targets are met on these replications. For a verdict on one plan, use solve."] * bool(outputs)
 
 
 def _shown(mean: float, stderr: float) -> str:

@@ -3,16 +3,19 @@
 The plans on the front have the same number of replications, which doubles from round to round. Within a round, plans
 near the front and a few far from it are tried on two. A plan's replications are doubled for as long as its paired
 difference from the nearest plan on the front leaves it a chance, so most plans never get many, and none is wasted.
+
+Common random numbers give every plan the same luck, so more plans do not average it out. A few plans, the pillars, are
+therefore run on many more streams, as control variates. The first streams are weighted so that the pillars' means on
+them come out as they do on all, and those weights correct every other plan in so far as its noise is like theirs.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import qr
 
 from ..._problem.lattice import Region, distinct, feasible_moves, sample_uniform, snap, switches
-from ..._support.types import Floats, Ints, Point, as_point
-from . import pillars
-from .dominance import are_unbeaten, efficient, thinned
+from ..._support.types import Bools, Floats, Ints, Point, as_point
 
 MOST_PLANS = 60
 FIRST_SIZE = 2
@@ -21,6 +24,8 @@ CHECKS = 4
 NEIGHBOURS_SHARE = 8  # a neighbour of the front has at least an eighth of its replications, however bad it seems
 WAVE, RACED, FAR_POINTS, PART = 60, 40, 24, 12
 STALLS = 2  # waves that add nothing, after which a round ends
+MOST_PILLARS, STREAMS_A_PILLAR = 5, 8
+PILLAR_DEPTH = 20  # times the replications of the other plans
 
 Sampler = Callable[[Ints, int], Floats]
 """Shape (points, replications, 2 + limits): the two losses, then each excess over a limit. It is inf if infeasible."""
@@ -40,24 +45,24 @@ class FrontSearch:
         self.front, self.size, self._spent = np.empty((0, region.dimension), dtype=np.int64), 0, 0
 
     def begin(self, points: Ints, size: int) -> None:
-        self.size, self._weights = size, pillars.weights([], size)
+        self.size, self._weights = size, stream_weights([], size)
         self._top_up(points, size)
         self._rank()
 
     def deepen(self, allowance: float, may_weight: bool) -> None:
         """Give the front more replications: twice as many, or as many as `allowance` pays for."""
-        wanted = min(self.size // pillars.STREAMS_A_PILLAR, pillars.MOST_PILLARS) * may_weight
+        wanted = min(self.size // STREAMS_A_PILLAR, MOST_PILLARS) * may_weight
         rows = np.array([self._rows[as_point(x)][: self.size] for x in self.front])
-        chosen = distinct(np.vstack([self._pillars, self.front[pillars.most_telling(rows, wanted)]]))[:wanted]
+        chosen = distinct(np.vstack([self._pillars, self.front[_most_telling(rows, wanted)]]))[:wanted]
         for supports in (chosen, self._pillars):
-            needs = {as_point(x): 1 for x in self.front} | {as_point(x): pillars.DEPTH for x in supports}
+            needs = {as_point(x): 1 for x in self.front} | {as_point(x): PILLAR_DEPTH for x in supports}
             held = sum(min(len(self._rows[x]), depth * self.size) for x, depth in needs.items())
             if (size := int(min((allowance + held) // sum(needs.values()), 2 * self.size))) > self.size:
                 self._top_up(self.front, size)
-                self._top_up(supports, pillars.DEPTH * size)
+                self._top_up(supports, PILLAR_DEPTH * size)
                 self._pillars = supports[[np.isfinite(self._rows[as_point(x)][0, 0]) for x in supports]]
                 self.size = size
-                self._weights = pillars.weights([self._rows[as_point(x)] for x in self._pillars], size)
+                self._weights = stream_weights([self._rows[as_point(x)] for x in self._pillars], size)
                 return self._rank()
         return None
 
@@ -124,7 +129,7 @@ class FrontSearch:
             scores = _scores(self._means(full))
             best = efficient(scores)
             self._efficient = scores[best]
-            front = np.array(full)[best[thinned(self._efficient, MOST_PLANS)]]
+            front = np.array(full)[best[_thinned(self._efficient, MOST_PLANS)]]
         if not np.array_equal(front, self.front):
             self.front = front
             self._on_change()
@@ -144,24 +149,21 @@ class FrontSearch:
             doubt = differences.std(axis=0, ddof=1) * np.sqrt(1 / len(rows) - 1 / self.size)
             hopes.append(means[anchor] + differences.mean(axis=0) - HOPE_SDS * doubt)
         order = np.argsort(distances.min(axis=1), kind="stable")
-        return points[order[are_unbeaten(_scores(np.array(hopes)), self._efficient)[order]]]
+        return points[order[_are_unbeaten(_scores(np.array(hopes)), self._efficient)[order]]]
 
     def _near(self) -> Ints:
         """In random order: the front's neighbours, and the plans between and beyond successive plans on it."""
         for x in self.front:
-            if as_point(x) not in self._neighbours:
-                self._neighbours[as_point(x)] = np.vstack(
-                    [x + feasible_moves(self._region, x), switches(self._region, x)]
-                )
+            if (point := as_point(x)) not in self._neighbours:
+                self._neighbours[point] = np.vstack([x + feasible_moves(self._region, x), switches(self._region, x)])
         steps = np.diff(self.front, axis=0)
         lines = np.vstack([self.front[:-1] + steps / 2, self.front[:-1] - steps, self.front[1:] + steps])
         # One plan's step to the next may serve its other neighbour too, which makes a swap.
         crossed = self.front[:-2] + steps[1:]
         origins = np.vstack([self.front[:-1], self.front[:-1], self.front[1:], self.front[:-2]])
         others = self._snapped(np.vstack([lines, crossed]), origins)
-        return self._rng.permutation(
-            distinct(np.vstack([others, *(self._neighbours[as_point(x)] for x in self.front)]))
-        )
+        neighbours = [self._neighbours[as_point(x)] for x in self.front]
+        return self._rng.permutation(distinct(np.vstack([others, *neighbours])))
 
     def _far(self) -> Ints:
         """Plans of the front with one variable drawn afresh or with all of them scaled, and a few from anywhere."""
@@ -185,4 +187,48 @@ class FrontSearch:
 
 
 def _scores(means: Floats) -> Floats:
+    """For each plan, its two losses and then how far it misses any targets."""
     return np.column_stack([means[:, :2], means[:, 2:].clip(0).sum(axis=1)])
+
+
+def efficient(scores: Floats) -> Ints:
+    """The rows that no other beats, by rising first loss. Of rows that tie, the first stays."""
+    least = np.flatnonzero(scores[:, 2] == scores[:, 2].min())
+    order = least[np.lexsort((scores[least, 1], scores[least, 0]))]
+    second = scores[order, 1]
+    return order[np.r_[True, second[1:] < np.minimum.accumulate(second)[:-1]]]
+
+
+def _are_unbeaten(scores: Floats, front: Floats) -> Bools:
+    """Whether each row of `scores` would join the efficient rows `front`."""
+    is_beaten = (front[:, None, :2] <= scores[:, :2]).all(axis=2).any(axis=0)
+    return (scores[:, 2] < front[0, 2]) | ((scores[:, 2] == front[0, 2]) & ~is_beaten)
+
+
+def _thinned(front: Floats, most: int) -> Ints:
+    """Up to `most` of the efficient rows `front`. Those that add the least area go first, and the two ends stay."""
+    kept = np.arange(len(front))
+    while len(kept) > most:
+        first, second = np.nan_to_num(front[kept, :2], posinf=1e100).T
+        # The root keeps some of a long, flat tail, where a reader still wants to see what each step costs.
+        areas = np.diff(first)[1:] * np.sqrt(-np.diff(second)[:-1])
+        kept = np.delete(kept, 1 + areas.argmin())
+    return kept
+
+
+def _most_telling(rows: Floats, count: int) -> Ints:
+    """Of plans with `rows` of shape (plans, replications, outputs), those whose noise spans most of the others'."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    scaled = centred / np.maximum(centred.std(axis=(0, 1)), 1e-300)
+    return qr(scaled.reshape(len(rows), -1).T, mode="r", pivoting=True)[1][:count]
+
+
+def stream_weights(pillars: list[Floats], size: int) -> Floats:
+    """For the first `size` streams. They add up to 1, and are otherwise as even as they can be."""
+    even = np.full(size, 1 / size)
+    if not pillars:
+        return even
+    long = np.hstack([rows[: min(map(len, pillars))] for rows in pillars])
+    long = long[:, np.ptp(long[:size], axis=0) > 0]
+    long = (long - long[:size].mean(axis=0)) / long[:size].std(axis=0)
+    return even + np.linalg.lstsq(long[:size].T, long.mean(axis=0), rcond=1e-3)[0]

@@ -18,14 +18,14 @@ from ..._support import style
 from ..._support.style import BLUE, GREY, INK, PALE, RED
 from ..._support.types import Floats
 from ..._support.wording import counted
-from ..attribution import errors_in
+from ..attribution import errors_in, view_of
+from ..columns import CHEAP_MODEL
 from ..diagnostics import per_variable
 from ..estimates import final_margin, needed_levels, recommended_values
 from ..kinds import ordered_names
-from ..result import CHEAP_MODEL, Result
+from ..result import Result
 from ..slope_errors import FIXED, GOOD, TOLERANCE, UNCLEAR, WRONG, worst_first
 from ..terms import Terms, is_noise
-from ..views import view_of
 
 MOST_PANELS, PANELS_ACROSS, MOST_ROWS = 12, 4, 20
 HOUSING_HEIGHT = 2.9
@@ -49,9 +49,8 @@ def progress(result: Result) -> Figure:
     if np.isnan(values).all():
         return style.nothing_to_show("No recommended point was simulated.")
     page, axes = style.new_plot()
-    axes.set_ylabel(
-        f"{style.label(Terms.of(result).title(OBJECTIVE))} ({result.goal.better} is better)", parse_math=False
-    )
+    title = style.label(Terms.of(result).title(OBJECTIVE))
+    axes.set_ylabel(f"{title} ({result.goal.better} is better)", parse_math=False)
     spent = np.r_[result.history["replications"], result.replications]
     axes.step(spent, np.r_[values, values[-1]], where="post", color=BLUE, linewidth=1.8, label="recommended point")
     if np.isfinite(margin := final_margin(result)) and result.objective is not None:

@@ -10,15 +10,14 @@ from validation import CONFIRMED, CONTRADICTED
 
 from ..._search.check_log import MARGIN
 from ..._support.wording import counted, interval, listed
-from ..attribution import errors_in
+from ..attribution import errors_in, modelled_outputs, view_of
+from ..columns import CHEAP_MODEL, METAMODEL
 from ..diagnostics import Diagnostics, public_reason
-from ..estimates import needed_levels, recommended_values
+from ..estimates import Misdirection, misdirection, needed_levels, recommended_values
 from ..kinds import ordered_names, written
-from ..misdirection import Misdirection, misdirection
-from ..result import CHEAP_MODEL, METAMODEL, Result
+from ..result import Result
 from ..slope_errors import GOOD, TOLERANCE, UNCLEAR, WRONG, error_range, with_verdict
 from ..terms import NO_NOISE, Terms, figure, is_noise
-from ..views import modelled_outputs, view_of
 
 MOST_NAMED = 3
 

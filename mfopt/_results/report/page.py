@@ -15,9 +15,10 @@ from validation import CONTRADICTED
 from ..._support.wording import visible
 from .. import housing, standing
 from ..choices import effects_heading, key, other_plans, unit_effects
+from ..columns import METAMODEL
 from ..estimates import needed_levels
 from ..kinds import ordered_names
-from ..result import METAMODEL, Result
+from ..result import Result
 from ..slope_errors import TOLERANCE, error_range
 from ..terms import Terms
 from . import figures
@@ -35,6 +36,7 @@ TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 TEMPLATES.filters |= {"visible": visible, "whole": "{:,.0f}".format, "percent": "{:.0%}".format}
+TEMPLATES.globals |= {"error_range": error_range, "tolerance": TOLERANCE, "housing": housing}
 
 
 class Image(NamedTuple):
@@ -70,13 +72,8 @@ def report_page(result: Result, tables: housing.HousingTables | None) -> str:
         images=images,
         with_slopes=len(ordered_names(result.space)),
         label=Terms.of(result).label,
-        error_range=error_range,
-        tolerance=TOLERANCE,
-        settings={
-            name: json.dumps(setting, ensure_ascii=False).strip('"') for name, setting in result.settings.items()
-        },
+        settings={name: json.dumps(each, ensure_ascii=False).strip('"') for name, each in result.settings.items()},
         tables=tables,
-        housing=housing,
     )
 
 

@@ -14,7 +14,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import mfopt
-from mfopt._results.diagnostics import PER_VARIABLE
+from mfopt._results.columns import PER_VARIABLE
 
 pytestmark = pytest.mark.filterwarnings("ignore::mfopt.MetamodelWarning")
 

@@ -9,6 +9,7 @@ from functools import cache
 from itertools import count
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from diagnosed_runs import clinic, good, housing, problem, solved
 from matplotlib.figure import Figure
@@ -21,6 +22,7 @@ pytestmark = pytest.mark.filterwarnings("error:The earlier export")
 
 RELEASES = sorted(Path(__file__).parents[2].glob("release/v*"))
 MINE = b"ward,beds\nthree years of data,12\n"
+OLD, NEW = pd.DataFrame({"old": [1]}), pd.DataFrame({"new": [2]})
 PAIR = Format("mfopt-pair", 1, "pair.json", ("a.csv", "b.csv", "c.csv"), derived=("report.html",))
 MAKERS = {
     "summary.json": lambda seed: mfopt.solve(clinic(), [9, 9], budget=30, seed=seed, method="rspline"),
@@ -28,6 +30,12 @@ MAKERS = {
     "comparison.json": lambda seed: mfopt.compare(problem(), ["rspline"], budget=20 + seed, seeds=2, replications=2),
     "frontier.json": lambda seed: mfopt.frontier(clinic(), against="wait", budget=100, seed=seed),
 }
+
+
+@pytest.fixture(autouse=True)
+def blank_pictures(monkeypatch):
+    """Drawing takes most of an export's time, and what is drawn plays no part here."""
+    monkeypatch.setattr("mfopt._support.formats.png_bytes", lambda figure: png_bytes(Figure(figsize=(1, 1))))
 
 
 @cache
@@ -154,7 +162,7 @@ def test_a_picture_replaces_only_one_of_ours(tmp_path):
 
 @pytest.mark.parametrize("error", [OSError(28, "No space"), PermissionError(13, "Denied"), KeyboardInterrupt()])
 def test_a_failure_at_any_moment_leaves_the_earlier_export(error, tmp_path, monkeypatch):
-    (PAIR.write(tmp_path, {"a.csv": "old", "b.csv": "old"}, {}) / "report.html").write_text("<title>mfopt report")
+    (PAIR.write(tmp_path, {"a.csv": OLD, "b.csv": OLD}, {}) / "report.html").write_text("<title>mfopt report")
     before, original = contents(tmp_path), os.replace
 
     def failing(*arguments):
@@ -166,7 +174,7 @@ def test_a_failure_at_any_moment_leaves_the_earlier_export(error, tmp_path, monk
     for moment in count():
         calls = count(-moment)
         with suppress(type(error)):
-            PAIR.write(tmp_path, {"b.csv": "new", "c.csv": "new"}, {})
+            PAIR.write(tmp_path, {"b.csv": NEW, "c.csv": NEW}, {})
             break
         assert contents(tmp_path) == before
     assert moment == 3 + 4 + 3  # files written, moved out and moved in

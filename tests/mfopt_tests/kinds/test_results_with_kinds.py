@@ -15,11 +15,9 @@ from mixed_runs import BOUNDS, RULES, run, truth
 import mfopt
 from metamodels import Observations
 from mfopt import plots
-from mfopt._results.alternatives import ALTERNATIVE_COLUMNS
 from mfopt._results.choices import other_plans, unit_effects
-from mfopt._results.diagnostics import typed_table
+from mfopt._results.columns import ALTERNATIVE_COLUMNS, MODEL_VALUE_COLUMNS, typed_table
 from mfopt._results.kinds import as_records, difference, from_record, written
-from mfopt._results.result import MODEL_VALUE_COLUMNS
 from mfopt._results.standing import plan_rows
 
 GATED = "gated-rspline"

@@ -12,9 +12,9 @@ from diagnosed_runs import HOSTILE, run
 from metamodels import Observations
 from mfopt import plots
 from mfopt._results import choices, standing
+from mfopt._results.attribution import view_of
 from mfopt._results.estimates import difference_sd
 from mfopt._results.report.findings import overview, reviews
-from mfopt._results.views import view_of
 
 
 def test_the_plan_and_its_outputs_are_in_the_users_words():

@@ -9,9 +9,9 @@ from diagnosed_runs import bowl, good, problem, run, simulate, solved, wrong_in_
 from scipy import stats
 
 from metamodels import Observations
+from mfopt._results.attribution import view_of
 from mfopt._results.estimates import needed_levels, recommended_values
 from mfopt._results.report.findings import findings, progress_in_words
-from mfopt._results.views import view_of
 
 
 def said(result):

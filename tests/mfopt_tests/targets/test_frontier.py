@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 
 import mfopt
 from mfopt import Target
-from mfopt._experiments.frontier.dominance import efficient
-from mfopt._experiments.frontier.pillars import weights
+from mfopt._experiments.frontier.search import efficient, stream_weights
 
 BOUNDS = {"desks": (1, 8), "nurses": (1, 8)}
 
@@ -118,7 +117,7 @@ def test_efficient_rows_match_the_definition(rows):
 def test_the_weights_give_a_blend_of_the_pillars_its_long_run_mean():
     first, second = np.random.default_rng(0).exponential(size=(2, 400, 1))
     blend = (3 * first - second + 7)[:, 0]
-    assert weights([first, second], 50) @ blend[:50] == pytest.approx(blend.mean())
+    assert stream_weights([first, second], 50) @ blend[:50] == pytest.approx(blend.mean())
 
 
 def test_six_variables_with_no_cheap_model_come_near_the_square_root_rule():
