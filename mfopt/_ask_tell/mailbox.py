@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._evaluation.calls import Replication, models_of
-from .._evaluation.execution import DEFAULT_RETRIES
+from .._evaluation.options import DEFAULT_RETRIES
 from .._evaluation.repeats import differing, is_same
 from .._evaluation.runner import Finished, Runner
 from .._evaluation.store import Entry, Store

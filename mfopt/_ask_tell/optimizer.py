@@ -16,20 +16,19 @@ import pandas as pd
 from metamodels import Observations
 
 from .._evaluation.calls import Replication
-from .._evaluation.execution import Execution
 from .._evaluation.store import Entry, Store
 from .._problem import PointLike, Problem
 from .._results.result import Result
 from .._search.assessment import DEFAULT_CONFIDENCE
 from .._search.run import Solver
 from .._solve.request import Request
-from .._solve.stopping import Progress, StoppingRules
+from .._solve.stopping import Progress
 from .._solvers import DEFAULT_METHOD
 from .._support.errors import SimulationError
 from .coroutine import Coroutine
 from .mailbox import Job, Mailbox
 from .replay import Replay
-from .warm_start import handover, stored_observations
+from .warm_start import store_earlier_runs, stored_observations
 
 
 class Optimizer:
@@ -72,27 +71,23 @@ class Optimizer:
         on_failure: Literal["stop", "infeasible"] = "stop",
     ) -> None:
         table, data = (observations, None) if isinstance(observations, pd.DataFrame) else (None, observations)
-        request = Request.checked("Optimizer", problem, x0, budget, seed, method, tolerance, confidence, data)
-        batch_size = Execution(batch_size=batch_size, store=store, on_failure=on_failure).batch_size
-        rules = StoppingRules(None, patience, callback)
+        request = Request.of("Optimizer", locals() | {"observations": data})
         # Neither the stack nor the search refers to this object, so one that is dropped leaves no thread and no lock.
         self._stack = ExitStack()
         self._finalizer = weakref.finalize(self, self._stack.close)
         self._store = self._stack.enter_context(closing(Store(store, problem, request.seed)))
-        self._mailbox = self._stack.enter_context(closing(Mailbox(self._store, problem, on_failure)))
-        self._replay = Replay(request, rules, batch_size, self._mailbox)
+        self._mailbox = self._stack.enter_context(closing(Mailbox(self._store, problem, request.on_failure)))
         self._running: Coroutine[Result] | None = None
         self._result: Result | None = None
         self._is_over = False
         self._failed: list[Replication] = []
         try:
-            entries, note = handover(request, table, self._mailbox)
-            if note is not None:
-                self._store.add_all(entries, earlier=note)
-            self._replay.observations = stored_observations(problem, self._store)
+            store_earlier_runs(request, table, self._store)
+            earlier = stored_observations(problem, self._store)
         except BaseException:
             self.close()
             raise
+        self._replay = Replay(request.model_copy(update={"observations": earlier}), self._mailbox)
 
     def ask(self) -> list[Job]:
         """The jobs that are still open or, once all have been told, the next ones; none when the search is over."""

@@ -6,8 +6,6 @@ import warnings
 from collections.abc import Callable
 from typing import NoReturn
 
-from metamodels import Observations
-
 from .._evaluation import Evaluator
 from .._evaluation.calls import Replication
 from .._results.result import Result
@@ -25,18 +23,13 @@ Waiting = Callable[[list[Replication], Progress, set[Replication]], None]
 
 
 class Replay:
-    """It can be run as often as is needed, one at a time.
+    """It can be run as often as is needed, one at a time."""
 
-    Attributes:
-        observations: the warm start, which may come from the store.
-    """
-
-    def __init__(self, request: Request, rules: StoppingRules, batch_size: int, mailbox: Mailbox) -> None:
-        self._request, self._rules, self._batch_size, self._mailbox = request, rules, batch_size, mailbox
-        self.observations: Observations | None = None
-        problem, solver = request.problem, request.solver
-        question = [problem.goal.verb, problem.goal.output, problem.targets, request.tolerance, request.confidence]
-        manner = [request.start, request.budget, batch_size, mailbox.on_failure]
+    def __init__(self, request: Request, mailbox: Mailbox) -> None:
+        problem, solver = request.problem.with_models(simulate=_elsewhere), request.solver
+        self._request, self._mailbox = request.model_copy(update={"problem": problem}), mailbox
+        question = [problem.goal.verb, problem.goal.output, problem.targets, request.stops_within, request.confidence]
+        manner = [request.start, request.budget, request.batch_size, request.on_failure]
         self._settings = json.dumps([*describe(question), solver.name, described(solver), *describe(manner)])
 
     def open_ids(self) -> list[int]:
@@ -68,12 +61,13 @@ class Replay:
             coroutine.end_if_closed()
             latest[:] = [progress]
 
-        mailbox, problem = self._mailbox, self._request.problem.with_models(simulate=_elsewhere)
-        request = dataclasses.replace(self._request, problem=problem, observations=self.observations)
+        mailbox, request = self._mailbox, self._request
         runner: MailRunner = MailRunner(mailbox, lambda runs: wait(runs, latest[0], runner.asked))
-        evaluator = Evaluator(problem, request.budget, mailbox.seed, batch_size=self._batch_size, runner=runner)
+        evaluator = Evaluator(
+            request.problem, request.budget, mailbox.seed, batch_size=request.batch_size, runner=runner
+        )
         evaluator.store_check = mailbox.check.summary if mailbox.check else ""
-        result = drive(request, evaluator, self._rules, watch)
+        result = drive(request, evaluator, StoppingRules(request, request.callback), watch)
         mailbox.require_noise(is_over=result.status != "interrupted")
         return result
 

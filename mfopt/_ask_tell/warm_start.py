@@ -21,37 +21,34 @@ from .._search.run import assesses
 from .._solve.request import Request
 from .._solvers import DEFAULT_METHOD
 from .._support.types import Ints, Point
-from .mailbox import Mailbox
 from .tables import Runs, runs_in
 
 COLUMNS = ("x", "y", "fidelity", "path", "count", "variance")
 
 
-def handover(request: Request, table: pd.DataFrame | None, mailbox: Mailbox) -> tuple[dict[Replication, Entry], Any]:
-    """The replications and the note that the store has yet to get; no note if there is nothing new."""
-    problem, data, store = request.problem, request.observations, mailbox.store
+def store_earlier_runs(request: Request, table: pd.DataFrame | None, store: Store) -> None:
+    """Those of the `table`, or the request's observations, unless the store has them already."""
+    problem, data = request.problem, request.observations
     if table is None and data is None:
-        return {}, None
+        return
     runs, paths = ([], None) if table is None else runs_in(table, problem)
     if runs and problem.targets:
         if not assesses(request.solver):
             raise ValueError(
                 f"With targets, only {DEFAULT_METHOD} learns from earlier runs. Use it, or leave them out."
             )
-        entries, note = (
-            _entries(runs, mailbox.seed),
-            {"digest": blake2b(json.dumps(runs).encode(), digest_size=8).hexdigest()},
-        )
+        entries = _entries(runs, store.seed)
+        note = {"digest": blake2b(json.dumps(runs).encode(), digest_size=8).hexdigest()}
     else:
         entries, note = {}, _note(problem, data or _observations(problem, runs, paths))
     if json.dumps(note) == json.dumps(store.notes.get("earlier")):
-        return {}, None
+        return
     if store.jobs or store.entries(0):
         raise ValueError(
             f"The search in {store.path} began with {'other' if 'earlier' in store.notes else 'no'} earlier runs, and "
             f"these would send it another way. Leave them out to go on with it. {UNTOUCHED}"
         )
-    return entries, note
+    store.add_all(entries, earlier=note)
 
 
 def stored_observations(problem: Problem, store: Store) -> Observations | None:

@@ -5,23 +5,22 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pydantic import Field, InstanceOf, ValidationError, field_validator
 
 from .._problem import Problem
-from .._support.arguments import require_choice, require_seconds, require_whole
 from .budget import Stop
 from .calls import Model, models_of
 from .evaluator import Evaluator
+from .options import FailureOptions, RunOptions
 from .runner import Runner
 from .store import Store
 from .store_check import StoreCheck
 from .worker_check import WorkerCheck
 from .workers import Workers, pickled
 
-DEFAULT_RETRIES = 2
-MAX_WORKERS = 256
-ON_FAILURE = ("stop", "infeasible")
 MANNER = ("batch_size", "recheck", "check_workers", "retries", "timeout", "on_failure")
 """The settings that say how replications are run, and not where."""
 
@@ -34,46 +33,39 @@ def require_simulator(problem: Problem) -> None:
         )
 
 
-@dataclass(kw_only=True)
-class Execution:
+class Execution(RunOptions, FailureOptions):
     """The arguments of `solve` that have the same names."""
 
-    workers: int = 1
     executor: Any = None
-    batch_size: int = 1
-    store: str | os.PathLike[str] | None = None
-    recheck: int | None = None
-    check_workers: bool = True
-    retries: int = DEFAULT_RETRIES
-    timeout: float | None = None
-    on_failure: str = "stop"
+    store: str | InstanceOf[os.PathLike[str]] | None = Field(None, description="the path of a file, such as 'run.db'")
 
-    def __post_init__(self) -> None:
-        self.workers = require_whole("workers", self.workers, 1)
-        self.batch_size = require_whole("batch_size", self.batch_size, 1)
-        self.recheck = None if self.recheck is None else require_whole("recheck", self.recheck, 0)
-        self.retries = require_whole("retries", self.retries, 0)
-        self.timeout = require_seconds("timeout", self.timeout)
-        require_choice("on_failure", self.on_failure, ON_FAILURE)
-        if not isinstance(self.check_workers, bool):
-            raise TypeError(f"check_workers must be True or False, not {self.check_workers!r}.")
-        if self.workers > MAX_WORKERS:
-            raise ValueError(f"workers is limited to {MAX_WORKERS} local processes. For more, give an executor.")
+    def __init__(self, **options: Any) -> None:
+        try:
+            super().__init__(**options)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            if fault["type"] == "value_error":
+                raise fault["ctx"]["error"] from None
+            wanted = type(self).model_fields[name := str(fault["loc"][0])].description
+            raise ValueError(f"{name} must be {wanted}, not {fault['input']!r}.") from None
         if self.executor is not None and self.workers > 1:
             raise ValueError("Give workers or an executor, not both.")
-        if hasattr(self.executor, "get_executor"):  # a Dask client
-            from .workers.dask import DaskExecutor
-
-            self.executor = DaskExecutor(self.executor)
         if not isinstance(self.executor, Executor | None):
             raise TypeError(f"executor must be a concurrent.futures.Executor or a Dask client, not {self.executor!r}.")
-        if not isinstance(self.store, str | os.PathLike | None):
-            raise TypeError(f"store must be the path of a file, such as 'run.db', not {self.store!r}.")
+
+    @field_validator("executor")
+    @classmethod
+    def _from_dask_client(cls, executor: Any) -> Any:
+        if not hasattr(executor, "get_executor"):
+            return executor
+        from .workers.dask import DaskExecutor
+
+        return DaskExecutor(executor)
 
     @classmethod
-    def of(cls, caller: str, arguments: dict[str, Any]) -> "Execution":
+    def of(cls, caller: str, arguments: dict[str, Any]) -> Self:
         """From the keyword arguments that `caller` has left over."""
-        if unknown := set(arguments) - {field.name for field in fields(cls)}:
+        if unknown := arguments.keys() - cls.model_fields:
             raise TypeError(f"{caller} has no argument {min(unknown)!r}.")
         return cls(**arguments)
 

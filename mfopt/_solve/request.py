@@ -1,68 +1,73 @@
 """What a search is asked to do, checked before anything is run or stored."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, SkipValidation
 
 from metamodels import Observations, in_order
-from validation import require_confidence
 
 from .._evaluation.budget import checked_budget
-from .._problem import PointLike, Problem, checked_point, require_problem
-from .._search.assessment import Assessment, Tolerance
+from .._evaluation.execution import Execution
+from .._evaluation.options import Options, Whole
+from .._problem import Problem, checked_point, require_problem
+from .._search.assessment import DEFAULT_CONFIDENCE, Assessment, Tolerance
 from .._search.description import foreign_solvers
 from .._search.run import Solver, assesses, takes_choices, takes_reals, takes_targets
 from .._search.units import matched_by_label
 from .._solvers import DEFAULT_METHOD, as_solver
-from .._support.arguments import require_whole
 from .._support.types import Ints
+from .stopping import Progress, StopOptions
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """The arguments of `solve` that say what is wanted. `start` is in codes."""
+def _tolerance(value: object) -> object:
+    if value is not None:
+        Tolerance.of(value)
+    return value
+
+
+class SearchOptions(Options):
+    budget: Annotated[Whole, AfterValidator(checked_budget)] = Field(description="a whole number of replications")
+    tolerance: Annotated[Any, BeforeValidator(_tolerance)] = None
+    confidence: float = Field(DEFAULT_CONFIDENCE, ge=0.5, lt=1, description="from 0.5 to below 1, such as 0.95")
+    seed: Whole | None = Field(None, ge=0, description="a whole number, 0 or more")
+
+
+class Request(SearchOptions, StopOptions, Execution):
+    """All the arguments of `solve`, with the `method` as a `solver`, and `x0` in codes as the `start`."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
 
     problem: Problem
-    solver: Solver
-    budget: int
-    seed: int | None
-    start: Ints | None
+    solver: SkipValidation[Solver]
+    start: SkipValidation[Ints | None]
     observations: Observations | None
-    tolerance: Tolerance | None
-    confidence: float
+    callback: Callable[[Progress], object] | None = Field(None, description="a function of one Progress")
 
     @classmethod
-    def checked(
-        cls,
-        caller: str,
-        problem: Problem,
-        x0: PointLike | None,
-        budget: int,
-        seed: int | None,
-        method: str | Solver,
-        tolerance: float | str | None,
-        confidence: float,
-        observations: Observations | None,
-    ) -> "Request":
+    def of(cls, caller: str, arguments: Mapping[str, Any]) -> Self:
+        """From the `arguments` of `solve` or `Optimizer`, by name."""
+        problem, x0 = arguments["problem"], arguments["x0"]
         require_problem(problem, caller)
-        request = cls(
-            problem=problem,
-            solver=as_solver(method),
-            budget=checked_budget(budget),
-            seed=None if seed is None else require_whole("seed", seed, 0),
-            start=None if x0 is None else checked_point(problem, x0, "The start x0"),
-            observations=_checked_observations(problem, observations),
-            tolerance=None if tolerance is None else Tolerance.of(tolerance),
-            confidence=require_confidence(confidence),
-        )
+        given = {name: value for name, value in arguments.items() if name in cls.model_fields}
+        given["solver"] = as_solver(arguments["method"])
+        given["start"] = None if x0 is None else checked_point(problem, x0, "The start x0")
+        given["observations"] = _checked_observations(problem, arguments["observations"])
+        request = cls(**given)
         _check_question(problem, request.solver)
-        if tolerance is not None and not assesses(request.solver):
+        if request.tolerance is not None and not assesses(request.solver):
             raise ValueError(
                 f"With these settings {request.solver.name} cannot tell how good its answer is, and so cannot stop by "
                 f"a tolerance. Use {DEFAULT_METHOD} with its long steps, or leave tolerance out."
             )
         return request
 
+    @property
+    def stops_within(self) -> Tolerance | None:
+        return None if self.tolerance is None else Tolerance.of(self.tolerance)
+
     def new_assessment(self) -> Assessment | None:
-        return Assessment(self.tolerance, self.confidence) if assesses(self.solver) else None
+        return Assessment(self.stops_within, self.confidence) if assesses(self.solver) else None
 
 
 def _check_question(problem: Problem, solver: Solver) -> None:

@@ -9,7 +9,7 @@ from typing import Literal
 
 from metamodels import Observations
 
-from .._evaluation.execution import DEFAULT_RETRIES, Execution
+from .._evaluation.options import DEFAULT_RETRIES
 from .._problem import PointLike, Problem
 from .._results.result import Result
 from .._search.assessment import DEFAULT_CONFIDENCE
@@ -82,21 +82,10 @@ def solve(
     >>> solve(problem, [40], budget=200, seed=1, method="rspline").x
     array([7])
     """
-    request = Request.checked("solve", problem, x0, budget, seed, method, tolerance, confidence, observations)
-    rules = StoppingRules(time_limit, patience, callback)
-    execution = Execution(
-        workers=workers,
-        executor=executor,
-        batch_size=batch_size,
-        store=store,
-        recheck=recheck,
-        check_workers=check_workers,
-        retries=retries,
-        timeout=timeout,
-        on_failure=on_failure,
-    )
+    request = Request.of("solve", locals())
+    rules = StoppingRules(request, callback)
     while True:  # a second time if the store proves to be out of date
-        with execution.session(problem, request.budget, request.seed, rules.deadline) as session:
+        with request.session(problem, request.budget, request.seed, rules.deadline) as session:
             result = drive(request, session.evaluator, rules)
             makes_claim = result.status == "converged" or math.isfinite(result.gap) or bool(problem.targets)
             if result.status in ("interrupted", "time") or session.confirm(makes_claim):

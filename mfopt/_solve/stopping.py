@@ -3,10 +3,12 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from pydantic import Field
 
 from .._evaluation.budget import Reason, Stop
-from .._support.arguments import require_seconds, require_whole
+from .._evaluation.options import Options, Seconds, Whole
 from .._support.types import Values
 
 
@@ -32,31 +34,32 @@ class Progress:
     gap: float = math.nan
 
 
+class StopOptions(Options):
+    time_limit: Seconds = None
+    patience: Whole | None = Field(None, ge=1, description="a whole number of replications, 1 or more")
+
+
+@dataclass(frozen=True)
 class StoppingRules:
-    def __init__(
-        self, time_limit: float | None, patience: int | None, callback: Callable[[Progress], object] | None
-    ) -> None:
-        if callback is not None and not callable(callback):
-            raise TypeError(f"callback must be a function of one Progress, not {callback!r}.")
-        self._time_limit = require_seconds("time_limit", time_limit)
-        self._patience = None if patience is None else require_whole("patience", patience, 1)
-        self._callback = callback
-        self._began = time.monotonic()
+    options: StopOptions
+    callback: Callable[[Progress], object] | None
+    began: float = field(default_factory=time.monotonic)
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._began
+        return time.monotonic() - self.began
 
     @property
     def deadline(self) -> float:
-        return self._began + (self._time_limit or math.inf)
+        return self.began + (self.options.time_limit or math.inf)
 
     def check(self, progress: Progress, ending_seconds: float) -> None:
         """The search leaves `ending_seconds` of the time limit for the run-off and the final estimate."""
-        if self._callback is not None and self._callback(progress):
+        time_limit, patience = self.options.time_limit, self.options.patience
+        if self.callback is not None and self.callback(progress):
             raise Stop(Reason("callback", "The callback asked to stop."))
-        if self._time_limit is not None and progress.seconds + ending_seconds >= self._time_limit:
-            raise Stop(Reason("time", f"The time limit of {self._time_limit:g} s was reached."))
-        if self._patience is not None and progress.unchanged_for >= self._patience:
-            message = f"No progress: the recommendation did not change in {self._patience:,} replications."
+        if time_limit is not None and progress.seconds + ending_seconds >= time_limit:
+            raise Stop(Reason("time", f"The time limit of {time_limit:g} s was reached."))
+        if patience is not None and progress.unchanged_for >= patience:
+            message = f"No progress: the recommendation did not change in {patience:,} replications."
             raise Stop(Reason("patience", message))

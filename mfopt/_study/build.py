@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint
 
+from .._evaluation.options import FailureOptions
 from .._problem import Choice, Fidelity, Integer, Problem, Real, Space, Target, Variable, checked_point
 from .._problem.objective import Objective
 from .._problem.targets import checked_targets
-from .._search.run import Solver
+from .._solve.request import SearchOptions
 from .._solvers import SOLVERS
 from .._support.arguments import require_signature
 from .._support.types import Floats, Values
@@ -29,23 +30,13 @@ from .study import Study, study_name
 _FURTHER = "Give further arguments in parameters."
 
 
-class _Mistake(ValueError):
-    """Something wrong under one key."""
-
-
 def load_study(path: Path) -> Study:
     """Read a study file, and load the Python files that it names."""
     settings = read_study(path)
     try:
         return _build(settings, path)
-    except _Mistake as mistake:
+    except ValueError as mistake:
         raise ValueError(f"{path} is not a valid study:\n  {mistake}") from mistake.__cause__
-
-
-def _solver(name: str, settings: Mapping[str, Any]) -> Solver:
-    if name not in SOLVERS:
-        raise ValueError(f"There is no method {name!r}. {suggestion(name, SOLVERS)}")
-    return configured(SOLVERS[name](), settings, name)
 
 
 def configured(default: Any, settings: Mapping[str, Any], label: str) -> Any:
@@ -67,7 +58,7 @@ def _under(key: str) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError) as error:
-        raise _Mistake(f"{key}: {error}") from error
+        raise ValueError(f"{key}: {error}") from error
 
 
 def _build(settings: schema.StudyFile, file: Path) -> Study:
@@ -78,7 +69,9 @@ def _build(settings: schema.StudyFile, file: Path) -> Study:
     with _under("variables"):
         space = Space.of(variables)
     with _under("method"):
-        method = _solver(settings.method.name, settings.method.model_extra or {})
+        if (name := settings.method.name) not in SOLVERS:
+            raise ValueError(f"There is no method {name!r}. {suggestion(name, SOLVERS)}")
+        method = configured(SOLVERS[name](), settings.method.model_extra or {}, name)
     constraints = []
     for number, constraint in enumerate(settings.constraints, start=1):
         with _under(f"constraints[{number}].coefficients"):
@@ -112,12 +105,12 @@ def _build(settings: schema.StudyFile, file: Path) -> Study:
             for number, constraint in enumerate(settings.constraints, start=1)
         ]
         x0 = _start(settings, problem)
-    options = settings.run.model_dump() | simulator.model_dump(include={"retries", "on_failure"})
-    options |= settings.model_dump(include={"tolerance", "confidence"})
-    # A program keeps its own time limit, which needs no worker process.
-    options["timeout"] = simulator.timeout if simulator.function else None
+    options = settings.model_dump(include=set(SearchOptions.model_fields)) | settings.run.model_dump()
+    options |= simulator.model_dump(include=set(FailureOptions.model_fields))
+    if simulator.function is None:  # a program keeps its own time limit, which needs no worker process
+        options["timeout"] = None
     study = Study(name=study_name(file), file=file, problem=problem, x0=x0, budget=settings.budget, method=method)
-    return study.given(seed=settings.seed, **options)
+    return study.given(**options)
 
 
 def _variable(given: schema.Variable) -> Variable:
@@ -132,7 +125,7 @@ def _objective(settings: schema.StudyFile, folder: Path, space: Space) -> Object
     if (given := settings.objective) is None:
         return None
     if given.output is None and (settings.simulator.quantile or settings.simulator.estimator):
-        raise _Mistake("objective: It is exact, so it has no quantile or estimator. Remove that from [simulator].")
+        raise ValueError("objective: It is exact, so it has no quantile or estimator. Remove that from [simulator].")
     cost: Callable[[Values], float]
     if given.coefficients is not None:
         with _under("objective.coefficients"):

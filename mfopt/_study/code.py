@@ -5,7 +5,6 @@ import sys
 from functools import cache
 from hashlib import blake2b
 from importlib import import_module
-from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -53,24 +52,13 @@ class FileFunction:
             raise ValueError(
                 f"There is no file {origin!r} in {folder}. Give its path from the study file, with forward slashes."
             )
-        return cls(str(folder), str(file.resolve()), name, _read_source(file))
+        return cls(str(folder), str(file.resolve()), name, read_text(file, max_bytes=MAX_SOURCE_BYTES))
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.__wrapped__(*arguments, **keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FileFunction, self._recipe
-
-
-def _read_source(file: Path) -> str:
-    """In the encoding that it declares, as Python reads it; failing that, as any other text file."""
-    if file.stat().st_size <= MAX_SOURCE_BYTES:
-        try:
-            if "\0" not in (source := decode_source(file.read_bytes())):
-                return source
-        except (SyntaxError, UnicodeDecodeError):
-            pass
-    return read_text(file, max_bytes=MAX_SOURCE_BYTES)
 
 
 @cache

@@ -2,67 +2,32 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    TypeAdapter,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
-from .._evaluation.budget import MAX_BUDGET, MIN_BUDGET
 from .._evaluation.conventions import DEFAULT_ROWS
-from .._evaluation.execution import DEFAULT_RETRIES, MAX_WORKERS
-from .._problem.lattice.parse import MAX_MAGNITUDE
-from .._problem.space import MAX_VARIABLES
-from .._problem.targets import MAX_TARGETS
-from .._problem.variables import MOST_LABELS
-from .._search.assessment import DEFAULT_CONFIDENCE, Tolerance
+from .._evaluation.options import FailureOptions, Options, RunOptions, Whole, as_word
+from .._solve.request import SearchOptions
+from .._solve.stopping import StopOptions
 from .._solvers import DEFAULT_METHOD
 
 VERSION = 1
 MAX_CONSTRAINTS = 10_000
 
-
-def _whole(value: object) -> object:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _word(value: object) -> object:
-    return value.strip().lower().replace("imise", "imize") if isinstance(value, str) else value
-
-
-def _tolerance(value: object) -> object:
-    Tolerance.of(value)
-    return value
-
-
-Whole = Annotated[int, BeforeValidator(_whole)]
-Coordinate = Annotated[Whole, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
 _FUNCTION = 'a file and a function in it, such as "model.py:simulate"'
-_COORDINATE = f'a whole number within ±{MAX_MAGNITUDE:.0e}, or with type = "real" any number'
+_COORDINATE = 'a whole number, or with type = "real" any number'
 _BY_NAME = "true to pass each variable by its name, or false"
 _NUMBERS: dict[str, TypeAdapter[Any]] = {
-    "integer": TypeAdapter(Coordinate, config=ConfigDict(strict=True)),
+    "integer": TypeAdapter(Whole, config=ConfigDict(strict=True)),
     "real": TypeAdapter(float, config=ConfigDict(strict=True, allow_inf_nan=False)),
 }
-_TOLERANCE = 'a number in the objective\'s units, or a share such as "0.5%", above the first [table]'
 _OUTPUT = "the name of one of the simulator's outputs, in quotes"
 _PARAMETERS = "the function's keyword arguments, such as { hours = 8 }"
-_SECONDS = "a positive number of seconds"
 
 
-class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
-
-
-class Variable(Table):
+class Variable(Options):
     """a table such as { min = 0, max = 40, start = 10 }, { type = "real", min = 1 } or { choices = ["a", "b"] }"""
 
-    type: Annotated[Literal["integer", "real", "choice"], BeforeValidator(_word)] = Field(
+    type: Annotated[Literal["integer", "real", "choice"], BeforeValidator(as_word)] = Field(
         "integer", description='"integer", "real" or "choice"'
     )
     min: float | None = Field(None, description=f"{_COORDINATE}, or left out for no limit")
@@ -70,7 +35,7 @@ class Variable(Table):
     start: Any = Field(None, description=_COORDINATE)
     step: float | None = Field(None, gt=0, description='a whole number above 0, or with type = "real" any above 0')
     log: bool = Field(False, description="true or false")
-    choices: list[Any] | None = Field(None, description=f'a list of up to {MOST_LABELS} labels, such as ["a", "b"]')
+    choices: list[Any] | None = Field(None, description='a list of labels, such as ["a", "b"]')
 
     @model_validator(mode="before")
     @classmethod
@@ -92,12 +57,10 @@ class Variable(Table):
             raise ValueError('type = "choice" goes with a list such as choices = ["a", "b"], and no other type does')
         if self.choices is not None and (misplaced := {"min", "max", "step", "log"} & self.model_fields_set):
             raise ValueError(f"choices have no order, so they have no {min(misplaced)}. Remove it")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError(f"min is {self.min:.15g}, above max, {self.max:.15g}. Swap them")
         return self
 
 
-class Constraint(Table):
+class Constraint(Options):
     """a [[constraints]] table with coefficients and min, max or equals. A formula in quotes is never evaluated"""
 
     coefficients: dict[str, float] = Field(
@@ -117,7 +80,7 @@ class Constraint(Table):
         return self
 
 
-class Objective(Table):
+class Objective(Options):
     """an output's name, or an [objective] table with output, coefficients or function. A formula is never evaluated"""
 
     output: str | None = Field(None, min_length=1, description=_OUTPUT)
@@ -144,20 +107,20 @@ class Objective(Table):
         return self
 
 
-class Target(Table):
+class Target(Options):
     """a [[targets]] table with an output, and min, max or both"""
 
-    output: str = Field(min_length=1, description=_OUTPUT)
+    output: str = Field(description=_OUTPUT)
     min: float | None = Field(None, description="a number")
     max: float | None = Field(None, description="a number")
-    tolerance: float = Field(0.0, ge=0, description="the miss to put up with: 0 or more, in the output's units")
+    tolerance: float = Field(0.0, description="the miss to put up with: 0 or more, in the output's units")
 
 
-class Code(Table):
+class Code(Options):
     """A Python function or a program."""
 
     function: str | None = Field(None, description=_FUNCTION)
-    takes: Annotated[Literal["rng", "seed", "batch"], BeforeValidator(_word)] = Field(
+    takes: Annotated[Literal["rng", "seed", "batch"], BeforeValidator(as_word)] = Field(
         "rng", description='"rng", "seed" or "batch"'
     )
     rows: Whole = Field(DEFAULT_ROWS, ge=1, description="the most replications in one call of a batch function")
@@ -186,15 +149,10 @@ class Code(Table):
         return self
 
 
-class Simulator(Code):
+class Simulator(Code, FailureOptions):
     """a [simulator] table with a function or a command"""
 
     may_run_elsewhere = True
-    timeout: float | None = Field(None, gt=0, description=_SECONDS)
-    retries: Whole = Field(DEFAULT_RETRIES, ge=0, description="a whole number, 0 or more")
-    on_failure: Annotated[Literal["stop", "infeasible"], BeforeValidator(_word)] = Field(
-        "stop", description='"stop" or "infeasible"'
-    )
     quantile: float | None = Field(None, gt=0, lt=1, description="a number between 0 and 1, such as 0.9")
     estimator: str | None = Field(None, description=_FUNCTION)
     exact: bool = Field(False, description="true if a model that runs elsewhere has no noise")
@@ -220,11 +178,11 @@ class CheapModel(Code):
         return self
 
 
-class Method(Table):
+class Method(Options):
     """a name such as "rspline", or a [method] table with a name and settings"""
 
     model_config = ConfigDict(extra="allow")
-    name: Annotated[str, BeforeValidator(_word)] = Field(DEFAULT_METHOD, description='a name such as "rspline"')
+    name: Annotated[str, BeforeValidator(as_word)] = Field(DEFAULT_METHOD, description='a name such as "rspline"')
 
     @model_validator(mode="before")
     @classmethod
@@ -232,46 +190,23 @@ class Method(Table):
         return {"name": value} if isinstance(value, str) else value
 
 
-class Running(Table):
+class Running(RunOptions, StopOptions):
     """a [run] table"""
 
-    workers: Whole = Field(1, ge=1, le=MAX_WORKERS, description=f"a whole number from 1 to {MAX_WORKERS}")
-    batch_size: Whole = Field(1, ge=1, description="a whole number, 1 or more")
-    time_limit: float | None = Field(None, gt=0, description=_SECONDS)
-    patience: Whole | None = Field(None, ge=1, description="a whole number of replications")
-    recheck: Whole | None = Field(None, ge=0, description="a whole number of replications, 0 or more")
-    check_workers: bool = Field(True, description="true or false")
 
-
-class StudyFile(Table):
+class StudyFile(SearchOptions):
     """a study"""
 
     version: Whole = Field(VERSION, ge=1, le=VERSION, description=str(VERSION))
-    goal: Annotated[Literal["minimize", "maximize"], BeforeValidator(_word)] = Field(
+    goal: Annotated[Literal["minimize", "maximize"], BeforeValidator(as_word)] = Field(
         "minimize", description='"minimize" or "maximize"'
     )
-    budget: Whole = Field(
-        ge=MIN_BUDGET,
-        le=MAX_BUDGET,
-        description=f"a whole number of replications from {MIN_BUDGET} to {MAX_BUDGET}, above the first [table]",
-    )
-    tolerance: Annotated[float | str | None, BeforeValidator(_tolerance)] = Field(None, description=_TOLERANCE)
-    confidence: float = Field(
-        DEFAULT_CONFIDENCE, ge=0.5, lt=1, description="a number from 0.5 to below 1, such as 0.95"
-    )
-    seed: Whole | None = Field(None, ge=0, description="a whole number, 0 or more")
-    variables: dict[str, Variable] = Field(
-        min_length=1,
-        max_length=MAX_VARIABLES,
-        description=f"a [variables] table of 1 to {MAX_VARIABLES} lines such as staff = {{ min = 0, max = 40 }}",
-    )
+    variables: dict[str, Variable] = Field(description="a [variables] table of lines such as staff = [0, 40]")
     constraints: list[Constraint] = Field(
         [], max_length=MAX_CONSTRAINTS, description=f"up to {MAX_CONSTRAINTS} tables, each headed [[constraints]]"
     )
     objective: Objective | None = Field(None, description=Objective.__doc__)
-    targets: list[Target] = Field(
-        [], max_length=MAX_TARGETS, description=f"up to {MAX_TARGETS} tables, each headed [[targets]]"
-    )
+    targets: list[Target] = Field([], description="tables, each headed [[targets]]")
     labels: dict[str, str] = Field({}, description='text in quotes, in a [labels] table: wait = "Mean wait"')
     units: dict[str, str] = Field({}, description='text in quotes, in a [units] table: wait = "minutes"')
     simulator: Simulator = Field(Simulator.model_validate({}), description=Simulator.__doc__)

@@ -1,6 +1,5 @@
 """`mfopt run`: solve, export, and say what was found."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -138,6 +137,6 @@ def _rivals(study: Study, result: Result, size: int | None, execution: dict[str,
     size = (BUILT_IN_COMPARISON if study.case else 0) if size is None else size
     if not size:
         return []
-    unchecked = replace(Execution(**execution), recheck=0, check_workers=False)  # the search has just checked both
+    unchecked = Execution(**execution | {"recheck": 0, "check_workers": False})  # the search has just checked both
     with unchecked.evaluator(study.problem, 3 * size, result.seed) as evaluator:
         return comparison.compare(result, evaluator, size, study.presentation.cheap_model)

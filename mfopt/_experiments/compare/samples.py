@@ -32,9 +32,8 @@ MOST_CHECKED = 100
 def sampling(judge: Judge, workers: int, executor: Executor | None, store: Path | None) -> Iterator[Session]:
     given = Execution(**judge.execution, workers=min(workers, 2), executor=executor, store=store)
     # The points are of our choosing, so a failure at one is no reason to stop.
-    execution = replace(
-        given, on_failure="infeasible", recheck=MOST_CHECKED if given.recheck is None else given.recheck
-    )
+    recheck = MOST_CHECKED if given.recheck is None else given.recheck
+    execution = given.model_copy(update={"on_failure": "infeasible", "recheck": recheck})
     paid = [replace(model, cost=1) for model in judge.problem.low_fidelity]  # or they would be neither sent nor stored
     with execution.session(judge.problem.with_models(low_fidelity=paid), np.inf, seed=0) as session:
         yield session

@@ -69,7 +69,7 @@ def test_functions_and_programs_get_reals_and_labels(study):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('type = "real", ', "", 'variables.price.min is 0.5, but should be a whole number .* type = "real"'),
+        ('type = "real", ', "", 'variables.price.min is 0.5, but should be a whole number.* type = "real"'),
         ('"real"', '"float"', 'variables.price.type is .float., but should be "integer", "real" or "choice"'),
         ("max = 20", 'max = "20"', "variables.price.max is '20', but .* without quotes"),
         ("step = 25", "step = 2.5", "variables.pallets.step is 2.5, but should be a whole number above 0"),

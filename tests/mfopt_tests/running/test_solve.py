@@ -1,5 +1,6 @@
 """What `solve` refuses, and how it stops."""
 
+import inspect
 import itertools
 import json
 
@@ -10,6 +11,7 @@ from scipy.optimize import LinearConstraint
 import mfopt
 from mfopt._solve import stopping
 from mfopt._solve.ending import Ending
+from mfopt._solve.request import Request
 
 BOUNDS = {"a": (0, 50), "b": (0, 50)}
 
@@ -35,14 +37,18 @@ def solve(simulate=bowl, x0=(40, 40), constraints=None, **options):
         ({"simulate": lambda x: 0}, r"function of \(x, rng\), but its signature is \(x\)"),
         ({"seed": -1}, "seed must be a whole number"),
         ({"workers": 0}, "workers must be a whole number"),
-        ({"workers": 10**4}, "limited to"),
+        ({"workers": 10**4}, "workers must be .* 1 to 256"),
         ({"workers": 2, "executor": object()}, "not both"),
         ({"executor": "tcp://127.0.0.1:1"}, "executor must be"),
         ({"batch_size": 1.5}, "batch_size must be"),
         ({"retries": -1}, "retries must be"),
         ({"timeout": 0}, "timeout must be a positive"),
         ({"time_limit": float("nan")}, "time_limit must be a positive"),
-        ({"on_failure": "skip"}, "'stop', 'infeasible'"),
+        ({"on_failure": "skip"}, '"stop" or "infeasible"'),
+        ({"retries": True}, "retries must be"),
+        ({"budget": "400"}, "budget must be a whole number"),
+        ({"confidence": 95}, "confidence must be .* such as 0.95, not 95"),
+        ({"tolerance": "1,5%"}, "^tolerance must be above 0"),
         ({"store": True}, "store must be the path"),
         ({"callback": 3}, "callback must be"),
     ],
@@ -50,6 +56,18 @@ def solve(simulate=bowl, x0=(40, 40), constraints=None, **options):
 def test_a_mistake_is_named(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         solve(**options)
+
+
+def test_numbers_of_any_type_and_an_infinite_limit_are_taken():
+    options = {"budget": 4e2, "seed": np.int64(1), "batch_size": np.float64(1), "confidence": np.float32(0.75)}
+    assert solve(**options, time_limit=np.inf, timeout=np.inf, patience=np.int32(10**6)) == solve(confidence=0.75)
+
+
+@pytest.mark.parametrize("caller", [mfopt.solve, mfopt.Optimizer])
+def test_every_argument_reaches_the_request_and_shows_its_default(caller):
+    arguments = inspect.signature(caller).parameters
+    for name in arguments.keys() - {"problem", "x0", "method", "budget", "observations"}:
+        assert arguments[name].default == Request.model_fields[name].default
 
 
 def test_crossed_bounds_are_named():

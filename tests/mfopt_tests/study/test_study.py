@@ -155,7 +155,7 @@ def test_a_function_travels_as_it_was_when_the_run_began(load, tmp_path):
         ("budget = 200", "budget = 200\nmethod.metamodl = 1", "method: .* Did you mean metamodel"),
         ("budget = 200", 'budget = 200\nmethod.probes = "no"', "method: probes is 'no', but should be true or false"),
         ("max = 30", "max = 30\nseed = 3", r"constraints\[1\].seed is not a known key. Move it to the top"),
-        ("min = 0", "min = 25", "variables.café: min is 25, above max, 20. Swap"),
+        ("min = 0", "min = 25", r"variables.café: Integer\(25, 20\): lower is above upper. Swap"),
         ("min = 0", "min = 0.5", "variables.café.min is 0.5, but should be a whole number"),
         ("min = 0", "lower = 0", "variables.café.lower is not a known key. Use one of: type, min, max, start"),
         ("{ min = 1, start = 6 }", "4", "variables.night is 4, but should be a table such as"),
