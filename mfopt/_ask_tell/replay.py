@@ -61,11 +61,9 @@ class Replay:
             coroutine.end_if_closed()
             latest[:] = [progress]
 
-        mailbox, request = self._mailbox, self._request
+        mailbox, request, problem = self._mailbox, self._request, self._request.problem
         runner: MailRunner = MailRunner(mailbox, lambda runs: wait(runs, latest[0], runner.asked))
-        evaluator = Evaluator(
-            request.problem, request.budget, mailbox.seed, batch_size=request.batch_size, runner=runner
-        )
+        evaluator = Evaluator(problem, request.budget, mailbox.seed, batch_size=request.batch_size, runner=runner)
         evaluator.store_check = mailbox.check.summary if mailbox.check else ""
         result = drive(request, evaluator, StoppingRules(request, request.callback), watch)
         mailbox.require_noise(is_over=result.status != "interrupted")

@@ -54,7 +54,13 @@ class Request(SearchOptions, StopOptions, Execution):
         given["start"] = None if x0 is None else checked_point(problem, x0, "The start x0")
         given["observations"] = _checked_observations(problem, arguments["observations"])
         request = cls(**given)
-        _check_question(problem, request.solver)
+        if reason := obstacle(request.solver, problem):
+            raise ValueError(reason)
+        if not problem.outputs.needed:
+            raise ValueError(
+                "The objective is exact and there are no targets, so the simulator would play no part. Give targets, "
+                'or add an output to the objective, as in objective=[cost, "penalty"].'
+            )
         if request.tolerance is not None and not assesses(request.solver):
             raise ValueError(
                 f"With these settings {request.solver.name} cannot tell how good its answer is, and so cannot stop by "
@@ -70,27 +76,20 @@ class Request(SearchOptions, StopOptions, Execution):
         return Assessment(self.stops_within, self.confidence) if assesses(self.solver) else None
 
 
-def _check_question(problem: Problem, solver: Solver) -> None:
+def obstacle(solver: Solver, problem: Problem) -> str | None:
+    """Why the `solver` cannot take on the `problem`, and the remedy; None if it can."""
+    refusal = f"With these settings {solver.name} cannot handle"
+    remedy = f"Use {DEFAULT_METHOD} with its long steps"
     if problem.targets and not takes_targets(solver):
-        raise ValueError(
-            f"With these settings {solver.name} cannot handle targets. Use {DEFAULT_METHOD} with its long steps, or "
-            "rspline."
-        )
-    for is_kind, is_taken, kind, remedy in (
+        return f"{refusal} targets. {remedy}, or rspline."
+    for is_kind, is_taken, kind, other_remedy in (
         (problem.region.grid.is_fine, takes_reals, "real variable", ", or give the variable a step"),
         (problem.region.is_free_choice, takes_choices, "choice", ""),
     ):
         if is_kind.any() and not is_taken(solver):
             own = f" If your solver can, give it {is_taken.__name__} = True." if foreign_solvers(solver) else ""
-            raise ValueError(
-                f"With these settings {solver.name} cannot handle the {kind} {problem.names[is_kind.argmax()]!r}. "
-                f"Use {DEFAULT_METHOD} with its long steps{remedy}.{own}"
-            )
-    if not problem.outputs.needed:
-        raise ValueError(
-            "The objective is exact and there are no targets, so the simulator would play no part. Give targets, or "
-            'add an output to the objective, as in objective=[cost, "penalty"].'
-        )
+            return f"{refusal} the {kind} {problem.names[is_kind.argmax()]!r}. {remedy}{other_remedy}.{own}"
+    return None
 
 
 def _checked_observations(problem: Problem, observations: Observations | None) -> Observations | None:

@@ -14,40 +14,28 @@ from ..._search.run import Solver, assesses
 from ..._solve.solve import solve
 from ..._solvers import SOLVERS, as_solver
 from ..._study import Study, configured
-from .. import comparison
+from .. import comparison, options
 from ..cluster import INTERRUPTED_EXIT_CODE, running
 from ..loading import load_problem
-from ..options import (
-    RECHECK_HELP,
-    BudgetOption,
-    NoReportOption,
-    OutputOption,
-    PlanOption,
-    ProblemArgument,
-    ScaleOption,
-    ScenarioOption,
-    SeedOption,
-    panel_option,
-)
 from ..summary import summary
 from ..terminal import progress_bar, say
 
 BUILT_IN_COMPARISON = 100
-_running = partial(panel_option, "Running replications")
+_running = partial(options.in_panel, options.RUNNING)
 
 
 def run(
-    problem: ProblemArgument,
-    budget: BudgetOption = None,
+    problem: options.Problem,
+    budget: options.Budget = None,
     tolerance: Annotated[
         str | None, typer.Option(help="Stop once no nearby plan can be better by more than this, such as 50 or 0.5%.")
     ] = None,
     no_tolerance: Annotated[bool, typer.Option("--no-tolerance", help="Spend the whole budget.")] = False,
     confidence: Annotated[float | None, typer.Option(help="Of the gap and the intervals; 0.95 by default.")] = None,
-    seed: SeedOption = None,
+    seed: options.Seed = None,
     method: Annotated[str | None, typer.Option(help=f"One of {', '.join(SOLVERS)}.")] = None,
     metamodel: Annotated[str | None, typer.Option(help="Such as local, physical or autoregressive.")] = None,
-    output: OutputOption = None,
+    output: options.Output = None,
     compare: Annotated[
         int | None,
         typer.Option(
@@ -57,17 +45,17 @@ def run(
             "for a study.",
         ),
     ] = None,
-    no_report: NoReportOption = False,
-    workers: Annotated[int | None, _running("The number of local processes.")] = None,
-    scheduler: Annotated[str | None, _running("The address of a Dask scheduler, to run on its workers.")] = None,
+    no_report: options.NoReport = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     batch_size: Annotated[int | None, _running("The fewest to send at once; set it to the number of workers.")] = None,
     time_limit: Annotated[float | None, _running("End after about this many seconds.")] = None,
     store: Annotated[Path | None, _running("Where replications are kept; by default in the results folder.")] = None,
     no_store: Annotated[bool, _running("Keep no replications, and resume from none.", "--no-store")] = False,
-    recheck: Annotated[int | None, _running(RECHECK_HELP)] = None,
-    scenario: ScenarioOption = None,
-    plan: PlanOption = None,
-    scale: ScaleOption = None,
+    recheck: options.Recheck = None,
+    scenario: options.Scenario = None,
+    plan: options.Plan = None,
+    scale: options.Scale = None,
 ) -> None:
     """Solve a study or a built-in problem, and export the result. Running it again resumes."""
     if store is not None and no_store:
@@ -86,13 +74,12 @@ def run(
     with running(study, workers, scheduler) as execution:
         folder = checked_folder(study.claim(output), report=not no_report, case=study.case)  # before anything is spent
         execution["store"] = None if no_store else store or folder / _store_name(study)
-        options = study.search(study.options) | execution
-        options["tolerance"] = tolerance
-        say(*_announcement(study, options))
+        arguments = study.search(study.options) | execution | {"tolerance": tolerance}
+        say(*_announcement(study, arguments))
         if own and not tolerance:
             say(f"With these settings {study.method.name} cannot stop by a tolerance, so it spends the whole budget.")
         with progress_bar(study.budget) as show:
-            result = solve(study.problem, study.x0, callback=show, **options)
+            result = solve(study.problem, study.x0, callback=show, **arguments)
         result.export(folder)
         interrupted = result.status == "interrupted"
         rivals = []
@@ -121,13 +108,13 @@ def _store_name(study: Study) -> str:
     return f"{variant}-seed-{seed}.db" if variant else f"seed-{seed}.db"
 
 
-def _announcement(study: Study, options: dict[str, Any]) -> list[str]:
+def _announcement(study: Study, arguments: dict[str, Any]) -> list[str]:
     lines = [f"Solving {study.name} with a budget of {study.budget:,} replications and seed {study.seed}."]
-    if options.get("tolerance"):
-        lines.append(f"It stops sooner if its answer is shown to be within {Tolerance.of(options['tolerance'])}.")
-    if options["store"] is not None and options["store"].is_file():
-        lines.append(f"Resuming from {options['store']}")
-    if options.get("batch_size", 1) == 1 and (options["executor"] or options.get("workers", 1) > 2):
+    if arguments.get("tolerance"):
+        lines.append(f"It stops sooner if its answer is shown to be within {Tolerance.of(arguments['tolerance'])}.")
+    if arguments["store"] is not None and arguments["store"].is_file():
+        lines.append(f"Resuming from {arguments['store']}")
+    if arguments.get("batch_size", 1) == 1 and (arguments["executor"] or arguments.get("workers", 1) > 2):
         lines.append("Workers may wait idle: --batch-size, set to their number, keeps them busy.")
     return lines
 

@@ -17,7 +17,7 @@ from ..._problem.variables import Variable
 from ..._search.units import labels_of
 from ..._support.errors import Infeasible
 from ..._support.wording import listed
-from .columns import FAILED, INFEASIBLE, Columns
+from .writing import FAILED, INFEASIBLE, Columns
 
 MOST_ROUNDING = 0.01  # of a real variable's value, as a share of its size
 

@@ -19,9 +19,8 @@ from ..._support.wording import aligned, counted, listed, roughly
 from ..loading import load_problem
 from ..summary import summary
 from ..terminal import say
-from .columns import Columns
 from .reading import Form, read_results
-from .writing import table_bytes
+from .writing import Columns, table_bytes
 
 SETTINGS = ("tolerance", "confidence", "patience", "batch_size", "on_failure")  # those of a study that apply here
 REPLACED_TABLES = "old-tables"

@@ -1,18 +1,49 @@
 """Jobs as a table, in CSV or Excel, with a row for each run and empty cells for its outputs."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..._ask_tell.mailbox import Job
+from ..._problem import OBJECTIVE, Problem
 from ..._support.files import csv_text, encoded
-from .columns import Columns, as_cell
+from ..._support.wording import visible
 
 CSV, EXCEL = ".csv", ".xlsx"
+FAILED, INFEASIBLE = "failed", "infeasible"  # what may be typed in place of a result
 NARROWEST = 13  # letters, which shows a seed in full
+
+
+class Columns:
+    """The headings. The user's names come first, so it is ours that give way if two are the same.
+
+    Attributes:
+        variables, outputs: by name. After the outputs that are needed come any others that have a label or a unit.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._taken: set[str] = set()
+        others = [name for name in (*problem.labels, *problem.units) if name not in (*problem.names, OBJECTIVE)]
+        self.variables = self._headings(problem.names, "{} variable")
+        self.outputs = self._headings([*problem.outputs.needed, *others], "{} output")
+        self.job, self.seed, self.resource = self._headings(["job", "seed", "resource"], "mfopt {}").values()
+
+    @property
+    def all(self) -> list[str]:
+        return [self.job, *self.variables.values(), self.seed, self.resource, *self.outputs.values()]
+
+    def _headings(self, names: Iterable[str], otherwise: str) -> dict[str, str]:
+        headings = {}
+        for name in dict.fromkeys(names):
+            heading = " ".join(visible(name).split())
+            while not heading or heading.casefold() in self._taken:
+                heading = otherwise.format(heading).strip()
+            self._taken.add(heading.casefold())
+            headings[name] = heading
+        return headings
 
 
 def require_format(path: Path) -> None:
@@ -23,7 +54,7 @@ def require_format(path: Path) -> None:
 def table_bytes(path: Path, jobs: Sequence[Job], columns: Columns) -> bytes:
     """In the format that the `path` names."""
     table: dict[str, list[Any]] = {columns.job: [job.id for job in jobs]}
-    table |= {heading: [as_cell(job.point[name]) for job in jobs] for name, heading in columns.variables.items()}
+    table |= {heading: [_as_cell(job.point[name]) for job in jobs] for name, heading in columns.variables.items()}
     table[columns.seed] = [job.seed for job in jobs]
     if any(job.resource is not None for job in jobs):
         table[columns.resource] = [job.resource for job in jobs]
@@ -33,6 +64,10 @@ def table_bytes(path: Path, jobs: Sequence[Job], columns: Columns) -> bytes:
     text = csv_text(pd.DataFrame(table, dtype=object))
     # Without the mark Excel misreads any other letters. It trips up scripts, so it is left out if it can be.
     return encoded(text if text.isascii() else f"\ufeff{text}")
+
+
+def _as_cell(value: object) -> str | float:
+    return value if isinstance(value, int | float) and not isinstance(value, bool) else visible(str(value))
 
 
 def _workbook(table: dict[str, list[Any]]) -> bytes:

@@ -271,7 +271,7 @@ def test_earlier_runs_are_handed_over_once(command, stating):
     Path("old.csv").write_text("\n".join(lines))
     assert "were left out: line 4 and line 6" in command("ask", "study", "--earlier", "old.csv")
     with mfopt.Optimizer(problem, budget=60, store=STORE) as optimizer:
-        data = optimizer._replay.observations
+        data = optimizer._replay._request.observations
     assert (data.x.tolist(), data.y.tolist()) == ([[3, 0], [27, 1], [12, 0]], [9.5, 1.5, 7.25])
     plans = set()
     for _ in range(2):

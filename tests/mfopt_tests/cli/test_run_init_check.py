@@ -8,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import typer
 
 import mfopt
 from mfopt import problems
-from mfopt._cli import build_app
+from mfopt._cli import build_command
 
 QUICK = ("--method=rspline", "--budget=100")
 STUDY = """\
@@ -31,7 +30,7 @@ def write_study(body):
 def test_help_shows_no_value_after_a_flag_and_names_arguments_as_the_manual_does(command):
     manual = (Path(__file__).parents[3] / "docs/command.md").read_text(encoding="utf-8")
     assert "bool" not in command("--help")
-    for name in typer.main.get_command(build_app()).commands:
+    for name in build_command().commands:
         shown = command(name, "--help")
         usage, documented = re.search(r"\[OPTIONS\](.*)", shown)[1], re.search(f"`mfopt {name} (.*?)`", manual)[1]
         assert "bool" not in shown

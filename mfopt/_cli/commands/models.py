@@ -1,36 +1,34 @@
-"""`mfopt fit`: fit a metamodel to a table of simulation output, say how far to trust it, and save it."""
+"""`mfopt fit` fits a metamodel to a table and says how far to trust it, and `mfopt predict` uses one that is saved."""
 
+import csv
+import inspect
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 import typer
 
 import metamodels
 from metamodels import Observations
+from metamodels.files import choices_in, label_index, read_points, to_number
 
 from ..._search.registry import BUILDERS, CALLING_CHEAP_MODEL, TAKING_CHEAP_MODEL, Ingredients
 from ..._study.code import FileFunction
 from ..._study.study import RESULTS_FOLDER
-from ..._support.files import made_folder
+from ..._support.files import csv_text, made_folder, write_atomically
 from ..._support.formats import png_bytes, require_replaceable, write_marked
+from ..._support.types import Floats
 from ..._support.wording import aligned, listed, visible
-from ..options import (
-    READING,
-    DecimalOption,
-    EncodingOption,
-    PhysicalOption,
-    SheetOption,
-    SummaryRowsOption,
-    comma_separated,
-    panel_option,
-)
+from .. import options
+from ..options import comma_separated
 from ..terminal import say
 
 LOW_COVERAGE = 0.85
 PLOTS = ("slices", "predictions", "correction")
-_column = partial(panel_option, "Columns, if their names do not say")
+_reading = partial(options.in_panel, options.READING)
+_column = partial(options.in_panel, "Columns, if their names do not say")
 
 
 def fit(
@@ -38,7 +36,7 @@ def fit(
     model: Annotated[
         list[str] | None, typer.Option(help=f"One of {', '.join(BUILDERS)}. Give several to keep the most accurate.")
     ] = None,
-    physical: PhysicalOption = None,
+    physical: options.Physical = None,
     lower: Annotated[float | None, typer.Option(help="The bound that a p-spline stays above; none by default.")] = None,
     folds: Annotated[int, typer.Option(help="For cross-validation; 0 skips it.")] = 5,
     output: Annotated[Path | None, typer.Option(help="The saved model; mfopt-results/NAME.npz by default.")] = None,
@@ -53,11 +51,11 @@ def fit(
     sd: Annotated[str | None, _column("Or their standard deviation.")] = None,
     stderr: Annotated[str | None, _column("Or the standard error of their mean.")] = None,
     half_width: Annotated[str | None, _column("Or the half-width of its 95% confidence interval.")] = None,
-    sheet: SheetOption = None,
-    decimal: DecimalOption = None,
-    encoding: EncodingOption = None,
-    drop_missing: Annotated[bool, panel_option(READING, "Leave out rows that lack a value.", "--drop-missing")] = False,
-    summary_rows: SummaryRowsOption = None,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    drop_missing: Annotated[bool, _reading("Leave out rows that lack a value.", "--drop-missing")] = False,
+    summary_rows: options.SummaryRows = None,
 ) -> None:
     """Fit a metamodel to a table of simulation output, cross-validate it, and save it."""
     output = output or RESULTS_FOLDER / f"{file.stem}.npz"
@@ -71,7 +69,11 @@ def fit(
     roles = {"y": y, "fidelity": fidelity, "path": path, "count": count}
     roles |= {"variance": variance, "sd": sd, "stderr": stderr, "half_width": half_width}
     reading: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "drop_missing": drop_missing}
-    reading |= {"x": comma_separated(x), "levels": comma_separated(levels), "summary_rows": summary_rows}
+    reading |= {
+        "x": comma_separated(x),
+        "levels": comma_separated(levels),
+        "summary_rows": summary_rows,
+    }
     read = Observations.from_file(file, choices=True, **roles, **reading)
     say(*_what_was_read(read))
     data = read.with_indicators()
@@ -81,7 +83,7 @@ def fit(
         spread = listed([name for name in data.names if name not in read.names])
         say(visible(f"A choice has no order, so each of its labels is a variable that is 0 or 1: {spread}."))
 
-    cheap = cheap_model(physical)
+    cheap = _cheap_model(physical)
     names = comma_separated(model) or [_suitable(data, cheap)]
     if cheap is not None and not set(names) & set(TAKING_CHEAP_MODEL):
         raise ValueError(f"--physical is for the models {', '.join(TAKING_CHEAP_MODEL)}. Give one, or leave it out.")
@@ -89,7 +91,7 @@ def fit(
         raise ValueError("--lower is for the p-spline. Add --model p-spline, or leave it out.")
     candidates = {name: _build(name, data, cheap, lower) for name in names}
     chosen = (_most_accurate(candidates, data, folds) if len(candidates) > 1 else candidates[names[0]]).fit(data)
-    output.parent.mkdir(parents=True, exist_ok=True)
+    made_folder(output.parent)
     chosen.save(output)
     say("", repr(chosen.summary()), "")
 
@@ -102,7 +104,7 @@ def fit(
     say(f"The model is saved in {output}")
 
 
-def cheap_model(reference: str | None) -> FileFunction | None:
+def _cheap_model(reference: str | None) -> FileFunction | None:
     return None if reference is None else FileFunction.find(reference, Path.cwd())
 
 
@@ -141,11 +143,9 @@ def _most_accurate(candidates: dict[str, Any], data: Observations, folds: int) -
     scores = metamodels.compare(candidates, data, folds=folds)
     fitted, failures = scores[scores["failure"] == ""], scores["failure"][scores["failure"] != ""]
     rows = [[str(name), f"{row.rmse:.4g}", f"{row.coverage:.0%}"] for name, row in fitted.iterrows()]
-    say(
-        "",
-        *aligned([["model", "RMSE", "coverage"], *rows]),
-        *(f"{name} failed: {why}" for name, why in failures.items()),
-    )
+    say("", *aligned([["model", "RMSE", "coverage"], *rows]))
+    for name, why in failures.items():
+        say(f"{name} failed: {why}")
     return candidates[scores.index[0]]
 
 
@@ -165,3 +165,71 @@ def _draw(model: Any, check: "metamodels.CrossValidation | None", folder: Path) 
     for name, figure in figures.items():
         write_marked(made_folder(folder) / f"{name}.png", png_bytes(figure))
     say(f"The plots are in {folder}")
+
+
+def predict(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model saved by `mfopt fit`.")],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="A CSV or Excel file with a column for each variable.")
+    ] = None,
+    at: Annotated[list[str] | None, typer.Option(help="Instead of a file, one point such as 3,4. Repeat it.")] = None,
+    physical: options.Physical = None,
+    fidelity: Annotated[float | None, typer.Option(help="The level to predict; the highest by default.")] = None,
+    gradient: Annotated[bool, typer.Option("--gradient", help="Also give the slope in each variable.")] = False,
+    output: Annotated[Path | None, typer.Option(help="A CSV file to write, instead of printing.")] = None,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    summary_rows: options.SummaryRows = None,
+) -> None:
+    """Predict the expected response, with its standard deviation, from a saved metamodel. The answer is CSV."""
+    if (file is None) == (not at):
+        raise ValueError("Give the points one way: in a file, or with --at.")
+    if output is not None and output.exists() and any(given and output.samefile(given) for given in (model, file)):
+        raise ValueError(f"--output would overwrite {output}. Give another file.")
+    fitted = metamodels.load(model, physical=_cheap_model(physical))
+    names, choices = fitted.data.names, choices_in(fitted.data.names)
+    if fidelity is not None and "fidelity" not in inspect.signature(fitted.predict).parameters:
+        raise ValueError(f"A {type(fitted).__name__} predicts the highest fidelity only. Leave out --fidelity.")
+    if file is None:
+        x = np.array([_point(text, names, choices) for text in at or []])
+    else:
+        x = read_points(file, names, sheet=sheet, encoding=encoding, decimal=decimal, summary_rows=summary_rows)
+        for name, own in choices.items():
+            if (np.sort(x[:, list(own.values())]) != np.eye(len(own))[-1]).any():
+                raise ValueError(f"Each row of {file} needs a 1 under one label of {name}, and 0 under the others.")
+
+    level = {} if fidelity is None else {"fidelity": fidelity}
+    header = [*names, "mean", "sd"]
+    columns = [*(x.astype(np.int64) if np.array_equal(x, x.round()) else x).T, *fitted.predict(x, **level)]
+    if gradient:
+        ordered = [j for j in range(len(names)) if not any(j in own.values() for own in choices.values())]
+        header += [f"slope in {names[j]}" for j in ordered]
+        columns += list(fitted.gradient(x, **level).T[ordered])
+    text = csv_text(pd.DataFrame(dict(enumerate(columns))).set_axis(header, axis=1))
+    if output is None:
+        say(*text.splitlines())
+    else:
+        made_folder(output.parent)
+        write_atomically(output, text)
+        say(f"The predictions are in {output}")
+
+
+def _point(text: str, names: tuple[str, ...], choices: dict[str, dict[str, int]]) -> Floats:
+    """A choice is given as its label, in double quotes if that has a comma."""
+    choice_at = {j: name for name, own in choices.items() for j in own.values()}
+    asked, x = list(dict.fromkeys(choice_at.get(j, name) for j, name in enumerate(names))), np.zeros(len(names))
+    (cells,) = csv.reader([" ".join(text.strip(" " if choices else "[]() ").splitlines())], skipinitialspace=True)
+    for name, cell in zip(asked, cells, strict=False):
+        if name not in choices:
+            x[names.index(name)] = to_number(cell)
+        elif (index := label_index(cell, choices[name])) is not None:
+            x[list(choices[name].values())[index]] = 1
+        else:
+            raise ValueError(f"--at has {name} = {cell!r}. Give one of the labels {list(choices[name])}.")
+    if len(cells) != len(asked) or not np.isfinite(x).all():
+        raise ValueError(
+            f"--at needs a {'value' if choices else 'number'} for each of {', '.join(asked)}, with commas between, "
+            f"not {text!r}."
+        )
+    return x

@@ -1,4 +1,4 @@
-"""`mfopt init`: write files to start from."""
+"""`mfopt init` and `mfopt report`, which write files and simulate nothing."""
 
 import shlex
 from pathlib import Path
@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from ..._study import starter_files
+from ..._results.export import write_report
+from ..._study import STUDY_FILE, starter_files
 from ..._support.files import write_atomically
 from ...problems import names_taking, scenario_text
-from ..loading import STUDY_FILE
 from ..terminal import say
 
 (BUILT_IN,) = names_taking("scenario")
@@ -35,3 +35,10 @@ def init(
     quoted = shlex.quote(str(file))
     commands = [f"run {BUILT_IN} --scenario {quoted}"] if scenario else [f"check {quoted}", f"run {quoted}"]
     say(f"Wrote {' and '.join(map(str, texts))}. Next:", *(f"  mfopt {command}" for command in commands))
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder written by `mfopt run` or Result.export.")],
+) -> None:
+    """Write report.html, one page that works offline, into a folder of results. It runs no simulation."""
+    say(f"The report is {write_report(folder)}")
