@@ -7,6 +7,7 @@ only if simulation confirms it, and a rejection says whether simulation contradi
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,22 +75,9 @@ class Gate:
         # Noise lengthens the mean gradient. Take that off before holding the prediction to its length.
         noise = _length(gradients - mean) / np.sqrt(size * max(size - 1, 1))
         true_length = np.sqrt(max(mean_length - noise, 0)) * np.sqrt(mean_length + noise)
-
-        if not guess_length:
-            reason = NO_PREDICTION
-        elif along.lowest > 0 and cosine >= self.min_cosine:
-            reason = CONFIRMED
-        elif along.highest <= self.min_cosine * true_length:
-            reason = CONTRADICTED
-        else:
-            reason = TOO_NOISY
         moving = (guess != 0) | (mean != 0)
         return GradientVerdict(
-            reason=reason,
-            statistic=along.statistic,
-            p_value=along.p_value,
-            sample_size=size,
-            support=along.score(self.min_cosine * true_length) if guess_length else 0.0,
+            **along.findings(self.min_cosine * true_length, cosine >= self.min_cosine, is_prediction=guess_length > 0),
             cosine=cosine,
             length_ratio=guess_length / mean_length if mean_length else np.nan,
             sign_agreement=float(np.mean((np.sign(guess) == np.sign(mean))[moving])) if moving.any() else np.nan,
@@ -115,20 +103,8 @@ class Gate:
             )
         along = _PairedMean(changes if guess >= 0 else -changes, self.level, noise_sd)
         required = self.min_ratio * abs(float(guess))
-        if guess == 0:
-            reason = NO_PREDICTION
-        elif along.lowest > 0 and along.mean >= required:
-            reason = CONFIRMED
-        elif along.highest <= required:
-            reason = CONTRADICTED
-        else:
-            reason = TOO_NOISY
         return StepVerdict(
-            reason=reason,
-            statistic=along.statistic,
-            p_value=along.p_value,
-            sample_size=len(changes),
-            support=along.score(required) if guess else 0.0,
+            **along.findings(required, along.mean >= required, is_prediction=bool(guess)),
             predicted=float(guess),
             predicted_sd=float(predicted_sd),
             realised=float(changes.mean()),
@@ -142,7 +118,7 @@ class _PairedMean:
     def __init__(self, differences: Floats, level: float, noise_sd: float) -> None:
         if not 0 <= noise_sd < np.inf:
             raise ValueError(f"noise_sd must be a finite number of 0 or more, not {noise_sd!r}.")
-        size = len(differences)
+        size = self._size = len(differences)
         self.mean = float(differences.mean())
         self.stderr = _length(differences - self.mean) / (size * (size - 1)) ** 0.5 if size > 1 else np.nan
         self._error, self._freedom = self.stderr, size - 1
@@ -151,17 +127,27 @@ class _PairedMean:
             weights = np.sqrt(np.array([self._freedom, POOLED_FREEDOM]) / (self._freedom + POOLED_FREEDOM))
             self._error = float(max(own, _length(weights * [own, noise_sd / size**0.5])))
             self._freedom += POOLED_FREEDOM
-        margin = float(stdtrit(self._freedom, 1 - level)) * self._error if self._freedom else np.inf
-        self.lowest, self.highest = self.mean - margin, self.mean + margin
-        self.statistic = self._t(0.0)
-        self.p_value = float(stdtr(self._freedom, -self.statistic))
+        self._margin = float(stdtrit(self._freedom, 1 - level)) * self._error if self._freedom else np.inf
 
-    def score(self, reference: float) -> float:
-        """The normal quantile that is as far out as the mean is above `reference`."""
-        if not self._freedom:
-            return 0.0
-        t = self._t(reference)
-        return float(np.copysign(ndtri(stdtr(self._freedom, -abs(t))), t))
+    def findings(self, required: float, is_close: bool, is_prediction: bool) -> dict[str, Any]:
+        """The fields of any `Verdict`. A mean that is surely no more than `required` contradicts the prediction."""
+        if not is_prediction:
+            reason = NO_PREDICTION
+        elif self.mean - self._margin > 0 and is_close:
+            reason = CONFIRMED
+        elif self.mean + self._margin <= required:
+            reason = CONTRADICTED
+        else:
+            reason = TOO_NOISY
+        statistic, beyond = self._t(0.0), self._t(required)
+        normal_score = float(np.copysign(ndtri(stdtr(self._freedom, -abs(beyond))), beyond))
+        return {
+            "reason": reason,
+            "statistic": statistic,
+            "p_value": float(stdtr(self._freedom, -statistic)),
+            "sample_size": self._size,
+            "support": normal_score if is_prediction and self._freedom else 0.0,
+        }
 
     def _t(self, reference: float) -> float:
         excess = self.mean - reference

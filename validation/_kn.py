@@ -57,7 +57,7 @@ class KN:
         if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not 0 < float(tolerance) < math.inf:
             raise ValueError(f"tolerance must be a number above 0, in the units of the output, not {tolerance!r}.")
         self._count: int = require_whole("count", count, 1)
-        self._stage_end: int = require_whole("initial", initial, 2)
+        self.first_size: int = require_whole("initial", initial, 2)
         self._tolerance: float = float(tolerance)
         self._confidence: float = require_confidence(confidence)
         self._values: Floats = np.empty((self._count, 0))
@@ -68,10 +68,6 @@ class KN:
     @property
     def size(self) -> int:
         return self._values.shape[1]
-
-    @property
-    def first_size(self) -> int:
-        return self._stage_end
 
     @property
     def best(self) -> int:
@@ -85,7 +81,7 @@ class KN:
         """How many replications of each contender to `add` next; 0 once one is left. More or fewer will do too."""
         if len(self.contenders) == 1:
             return 0
-        return max(self._stage_end - self.size, int(ROUND_GROWTH * self.size), 1)
+        return max(self.first_size - self.size, int(ROUND_GROWTH * self.size), 1)
 
     @property
     def remaining(self) -> int:
@@ -107,7 +103,7 @@ class KN:
                 f"values must have shape ({len(self.contenders)}, m), a row for each of contenders; got {new.shape}."
             )
         self._values = np.hstack([self._values, new])
-        if self._first_spreads is None and self.size >= self._stage_end:
+        if self._first_spreads is None and self.size >= self.first_size:
             self._review_first_stage()
         if self._first_spreads is not None:
             stays = ~self._is_beaten()
@@ -128,7 +124,7 @@ class KN:
         )
         longest = LONGEST_STAGE if is_rare else LONG_STAGE if is_quiet or is_skewed else 0
         if self.size < longest:
-            self._stage_end = min(2 * self.size, longest)
+            self.first_size = min(2 * self.size, longest)
         else:
             self._first_spreads, self.is_rough = self._spreads(), is_quiet or is_rare
 
