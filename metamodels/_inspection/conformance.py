@@ -1,7 +1,7 @@
 """What the solvers and the inspection tools take for granted in a metamodel, as checks that its author can run."""
 
-from collections.abc import Callable
 from copy import deepcopy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,9 +29,10 @@ def check_metamodel(model: Metamodel, bounds: ArrayLike = ((0, 12), (0, 12))) ->
     if isinstance(model, type) or not isinstance(model, Metamodel):
         raise AssertionError(f"A metamodel is an object with the methods fit(data) and predict(x); {model!r} is not.")
     trial, failures = _Trial(model, np.array(bounds, dtype=np.int64)), []
-    for method, check in _CHECKS:
+    for name, check in vars(_Trial).items():
+        kind, _, member = name.partition("_")
         try:
-            if hasattr(model, method):
+            if kind == "rule" or (kind == "optional" and hasattr(model, member)):
                 check(trial)
         except Exception as error:
             failures.append(f"- {check.__doc__} But: {type(error).__name__}: {error}")
@@ -40,7 +41,10 @@ def check_metamodel(model: Metamodel, bounds: ArrayLike = ((0, 12), (0, 12))) ->
 
 
 class _Trial:
-    """A smooth response in the box, noisy observations of it, and points to predict at."""
+    """A smooth response in the box, noisy observations of it, and points to predict at.
+
+    Every model must pass the methods `rule_*`. `optional_mean` is for a model that has `mean`, and so on.
+    """
 
     def __init__(self, model: Metamodel, bounds: np.ndarray) -> None:
         if bounds.ndim != 2 or bounds.shape[1] != 2 or np.any(bounds[:, 1] - bounds[:, 0] < 2):
@@ -52,17 +56,14 @@ class _Trial:
         x, paths = np.repeat(design, REPLICATIONS, axis=0), np.tile(np.arange(REPLICATIONS), len(design))
         self.data = Observations(x, self.response(x) + 0.05 * rng.normal(size=len(x)), path=paths)
         self.x: Floats = rng.integers(self.lowest + 1, self.highest, (20, dimension)).astype(float)
-        self._fitted: Any = None
 
     def response(self, x: np.ndarray) -> Floats:
         z = (x - self.lowest) / (self.highest - self.lowest)
         return 10 + (4 * z + 2 * z**2).sum(axis=1)
 
-    @property
+    @cached_property
     def fitted(self) -> Any:
-        if self._fitted is None:
-            self._fitted = fit_copy(self.model, self.data)
-        return self._fitted
+        return fit_copy(self.model, self.data)
 
     def predictions(self, model: Any, x: Floats | None = None) -> Floats:
         x = self.x if x is None else x
@@ -76,6 +77,89 @@ class _Trial:
         error = np.sqrt(np.mean((self.predictions(model)[0] - self.response(self.x)) ** 2))
         spread = self.data.y.std()
         _require(error < 0.7 * spread, f"its error is {error:.3g}, where the outputs' sd is {spread:.3g}")
+
+    def rule_returns_itself(self) -> None:
+        """fit returns the model itself."""
+        model = deepcopy(self.model)
+        returned = model.fit(self.data)
+        _require(returned is model, f"it returned {type(returned).__name__}")
+        self.fitted = model  # spares a fit
+
+    def rule_learns(self) -> None:
+        """predict gives (mean, sd), each finite and of shape (n,), and the mean follows a smooth response."""
+        self.require_accuracy(self.fitted)
+
+    def rule_is_the_same_in_batches(self) -> None:
+        """A point's prediction is the same alone as in a batch."""
+        alone = np.hstack([self.predictions(self.fitted, point[None]) for point in self.x])
+        _require_close(alone, self.predictions(self.fitted))
+
+    def rule_leaves_x_alone(self) -> None:
+        """predict does not change its argument."""
+        x = self.x.copy()
+        self.fitted.predict(x)
+        _require_close(x, self.x, 0)
+
+    def rule_forgets(self) -> None:
+        """The same data give the same predictions, whatever was fitted before."""
+        model = fit_copy(self.model, Observations(self.data.x[:12], -self.data.y[:12]))
+        _require_close(self.predictions(fit_copy(model, self.data)), self.predictions(self.fitted))
+
+    def rule_starts_small(self) -> None:
+        """It works from the one or two points that a search starts with."""
+        for rows in (1, 2, REPLICATIONS + 1):
+            self.predictions(fit_copy(self.model, self.data[:rows]))
+
+    def rule_takes_exact_data(self) -> None:
+        """Repeated points with no noise, and a constant response, do not break it."""
+        self.require_accuracy(fit_copy(self.model, Observations(self.data.x, self.response(self.data.x))))
+        self.predictions(fit_copy(self.model, Observations(self.data.x, np.full(len(self.data), 10.0))))
+
+    def rule_honours_count(self) -> None:
+        """A row counts for as many replications as data.count says: solvers hand over means of batches."""
+        x = self.data.x[::REPLICATIONS]
+        outputs, counts = np.r_[self.response(x) + 1, self.response(x)], np.repeat([1, 100], len(x))
+        model = fit_copy(self.model, Observations(np.vstack([x, x]), outputs, count=counts))
+        pull = np.mean(self.predictions(model, x)[0] - self.response(x))
+        _require(abs(pull) < 0.25, f"one replication beside a hundred had a weight of {pull:.0%}")
+
+    def optional_multi_fidelity(self) -> None:
+        """With multi_fidelity = True, it predicts the highest fidelity and not a cheap one that is biased."""
+        if self.model.multi_fidelity:
+            x, y = np.vstack([self.data.x, self.x]), np.r_[self.data.y, self.response(self.x) - 100]
+            self.require_accuracy(fit_copy(self.model, Observations(x, y, np.arange(len(x)) < len(self.data))))
+
+    def optional_gradient(self) -> None:
+        """gradient has shape (n, d), and agrees with differences of the mean."""
+        gradient, steps = _array(self.fitted.gradient(self.x), self.x.shape, "gradient"), np.eye(self.x.shape[1])
+        means = [[self.predictions(self.fitted, self.x + side * step)[0] for step in steps] for side in (1, -1)]
+        differences = np.subtract(means[0], means[1]).T / 2
+        _require_close(gradient, differences, 0.1 * np.abs(differences).max())
+
+    def optional_mean(self) -> None:
+        """mean is the mean of predict."""
+        _require_close(_array(self.fitted.mean(self.x), (len(self.x),), "mean"), self.predictions(self.fitted)[0])
+
+    def optional_covariance(self) -> None:
+        """covariance is a covariance matrix, with the squares of predict's sd on its diagonal."""
+        matrix = _covariance(self.fitted.covariance(self.x), len(self.x), "covariance")
+        _require_close(np.diag(matrix), self.predictions(self.fitted)[1] ** 2)
+
+    def optional_noise(self) -> None:
+        """noise is a covariance matrix."""
+        _covariance(self.fitted.noise(self.x), len(self.x), "noise")
+
+    def optional_update(self) -> None:
+        """update takes in the rows that were added since fit."""
+        model = fit_copy(self.model, self.data[:REPLICATIONS])
+        model.update(self.data)
+        self.require_accuracy(model)
+
+    def optional_focus(self) -> None:
+        """focus may be called before fit."""
+        model = deepcopy(self.model)
+        model.focus((self.lowest + self.highest) // 2 * 1.0, (self.highest - self.lowest) * 1.0)
+        self.require_accuracy(fit_copy(model, self.data))
 
 
 def _require(condition: object, otherwise: str) -> None:
@@ -100,120 +184,3 @@ def _covariance(answer: Any, size: int, method: str) -> Floats:
     _require_close(matrix, matrix.T)
     _require(np.linalg.eigvalsh(matrix).min() >= -1e-6, "it has a negative eigenvalue")
     return matrix
-
-
-def _returns_itself(trial: _Trial) -> None:
-    """fit returns the model itself."""
-    model = deepcopy(trial.model)
-    returned = model.fit(trial.data)
-    _require(returned is model, f"it returned {type(returned).__name__}")
-
-
-def _learns(trial: _Trial) -> None:
-    """predict gives (mean, sd), each finite and of shape (n,), and the mean follows a smooth response."""
-    trial.require_accuracy(trial.fitted)
-
-
-def _is_the_same_in_batches(trial: _Trial) -> None:
-    """A point's prediction is the same alone as in a batch."""
-    alone = np.hstack([trial.predictions(trial.fitted, point[None]) for point in trial.x])
-    _require_close(alone, trial.predictions(trial.fitted))
-
-
-def _leaves_x_alone(trial: _Trial) -> None:
-    """predict does not change its argument."""
-    x = trial.x.copy()
-    trial.fitted.predict(x)
-    _require_close(x, trial.x, 0)
-
-
-def _forgets(trial: _Trial) -> None:
-    """The same data give the same predictions, whatever was fitted before."""
-    model = fit_copy(trial.model, Observations(trial.data.x[:12], -trial.data.y[:12]))
-    _require_close(trial.predictions(fit_copy(model, trial.data)), trial.predictions(trial.fitted))
-
-
-def _starts_small(trial: _Trial) -> None:
-    """It works from the one or two points that a search starts with."""
-    for rows in (1, 2, REPLICATIONS + 1):
-        trial.predictions(fit_copy(trial.model, trial.data[:rows]))
-
-
-def _takes_exact_data(trial: _Trial) -> None:
-    """Repeated points with no noise, and a constant response, do not break it."""
-    trial.require_accuracy(fit_copy(trial.model, Observations(trial.data.x, trial.response(trial.data.x))))
-    trial.predictions(fit_copy(trial.model, Observations(trial.data.x, np.full(len(trial.data), 10.0))))
-
-
-def _honours_count(trial: _Trial) -> None:
-    """A row counts for as many replications as data.count says: solvers hand over means of batches."""
-    x = trial.data.x[::REPLICATIONS]
-    outputs, counts = np.r_[trial.response(x) + 1, trial.response(x)], np.repeat([1, 100], len(x))
-    model = fit_copy(trial.model, Observations(np.vstack([x, x]), outputs, count=counts))
-    pull = np.mean(trial.predictions(model, x)[0] - trial.response(x))
-    _require(abs(pull) < 0.25, f"one replication beside a hundred had a weight of {pull:.0%}")
-
-
-def _predicts_the_highest_fidelity(trial: _Trial) -> None:
-    """With multi_fidelity = True, it predicts the highest fidelity and not a cheap one that is biased."""
-    if trial.model.multi_fidelity:
-        x, y = np.vstack([trial.data.x, trial.x]), np.r_[trial.data.y, trial.response(trial.x) - 100]
-        trial.require_accuracy(fit_copy(trial.model, Observations(x, y, np.arange(len(x)) < len(trial.data))))
-
-
-def _has_a_true_gradient(trial: _Trial) -> None:
-    """gradient has shape (n, d), and agrees with differences of the mean."""
-    gradient, steps = _array(trial.fitted.gradient(trial.x), trial.x.shape, "gradient"), np.eye(trial.x.shape[1])
-    means = [[trial.predictions(trial.fitted, trial.x + side * step)[0] for step in steps] for side in (1, -1)]
-    differences = np.subtract(means[0], means[1]).T / 2
-    _require_close(gradient, differences, 0.1 * np.abs(differences).max())
-
-
-def _has_the_same_mean(trial: _Trial) -> None:
-    """mean is the mean of predict."""
-    _require_close(_array(trial.fitted.mean(trial.x), (len(trial.x),), "mean"), trial.predictions(trial.fitted)[0])
-
-
-def _has_a_covariance(trial: _Trial) -> None:
-    """covariance is a covariance matrix, with the squares of predict's sd on its diagonal."""
-    matrix = _covariance(trial.fitted.covariance(trial.x), len(trial.x), "covariance")
-    _require_close(np.diag(matrix), trial.predictions(trial.fitted)[1] ** 2)
-
-
-def _has_noise(trial: _Trial) -> None:
-    """noise is a covariance matrix."""
-    _covariance(trial.fitted.noise(trial.x), len(trial.x), "noise")
-
-
-def _updates(trial: _Trial) -> None:
-    """update takes in the rows that were added since fit."""
-    model = fit_copy(trial.model, trial.data[:REPLICATIONS])
-    model.update(trial.data)
-    trial.require_accuracy(model)
-
-
-def _focuses(trial: _Trial) -> None:
-    """focus may be called before fit."""
-    model = deepcopy(trial.model)
-    model.focus((trial.lowest + trial.highest) // 2 * 1.0, (trial.highest - trial.lowest) * 1.0)
-    trial.require_accuracy(fit_copy(model, trial.data))
-
-
-# Each with the attribute that a model must have for it to apply.
-_CHECKS: list[tuple[str, Callable[[_Trial], None]]] = [
-    ("fit", _returns_itself),
-    ("fit", _learns),
-    ("fit", _is_the_same_in_batches),
-    ("fit", _leaves_x_alone),
-    ("fit", _forgets),
-    ("fit", _starts_small),
-    ("fit", _takes_exact_data),
-    ("fit", _honours_count),
-    ("multi_fidelity", _predicts_the_highest_fidelity),
-    ("gradient", _has_a_true_gradient),
-    ("mean", _has_the_same_mean),
-    ("covariance", _has_a_covariance),
-    ("noise", _has_noise),
-    ("update", _updates),
-    ("focus", _focuses),
-]
