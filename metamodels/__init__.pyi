@@ -14,7 +14,6 @@ from ._inspection.cross_validation import compare as compare
 from ._inspection.cross_validation import cross_validate as cross_validate
 from ._inspection.plots import plot_correction as plot_correction
 from ._inspection.plots import plot_slices as plot_slices
-from ._loading import load as load
 from ._local.model import LocalGP as LocalGP
 from ._observations import Observations as Observations
 from ._order import in_order as in_order
@@ -22,3 +21,4 @@ from ._order import settings_in_order as settings_in_order
 from ._polynomial import LocalPolynomial as LocalPolynomial
 from ._polynomial import OsorioChong as OsorioChong
 from ._pspline import PSpline as PSpline
+from ._saving import load as load

@@ -101,8 +101,12 @@ def average(data: Observations, max_rows: float = np.inf) -> Averages:
 
 def point_means(data: Observations) -> Averages:
     """One row for each point of the highest fidelity, in order of first appearance."""
+    return average(highest_fidelity(data), max_rows=0)
+
+
+def highest_fidelity(data: Observations) -> Observations:
     is_top = data.fidelity == data.fidelity.max()
-    return average(data if is_top.all() else data[is_top], max_rows=0)
+    return data if is_top.all() else data[is_top]
 
 
 def label_rows(rows: Floats) -> Ints:
@@ -136,6 +140,11 @@ def _distinct_replications(point: Ints, path: Ints, y: Floats) -> tuple[Ints, In
     repeat = np.empty_like(order)
     repeat[order] = np.arange(len(order)) - np.searchsorted(visit[kept][order], visit[kept][order])
     return kept, _labels(path[kept] * (repeat.max() + 1) + repeat)
+
+
+def ranges(points: Floats) -> Floats:
+    """Of each variable, or 1 for one that never moves."""
+    return np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1.0)
 
 
 def scarcity(points: Floats) -> float:

@@ -1,11 +1,10 @@
 """What a metamodel is: the protocol that anyone's may follow, and the base class of ours."""
 
-import inspect
+import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,32 +12,17 @@ from numpy.typing import ArrayLike
 from ._averages import label_rows
 from ._observations import Observations
 from ._reading.names import plain
-from ._saving import Saved, write
+from ._saving import State, write
 from ._types import Floats
 
 
-class Summary(Mapping[str, Any]):
-    """Each value is a number, or a dict with a number for each variable. All are in the user's units.
+class Summary(dict[str, Any]):
+    """Each value is a number, or a dict with a number for each variable. All are in the user's units."""
 
-    It also hands cross-validation the `noise_variance` of one replication, for a model with no method `noise`.
-    """
-
-    def __init__(self, model_name: str, data: Observations, parameters: dict[str, Any], noise_variance: float) -> None:
+    def __init__(self, model_name: str, data: Observations, parameters: dict[str, Any]) -> None:
         self._model_name, self._data = model_name, data
-        self.noise_variance = noise_variance
-        self._values = {
-            name: dict(zip(data.names, np.ravel(value).tolist(), strict=True)) if np.ndim(value) else float(value)
-            for name, value in parameters.items()
-        }
-
-    def __getitem__(self, name: str) -> Any:
-        return self._values[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
+        for name, value in parameters.items():
+            self[name] = dict(zip(data.names, value.tolist(), strict=True)) if np.ndim(value) else float(value)
 
     def __repr__(self) -> str:
         data = self._data
@@ -87,10 +71,12 @@ class Model(ABC):
     """
 
     _data: Observations | None = None
+    _max_variables: ClassVar[float] = math.inf
 
-    @abstractmethod
     def fit(self, data: Observations) -> Self:
         """Fit to `data` from scratch, and return the model."""
+        self._data = None
+        return self._learn(data)
 
     @abstractmethod
     def predict(self, x: ArrayLike) -> tuple[Floats, Floats]:
@@ -101,15 +87,12 @@ class Model(ABC):
         """The gradient of the mean at `x`, shape (n, d), in the user's units."""
 
     @abstractmethod
+    def _fit(self, data: Observations, is_new: bool) -> None:
+        """Unless `is_new`, an earlier fit to fewer of these data is there to start from."""
+
+    @abstractmethod
     def _parameters(self) -> dict[str, Any]:
         """What was fitted, in the user's units. An array of length d has one entry for each variable."""
-
-    @abstractmethod
-    def _state(self) -> dict[str, np.ndarray]:
-        """With the constructor's arguments and the data, all that `_restore` needs to predict the same."""
-
-    @abstractmethod
-    def _restore(self, data: Observations, state: dict[str, np.ndarray]) -> None: ...
 
     @property
     def is_fitted(self) -> bool:
@@ -123,27 +106,40 @@ class Model(ABC):
 
     def summary(self) -> Summary:
         """What was fitted, in the user's units. Print it, or look a figure up by its name."""
-        return Summary(type(self).__name__, self.data, self._parameters(), self._noise_variance())
+        return Summary(type(self).__name__, self.data, self._parameters())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model and its data to one file, for `metamodels.load`. A cheap model's code is not saved."""
-        kind, data = type(self), self.data
-        # A subclass from elsewhere could not be loaded again, since a file holds no code.
-        if not kind.__module__.startswith("metamodels._"):
-            raise TypeError(f"Only the built-in metamodels can be saved, and {kind.__name__} is not one.")
-        settings = {name: getattr(self, name) for name in inspect.signature(kind).parameters}
-        write(Path(path), Saved(kind.__name__, settings, data, self._state()))
+        write(Path(path), self, self.data, self._state())
 
     @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
+    def from_saved(cls, settings: dict[str, Any], data: Observations, state: State) -> Self:
         """The last step of `metamodels.load`, which is the way to read a file."""
-        model = cls(**saved.settings)
-        model._restore(saved.data, saved.state)
+        model = cls(**settings)
+        model._prepare(data)
+        model._restore(data, state)
         return model
 
-    def _noise_variance(self) -> float:
-        """Of one replication, as the model sees it when no point is replicated."""
-        return 0.0
+    def _learn(self, data: Observations) -> Self:
+        require_observations(data)
+        is_new = self._data is None or self._data.dimension != data.dimension
+        self._data = None  # so that a failure leaves the model plainly unfitted
+        self._prepare(data)
+        self._fit(data, is_new)
+        self._data = data
+        return self
+
+    def _prepare(self, data: Observations) -> None:
+        """Check `data`, and note whatever both `_fit` and `_restore` need from them."""
+        if data.dimension > (most := self._max_variables):
+            raise ValueError(f"{type(self).__name__} takes up to {most:,} variables, not {data.dimension:,}.")
+
+    def _state(self) -> State:
+        """With the constructor's arguments and the data, all that `_restore` needs to predict the same."""
+        return {}
+
+    def _restore(self, data: Observations, state: State) -> None:
+        self._data = data
 
     def _require_fitted(self) -> Observations:
         if self._data is None:
@@ -164,24 +160,20 @@ class Model(ABC):
 
 
 class UpdatingModel(Model):
-    """One whose `update` starts from its last fit, if it has any."""
-
     def fit(self, data: Observations) -> Self:
         """Fit to `data` from scratch, and return the model."""
         self._data = None
         return self.update(data)
 
-    @abstractmethod
     def update(self, data: Observations) -> Self:
-        """Condition on `data`, which have grown since the last fit, and return the model."""
+        """Like `fit`, but quicker for `data` that have grown since the last fit, from which it goes on."""
+        return self._learn(data)
 
 
 def _in_order(x: Any, names: tuple[str, ...]) -> Any:
     """A DataFrame's columns, or a Series' entries, in the order of `names`, if it has any of those names."""
     labels = list(x.columns if hasattr(x, "columns") else x.index if hasattr(x, "iloc") else [])
     alike = {plain(label): label for label in labels if isinstance(label, str)}
-    if not alike:
-        return x
     found = [name if name in labels else alike.get(plain(name)) for name in names]
     if not any(found):
         return x

@@ -33,17 +33,13 @@ class CheapFunction:
         between = (x != nearest).any(axis=1)
         if between.any():
             anchors, anchor = np.unique(nearest[between], axis=0, return_inverse=True)
-            values[between] += (self._lattice_gradient(anchors)[anchor] * (x - nearest)[between]).sum(axis=1)
+            values[between] += (self.gradient(anchors)[anchor] * (x - nearest)[between]).sum(axis=1)
         return values
 
     def gradient(self, x: Floats) -> Floats:
         if self._on_lattice:
-            return self._lattice_gradient(np.rint(x))
-        steps = 1e-6 * np.where(self._highest > self._lowest, self._highest - self._lowest, 1)
-        return self._differences(x, steps)
-
-    def _lattice_gradient(self, x: Floats) -> Floats:
-        return self._differences(x, np.ones(x.shape[1]))
+            return self._differences(np.rint(x), np.ones(x.shape[1]))
+        return self._differences(x, 1e-6 * np.where(self._highest > self._lowest, self._highest - self._lowest, 1))
 
     def _differences(self, x: Floats, steps: Floats) -> Floats:
         """Central differences where both sides can be had, else one-sided ones."""
@@ -65,9 +61,10 @@ class CheapFunction:
             raise ValueError(f"The cheap model must give one number a point, not {outputs[0]!r:.80}.") from None
 
 
-def require_callable(physical: object) -> None:
+def require_callable(physical: object) -> Callable[[Any], Any]:
     if not callable(physical):
         raise TypeError(f"physical must be the cheap model, a function of x, not {physical!r}.")
+    return physical
 
 
 def unit_factor(ratio: float) -> float:

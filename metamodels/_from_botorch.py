@@ -7,7 +7,7 @@ way to build one, and it is built anew on each point's mean and the variance of 
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn, Self
+from typing import Any
 
 import numpy as np
 import torch
@@ -19,20 +19,23 @@ from gpytorch.models import ExactGP
 from linear_operator.utils.warnings import NumericalWarning
 from numpy.typing import ArrayLike
 from torch import Tensor
+from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from ._averages import Averages, point_means
-from ._base import UpdatingModel, require_observations
+from ._averages import Averages, point_means, ranges
+from ._base import UpdatingModel
 from ._gp.fitting import tensor
-from ._gp.process import MAX_ROWS, PREDICTION_CHUNK, REFIT_GROWTH
-from ._gp.scaling import Focus
+from ._gp.process import REFIT_GROWTH, gradient_of, mean_and_sd
+from ._gp.scaling import Focusable
 from ._observations import Observations
 from ._types import Floats
 
 POOLED_DOF = 8  # what the pooled variance counts for, beside a point's own
 
 
-class BoTorchMetamodel(UpdatingModel):
+class BoTorchMetamodel(Focusable, UpdatingModel):
     """Any BoTorch model with one output. It uses the highest fidelity only, ignores `path`, and cannot be saved.
+
+    `update` keeps an exact GP's hyperparameters until the points have grown by 20%.
 
     Args:
         build: a model class such as `SingleTaskGP`, or a function `(train_X, train_Y, train_Yvar) -> Model`. They have
@@ -47,8 +50,6 @@ class BoTorchMetamodel(UpdatingModel):
     1.0
     """
 
-    _focus: Focus | None = None
-
     def __init__(self, build: Callable[[Tensor, Tensor, Tensor | None], Any], *, scaled: bool = True) -> None:
         if isinstance(build, torch.nn.Module) or not callable(build):
             raise TypeError(
@@ -57,53 +58,29 @@ class BoTorchMetamodel(UpdatingModel):
             )
         self.build, self.scaled = build, scaled
 
-    def focus(self, center: ArrayLike, widths: ArrayLike | None = None) -> Self:
-        """Make later fits use a few hundred points, chosen for what they tell about `center`."""
-        self._focus = Focus.of(center, widths)
-        return self
+    def predict(self, x: ArrayLike) -> tuple[Floats, Floats]:
+        """The mean and sd of the expected response at `x`, each shape (n,)."""
+        return mean_and_sd(self._moments, self._points(x))
 
-    def update(self, data: Observations) -> Self:
-        """Condition on `data`, which have grown. An exact GP keeps its hyperparameters until they have grown by 20%."""
-        require_observations(data)
-        old, self._data = self._data, None  # so that a failure leaves the model plainly unfitted
-        rows = point_means(data)
-        total = len(rows)
-        if self._focus is not None:
-            rows = self._focus.select(rows, np.zeros(total, dtype=np.int64))
-        if len(rows) > MAX_ROWS:
-            raise ValueError(
-                f"BoTorchMetamodel takes up to {MAX_ROWS:,} distinct points, and these data have {total:,}. Fit to a "
-                "subset, or call focus(center) first for a local model."
-            )
-        is_alike = old is not None and old.dimension == data.dimension and self._is_replicated == rows.dof.any()
-        refits = not is_alike or total - self._rows_at_fit >= (REFIT_GROWTH - 1) * len(rows)
+    def gradient(self, x: ArrayLike) -> Floats:
+        """The gradient of the mean at `x`, shape (n, d), in the user's units."""
+        return gradient_of(lambda part: self._moments(part)[0], self._points(x))
+
+    def _fit(self, data: Observations, is_new: bool) -> None:
+        everything = point_means(data)
+        rows = self._kept(everything, np.zeros(len(everything), dtype=np.int64))
+        is_new = is_new or self._is_replicated != rows.dof.any()
+        refits = is_new or len(everything) - self._rows_at_fit >= (REFIT_GROWTH - 1) * len(rows)
         if refits:
             self._rescale(rows)
-            self._rows_at_fit: int = total
+            self._rows_at_fit: int = len(everything)
         self._is_replicated: bool = bool(rows.dof.any())
         with _quietly(), torch.enable_grad(), torch.random.fork_rng(devices=[]):
             torch.manual_seed(0)  # a fit that fails is tried again from random values
             self._model: TheirModel = self._fitted(self._built(rows), None if refits else self._model)
-        self._data = data
-        return self
-
-    @torch.no_grad()
-    def predict(self, x: ArrayLike) -> tuple[Floats, Floats]:
-        """The mean and sd of the expected response at `x`, each shape (n,)."""
-        parts = [self._moments(part) for part in tensor(self._points(x)).split(PREDICTION_CHUNK)]
-        mean, variance = torch.cat(parts, dim=1).numpy()
-        return mean, np.sqrt(variance.clip(0))
-
-    @torch.enable_grad()
-    def gradient(self, x: ArrayLike) -> Floats:
-        """The gradient of the mean at `x`, shape (n, d), in the user's units."""
-        points = tensor(self._points(x)).requires_grad_()
-        total = sum(self._moments(part)[0].sum() for part in points.split(PREDICTION_CHUNK))
-        return torch.autograd.grad(tensor(0) + total, points)[0].numpy()
 
     def _rescale(self, rows: Averages) -> None:
-        spans, spread = np.ptp(rows.x, axis=0), rows.mean.std(ddof=len(rows) > 1)
-        units = rows.x.min(axis=0), np.where(spans > 0, spans, 1), rows.mean.mean(), spread or 1
+        units = rows.x.min(axis=0), ranges(rows.x), rows.mean.mean(), rows.mean.std(ddof=len(rows) > 1) or 1
         self._x_origin, self._x_unit, self._y_origin, self._y_unit = map(tensor, units if self.scaled else (0, 1, 0, 1))
 
     def _built(self, rows: Averages) -> TheirModel:
@@ -126,35 +103,25 @@ class BoTorchMetamodel(UpdatingModel):
         if like is None:
             fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
         else:
-            torch.nn.utils.vector_to_parameters(
-                torch.nn.utils.parameters_to_vector(like.parameters()), model.parameters()
-            )
+            vector_to_parameters(parameters_to_vector(like.parameters()), model.parameters())
         return model.eval()
 
-    def _moments(self, points: Tensor, observation_noise: bool = False) -> Tensor:
-        """The means and the variances, shape (2, n). An ensemble's are those of its mixture."""
+    def _moments(self, points: Tensor, observation_noise: bool = False) -> tuple[Tensor, Tensor]:
+        """The means and the variances. An ensemble's are those of its mixture."""
         if not len(points):
-            return points[:, 0].expand(2, 0)
+            return points[:, 0], points[:, 0]
         with _quietly():
             found = self._model.posterior((points - self._x_origin) / self._x_unit, observation_noise=observation_noise)
             mean, variance = (getattr(found, f"mixture_{name}", getattr(found, name)) for name in ("mean", "variance"))
-        return torch.stack([self._y_origin + self._y_unit * mean.ravel(), self._y_unit**2 * variance.ravel()])
+        return self._y_origin + self._y_unit * mean.ravel(), self._y_unit**2 * variance.ravel()
 
     @torch.no_grad()
-    def _noise_variance(self) -> float:
-        if self._is_replicated:
-            return point_means(self.data).pooled_variance
-        point = tensor(self.data.x[-1:])
-        return (self._moments(point, observation_noise=True) - self._moments(point))[1].item()
-
     def _parameters(self) -> dict[str, Any]:
-        return {"noise sd": np.sqrt(max(self._noise_variance(), 0))}
-
-    def _state(self) -> NoReturn:
-        raise TypeError("A BoTorchMetamodel cannot be saved, since a file holds no code. Keep its data, and refit.")
-
-    def _restore(self, data: Observations, state: dict[str, np.ndarray]) -> NoReturn:
-        self._state()
+        if self._is_replicated:
+            return {"noise sd": np.sqrt(point_means(self.data).pooled_variance)}
+        point = tensor(self.data.x[-1:])
+        variance = self._moments(point, observation_noise=True)[1] - self._moments(point)[1]
+        return {"noise sd": variance.clamp_min(0).sqrt().item()}
 
 
 @contextmanager

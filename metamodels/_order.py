@@ -1,6 +1,5 @@
 """Observations and fitted models whose variables are in another order than the one that is wanted."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from ._base import Model
 from ._observations import Observations, columns_of
 from ._reading.names import plain
+from ._saving import settings_of
 
 
 def in_order(data: Observations, names: Sequence[str]) -> Observations:
@@ -36,9 +36,8 @@ def settings_in_order(model: Model, names: Sequence[str]) -> Model:
     """
     if not model.is_fitted or (order := _order(model.data.names, names)) == sorted(order):
         return model
-    if not type(model).__module__.startswith("metamodels._"):
+    if (settings := settings_of(model)) is None:
         raise ValueError(f"The metamodel was fitted to {list(model.data.names)}. Fit it in the order {list(names)}.")
-    settings = {name: getattr(model, name) for name in inspect.signature(type(model)).parameters}
     if settings.get("physical") is not None:
         settings["physical"] = partial(_call_in_order, settings["physical"], np.argsort(order))
     if "bounds" in settings:

@@ -1,25 +1,23 @@
 """Polynomials fitted by distance-weighted least squares, with or without a cheap model beside them."""
 
-from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._averages import point_means
-from ._base import Model, require_observations
-from ._cheap import CheapFunction, require_callable
-from ._gp.scaling import Focus
+from ._averages import point_means, ranges
+from ._cheap_model import WithCheapModel
+from ._gp.scaling import Focusable
 from ._observations import Observations
 from ._regression import Estimate, Ridge
+from ._saving import State
 from ._types import Floats
 
 PRIOR_WEIGHT = 0.1  # w₀ of Osorio and Chong
 STEPS_ACROSS = 20  # where the variables are not whole numbers, the unit of distance is this part of their range
-MAX_VARIABLES = 500
 
 
-class LocalPolynomial(Model):
+class LocalPolynomial(Focusable):
     """m(x) = β₀ + Σβⱼxⱼ + Σγⱼxⱼ², fitted by weighted least squares with a slight ridge.
 
     After `focus(center)` a residual has weight 1/(1 + ‖x − center‖); before, the fit is global. Rows below the
@@ -34,25 +32,15 @@ class LocalPolynomial(Model):
     array([[-4.]])
     """
 
-    _focus: Focus | None = None
+    _max_variables = 500
 
     def __init__(self, degree: int = 2) -> None:
         if degree not in (1, 2):
             raise ValueError(f"degree must be 1 or 2, not {degree!r}.")
         self.degree = int(degree)
 
-    def focus(self, center: ArrayLike, widths: ArrayLike | None = None) -> Self:
-        """Weight later fits towards `center`. Distances count for less along variables with larger `widths`."""
-        self._focus = Focus.of(center, widths)
-        return self
-
-    def fit(self, data: Observations) -> Self:
-        """Fit to `data` from scratch, and return the model."""
-        require_observations(data)
-        if data.dimension > MAX_VARIABLES:
-            raise ValueError(f"{type(self).__name__} takes up to {MAX_VARIABLES} variables, not {data.dimension:,}.")
-        self._data, rows = None, point_means(data)
-        self._prepare(data)
+    def _fit(self, data: Observations, is_new: bool) -> None:
+        rows = point_means(data)
         self._center, self._unit = self._frame(rows.x, data.on_lattice)
         distance = np.linalg.norm((rows.x - self._center) / self._unit, axis=1)
         closeness = np.ones(len(rows)) if self._focus is None else ((1 + distance.min()) / (1 + distance)) ** 2
@@ -68,8 +56,6 @@ class LocalPolynomial(Model):
         is_constant = sizes <= 1e-24 * np.bincount(kind, np.r_[0, self._term_means] ** 2)
         penalty = np.where(is_constant[kind], 1.0, PRIOR_WEIGHT**2 * sizes[kind]) * (kind > 0)
         self._estimate = Ridge(rows, features, rows.mean - backbone - self._level, closeness).solve(penalty)
-        self._data = data
-        return self
 
     def predict(self, x: ArrayLike) -> tuple[Floats, Floats]:
         """The mean and sd of the expected response at `x`, each shape (n,). The sd includes any lack of fit."""
@@ -91,18 +77,13 @@ class LocalPolynomial(Model):
         constant = at_center - slopes @ self._center + curvatures @ self._center**2
         return np.r_[constant, slopes - 2 * curvatures * self._center, curvatures if self.degree == 2 else []]
 
-    def _prepare(self, data: Observations) -> None:
-        """Note whatever `_terms` needs from `data`."""
-
     def _frame(self, x: Floats, on_lattice: bool) -> tuple[Floats, Floats]:
         """The centre, and each variable's unit of distance. On a lattice the units average one step."""
-        widths = np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1.0)
         if self._focus is None:
-            return x.mean(axis=0), widths
-        center, given = self._focus.center, self._focus.widths
-        self._focus.require_dimension(x.shape[1])
+            return x.mean(axis=0), ranges(x)
+        center, given = self._focus
         if not on_lattice:
-            return center, (widths if given is None else given) / STEPS_ACROSS
+            return center, (ranges(x) if given is None else given) / STEPS_ACROSS
         return center, np.ones(len(center)) if given is None else given / np.exp(np.log(given).mean())
 
     def _terms(self, x: Floats) -> tuple[Floats, Floats]:
@@ -125,23 +106,17 @@ class LocalPolynomial(Model):
             described["coefficient of the square"] = curvatures
         return described | {"residual sd": np.sqrt(self._estimate.variance)}
 
-    def _noise_variance(self) -> float:
-        return self._estimate.variance
+    def _state(self) -> State:
+        frame = {"center": self._center, "unit": self._unit, "term_means": self._term_means, "level": self._level}
+        return super()._state() | self._estimate._asdict() | frame
 
-    def _state(self) -> dict[str, np.ndarray]:
-        frame = {"center": self._center, "unit": self._unit, "term_means": self._term_means}
-        if self._focus is not None:
-            frame |= {f"focus.{name}": value for name, value in vars(self._focus).items() if value is not None}
-        return self._estimate.state() | frame | {"level": np.array(self._level)}
-
-    def _restore(self, data: Observations, state: dict[str, np.ndarray]) -> None:
-        self._prepare(data)
-        self._focus = Focus(state["focus.center"], state.get("focus.widths")) if "focus.center" in state else None
+    def _restore(self, data: Observations, state: State) -> None:
+        super()._restore(data, state)
         self._center, self._unit, self._term_means = state["center"], state["unit"], state["term_means"]
-        self._level, self._estimate, self._data = float(state["level"]), Estimate.restore(state), data
+        self._level, self._estimate = float(state["level"]), Estimate(*(state[name] for name in Estimate._fields))
 
 
-class OsorioChong(LocalPolynomial):
+class OsorioChong(WithCheapModel, LocalPolynomial):
     """m(x) = α·T(x) + β₀ + Σβⱼxⱼ + Σγⱼxⱼ²: the cheap model T, scaled, plus a quadratic.
 
     In the style of Osorio and Chong (2015). It is fitted as `LocalPolynomial` is, with the ridge drawing α to 1 and
@@ -159,10 +134,7 @@ class OsorioChong(LocalPolynomial):
     3.0 1.0
     """
 
-    def __init__(self, physical: Callable[[Any], Any], *, vectorized: bool = False) -> None:
-        require_callable(physical)
-        super().__init__(degree=2)
-        self.physical, self.vectorized = physical, vectorized
+    degree = 2
 
     def gradient(self, x: ArrayLike) -> Floats:
         """The gradient of the mean at `x`, shape (n, d), in the user's units."""
@@ -177,9 +149,6 @@ class OsorioChong(LocalPolynomial):
     @property
     def _alpha(self) -> float:
         return 1 + float(self._estimate.coefficients[-1])
-
-    def _prepare(self, data: Observations) -> None:
-        self._cheap = CheapFunction(self.physical, self.vectorized, data)
 
     def _terms(self, x: Floats) -> tuple[Floats, Floats]:
         cheap = self._cheap(x)

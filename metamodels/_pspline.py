@@ -7,8 +7,7 @@ a floor of its own and the floors add up to it.
 """
 
 import warnings
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import clarabel
 import numpy as np
@@ -17,9 +16,10 @@ from scipy import sparse
 from scipy.interpolate import BSpline, PPoly
 
 from ._averages import Averages, point_means
-from ._base import UpdatingModel, require_observations
+from ._base import UpdatingModel
 from ._observations import Observations
 from ._regression import Estimate, Ridge
+from ._saving import State
 from ._types import Floats
 
 USUAL_SEGMENTS = 20
@@ -89,7 +89,7 @@ class PSpline(UpdatingModel):
         lower: the bound on the whole prediction; None for no bound.
         segments: equal knot intervals for each variable. The default is 20, or fewer if it has few values.
         smoothing: λ, the weight of the penalty beside the squared errors of single replications. By default each
-            variable has its own, chosen by restricted maximum likelihood.
+            variable has its own, chosen by restricted maximum likelihood. `update` only moves it a step or two.
 
     >>> x = np.linspace(-1, 1, 41)
     >>> data = Observations(x, np.maximum(x, 0))
@@ -108,11 +108,8 @@ class PSpline(UpdatingModel):
             raise ValueError(f"smoothing must be above 0, or None to choose it from the data, not {smoothing!r}.")
         self.lower, self.segments, self.smoothing = lower, segments, smoothing
 
-    def update(self, data: Observations) -> Self:
-        """Like `fit`, but the smoothing only takes a step or two from its last values."""
-        require_observations(data)
-        is_new = self._data is None or self._data.dimension != data.dimension
-        self._data, rows = None, point_means(data)
+    def _fit(self, data: Observations, is_new: bool) -> None:
+        rows = point_means(data)
         self._bases = self._make_bases(rows)
         level = np.average(rows.mean, weights=rows.count)
         ridge = Ridge(rows, self._features(rows.x), rows.mean - level)
@@ -123,10 +120,11 @@ class PSpline(UpdatingModel):
         estimate = ridge.solve(self._penalty(rows))
         coefficients = np.r_[estimate.coefficients[0] + level, estimate.coefficients[1:]]
         if self.lower is not None and minimum(self._bases, coefficients) < self.lower:
-            self._warn_if_mostly_below(rows, self.lower)
+            if np.mean(rows.mean < self.lower) > 0.75:
+                mostly_below = f"Most of the outputs are below the spline's bound of {self.lower:g}."
+                warnings.warn(f"{mostly_below} Give lower=None if they have none.", stacklevel=5)
             coefficients = project(self._bases, coefficients, ridge.gram + np.diag(self._penalty(rows)), self.lower)
-        self._estimate, self._data = replace(estimate, coefficients=coefficients), data
-        return self
+        self._estimate = estimate._replace(coefficients=coefficients)
 
     def predict(self, x: ArrayLike) -> tuple[Floats, Floats]:
         """The mean and sd of the expected response at `x`, each shape (n,). The sd includes any lack of fit."""
@@ -137,7 +135,7 @@ class PSpline(UpdatingModel):
     def gradient(self, x: ArrayLike) -> Floats:
         """The gradient of the mean at `x`, shape (n, d), in the user's units."""
         points = self._points(x)
-        parts = zip(self._bases, points.T, self._by_variable(self._estimate.coefficients), strict=True)
+        parts = zip(self._bases, points.T, _by_variable(self._bases, self._estimate.coefficients), strict=True)
         slopes = np.column_stack([basis.slopes(column) @ theta for basis, column, theta in parts])
         if self.lower is not None:
             slopes[self._features(points) @ self._estimate.coefficients < self.lower] = 0
@@ -157,9 +155,6 @@ class PSpline(UpdatingModel):
         values = [basis.values(column) for basis, column in zip(self._bases, x.T, strict=True)]
         return np.column_stack([np.ones(len(x)), *values])
 
-    def _by_variable(self, values: Floats) -> list[Floats]:
-        return np.split(values[1:], np.cumsum([len(basis) for basis in self._bases])[:-1])
-
     def _penalty(self, rows: Averages) -> Floats:
         slope = SLOPE_PENALTY * rows.count.mean()
         parts = [[slope, *[weight] * (len(b) - 1)] for b, weight in zip(self._bases, self._smoothing, strict=True)]
@@ -169,47 +164,39 @@ class PSpline(UpdatingModel):
         """Schall's (1991) iteration: λ is the residual variance over that of the second differences."""
         for _ in range(steps):
             estimate = ridge.solve(self._penalty(rows))
-            freedom = np.array([part[1:].sum() for part in self._by_variable(estimate.freedom)])
-            roughness = np.array([part[1:] @ part[1:] for part in self._by_variable(estimate.coefficients)])
+            freedom = np.array([part[1:].sum() for part in _by_variable(self._bases, estimate.freedom)])
+            roughness = np.array([part[1:] @ part[1:] for part in _by_variable(self._bases, estimate.coefficients)])
             wanted = estimate.variance * freedom / np.maximum(roughness, 1e-200)
-            earlier, self._smoothing = (
-                self._smoothing,
-                np.clip(wanted, *np.multiply(SMOOTHING_RANGE, rows.count.mean())),
-            )
+            earlier = self._smoothing
+            self._smoothing = np.clip(wanted, *np.multiply(SMOOTHING_RANGE, rows.count.mean()))
             if np.all(np.abs(np.log(self._smoothing / earlier)) * np.minimum(freedom, 1) < 0.01):
                 return
-
-    @staticmethod
-    def _warn_if_mostly_below(rows: Averages, lower: float) -> None:
-        if np.mean(rows.mean < lower) > 0.75:
-            warnings.warn(
-                f"Most of the outputs are below the spline's bound of {lower:g}. Give lower=None if they have none.",
-                stacklevel=4,
-            )
 
     def _parameters(self) -> dict[str, Any]:
         return {
             "smoothing": self._smoothing,
-            "degrees of freedom": np.array([part.sum() for part in self._by_variable(self._estimate.freedom)]),
+            "degrees of freedom": np.array([part.sum() for part in _by_variable(self._bases, self._estimate.freedom)]),
             "least value in the data's box": minimum(self._bases, self._estimate.coefficients),
             "residual sd": np.sqrt(self._estimate.variance),
         }
 
-    def _noise_variance(self) -> float:
-        return self._estimate.variance
+    def _state(self) -> State:
+        return self._estimate._asdict() | {"smoothing": self._smoothing}
 
-    def _state(self) -> dict[str, np.ndarray]:
-        return self._estimate.state() | {"smoothing": self._smoothing}
-
-    def _restore(self, data: Observations, state: dict[str, np.ndarray]) -> None:
+    def _restore(self, data: Observations, state: State) -> None:
         self._bases, self._smoothing = self._make_bases(point_means(data)), state["smoothing"]
-        self._estimate, self._data = Estimate.restore(state), data
+        self._estimate, self._data = Estimate(*(state[name] for name in Estimate._fields)), data
+
+
+def _by_variable(bases: list[Basis], values: Floats) -> list[Floats]:
+    """Of one value for each coefficient, the part of each variable. The constant's comes first, and is left out."""
+    return np.split(values[1:], np.cumsum([len(basis) for basis in bases])[:-1])
 
 
 def minimum(bases: list[Basis], coefficients: Floats) -> float:
     """The least value on the box of the spline whose `coefficients` are the constant, then each variable's θ."""
-    total, parts = coefficients[0], np.split(coefficients[1:], np.cumsum([len(basis) for basis in bases])[:-1])
-    for basis, theta in zip(bases, parts, strict=True):
+    total = coefficients[0]
+    for basis, theta in zip(bases, _by_variable(bases, coefficients), strict=True):
         spline = PPoly((basis.powers() @ theta).T[::-1], np.arange(basis.segments + 1.0))
         turns = spline.derivative().roots(extrapolate=False)
         total += np.nanmin(spline(np.r_[spline.x, turns]))

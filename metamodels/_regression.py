@@ -1,7 +1,6 @@
 """Penalised weighted least squares on the means at each point, shared by the polynomials and the P-spline."""
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -40,8 +39,7 @@ class Ridge:
         return Estimate(coefficients, np.sqrt(variance) * root, freedom, variance, misfit)
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     """Fitted coefficients, and the doubt about them.
 
     Attributes:
@@ -59,12 +57,3 @@ class Estimate:
 
     def sd(self, features: Floats) -> Floats:
         return np.sqrt(((features @ self.root.T) ** 2).sum(axis=1) + self.misfit)
-
-    def state(self) -> dict[str, np.ndarray]:
-        return {name: np.asarray(value) for name, value in vars(self).items()}
-
-    @classmethod
-    def restore(cls, state: dict[str, np.ndarray]) -> Self:
-        return cls(
-            state["coefficients"], state["root"], state["freedom"], float(state["variance"]), float(state["misfit"])
-        )

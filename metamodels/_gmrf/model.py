@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._averages import Averages, point_means
-from .._base import Model, require_observations
+from .._base import UpdatingModel, require_observations
 from .._observations import Observations
+from .._saving import State
 from .._types import Floats, Ints
 from .field import JITTER, Field, Posterior, fit_field
 
@@ -19,11 +20,12 @@ TRUSTED_DOF = 4  # a sample variance with fewer is topped up with the pooled one
 REFIT_GROWTH = 1.5
 
 
-class GMRF(Model):
+class GMRF(UpdatingModel):
     """A Gaussian Markov random field on the lattice, in the style of Salemi, Song, Nelson and Staum (2019).
 
     The prior is N(μ1, Q⁻¹), with Qᵢᵢ = θ₀ and Qᵢⱼ = −θ₀θ_k for unit neighbours along variable k. `fit` estimates μ
-    and θ by maximum likelihood. Rows below the highest fidelity are not used, nor is `path`.
+    and θ by maximum likelihood, and `update` does so again once there are 50% more points. Rows below the highest
+    fidelity are not used, nor is `path`.
 
     A search such as GMIA fits once and then calls `condition(data)` as its data grow, with new rows at the end.
     That keeps the parameters, and costs a few sine transforms of the lattice for each point that changed, plus a
@@ -43,21 +45,12 @@ class GMRF(Model):
         self.bounds = _checked_bounds(bounds)
         self._shape = tuple((self.bounds[:, 1] - self.bounds[:, 0] + 1).tolist())
 
-    def fit(self, data: Observations) -> Self:
-        """Fit to `data` from scratch, and return the model."""
-        return self._fit(data, self._rows(data))
-
-    def update(self, data: Observations) -> Self:
-        """Like `condition`, but the parameters are fitted again once there are 50% more points."""
-        rows = self._rows(data)
-        if self._data is None or len(rows) >= REFIT_GROWTH * self._points_at_fit:
-            return self._fit(data, rows)
-        return self._condition(data, rows, self._posterior.field, self._posterior)
-
     def condition(self, data: Observations) -> Self:
         """Predict from `data`, which are all the observations so far, keeping the fitted parameters."""
         self._require_fitted()
-        return self._condition(data, self._rows(data), self._posterior.field, self._posterior)
+        self._condition(self._rows(data), self._posterior.field, self._posterior)
+        self._data = data
+        return self
 
     def predict(self, x: ArrayLike) -> tuple[Floats, Floats]:
         """The mean and sd of the expected response at the lattice points `x`, each shape (n,)."""
@@ -102,9 +95,7 @@ class GMRF(Model):
         return rows
 
     def _nodes(self, points: Floats) -> Ints:
-        outside = ((points != np.rint(points)) | (points < self.bounds[:, 0]) | (points > self.bounds[:, 1])).any(
-            axis=1
-        )
+        outside = (points != np.clip(np.rint(points), *self.bounds.T)).any(axis=1)
         if outside.any():
             raise ValueError(
                 f"A GMRF is defined at whole numbers within its bounds {self.bounds.tolist()}, and "
@@ -112,19 +103,24 @@ class GMRF(Model):
             )
         return np.ravel_multi_index(tuple((points.astype(np.int64) - self.bounds[:, 0]).T), self._shape)
 
-    def _fit(self, data: Observations, rows: Averages) -> Self:
+    def _fit(self, data: Observations, is_new: bool) -> None:
+        rows = self._rows(data)
+        if is_new or len(rows) >= REFIT_GROWTH * self._points_at_fit:
+            self._condition(rows, self._fitted_field(rows), None)
+        else:
+            self._condition(rows, self._posterior.field, self._posterior)
+
+    def _fitted_field(self, rows: Averages) -> Field:
         nodes, is_replicated = self._nodes(rows.x), bool(rows.dof.any())
         noise = _noise(rows, rows.pooled_variance if is_replicated else 1.0)
         field, multiple = fit_field(self._shape, nodes, rows.mean, noise, fit_noise=not is_replicated)
         self._pooled: float = rows.pooled_variance if is_replicated else multiple
         self._points_at_fit: int = len(rows)
-        return self._condition(data, rows, field, None)
+        return field
 
-    def _condition(self, data: Observations, rows: Averages, field: Field, earlier: Posterior | None) -> Self:
+    def _condition(self, rows: Averages, field: Field, earlier: Posterior | None) -> None:
         noise = np.maximum(_noise(rows, self._pooled), JITTER / field.theta[0])
         self._posterior: Posterior = Posterior(field, self._nodes(rows.x), rows.mean, noise, earlier)
-        self._data = data
-        return self
 
     def _parameters(self) -> dict[str, Any]:
         field = self._posterior.field
@@ -135,22 +131,15 @@ class GMRF(Model):
             "noise sd": np.sqrt(self._pooled),
         }
 
-    def _noise_variance(self) -> float:
-        return self._pooled
+    def _state(self) -> State:
+        posterior, field = self._posterior, self._posterior.field
+        scalars = [field.mean, self._pooled, self._points_at_fit]
+        return {"scalars": scalars, "theta": field.theta, "mean": posterior.mean, "variance": posterior.variance}
 
-    def _state(self) -> dict[str, np.ndarray]:
-        posterior = self._posterior
-        scalars = np.array([posterior.field.mean, self._pooled, self._points_at_fit])
-        return {
-            "scalars": scalars,
-            "theta": posterior.field.theta,
-            "mean": posterior.mean,
-            "variance": posterior.variance,
-        }
-
-    def _restore(self, data: Observations, state: dict[str, np.ndarray]) -> None:
+    def _restore(self, data: Observations, state: State) -> None:
+        super()._restore(data, state)
         prior_mean, self._pooled, self._points_at_fit = state["scalars"]
-        self._condition(data, self._rows(data), Field(self._shape, prior_mean, state["theta"]), None)
+        self._condition(self._rows(data), Field(self._shape, prior_mean, state["theta"]), None)
         # Worked out afresh, these could differ in their last digits from ones that were updated step by step.
         self._posterior.mean, self._posterior.variance = state["mean"], state["variance"]
 

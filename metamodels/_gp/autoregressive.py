@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from .._averages import Averages
-from .._observations import Observations
+from .._saving import State
 from .._types import Floats
 from .fitting import add_parameter, tensor
-from .kernels import OFFSET_VARIANCE, inner
-from .multi_fidelity import MultiFidelityGP, require_discrete_levels
-from .posterior import Predictor
+from .kernels import OFFSET_VARIANCE, inner, length_scales
+from .multi_fidelity import MultiFidelityGP
 from .scarce import MAX_SCARCE_ROWS, ScarceTop
 
 RHO_PRIOR = (1.0, 1.5)  # between fidelities that are scaled to equal spread
@@ -31,8 +30,6 @@ class AutoregressiveGP(MultiFidelityGP):
         average: False keeps to the likeliest hyperparameters however few the points, and trusts them. That is
             quicker, but its intervals are then too narrow.
     """
-
-    _saved_draws: Tensor | None = None
 
     def __init__(self, *, rho: float | None = None, average: bool = True) -> None:
         if rho is not None and not np.isfinite(rho):
@@ -53,20 +50,15 @@ class AutoregressiveGP(MultiFidelityGP):
         correlation = np.divide(covariance[:, 0, 1], np.sqrt(product), out=np.zeros(len(points)), where=product > 0)
         return correlation.clip(-1, 1)
 
-    def _prepare(self, data: Observations) -> None:
-        require_discrete_levels(data)
-        super()._prepare(data)
-
     def _make_kernel(self) -> gpytorch.kernels.Kernel:
         scales = self._scaling.y_scale
         fixed = None if self.rho is None else self.rho * scales[:-1] / scales[1:]
         return _AutoregressiveKernel([self._kernel_in_x(0.2 if r else 1.0) for r in range(len(scales))], fixed)
 
-    def _condition(self, data: Observations, rows: Averages) -> None:
-        super()._condition(data, rows)
+    def _condition(self, rows: Averages, saved: State) -> None:
+        super()._condition(rows, saved)
         is_top = rows.fidelity == self._levels[-1]
-        draws, self._saved_draws = self._saved_draws, None  # they hold only for the data that they were saved with
-        self._scarce: ScarceTop | None = None
+        self._scarce = None
         if not self.average:
             self._unseen = None
         if self.average and self._focus is None and len(self._levels) > 1 and is_top.sum() <= MAX_SCARCE_ROWS:
@@ -75,17 +67,13 @@ class AutoregressiveGP(MultiFidelityGP):
             noise = tensor(self._hyperparameters.noise.of_means() / np.outer(scale, scale))
             shares = tensor(np.ones(is_top.sum()) if rows.dof[is_top].any() else 1 / rows.count[is_top])
             prior = RHO_PRIOR if self.rho is None else (rho, 0.0)
+            draws = tensor(saved["draws"]) if "draws" in saved else None
             self._scarce = ScarceTop(self._posterior, noise, shares, prior, rho, draws)
-
-    def _fitted_predictor(self, fidelity: float | None) -> Predictor:
-        if self._scarce and self._fidelity(fidelity) == self._levels[-1]:
-            return self._scarce
-        return self._posterior
 
     def _parameters(self) -> dict[str, Any]:
         kernel, scales = self._hyperparameters.kernel, self._scaling.y_scale
         units = scales[1:] / scales[:-1]
-        rho, lengths = kernel.rho.detach().numpy() * units, [part.length_scales for part in kernel.differences]
+        rho, lengths = kernel.rho.detach().numpy() * units, [length_scales(part) for part in kernel.differences]
         if self._scarce:
             rho[-1], lengths[-1] = self._scarce.rho[0] * units[-1], self._scarce.length_scales
         described = {f"rho into fidelity {level}": value for level, value in zip(self._levels[1:], rho, strict=True)}
@@ -94,13 +82,6 @@ class AutoregressiveGP(MultiFidelityGP):
         for level, length in zip(self._levels, lengths, strict=True):
             described[f"length scale at fidelity {level}"] = length * self._scaling.x_scale
         return described | super()._parameters()
-
-    def _state(self) -> dict[str, np.ndarray]:
-        return super()._state() | ({"draws": self._scarce.draws.numpy()} if self._scarce else {})
-
-    def _restore(self, data: Observations, state: dict[str, np.ndarray]) -> None:
-        self._saved_draws = tensor(state["draws"]) if "draws" in state else None
-        super()._restore(data, state)
 
 
 class _AutoregressiveKernel(gpytorch.kernels.Kernel):

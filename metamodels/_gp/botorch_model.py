@@ -14,26 +14,22 @@ from torch import Tensor
 
 from .._types import Floats
 from .fitting import normal, tensor
-from .posterior import Predictor
 
 NOISE_CHUNK = 100
 
 
 class Response(NamedTuple):
-    """What a GP hands over of its highest fidelity. The functions take points in the user's units, shape (n, d).
+    """What a GP hands over of its highest fidelity. The functions take points in the user's units.
 
     Attributes:
-        predictor, scale: the posterior in scaled units, and the size of one such unit.
-        encode: for each point, the kernel's inputs followed by the prior mean.
-        encoding_slopes: of `encode`, shape (n, d, columns).
-        noise: the covariance of one replication on a shared path, shape (n, n).
+        scale: about how much the response varies.
+        moments: the posterior mean and covariance, at points of shape (..., n, d).
+        noise: the covariance of one replication on a shared path, at points of shape (n, d).
     """
 
     kernel: gpytorch.kernels.Kernel
-    predictor: Predictor
     scale: float
-    encode: Callable[[Floats], Floats]
-    encoding_slopes: Callable[[Floats], Floats]
+    moments: Callable[[Tensor], tuple[Tensor, Tensor]]
     noise: Callable[[Floats], Floats]
 
 
@@ -67,10 +63,9 @@ class BoTorchModel(Model, FantasizeMixin):
         self, X: Tensor, output_indices: Any = None, observation_noise: Any = False, posterior_transform: Any = None
     ) -> Posterior:
         """At `X` of shape (..., q, d). With `observation_noise`, of one replication at each, on separate paths."""
-        mean, covariance = self._fitted(X) if self._seen is None else self._updated(X, self._seen)
-        covariance = (covariance + covariance.mT) / 2 + 1e-10 * self._response.scale**2 * torch.eye(
-            X.shape[-2]
-        ).double()
+        mean, covariance = self._updated(X.double(), self._seen) if self._seen else self._response.moments(X.double())
+        jitter = 1e-10 * self._response.scale**2 * torch.eye(X.shape[-2]).double()
+        covariance = (covariance + covariance.mT) / 2 + jitter
         if isinstance(observation_noise, Tensor):
             covariance = covariance + observation_noise[..., 0].expand_as(mean).diag_embed()
         elif observation_noise:
@@ -92,15 +87,11 @@ class BoTorchModel(Model, FantasizeMixin):
             parts.append(Seen(*(part.expand(*batch, -1, -1) for part in self._seen)))
         return type(self)(self._response, Seen(*(torch.cat(column, -2) for column in zip(*parts, strict=True))))
 
-    def _fitted(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        encoded = self._encoded(points.double())
-        mean, covariance = self._response.predictor.moments(encoded[..., :-1], diag=False)
-        return encoded[..., -1] + self._response.scale * mean, self._response.scale**2 * covariance
-
     def _updated(self, points: Tensor, seen: Seen) -> tuple[Tensor, Tensor]:
         """The fitted posterior is the prior for what has been `seen` since."""
         batch, n = torch.broadcast_shapes(points.shape[:-2], self.batch_shape), seen.x.shape[-2]
-        mean, covariance = self._fitted(torch.cat([part.expand(*batch, -1, -1) for part in (seen.x, points)], -2))
+        both = torch.cat([part.expand(*batch, -1, -1) for part in (seen.x, points)], -2)
+        mean, covariance = self._response.moments(both)
         if not n:
             return mean, covariance
         observed = normal(mean[..., :n], covariance[..., :n, :n] + seen.noise[..., 0].diag_embed())
@@ -113,12 +104,3 @@ class BoTorchModel(Model, FantasizeMixin):
         parts = points.detach().flatten(end_dim=-2).split(NOISE_CHUNK)
         variances = [np.diag(self._response.noise(part.numpy())) for part in parts]
         return tensor(np.concatenate(variances)).reshape(*points.shape[:-1], 1)
-
-    def _encoded(self, points: Tensor) -> Tensor:
-        flat = points.reshape(-1, points.shape[-1])
-        x = flat.detach().numpy()
-        encoded = tensor(self._response.encode(x))
-        if points.requires_grad:
-            slopes = tensor(self._response.encoding_slopes(x))
-            encoded = encoded + torch.einsum("nd,ndf->nf", flat - flat.detach(), slopes)
-        return encoded.reshape(*points.shape[:-1], encoded.shape[-1])

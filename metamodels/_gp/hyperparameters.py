@@ -100,9 +100,8 @@ class Hyperparameters:
         """The covariance of one replication at some points on a shared path, in the user's units."""
         sd = np.sqrt(self.noise.variance(coordinates, level))
         unexplained = self.response.log_nugget.exp()[level] + self._remainder(coordinates)
-        return np.outer(sd, sd) * self.noise.correlation(coordinates) + np.diag(
-            unexplained.detach().numpy() * scaling.y_scale[level] ** 2
-        )
+        independent = np.diag(unexplained.detach().numpy() * scaling.y_scale[level] ** 2)
+        return np.outer(sd, sd) * self.noise.correlation(coordinates) + independent
 
     def describe_noise(self, levels: NDArray[Any], scaling: Scaling) -> dict[str, Any]:
         rows, _, _, coordinates, level, _ = self._training

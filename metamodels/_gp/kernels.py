@@ -32,8 +32,17 @@ def matern(x1: Tensor, x2: Tensor, diag: bool) -> Tensor:
     return _MATERN.forward(x1, x2, diag=diag)
 
 
-def squared_exponential(x1: Tensor, x2: Tensor, diag: bool) -> Tensor:
-    return _RBF.forward(x1, x2, diag=diag)
+def _trend(z1: Tensor, z2: Tensor, linear: Tensor, axial: Tensor, crossed: Tensor, diag: bool) -> Tensor:
+    # Each term is one matrix product of thin factors: work on the full matrix is what takes the time.
+    weighted = torch.cat([linear * z1, z1.shape[-1] * axial * z1.square()], -1)
+    separable = inner(weighted, torch.cat([z2, z2.square()], -1), diag)
+    products = inner(crossed.sqrt() * z1, z2, diag)
+    return separable.addcmul(products, products)
+
+
+def length_scales(kernel: Any) -> np.ndarray:
+    """Of either kernel here. For a warped one they hold at the middle of the data, where the warp has slope 1."""
+    return (kernel.log_length - kernel.log_relevance).exp().detach().numpy()
 
 
 class TrendKernel(gpytorch.kernels.Kernel):
@@ -57,21 +66,12 @@ class TrendKernel(gpytorch.kernels.Kernel):
         add_parameter(self, "log_length", np.log(1.5), 1.0)
         add_parameter(self, "log_relevance", np.zeros(dimension), 0.7)
 
-    @property
-    def length_scales(self) -> np.ndarray:
-        return (self.log_length - self.log_relevance).exp().detach().numpy()
-
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **_: Any) -> Tensor:
         relevance, dimension = self.log_relevance.exp(), len(self.log_relevance)
         rough, linear, axial, crossed = (2 * self.log_amplitudes).exp()
         z1, z2 = x1[..., :dimension] * relevance, x2[..., :dimension] * relevance
         length = self.log_length.exp()
-        # Each term is one matrix product of thin factors: work on the full matrix is what takes the time.
-        trend = inner(
-            torch.cat([linear * z1, dimension * axial * z1.square()], -1), torch.cat([z2, z2.square()], -1), diag
-        )
-        products = inner(crossed.sqrt() * z1, z2, diag)
-        return torch.addcmul(trend, products, products) + rough * matern(z1 / length, z2 / length, diag)
+        return _trend(z1, z2, linear, axial, crossed, diag) + rough * matern(z1 / length, z2 / length, diag)
 
 
 class Shape(NamedTuple):
@@ -107,16 +107,11 @@ class Shape(NamedTuple):
 
         w1, z1 = features(x1)
         w2, z2 = (w1, z1) if x2 is x1 else features(x2)
-        # Each term is one matrix product of thin factors: work on the full matrix is what takes the time.
-        trend = inner(
-            torch.cat([linear * z1, dimension * axial * z1.square()], -1), torch.cat([z2, z2.square()], -1), diag
-        )
-        products = inner(crossed.sqrt() * z1, z2, diag)
         rough, smooth = (local * (side * roughness_logit).sigmoid() for side in (1, -1))
         if diag:
             rough, smooth = rough[..., 0], smooth[..., 0]
-        total = trend.addcmul(products, products).addcmul(rough, matern(w1, w2, diag))
-        return total.addcmul(smooth, squared_exponential(w1, w2, diag))
+        total = _trend(z1, z2, linear, axial, crossed, diag).addcmul(rough, matern(w1, w2, diag))
+        return total.addcmul(smooth, _RBF.forward(w1, w2, diag=diag))
 
 
 class FlexibleKernel(gpytorch.kernels.Kernel):
@@ -127,11 +122,6 @@ class FlexibleKernel(gpytorch.kernels.Kernel):
         means, sds = Shape.prior(dimension, amplitude * np.array([1, 1, 0.3, 0.3]), 1.5)
         for name, mean, sd in zip(Shape._fields, means, sds, strict=True):
             add_parameter(self, name, mean, sd)
-
-    @property
-    def length_scales(self) -> np.ndarray:
-        """At the middle of the data, where the warp has slope 1."""
-        return (self.log_length - self.log_relevance).exp().detach().numpy()
 
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **_: Any) -> Tensor:
         return Shape(*(getattr(self, name) for name in Shape._fields)).covariance(x1, x2, diag)

@@ -19,6 +19,8 @@ UNLIKELY = 1e-3
 
 
 class MultiFidelityGP(GaussianProcess):
+    continuous = False
+
     @torch.no_grad()
     def correction(self, x: ArrayLike) -> tuple[Floats, Floats]:
         """The highest fidelity less the next or, if fidelity is continuous, less the lowest.
@@ -29,8 +31,7 @@ class MultiFidelityGP(GaussianProcess):
         points = self._points(x)
         if len(self._levels) < 2:
             raise ValueError(f"This {type(self).__name__} has no lower fidelity to correct.")
-        is_discrete = len(self._scaling.y_scale) > 1
-        cheap = self._levels[-2] if is_discrete else self._levels[0]
+        cheap = self._levels[0] if self.continuous else self._levels[-2]
         top, top_scale = self._encoded(points, None)
         below, below_scale = self._encoded(points, cheap)
         covariance = self._pair_covariance(top, below)
@@ -54,7 +55,7 @@ class MultiFidelityGP(GaussianProcess):
     def _rescale(self, rows: Averages) -> None:
         """Two or three outputs can be close by chance. That must not pass for a response that barely varies."""
         super()._rescale(rows)
-        scales, dofs = self._scaling.y_scale.copy(), np.bincount(self._level(rows.fidelity)) - 1
+        scales, dofs = self._scaling.y_scale.copy(), self._level_sizes - 1
         for level in np.flatnonzero(dofs[1:]) + 1:
             # A spread falls c times short with a chance of about c^−dof. A larger gap means other units.
             below = min(scales[level - 1], scales[level] * UNLIKELY ** (-1 / dofs[level]))
@@ -62,10 +63,10 @@ class MultiFidelityGP(GaussianProcess):
             scales[level] = max(scales[level], np.sqrt(pooled))
         self._scaling = replace(self._scaling, y_scale=scales)
 
-
-def require_discrete_levels(data: Observations) -> None:
-    if data.fidelity.dtype.kind != "i" or len(data.levels) > MAX_LEVELS:
-        raise ValueError(
-            f"fidelity must hold up to {MAX_LEVELS} whole-number levels; it has {len(data.levels)} from "
-            f"{data.levels[0]} to {data.levels[-1]}. For a continuous one use MultiOutputGP(continuous=True)."
-        )
+    def _prepare(self, data: Observations) -> None:
+        super()._prepare(data)
+        if not self.continuous and (data.fidelity.dtype.kind != "i" or len(data.levels) > MAX_LEVELS):
+            raise ValueError(
+                f"fidelity must hold up to {MAX_LEVELS} whole-number levels; it has {len(data.levels)} from "
+                f"{data.levels[0]} to {data.levels[-1]}. For a continuous one use MultiOutputGP(continuous=True)."
+            )

@@ -8,12 +8,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .._averages import Averages
-from .._observations import Observations
 from .._types import Floats, Ints
 from .fitting import add_parameter
-from .kernels import OFFSET_VARIANCE, inner, matern
-from .multi_fidelity import MultiFidelityGP, require_discrete_levels
+from .kernels import OFFSET_VARIANCE, inner, length_scales, matern
+from .multi_fidelity import MultiFidelityGP
 
 EXPENSIVE_SHARE = 0.25  # of the range of a continuous fidelity, whose very highest value may have a single point
 
@@ -31,16 +29,6 @@ class MultiOutputGP(MultiFidelityGP):
 
     def __init__(self, *, continuous: bool = False) -> None:
         self.continuous = continuous
-
-    def _prepare(self, data: Observations) -> None:
-        if not self.continuous:
-            require_discrete_levels(data)
-        super()._prepare(data)
-
-    def _rows(self, data: Observations) -> tuple[Averages, int]:
-        rows, total = super()._rows(data)
-        self._level_sizes = np.bincount(self._level(rows.fidelity))
-        return rows, total
 
     def _level(self, fidelity: NDArray[Any]) -> Ints:
         return np.zeros(len(fidelity), dtype=np.int64) if self.continuous else super()._level(fidelity)
@@ -69,7 +57,7 @@ class MultiOutputGP(MultiFidelityGP):
 
     def _parameters(self) -> dict[str, Any]:
         kernel = self._hyperparameters.kernel
-        described = {"length scale": kernel.in_x.length_scales * self._scaling.x_scale}
+        described = {"length scale": length_scales(kernel.in_x) * self._scaling.x_scale}
         if self.continuous:
             described["fidelity length scale"] = kernel.log_fidelity_length.exp().item() * self._fidelity_range
         else:

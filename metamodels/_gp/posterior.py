@@ -5,7 +5,7 @@ kernel between all pairs of the points asked about, even for their means.
 """
 
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import gpytorch
 import torch
@@ -14,14 +14,6 @@ from linear_operator.operators import DiagLinearOperator
 from torch import Tensor
 
 from .fitting import normal
-
-
-class Predictor(Protocol):
-    """What predictions are made with: `Conditioned`, or an average of several GPs."""
-
-    def mean(self, inputs: Tensor) -> Tensor: ...
-
-    def moments(self, inputs: Tensor, diag: bool) -> tuple[Tensor, Tensor]: ...
 
 
 class Conditioned:
@@ -46,7 +38,7 @@ class Conditioned:
         return self._strategy.mean_cache
 
     def mean(self, inputs: Tensor) -> Tensor:
-        return self._strategy.exact_predictive_mean(0, self._cross(inputs))
+        return self._strategy.exact_predictive_mean(0, self.cross(inputs))
 
     def whiten(self, cross: Tensor) -> Tensor:
         """From covariances with the data, E such that E·Eᵀ is the covariance that the data explain."""
@@ -54,11 +46,12 @@ class Conditioned:
 
     def moments(self, inputs: Tensor, diag: bool) -> tuple[Tensor, Tensor]:
         """The mean, and the covariance or, with `diag`, the variances."""
-        cross, prior = self._cross(inputs), self.kernel.forward(inputs, inputs, diag=diag)
+        cross, prior = self.cross(inputs), self.kernel.forward(inputs, inputs, diag=diag)
         with gpytorch.settings.fast_pred_var():
             covariance = self._strategy.exact_predictive_covar(DiagLinearOperator(prior) if diag else prior, cross)
         return self._strategy.exact_predictive_mean(0, cross), covariance.diagonal() if diag else covariance.to_dense()
 
-    def _cross(self, inputs: Tensor) -> Tensor:
+    def cross(self, inputs: Tensor) -> Tensor:
+        """The prior covariances with the data."""
         cross = self.kernel.forward(inputs.flatten(end_dim=-2), self.inputs)
         return cross.reshape(*inputs.shape[:-1], len(self.inputs))

@@ -153,9 +153,8 @@ class ScarceTop:
 
     def _means(self, inputs: Tensor) -> Tensor:
         below_mean, explained = self._from_below(inputs)
-        return (
-            self._rho_mean * below_mean + (self._cross(inputs, below_mean, explained) @ self._accounts.weights)[..., 0]
-        )
+        cross = self._cross(inputs, below_mean, explained)
+        return self._rho_mean * below_mean + (cross @ self._accounts.weights)[..., 0]
 
     def _whiten(self, cross: Tensor) -> Tensor:
         return torch.linalg.solve_triangular(self._accounts.factor.mT, cross, upper=True, left=False)

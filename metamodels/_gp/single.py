@@ -1,6 +1,5 @@
 """The GPs that are fitted to the simulator's output alone: with no cheap model, or with one as their backbone."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,13 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from .._averages import Averages
-from .._cheap import CheapFunction, require_callable, unit_factor
+from .._cheap import unit_factor
+from .._cheap_model import WithCheapModel
 from .._observations import Observations
+from .._saving import State
 from .._types import Floats
 from .fitting import add_parameter
-from .kernels import OFFSET_VARIANCE, TrendKernel, inner
+from .kernels import OFFSET_VARIANCE, TrendKernel, inner, length_scales
 from .process import GaussianProcess
 from .scaling import spread
 
@@ -37,7 +38,7 @@ class SimulationGP(GaussianProcess):
         return _OffsetTrendKernel(len(self._scaling.center), amplitude=1.0)
 
     def _parameters(self) -> dict[str, Any]:
-        lengths = self._hyperparameters.kernel.length_scales * self._scaling.x_scale
+        lengths = length_scales(self._hyperparameters.kernel) * self._scaling.x_scale
         return {"length scale": lengths} | super()._parameters()
 
 
@@ -46,7 +47,7 @@ class _OffsetTrendKernel(TrendKernel):
         return super().forward(x1, x2, diag) + OFFSET_VARIANCE
 
 
-class PhysicalGP(GaussianProcess):
+class PhysicalGP(WithCheapModel, GaussianProcess):
     """g(x) = α·T(x) + δ(x): the cheap model T, scaled, plus a GP correction δ.
 
     This is in the style of Osorio and Chong (2015), with a GP in place of their quadratic. α has a normal prior
@@ -67,20 +68,11 @@ class PhysicalGP(GaussianProcess):
 
     multi_fidelity = False
 
-    def __init__(self, physical: Callable[[Any], Any], *, vectorized: bool = False) -> None:
-        require_callable(physical)
-        self.physical, self.vectorized = physical, vectorized
-
-    def _prepare(self, data: Observations) -> None:
-        super()._prepare(data)
-        self._cheap = CheapFunction(self.physical, self.vectorized, data)
-
     def _rescale(self, rows: Averages) -> None:
         super()._rescale(rows)
         values = self._cheap(rows.x)
         ratio = self._scaling.y_scale[0] / (spread(rows, values) or self._scaling.y_scale[0])
-        prior_alpha = unit_factor(ratio)
-        self._cheap_scaling = np.array([values.mean(), prior_alpha])
+        self._cheap_scaling = np.array([values.mean(), unit_factor(ratio)])
 
     def _encode(self, x: Floats, fidelity: NDArray[Any]) -> Floats:
         cheap_mean, prior_alpha = self._cheap_scaling
@@ -103,13 +95,13 @@ class PhysicalGP(GaussianProcess):
         return {
             "alpha": prior_alpha * (1 + shift.item()),
             "alpha sd": prior_alpha * variance.clamp_min(0).sqrt().item(),
-            "length scale": kernel.length_scales * self._scaling.x_scale,
+            "length scale": length_scales(kernel) * self._scaling.x_scale,
         } | super()._parameters()
 
-    def _state(self) -> dict[str, np.ndarray]:
+    def _state(self) -> State:
         return super()._state() | {"cheap_scaling": self._cheap_scaling}
 
-    def _restore(self, data: Observations, state: dict[str, np.ndarray]) -> None:
+    def _restore(self, data: Observations, state: State) -> None:
         self._cheap_scaling = state["cheap_scaling"]
         super()._restore(data, state)
 

@@ -8,18 +8,13 @@ A prediction that gives the points weights w is off by u(x) − Σwᵢ·u(xᵢ) 
 is added to the posterior's, at the squared amplitude that the data lead one to expect. The mean is left as it is.
 """
 
-from typing import NamedTuple, Self
-
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-from .._averages import scarcity
-from .._types import Floats
 from .fitting import tensor
 from .kernels import inner, matern
-from .posterior import Conditioned, Predictor
+from .posterior import Conditioned
 
 # Chosen with `benchmarks/metamodel_coverage.py --tuning`. Distances are in the expensive points' own spread, since
 # their outputs set the unit of the amplitude: a cluster says little of how much the response varies outside it.
@@ -57,35 +52,14 @@ class Unseen:
         residuals = posterior.whiten(posterior.targets[None])[0] @ basis @ directions
         self._size = share * _squared_amplitude(variances.clamp_min(0), residuals)
 
-    @classmethod
-    def if_scarce(cls, posterior: Conditioned, x: Floats, rows: NDArray[np.bool_], is_focused: bool) -> Self | None:
-        """None if the `rows` of `x` have plenty of points."""
-        share = scarcity(x[rows]) * (FOCUSED_SHARE if is_focused else 1)
-        return cls(posterior, torch.from_numpy(rows), x.shape[1], share) if share > 0 and rows.any() else None
-
     def covariance(self, inputs: Tensor, diag: bool) -> Tensor:
-        cross = self._posterior.kernel.forward(inputs.flatten(end_dim=-2), self._posterior.inputs)
-        weights = (cross @ self._gain).reshape(*inputs.shape[:-1], len(self._points))
+        weights = self._posterior.cross(inputs) @ self._gain
         z = self._scaled(inputs)
         half = _kernel(z, self._points, diag=False) - weights @ self._among_points / 2
         return self._size * (_kernel(z, z, diag) - inner(weights, half, diag) - inner(half, weights, diag))
 
     def _scaled(self, inputs: Tensor) -> Tensor:
         return (inputs[..., : len(self._center)] - self._center) / self._spread
-
-
-class Widened(NamedTuple):
-    """A predictor, with the error of what it has not seen."""
-
-    fitted: Predictor
-    unseen: Unseen
-
-    def mean(self, inputs: Tensor) -> Tensor:
-        return self.fitted.mean(inputs)
-
-    def moments(self, inputs: Tensor, diag: bool) -> tuple[Tensor, Tensor]:
-        mean, covariance = self.fitted.moments(inputs, diag)
-        return mean, covariance + self.unseen.covariance(inputs, diag)
 
 
 def _kernel(z1: Tensor, z2: Tensor, diag: bool) -> Tensor:

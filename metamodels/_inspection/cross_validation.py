@@ -112,9 +112,8 @@ def cross_validate(
         if not rows.dof.any():
             modelled_noise[left_out] = _replication_variance(fitted, rows.x[left_out])
     noise = (rows.squares + POOLED_DOF * rows.pooled_variance) / (rows.dof + POOLED_DOF) + modelled_noise
-    return CrossValidation(
-        rows.x, rows.mean, np.sqrt(noise / rows.count), predicted, predicted_sd, float(np.mean(seconds))
-    )
+    observed_sd = np.sqrt(noise / rows.count)
+    return CrossValidation(rows.x, rows.mean, observed_sd, predicted, predicted_sd, float(np.mean(seconds)))
 
 
 def compare(
@@ -170,4 +169,5 @@ def _replication_variance(model: Any, x: Floats) -> Floats | float:
     """With no point replicated, only the model can tell noise from signal."""
     if hasattr(model, "noise"):
         return np.concatenate([np.diag(model.noise(part)) for part in np.array_split(x, len(x) // 500 + 1)])
-    return model.summary().noise_variance if isinstance(model, Model) else 0.0
+    summary: Mapping[str, float] = model.summary() if isinstance(model, Model) else {}
+    return summary.get("noise sd", summary.get("residual sd", 0.0)) ** 2

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .._averages import point_means
+from .._averages import point_means, ranges
 from .._base import Metamodel
 from .._cheap import CheapFunction
 from .._observations import Observations
@@ -123,8 +123,7 @@ def _slices(
 
 def _middle_point(data: Observations) -> Floats:
     points = data.x[data.fidelity == data.levels[-1]]
-    widths = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1)
-    return points[(((points - points.mean(axis=0)) / widths) ** 2).sum(axis=1).argmin()]
+    return points[(((points - points.mean(axis=0)) / ranges(points)) ** 2).sum(axis=1).argmin()]
 
 
 def _draw_band(axes: Axes, x: Floats, mean: Floats, sd: Floats, label: str) -> None:

@@ -1,18 +1,19 @@
 """A GP for the surroundings of one point."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
-from .._averages import average, scarcity
-from .._base import UpdatingModel, require_observations
+from .._averages import average, highest_fidelity, ranges, scarcity
+from .._base import UpdatingModel
 from .._cheap import CheapFunction, require_callable, unit_factor
-from .._gp.scaling import Focus
+from .._gp.scaling import Focus, Focusable
 from .._observations import Observations
+from .._saving import State
 from .._types import Floats
 from . import noise
 from .kernel import LEVEL_VARIANCE, Inputs, Kernel, Likelihood, features, prior
@@ -25,13 +26,14 @@ CHUNK = 2_000
 LENGTH, SLOPE, AMPLITUDE = 0.8, 1.0, 2.5  # of `Gaps`, chosen with `benchmarks/metamodel_coverage.py --tuning`
 
 
-class LocalGP(UpdatingModel):
+class LocalGP(Focusable, UpdatingModel):
     """g(x) = α·T(x) + δ(x) near the point of a search, where T is the cheap model, if there is one.
 
     This is the default solver's metamodel. It takes its units from the latest rows of the data, learns which shapes
     δ and the noise have, and lets go of values that are orders of magnitude from those at the centre. So it is
     accurate near `focus(center)`, which is by default the last point of the data, and makes no claim far from it.
-    It keeps 150 to 700 averages. Rows below the highest fidelity are not used.
+    Each variable is measured in its width, by default the data's range. It keeps 150 to 700 averages. Rows below the
+    highest fidelity are not used.
 
     Args:
         physical: the cheap model, `physical(x) -> float`. If the data's x are whole numbers it is called with
@@ -45,23 +47,14 @@ class LocalGP(UpdatingModel):
     array([4., 0., 4.])
     """
 
-    _focus: Focus | None = None
+    _focus_prefix = ""
 
     def __init__(self, physical: Callable[[Any], Any] | None = None, *, vectorized: bool = False) -> None:
         if physical is not None:
             require_callable(physical)
         self.physical, self.vectorized = physical, vectorized
 
-    def focus(self, center: ArrayLike, widths: ArrayLike | None = None) -> Self:
-        """Make later fits around `center`. Each variable is measured in its width; by default the data's range."""
-        self._focus = Focus.of(center, widths)
-        return self
-
-    def update(self, data: Observations) -> Self:
-        """Condition on `data`, which have grown since the last fit. The hyperparameters go on from their old values."""
-        require_observations(data)
-        is_new = self._data is None or self._data.dimension != data.dimension
-        self._data = None  # so that a failure leaves the model plainly unfitted
+    def _fit(self, data: Observations, is_new: bool) -> None:
         old_unit = None if is_new else self._view.y_unit
         total = self._look(data)
         means, sds = prior(data.dimension, self.physical is not None)
@@ -74,8 +67,7 @@ class LocalGP(UpdatingModel):
             steps = FIRST_FIT_STEPS if is_new else REFIT_STEPS
             self._hyperparameters = likelihood.mode(self._hyperparameters, means, sds, steps)
             self._rows_at_fit = total
-        self._condition(data, likelihood)
-        return self
+        self._condition(likelihood)
 
     def mean(self, x: ArrayLike) -> Floats:
         """The mean of `predict`, several times quicker."""
@@ -121,12 +113,9 @@ class LocalGP(UpdatingModel):
 
     def _look(self, data: Observations) -> int:
         """Take the view of `data` from the focus, and return how many averages there were to choose from."""
-        rows = average(data if len(data.levels) == 1 else data[data.fidelity == data.levels[-1]])
-        focus = self._focus or Focus(rows.x[-1])
-        focus.require_dimension(data.dimension)
-        spans = np.ptp(rows.x, axis=0)
-        view = View.of(rows, focus.center, np.where(spans > 0, spans, 1) if focus.widths is None else focus.widths)
-        self._view, self._used_focus = view, self._focus
+        rows = average(highest_fidelity(data))
+        center, widths = self._focus or Focus(rows.x[-1])
+        view = self._view = View.of(rows, center, ranges(rows.x) if widths is None else widths)
         self._cheap = None if self.physical is None else CheapFunction(self.physical, self.vectorized, data)
         if self._cheap is not None:
             values = self._cheap(view.rows.x)
@@ -153,7 +142,7 @@ class LocalGP(UpdatingModel):
         known = noise.of_means(view, np.zeros(noise.PARTS) if self._noise_sizes is None else self._noise_sizes)
         return Likelihood(self._training, self._targets, view.remoteness, known)
 
-    def _condition(self, data: Observations, likelihood: Likelihood) -> None:
+    def _condition(self, likelihood: Likelihood) -> None:
         kernel = self._kernel = Kernel(self._hyperparameters, likelihood.exponents)
         self._factor = likelihood.factor(kernel)
         weights = self._weights = cho_solve((self._factor, True), self._targets, check_finite=False)
@@ -163,8 +152,7 @@ class LocalGP(UpdatingModel):
         relevant = self._training.z * kernel.relevance**2
         self._products = kernel.sizes.crossed**2 * (relevant.T * weights) @ relevant
         self._central_value = self._mean(Inputs(*(part[[self._view.nearest]] for part in self._training)))
-        self._gaps = Gaps(self._view.z, self._view.y) if self._used_focus is None else None
-        self._data = data
+        self._gaps = Gaps(self._view.z, self._view.y) if self._focus is None else None
 
     def _variance(self, inputs: Inputs) -> Floats:
         variance = self._kernel.variance(inputs) - (self._explained(inputs) ** 2).sum(axis=0) + self._misfit(inputs)
@@ -195,17 +183,14 @@ class LocalGP(UpdatingModel):
             "noise sd": np.sqrt(self.noise(view.center[None])[0, 0]),
         }
 
-    def _state(self) -> dict[str, np.ndarray]:
-        state = {"hyperparameters": self._hyperparameters, "noise": self._noise_sizes}
-        if self._used_focus is not None:
-            state |= {"center": self._used_focus.center, "widths": self._used_focus.widths}
-        return {name: value for name, value in state.items() if value is not None}
+    def _state(self) -> State:
+        return super()._state() | {"hyperparameters": self._hyperparameters, "noise": self._noise_sizes}
 
-    def _restore(self, data: Observations, state: dict[str, np.ndarray]) -> None:
-        self._focus = Focus(state["center"], state.get("widths")) if "center" in state else None
+    def _restore(self, data: Observations, state: State) -> None:
+        super()._restore(data, state)
         self._hyperparameters, self._noise_sizes = state["hyperparameters"], state.get("noise")
         self._rows_at_fit = self._look(data)
-        self._condition(data, self._likelihood())
+        self._condition(self._likelihood())
 
 
 class Gaps:

@@ -5,7 +5,7 @@ import pytest
 
 import metamodels
 from metamodels import AutoregressiveGP, LocalGP, LocalPolynomial, Observations, OsorioChong
-from metamodels._loading import SAVED_CLASSES
+from metamodels._saving import SAVED_CLASSES
 
 DATA = Observations([0, 1, 2, 5], [3.0, 1.0, 2.0, 9.0])
 

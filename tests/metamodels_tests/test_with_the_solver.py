@@ -37,7 +37,7 @@ def solve(model, budget, **options):
     ids=lambda model: type(model).__name__,
 )
 def test_a_polynomial_a_gmrf_or_a_spline_steers_a_search(model):
-    result = solve(model, budget=400)
+    result = solve(model, budget=200)
     assert result.x.tolist() == [21, 9]
     assert len(result.diagnostics.gradients) + len(result.diagnostics.steps) > 0
 

@@ -87,8 +87,9 @@ def test_rho_is_recovered_in_the_users_units_or_kept_as_given():
     low, high = np.linspace(0, 1, 25), np.linspace(0, 1, 9)
     data = stacked((low, wave(low)), (high, -250 * wave(high) + 30 * high))
     assert AutoregressiveGP().fit(data).summary()["rho into fidelity 1"] == pytest.approx(-250, rel=0.03)
-    assert AutoregressiveGP(rho=1).fit(data).summary()["rho into fidelity 1"] == pytest.approx(1)
-    assert error(AutoregressiveGP(rho=-250).fit(data), -250 * wave(GRID) + 30 * GRID) < 0.01
+    fixed = AutoregressiveGP(rho=-249).fit(data)
+    assert fixed.summary()["rho into fidelity 1"] == pytest.approx(-249, rel=1e-9)
+    assert error(fixed, -250 * wave(GRID) + 30 * GRID) < 0.01
 
 
 def test_fidelities_may_be_negatively_correlated():

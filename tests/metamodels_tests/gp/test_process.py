@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from metamodels import AutoregressiveGP, Observations, PhysicalGP, SimulationGP
+from metamodels import AutoregressiveGP, CheapModel, LocalGP, Observations, OsorioChong, PhysicalGP, SimulationGP
 
 
 def bowl(size, seed=0):
@@ -30,8 +30,9 @@ def test_too_many_points_are_refused_unless_the_model_is_local():
     np.testing.assert_allclose(gradient, [[0.2, -0.2]], atol=0.02)
 
 
-def test_a_failed_fit_leaves_the_model_plainly_unfitted():
-    model = PhysicalGP(lambda x: np.nan if x[0] < 0 else x[0]).fit(bowl(5))
+@pytest.mark.parametrize("kind", [PhysicalGP, LocalGP, OsorioChong, CheapModel])
+def test_a_failed_fit_leaves_the_model_plainly_unfitted(kind):
+    model = kind(lambda x: np.nan if x[0] < 0 else x[0]).fit(bowl(5))
     with pytest.raises(ValueError, match=r"cheap model gave nan at x = \[-1.0, 0.0\]"):
         model.fit(Observations([[-1, 0]], [1.0]))
     with pytest.raises(RuntimeError, match="not fitted"):
