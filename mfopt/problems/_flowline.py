@@ -32,23 +32,28 @@ def simulate(x: ArrayLike, rng: np.random.Generator) -> float:
     return _finished(work, 1 / np.array(rates), int(buffer)) / (END - WARM_UP)
 
 
-@compiled
 def _finished(work: Floats, mean_times: Floats, buffer: int) -> int:
+    return finished_between(WARM_UP, END, work, mean_times, buffer, TOTAL_BUFFER - buffer)
+
+
+@compiled
+def finished_between(start: float, end: float, work: Floats, mean_times: Floats, room_2: int, room_3: int) -> int:
+    """The jobs that leave the line in that time. `work` has a row for each job, and the rooms are the two buffers."""
     # left_k[n] is when job n left server k; the padding stands for jobs before the first.
-    left_2 = np.zeros(TOTAL_BUFFER + len(work))
-    left_3 = np.zeros(TOTAL_BUFFER + len(work))
+    padding = max(room_2, room_3)
+    left_2, left_3 = np.zeros(padding + len(work)), np.zeros(padding + len(work))
     first = second = third = 0.0
     finished = 0
     for job in range(len(work)):
-        n = TOTAL_BUFFER + job
-        first = max(first + work[job, 0] * mean_times[0], left_2[n - buffer])
+        n = padding + job
+        first = max(first + work[job, 0] * mean_times[0], left_2[n - room_2])
         served = max(first, second) + work[job, 1] * mean_times[1]
-        second = max(served, left_3[n - (TOTAL_BUFFER - buffer)])
+        second = max(served, left_3[n - room_3])
         third = max(second, third) + work[job, 2] * mean_times[2]
-        if third > END:
+        if third > end:
             break
         left_2[n], left_3[n] = second, third
-        finished += third > WARM_UP
+        finished += third > start
     return finished
 
 
@@ -75,20 +80,29 @@ def steady_throughput(x: ArrayLike) -> float:
 
 @lru_cache(maxsize=2**15)
 def _steady_throughput(first: float, second: float, third: float, buffer: float) -> float:
+    shares = steady_state([first, second, third], transitions(int(buffer), TOTAL_BUFFER - int(buffer)))
+    return float(third * shares.reshape(int(buffer) + 2, -1)[:, 1:].sum())
+
+
+def transitions(room_2: int, room_3: int) -> Floats:
+    """For each server, a matrix with a 1 from each state in which it works to the state that follows."""
     # State (i, j): jobs done by server 1 but not 2, and by 2 but not 3, held ones included.
-    room_2, room_3 = int(buffer), TOTAL_BUFFER - int(buffer)
     shape = (room_2 + 2, room_3 + 2)
-    rates = np.zeros(shape + shape)
+    moves = np.zeros((3, *shape, *shape))
     for i, j in product(*map(range, shape)):
         second_blocked = j > room_3
         if i + second_blocked <= room_2:
-            rates[i, j, i + 1, j] = first
+            moves[0, i, j, i + 1, j] = 1
         if i > 0 and not second_blocked:
-            rates[i, j, i - 1, j + 1] = second
+            moves[1, i, j, i - 1, j + 1] = 1
         if j > 0:
-            rates[i, j, i, j - 1] = third
-    flows = rates.reshape(shape[0] * shape[1], -1)
+            moves[2, i, j, i, j - 1] = 1
+    return moves.reshape(3, shape[0] * shape[1], -1)
+
+
+def steady_state(rates: ArrayLike, moves: Floats) -> Floats:
+    """The long-run share of time in each state, when the servers make their `transitions` at these rates."""
+    flows = np.tensordot(np.asarray(rates), moves, axes=1)
     balance = flows.T - np.diag(flows.sum(axis=1))
     balance[0] = 1  # one balance equation is redundant: ask instead that the shares sum to 1
-    shares = np.linalg.solve(balance, np.eye(len(balance))[0]).reshape(shape)
-    return float(third * shares[:, 1:].sum())
+    return np.linalg.solve(balance, np.eye(len(balance))[0])

@@ -58,13 +58,13 @@ def guess(problem: Problem, typical: Floats | Ints, rng: np.random.Generator) ->
 
 
 def priced_case(
-    name: str, problem: Problem, expected: Callable[[Ints], dict[str, float]], best: Ints, start: Ints, budget: int
+    problem: Problem, expected: Callable[[Ints], dict[str, float]], best: Ints, start: Ints, budget: int
 ) -> TargetCase:
-    """The case of a problem whose objective is a `Bill`."""
+    """The case of a problem whose objective is a `Bill`, for `target_instance` to name."""
     bill = problem.objective
     assert isinstance(bill, Bill)
     return TargetCase(
-        name=name,
+        name="",
         problem=problem,
         truth=bill,
         output_truth=expected,

@@ -12,14 +12,12 @@ The truth is the steady state of the Markov chain. A faster machine never lowers
 by trying plans in order of cost.
 """
 
-from itertools import product
-
 import numpy as np
 
 from ..._problem import Problem, Target
 from ..._support.types import Floats, Ints
 from .._case import TargetCase
-from .._compiling import compiled
+from .._flowline import finished_between, steady_state, transitions
 from ._plans import Bill, cheapest, guess, priced_case
 
 _WARM_UP = 20.0
@@ -32,18 +30,7 @@ class _Line:
         self.buffers = rng.integers(2, 6, 2)
         self.throughput = round(rng.uniform(6, 14), 1)
         self.most = int(rng.choice([50, 60, 80]))
-        # State (i, j): jobs done by machine 1 but not 2, and by 2 but not 3, held ones included.
-        shape = tuple(self.buffers + 2)
-        moves = np.zeros((3, *shape, *shape))
-        for i, j in product(*map(range, shape)):
-            second_blocked = j > self.buffers[1]
-            if i + second_blocked <= self.buffers[0]:
-                moves[0, i, j, i + 1, j] = 1
-            if i > 0 and not second_blocked:
-                moves[1, i, j, i - 1, j + 1] = 1
-            if j > 0:
-                moves[2, i, j, i, j - 1] = 1
-        self.moves = moves.reshape(3, shape[0] * shape[1], -1)
+        self.moves = transitions(*self.buffers)
 
     def simulate(self, x: Ints, rng: np.random.Generator) -> dict[str, float]:
         speeds = x / self.work
@@ -61,10 +48,7 @@ class _Line:
 
     def expected(self, x: Ints) -> dict[str, float]:
         speeds = x / self.work
-        flows = np.tensordot(speeds, self.moves, axes=1)
-        balance = flows.T - np.diag(flows.sum(axis=1))
-        balance[0] = 1  # one balance equation is redundant: ask instead that the shares sum to 1
-        shares = np.linalg.solve(balance, np.eye(len(balance))[0])
+        shares = steady_state(speeds, self.moves)
         return {"throughput": float(speeds[2] * shares @ self.moves[2].sum(axis=1))}
 
     def optimum(self) -> Ints:
@@ -72,21 +56,8 @@ class _Line:
         return cheapest(lambda x: self.expected(x)["throughput"] >= self.throughput, np.ones(3), ones, self.most * ones)
 
 
-@compiled
 def _finished(work: Floats, mean_times: Floats, buffers: Ints) -> int:
-    # left_k[n] is when job n left machine k; the padding stands for jobs before the first.
-    padding = buffers.max()
-    left_2, left_3 = np.zeros(padding + len(work)), np.zeros(padding + len(work))
-    first = second = third = 0.0
-    finished = 0
-    for job in range(len(work)):
-        n = padding + job
-        first = max(first + work[job, 0] * mean_times[0], left_2[n - buffers[0]])
-        second = max(max(first, second) + work[job, 1] * mean_times[1], left_3[n - buffers[1]])
-        third = max(second, third) + work[job, 2] * mean_times[2]
-        left_2[n], left_3[n] = second, third
-        finished += _WARM_UP < third <= _END
-    return finished
+    return finished_between(_WARM_UP, _END, work, mean_times, *buffers.tolist())
 
 
 def line_rates(rng: np.random.Generator) -> TargetCase:
@@ -101,4 +72,4 @@ def line_rates(rng: np.random.Generator) -> TargetCase:
     )
     best = line.optimum()
     start = guess(problem, np.full(3, 0.85 * best.mean()), rng)
-    return priced_case("line_rates", problem, line.expected, best, start, budget=2_000)
+    return priced_case(problem, line.expected, best, start, budget=2_000)

@@ -72,4 +72,4 @@ def outages(rng: np.random.Generator) -> TargetCase:
         low_fidelity=site.steady_rate,
     )
     best = site.optimum(output, limit)
-    return priced_case("outages", problem, site.expected, best, guess(problem, 0.85 * best, rng), budget=5_000)
+    return priced_case(problem, site.expected, best, guess(problem, 0.85 * best, rng), budget=5_000)

@@ -183,4 +183,4 @@ def rosters(rng: np.random.Generator) -> TargetCase:
     )
     best = centre.optimum()
     start = guess(problem, np.full(shifts, 1.2 * best.mean()), rng)
-    return priced_case("rosters", problem, centre.expected, best, start, budget=4_000)
+    return priced_case(problem, centre.expected, best, start, budget=4_000)

@@ -141,4 +141,4 @@ def wards(rng: np.random.Generator) -> TargetCase:
         low_fidelity=hospital.erlang_b,
     )
     best = hospital.optimum()
-    return priced_case("wards", problem, hospital.expected, best, guess(problem, best, rng), budget=3_000)
+    return priced_case(problem, hospital.expected, best, guess(problem, best, rng), budget=3_000)
