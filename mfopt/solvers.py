@@ -9,12 +9,11 @@ A solver's name, such as "hyperband", stands for its class with the default sett
 
 from ._engine import GatedRSpline
 from ._experiments.conformance import check_solver
-from ._search.path import SamplePath
-from ._search.run import Run, Solver
+from ._search import Run, SamplePath, Solver
 from ._solve.selection import Selection, evi, kn, ocba
 from ._solvers.allocation.hyperband import Hyperband, SuccessiveHalving
 from ._solvers.allocation.mo2tos import MO2TOS
-from ._solvers.allocation.ocba import OCBA
+from ._solvers.allocation.selection import OCBA
 from ._solvers.exploring.bayesian import Bayesian
 from ._solvers.exploring.gmia import GMIA
 from ._solvers.exploring.mfsko import MFSKO

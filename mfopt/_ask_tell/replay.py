@@ -9,8 +9,7 @@ from typing import NoReturn
 from .._evaluation import Evaluator
 from .._evaluation.calls import Replication
 from .._results.result import Result
-from .._search.description import described
-from .._search.settings import describe
+from .._search.settings import describe, described
 from .._solve.drive import drive
 from .._solve.request import Request
 from .._solve.stopping import Progress, StoppingRules

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._evaluation import BudgetExhausted
 from .._problem.lattice import distinct, single_moves, switches
+from .._search import Run
 from .._search.assessment import (
     CHEAP_OPTIMUM,
     ONE_FEWER,
@@ -23,7 +24,6 @@ from .._search.assessment import (
     Alternative,
     Assessment,
 )
-from .._search.run import Run
 from .._support.errors import ModelFailure
 from .._support.types import Ints, Point, as_point
 from .basin import Basin

@@ -20,14 +20,9 @@ from metamodels import Metamodel
 
 from .._evaluation import BudgetExhausted
 from .._problem.lattice import Region, stretched_simplex
+from .._search import CheckLog, Evidence, Guide, Run, SamplePath, build_referee
 from .._search.assessment import DEFAULT_CONFIDENCE
-from .._search.check_log import CheckLog
-from .._search.evidence import Evidence
-from .._search.guide import Guide
-from .._search.path import SamplePath
-from .._search.registry import build_referee
-from .._search.rspline.spline import FIRST_SAMPLE_SIZE
-from .._search.run import Run
+from .._search.spline import FIRST_SAMPLE_SIZE
 from .._search.sweep import sweep
 from .._support.errors import Infeasible, ModelFailure
 from .._support.types import Floats, Ints, Point, as_point

@@ -7,11 +7,8 @@ import numpy as np
 from validation import Gate, GradientVerdict, StepVerdict
 
 from .._problem.lattice import in_strides, strides_at
-from .._search.check_log import Moment
-from .._search.guide import Guide
-from .._search.path import SamplePath
-from .._search.rspline.pli import pli, slope
-from .._search.run import Run
+from .._search import Guide, Moment, Run, SamplePath
+from .._search.spline import pli, slope
 from .._support.errors import ModelFailure
 from .._support.types import Floats, Ints
 from .directions import free_directions

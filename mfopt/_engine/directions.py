@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import null_space
 
 from .._problem.lattice import Region, feasible_moves, frame, project, snap
-from .._search.rspline.spline import Geometry, ray
-from .._search.run import Run
+from .._search import Run
+from .._search.spline import Geometry, ray
 from .._support.types import Floats, Ints
 from .options import Options
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from validation import Gate, StepVerdict
 
-from .._search.guide import Guide
-from .._search.path import SamplePath
+from .._search import Guide, SamplePath
 from .._support.errors import ModelFailure
 from .._support.types import Ints, Point, as_point
 from .checks import DIFFERENCE

@@ -3,13 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import NoReturn
 
-from .._search.evidence import Evidence
-from .._search.guide import Guide
-from .._search.path import SamplePath
-from .._search.registry import build_metamodel, earlier_data
-from .._search.rspline.pli import pli
-from .._search.rspline.spline import call_limit, retrospective, spli, spline
-from .._search.run import Run
+from .._search import Evidence, Guide, Run, SamplePath, build_metamodel, earlier_data
+from .._search.spline import call_limit, pli, retrospective, spli, spline
 from .._support.errors import ModelFailure
 from .._support.types import Ints
 from .checks import Checks

@@ -7,10 +7,7 @@ from metamodels import Metamodel
 from validation import Gate
 
 from .._problem.lattice import Region
-from .._search.registry import require_metamodel
-from .._search.run import Run
-from .._search.settings import Settings, flag
-from .._support.arguments import require_choice
+from .._search import Run, Settings, flag, require_metamodel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +26,6 @@ class Options(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_metamodel(self.metamodel)
-        require_choice("audit", self.audit, ("adaptive", "always"))
         if self.gate is not None and not isinstance(self.gate, Gate):
             raise TypeError(f"gate must be a validation.Gate, or None for no gate, not {self.gate!r}.")
 

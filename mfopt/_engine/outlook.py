@@ -14,8 +14,7 @@ from scipy.special import ndtri
 from validation import Estimate
 
 from .._problem.lattice import Region, distinct, single_moves, stretched, switches
-from .._search.descent import LocalQuadratic, promising_pairs
-from .._search.guide import Guide, of_differences
+from .._search import Guide, LocalQuadratic, of_differences, promising_pairs
 from .._support.types import Floats, Ints
 
 PLAUSIBLE_OPTIMA, MOST_LEAPS, OPTIMA_A_LEAP = 16, 10, 2

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem.lattice import Region, distinct, snap, switches
-from .._search.guide import Guide, of_differences, undecided
-from .._search.path import SamplePath
+from .._search import Guide, SamplePath, of_differences, undecided
 from .._support.types import Bools, Floats, Ints, as_point
 from .outlook import Outlook
 

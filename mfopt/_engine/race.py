@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._evaluation import Evaluator
-from .._search.tally import Difference, Tally
+from .._search import Difference, Tally
 from .basin import Basin
 
 PHASE = "selection"

@@ -11,7 +11,7 @@ import numpy as np
 from validation import Estimate, Noise, estimate
 
 from .._evaluation import Evaluator
-from .._search.noise import noise_near
+from .._search import noise_near
 from .._support.types import Floats, Ints, Point, as_point
 
 PHASE = "run-off"

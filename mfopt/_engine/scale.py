@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._problem.lattice import Region, feasible_moves, snap, strides_at
-from .._search.descent import LatticeFunction
+from .._search import LatticeFunction
 from .._support.types import Floats, Ints
 
 FIRST_REACH, SHORT_REACH = 0.07, 0.02  # of each variable's width, on average; a shorter first reach stops falsely

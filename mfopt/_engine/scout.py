@@ -10,12 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from .._problem.lattice import Region, distinct, nearest_with_labels, sample_uniform, snap
-from .._search.cheap import cheap_losses, descend_cheap_model
-from .._search.descent import LatticeFunction
-from .._search.evidence import Evidence
-from .._search.noise import noise_near
-from .._search.path import SamplePath
-from .._search.run import Run
+from .._search import Evidence, LatticeFunction, Run, SamplePath, cheap_losses, descend_cheap_model, noise_near
 from .._search.sweep import sweep
 from .._support.errors import ModelFailure
 from .._support.types import Floats, Ints, Point, as_point

@@ -13,12 +13,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._evaluation import BudgetExhausted, Reason
+from .._search import Difference, Evidence, Run, best_cheap_labels, build_metamodel, earlier_data
 from .._search.assessment import CONVERGED, Assessment
-from .._search.cheap import best_cheap_labels
-from .._search.evidence import Evidence
-from .._search.registry import build_metamodel, earlier_data
-from .._search.run import Run
-from .._search.tally import Difference
 from .._support.errors import Infeasible, ModelFailure
 from .._support.types import Ints
 from .assessor import Assessor

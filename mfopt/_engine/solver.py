@@ -6,8 +6,7 @@ from typing import ClassVar
 from metamodels import Metamodel
 from validation import Gate
 
-from .._evaluation import Reason
-from .._search.run import Run
+from .._search import Reason, Run
 from .note import LineSearches
 from .options import Options
 from .search import GatedSearch

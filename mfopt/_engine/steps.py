@@ -9,9 +9,7 @@ import numpy as np
 from validation import StepVerdict
 
 from .._problem.lattice import Region, distinct, snap
-from .._search.descent import descend
-from .._search.guide import Guide
-from .._search.path import SamplePath
+from .._search import Guide, SamplePath, descend
 from .._support.types import Floats, Ints
 from .walls import Walls
 

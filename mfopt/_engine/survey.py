@@ -4,9 +4,7 @@ import numpy as np
 
 from .._problem.lattice import Region, distinct, middle, sample_uniform, snap
 from .._problem.lattice.region import LEAST_WIDTH
-from .._search.evidence import Evidence, ranked_points
-from .._search.path import Listener, SamplePath
-from .._search.run import Run
+from .._search import Evidence, Listener, Run, SamplePath, ranked_points
 from .._search.sweep import relabel, rescale, scaling_line, sweep
 from .._support.errors import Infeasible
 from .._support.types import Floats, Ints, as_point

@@ -10,8 +10,7 @@ from collections import deque
 import numpy as np
 
 from .._problem.lattice import Region, project
-from .._search.guide import Guide, of_differences
-from .._search.path import SamplePath
+from .._search import Guide, SamplePath, of_differences
 from .._support.types import Bools, Floats, Ints, Point, as_point
 
 CLIFF = 8.0  # times the usual difference between nearby points

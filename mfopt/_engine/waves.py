@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem.lattice import distinct
-from .._search.guide import Guide
-from .._search.path import SamplePath
+from .._search import Guide, SamplePath
 from .._support.errors import ModelFailure
 from .._support.types import Ints
 from .basin import Basin

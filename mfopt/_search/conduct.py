@@ -5,8 +5,8 @@ import dataclasses
 from .._evaluation import Reason
 from .._support.errors import SimulationError
 from .._support.types import Ints
-from .description import is_ours
 from .run import Run, Solver
+from .settings import is_ours
 from .warden import MOST_IDLE_REQUESTS, Idle, Overruled, Warden, feasible_point, swallowed
 
 FINISHED = "The method has nothing left to do."

@@ -83,21 +83,11 @@ def at_points(data: Observations, x: Floats, names: tuple[str, ...] | None = Non
     return Observations(x, data.y, data.fidelity, data.path, **spread, names=names or data.names, choices=choices)
 
 
-class Inputs:
-    """The form in which a metamodel is given points: here, the codes themselves."""
+class InUnits:
+    """Points for a metamodel, as the simulator gets them."""
 
     def __init__(self, space: Space) -> None:
         self.grid, self.names = space.grid, space.names
-
-    def points(self, codes: Floats) -> Floats:
-        return codes
-
-    def widths(self, widths: Floats) -> Floats:
-        return widths
-
-
-class InUnits(Inputs):
-    """As the simulator gets them."""
 
     def points(self, codes: Floats) -> Floats:
         return self.grid.values(codes)
@@ -106,11 +96,11 @@ class InUnits(Inputs):
         return widths * self.grid.spacing
 
 
-class Indicators(Inputs):
+class Indicators:
     """In place of each choice, a column of 0 or 1 for each of its labels. So any two labels are as far apart."""
 
     def __init__(self, space: Space) -> None:
-        super().__init__(space)
+        self.grid = space.grid
         counts = np.where(self.grid.is_choice, self.grid.last + 1, 1).astype(np.int64)
         self._variable = np.repeat(np.arange(len(counts)), counts)
         self._label = np.concatenate([np.arange(count) for count in counts])
@@ -133,7 +123,7 @@ class Indicators(Inputs):
 class Translated:
     """A metamodel that is asked about codes, and passes the question on as `inputs`. It has that one's methods."""
 
-    def __init__(self, model: Metamodel, inputs: Inputs) -> None:
+    def __init__(self, model: Metamodel, inputs: InUnits | Indicators) -> None:
         self.__wrapped__, self._inputs = model, inputs
         self.multi_fidelity = getattr(model, "multi_fidelity", False)
         # Given a choice's index, a model is fitted to one label at a time.

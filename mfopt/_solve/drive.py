@@ -15,10 +15,10 @@ from .._results.diagnostics import tabulate, tabulate_by_output
 from .._results.estimates import reconciled_outputs
 from .._results.result import Result
 from .._search.conduct import conduct
-from .._search.description import described, foreign_solvers, parts_of
 from .._search.proof import Proof
 from .._search.registry import fitted_data
 from .._search.run import Run, Solver
+from .._search.settings import described, foreign_solvers, parts_of
 from .._search.units import in_codes
 from .._support.errors import Infeasible, SimulationError
 from .._support.types import as_point

@@ -12,8 +12,8 @@ from .._evaluation.execution import Execution
 from .._evaluation.options import Options, Whole
 from .._problem import Problem, checked_point, require_problem
 from .._search.assessment import DEFAULT_CONFIDENCE, Assessment, Tolerance
-from .._search.description import foreign_solvers
 from .._search.run import Solver, assesses, takes_choices, takes_reals, takes_targets
+from .._search.settings import foreign_solvers
 from .._search.units import matched_by_label
 from .._solvers import DEFAULT_METHOD, as_solver
 from .._support.types import Ints

@@ -14,9 +14,7 @@ from .._evaluation.budget import Status
 from .._problem import Problem
 from .._results.result import Result
 from .._search.run import Solver
-from .._solvers.allocation.evi import EVI
-from .._solvers.allocation.kn import KN
-from .._solvers.allocation.ocba import OCBA
+from .._solvers.allocation.selection import EVI, KN, OCBA
 from .._support.arguments import require_signature
 from .._support.types import Floats, Ints
 from .solve import solve

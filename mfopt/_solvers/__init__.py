@@ -5,7 +5,7 @@ from typing import Any
 from .._engine import GatedRSpline
 from .allocation.hyperband import Hyperband, SuccessiveHalving
 from .allocation.mo2tos import MO2TOS
-from .allocation.ocba import OCBA
+from .allocation.selection import OCBA
 from .exploring.bayesian import Bayesian
 from .exploring.gmia import GMIA
 from .exploring.mfsko import MFSKO

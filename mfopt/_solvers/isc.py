@@ -1,8 +1,7 @@
 """Industrial Strength COMPASS: find the niches, climb to the local optimum of each, and select among those."""
 
-import dataclasses
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -12,14 +11,11 @@ import validation
 
 from .._evaluation import BudgetExhausted, Reason
 from .._problem.lattice import distinct, snap
+from .._search import Run, Settings, Tally, below, positive, whole
 from .._search.draws import scaled_distances, spread_out, take_distinct, uniform_stream
-from .._search.run import Run
-from .._search.settings import Settings, below, positive, whole
-from .._search.tally import Tally
 from .._support.errors import Infeasible
 from .._support.types import Ints, as_point
-from .allocation.kn import ROUGH
-from .allocation.ocba import select
+from .allocation.selection import ROUGH, select
 from .local.compass import COMPASS
 
 FEWEST_GENERATIONS = 5
@@ -66,7 +62,7 @@ class ISC(Settings):
         centres = self._centres(run, tally, kept)
         for index, centre in enumerate(centres):
             # Until there is something to compare it with, the best niche speaks for the whole run.
-            local = dataclasses.replace(run, start=centre, recommend=run.recommend if index == 0 else lambda x: None)
+            local = replace(run, start=centre, recommend=run.recommend if index == 0 else lambda x: None)
             optima.append(self._local_optimum(local, tally, (budget.remaining - kept) / (len(centres) - index)))
         return self._clean_up(run, distinct(np.array(optima)))
 
@@ -109,10 +105,8 @@ class ISC(Settings):
         return Reason("budget", f"The local searches found {len(optima)} points, and OCBA chose among them.")
 
     def _race(self, run: Run, optima: Ints, tolerance: float) -> Reason:
-        race, path = (
-            validation.KN(len(optima), tolerance=tolerance, confidence=self.confidence),
-            run.evaluator.new_path(),
-        )
+        race = validation.KN(len(optima), tolerance=tolerance, confidence=self.confidence)
+        path = run.evaluator.new_path()
         while race.wanted:
             size = race.size + max(race.wanted, run.batch_size // len(race.contenders))
             losses = run.evaluator.sample(optima[race.contenders], size, path=path, phase="selection")

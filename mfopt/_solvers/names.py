@@ -1,6 +1,6 @@
 """From what the user gave as a method to a solver."""
 
-from .._search.run import Solver
+from .._search import Solver
 from .._support.arguments import require_signature
 
 SOLVERS: dict[str, type[Solver]] = {}

@@ -1,9 +1,8 @@
 """Several basins: search locally from several starts, then select among the local optima."""
 
-import dataclasses
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -11,15 +10,13 @@ import numpy as np
 from .._evaluation import BudgetExhausted, Reason
 from .._problem import checked_point
 from .._problem.lattice import distinct
+from .._search import Run, Solver, Tally, ranked_points, takes_choices, takes_reals
 from .._search.conduct import conduct
 from .._search.draws import scaled_distances, spread_out
-from .._search.evidence import ranked_points
-from .._search.run import Run, Solver, takes_choices, takes_reals
 from .._search.settings import Settings, below, point_list, positive, whole
-from .._search.tally import Tally
 from .._support.errors import Infeasible
 from .._support.types import Ints
-from .allocation.ocba import select
+from .allocation.selection import select
 from .names import as_solver
 
 FIRST_REPLICATIONS = 10  # of each local optimum, as soon as it is found
@@ -82,7 +79,7 @@ class Restarts(Settings):
             # Until there is something to compare it with, the first search speaks for the whole run.
             listener = run.recommend if index == 0 and self.explorer is None else lambda x: None
             amount = (budget.remaining - kept) / (len(starts) - index)
-            local_run = dataclasses.replace(run, start=start, recommend=listener, may_roam=False)
+            local_run = replace(run, start=start, recommend=listener, may_roam=False)
             answers = _answers(self.local, local_run, amount)
             tally.top_up(tally.register(answers[-1:]), first_size, "selection")
             kept = max(kept - first_size, 0)
@@ -126,7 +123,7 @@ def _answers(solver: str | Solver, run: Run, amount: float) -> Ints:
         run.recommend(x)
 
     with run.evaluator.budget.capped(amount), suppress(BudgetExhausted, Infeasible):
-        conduct(solver, dataclasses.replace(run, recommend=recommend))
+        conduct(solver, replace(run, recommend=recommend))
     accepted = np.array(answers)[run.evaluator.feasible(np.array(answers))]
     return accepted if len(accepted) else run.start[None]
 

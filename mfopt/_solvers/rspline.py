@@ -11,11 +11,8 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from .._evaluation import Reason
-from .._search.path import SamplePath
-from .._search.rspline.spline import Geometry, call_limit, retrospective, spli, spline
-from .._search.run import Run
-from .._search.settings import Settings, flag
+from .._search import Reason, Run, SamplePath, Settings, flag
+from .._search.spline import Geometry, call_limit, retrospective, spli, spline
 from .._support.types import Floats, Ints
 
 RELAXATION_POWER = 0.45

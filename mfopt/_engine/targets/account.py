@@ -6,6 +6,7 @@ from scipy.special import log_ndtr, ndtri
 from validation import MET, MISSED, UNDECIDED, Estimate, Noise, estimate
 
 from ..._problem.lattice import Region, single_moves, switches
+from ..._search import Run, SamplePath
 from ..._search.assessment import (
     CHEAP_OPTIMUM,
     DEFAULT_CONFIDENCE,
@@ -16,8 +17,6 @@ from ..._search.assessment import (
     START,
     Alternative,
 )
-from ..._search.path import SamplePath
-from ..._search.run import Run
 from ..._support.types import Ints, Point, as_point
 from ..._support.wording import listed, visible
 from ..outlook import ESTIMATE_MARGIN

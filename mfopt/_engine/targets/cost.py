@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from ..._search.evidence import Evidence
-from ..._search.guide import Guide, of_differences
-from ..._search.path import SamplePath
-from ..._search.registry import build_metamodel, build_referee, earlier_data
-from ..._search.run import Run
+from ..._search import Evidence, Guide, Run, SamplePath, build_metamodel, build_referee, earlier_data, of_differences
 from ..._support.types import Floats, Ints
 from ..checks import Checks
 from ..options import Options

@@ -9,13 +9,8 @@ from scipy.special import log_ndtr
 from metamodels import Metamodel, Model
 
 from ..._problem import Limit
-from ..._search.cheap import cheap_losses
-from ..._search.check_log import MARGIN, CheckLog
-from ..._search.evidence import Evidence
-from ..._search.guide import Guide
-from ..._search.path import SamplePath
+from ..._search import MARGIN, CheckLog, Evidence, Guide, Run, SamplePath, cheap_losses
 from ..._search.registry import build_metamodel, suitable_metamodel
-from ..._search.run import Run
 from ..._search.units import Indicators
 from ..._support.types import Floats, Ints
 from ..checks import CHECK_PHASE, Checks

@@ -3,8 +3,7 @@
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ..._search.path import SamplePath
-from ..._search.run import Run
+from ..._search import Run, SamplePath
 from ..._support.errors import ModelFailure
 from ..._support.types import Floats, Ints, Point, as_point
 from ..options import Options

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._problem.lattice import Region, distinct, single_moves, switches
-from ..._search.run import Run
+from ..._search import Run
 from ..._support.types import Floats, Ints
 from ..scale import REFINEMENT
 from .models import Models

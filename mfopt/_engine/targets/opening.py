@@ -7,8 +7,7 @@ import numpy as np
 
 from ..._evaluation import BudgetExhausted
 from ..._problem.lattice import Region, nearest_with_labels, switches
-from ..._search.path import SamplePath
-from ..._search.run import Run
+from ..._search import Run, SamplePath
 from ..._search.sweep import across_labels, rescale, sweep
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point

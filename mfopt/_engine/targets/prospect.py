@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..._problem.lattice import distinct
-from ..._search.guide import expected_improvement, undecided
+from ..._search import expected_improvement, undecided
 from ..._support.types import Bools, Floats, Ints
 from ..outlook import draws
 from .models import Models

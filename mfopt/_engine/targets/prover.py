@@ -12,8 +12,7 @@ from scipy.special import ndtri
 from validation import MET
 
 from ..._evaluation import Evaluator
-from ..._search.path import SamplePath
-from ..._search.proof import Proof
+from ..._search import Proof, SamplePath
 from ..._support.types import Bools, Ints, Point, as_point
 from ..runoff import QUIET_STREAMS
 from .models import Models

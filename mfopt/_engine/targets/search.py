@@ -12,9 +12,8 @@ import numpy as np
 
 from ..._evaluation import BudgetExhausted, Reason
 from ..._problem.lattice import distinct, frame, sample_uniform, stretched
+from ..._search import Run, SamplePath
 from ..._search.assessment import CHEAP_OPTIMUM, CONVERGED, RUNNER_UP, START, Assessment
-from ..._search.path import SamplePath
-from ..._search.run import Run
 from ..._support.errors import Infeasible, ModelFailure
 from ..._support.types import Ints, Point, as_point
 from ..basin import EARLIER

@@ -19,8 +19,8 @@ from metamodels.files import read_text, require_version
 
 from ..._evaluation.execution import Session
 from ..._evaluation.fingerprint import fingerprint
-from ..._search.description import described, parts_of
 from ..._search.run import Solver
+from ..._search.settings import described, parts_of
 from ..._support.files import write_atomically
 from .earlier import EarlierRuns
 from .judge import Judge

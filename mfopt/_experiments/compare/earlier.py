@@ -15,9 +15,8 @@ from ..._evaluation.execution import Execution, Session
 from ..._evaluation.fingerprint import fingerprint
 from ..._evaluation.repeats import is_same
 from ..._problem.lattice import find_start, sample_uniform
-from ..._search.description import described, foreign_solvers
 from ..._search.run import Solver
-from ..._search.settings import describe
+from ..._search.settings import describe, described, foreign_solvers
 from ..._support.errors import SimulationError
 from .judge import JUDGING_PATH, Judge
 from .samples import sample

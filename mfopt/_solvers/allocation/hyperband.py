@@ -4,16 +4,13 @@ import inspect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from ..._evaluation import Reason
 from ..._problem.lattice import snap
-from ..._search.draws import candidates, take_distinct, uniform_stream
-from ..._search.run import Run
-from ..._search.settings import Settings, below, flag, positive, whole
-from ..._support.arguments import require_choice, require_whole
+from ..._search import Reason, Run, Settings, below, candidates, flag, positive, take_distinct, uniform_stream, whole
+from ..._support.arguments import require_whole
 from ..._support.types import Floats, Ints, Point, as_point
 
 MOST_CONFIGURATIONS = 1_000_000
@@ -116,11 +113,10 @@ class _Halving(Settings):
     max_resource: int | None
     min_resource: Annotated[int, whole(1)] = 1
     eta: int
-    resource: str = "replications"
+    resource: Literal["replications", "argument"] = "replications"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("resource", self.resource, ("replications", "argument"))
         if self.max_resource is None and not self._by_argument:
             return
         most = require_whole("max_resource", self.max_resource, self.min_resource)
@@ -148,14 +144,9 @@ class SuccessiveHalving(_Halving):
     """
 
     name: ClassVar[str] = "successive-halving"
-    configurations: Annotated[int | None, whole(1)] = None
+    configurations: Annotated[int | None, whole(1, MOST_CONFIGURATIONS)] = None
     max_resource: Annotated[int | None, whole(1)] = None
     eta: Annotated[int, whole(2)] = 2
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if (self.configurations or 0) > MOST_CONFIGURATIONS:
-            raise ValueError(f"configurations is limited to {MOST_CONFIGURATIONS:,}, all of which are kept in memory.")
 
     def search(self, run: Run) -> Reason:
         tournament, budget = Tournament(run, self._by_argument), run.evaluator.budget.remaining

@@ -6,18 +6,13 @@ points together, because the budget follows what the simulator says of each grou
 
 from dataclasses import dataclass
 from itertools import islice
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
 from validation import ocba_round
 
-from ..._evaluation import Reason
-from ..._search.draws import candidates
-from ..._search.path import SamplePath
-from ..._search.run import Run
-from ..._search.settings import Settings, whole
-from ..._support.arguments import require_choice
+from ..._search import Reason, Run, SamplePath, Settings, candidates, whole
 from ..._support.types import Floats, Ints
 from ..local.compass import with_fallback
 
@@ -46,15 +41,9 @@ class MO2TOS(Settings):
     takes_reals: ClassVar[bool] = True
     takes_choices: ClassVar[bool] = True
     groups: Annotated[int, whole(1)] = 10
-    grouping: str = "equal"
-    candidates: Annotated[int, whole(1)] = 10_000
+    grouping: Literal["equal", "clustered"] = "equal"
+    candidates: Annotated[int, whole(1, MOST_CANDIDATES)] = 10_000
     replications: Annotated[int, whole(1)] = 10
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_choice("grouping", self.grouping, ("equal", "clustered"))
-        if self.candidates > MOST_CANDIDATES:
-            raise ValueError(f"candidates is limited to {MOST_CANDIDATES:,}, all of which are kept in memory.")
 
     def search(self, run: Run) -> Reason:
         return with_fallback(run, self._sample_groups)

@@ -27,8 +27,8 @@ from linear_operator.utils.warnings import NumericalWarning
 from torch import Tensor
 
 from ..._problem.lattice import snap
+from ..._search import Run
 from ..._search.draws import box_size
-from ..._search.run import Run
 from ..._support.types import Ints
 
 SAMPLES, FANTASIES = 64, 8

@@ -9,13 +9,9 @@ import numpy as np
 
 import metamodels
 
-from ..._evaluation import Reason
 from ..._problem.lattice import distinct
+from ..._search import Guide, Reason, Run, Settings, blaming, build_metamodel, suitable_metamodel, whole
 from ..._search.draws import scaled_distances
-from ..._search.guide import Guide, blaming
-from ..._search.registry import build_metamodel, suitable_metamodel
-from ..._search.run import Run
-from ..._search.settings import Settings, whole
 from ..._support.arguments import require_choice
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point

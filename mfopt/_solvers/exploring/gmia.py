@@ -13,15 +13,11 @@ import numpy as np
 import metamodels
 from metamodels import Observations
 
-from ..._evaluation import Reason
+from ..._search import Reason, Run, Settings, Tally, blaming, expected_improvement, finite, positive, whole
 from ..._search.draws import box_points, box_size, latin_hypercube
-from ..._search.guide import blaming, expected_improvement, finite
-from ..._search.run import Run
-from ..._search.settings import Settings, positive, whole
-from ..._search.tally import Tally
 from ..._support.errors import Infeasible
 from ..._support.types import Bools, Floats, Ints, Point, as_point
-from ..allocation.ocba import select
+from ..allocation.selection import select
 from ..local.compass import with_fallback
 
 LARGEST_FIELD = 250_000
@@ -93,12 +89,7 @@ class GMIA(Settings):
     tolerance: Annotated[float | None, positive] = None
     first_visit: Annotated[int, whole(2)] = 10
     revisit: Annotated[int, whole(1)] = 2
-    field_size: Annotated[int, whole(2)] = 20_000
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.field_size > LARGEST_FIELD:
-            raise ValueError(f"field_size is limited to {LARGEST_FIELD:,} points, not {self.field_size:,}.")
+    field_size: Annotated[int, whole(2, LARGEST_FIELD)] = 20_000
 
     def search(self, run: Run) -> Reason:
         return with_fallback(run, lambda run: _Search(run, self).loop())
@@ -107,19 +98,14 @@ class GMIA(Settings):
 def block_sides(sides: Ints, field_size: int) -> Ints:
     """The sides of blocks that tile a box: all of it if it fits a field, or else about as many as each is large."""
     size = math.prod(sides.tolist())
-    if size > field_size**2 or np.count_nonzero(sides > 1) > MOST_VARIABLES:
-        raise _too_large(sides, field_size)
-    counts = np.ones_like(sides)
-    while size > field_size and math.prod((block := -(-sides // counts)).tolist()) > math.prod(counts.tolist()):
-        counts[block.argmax()] += 1
-    block = -(-sides // counts)
-    if math.prod((-(-sides // block)).tolist()) > field_size:
-        raise _too_large(sides, field_size)
-    return block
-
-
-def _too_large(sides: Ints, field_size: int) -> ValueError:
-    return ValueError(
+    if size <= field_size**2 and np.count_nonzero(sides > 1) <= MOST_VARIABLES:
+        block, counts = sides, np.ones_like(sides)
+        while size > field_size and math.prod(block.tolist()) > math.prod(counts.tolist()):
+            counts[block.argmax()] += 1
+            block = -(-sides // counts)
+        if math.prod((-(-sides // block)).tolist()) <= field_size:
+            return block
+    raise ValueError(
         f"gmia takes a box of up to about {field_size**2:.3g} points (field_size squared) in {MOST_VARIABLES} "
         f"variables, and this one has 10^{np.log10(sides).sum():.1f} in {len(sides)}. Narrow the bounds, or use "
         "restarts or mfsko."
@@ -137,17 +123,11 @@ class _Search:
         self.batch = max(1, run.batch_size // solver.first_visit)
 
     def loop(self) -> Reason:
-        run, tally = self.run, self.tally
+        run, tally, tolerance = self.run, self.tally, self.solver.tolerance
         kept = SELECTION_SHARE * tally.remaining
         affordable = int(DESIGN_SHARE * tally.remaining / self.solver.first_visit)
         self.visit(latin_hypercube(run, max(2, min(DESIGN_PER_VARIABLE * len(run.start), affordable))), "design")
-        while len(tally.usable):
-            if tally.remaining <= kept:
-                select(tally, run.recommend, run.batch_size)
-                return Reason(
-                    "budget",
-                    f"The budget is spent, and the best of {len(tally.usable):,} simulated points is selected.",
-                )
+        while len(tally.usable) and tally.remaining > kept:
             self.means = tally.means()
             best = tally.points[self.means.argmin()]
             run.recommend(best)
@@ -157,12 +137,15 @@ class _Search:
                 points, promise = np.vstack([points, others]), max(promise, other_promise)
             if promise == -np.inf:
                 return Reason("finished", "There is only one feasible point.")
-            if self.solver.tolerance is not None and promise < self.solver.tolerance:
-                return Reason(
-                    "finished", f"No point's complete expected improvement reaches {self.solver.tolerance:g}."
-                )
+            if tolerance is not None and promise < tolerance:
+                return Reason("finished", f"No point's complete expected improvement reaches {tolerance:g}.")
             self.visit(points, "expected improvement")
-        raise Infeasible(as_point(run.start))
+        if not len(tally.usable):
+            raise Infeasible(as_point(run.start))
+        select(tally, run.recommend, run.batch_size)
+        return Reason(
+            "budget", f"The budget is spent, and the best of {len(tally.usable):,} simulated points is selected."
+        )
 
     def visit(self, points: Ints, phase: str) -> None:
         indices = self.tally.register(points)

@@ -7,10 +7,7 @@ import numpy as np
 
 import metamodels
 
-from ..._evaluation import Reason
-from ..._search.guide import Guide, expected_improvement
-from ..._search.run import Run
-from ..._search.settings import Settings, whole
+from ..._search import Guide, Reason, Run, Settings, expected_improvement, whole
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point
 from ..local.compass import with_fallback

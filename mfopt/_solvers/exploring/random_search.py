@@ -6,10 +6,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ..._evaluation import Reason
-from ..._search.draws import uniform_stream
-from ..._search.run import Run
-from ..._search.settings import Settings, whole
+from ..._search import Reason, Run, Settings, uniform_stream, whole
 from ..._support.errors import Infeasible
 from ..._support.types import as_point
 

@@ -5,10 +5,7 @@ from itertools import islice
 import numpy as np
 
 from ..._problem.lattice import distinct, feasible_moves, snap
-from ..._search.draws import latin_hypercube, uniform_stream
-from ..._search.evidence import Evidence
-from ..._search.path import SamplePath
-from ..._search.run import Run
+from ..._search import Evidence, Run, SamplePath, latin_hypercube, uniform_stream
 from ..._support.types import Ints, Point, as_point
 
 VISITS = 100  # to the simulator, by default; a GP's time grows with the cube of its points

@@ -9,12 +9,9 @@ from typing import Annotated, ClassVar, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from ..._evaluation import Reason
 from ..._problem.lattice import Region, feasible_moves, snap
-from ..._search.path import SamplePath
-from ..._search.rspline.spline import FIRST_SAMPLE_SIZE, Geometry, call_limit, ray, spli
-from ..._search.run import Run
-from ..._search.settings import Settings, below
+from ..._search import Reason, Run, SamplePath, Settings, below
+from ..._search.spline import FIRST_SAMPLE_SIZE, Geometry, call_limit, ray, spli
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point
 

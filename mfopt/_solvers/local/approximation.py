@@ -11,11 +11,9 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ..._evaluation import Reason
 from ..._problem.lattice import Region, distinct, frame, snap, strides_at
-from ..._search.rspline.pli import simplex, slope
-from ..._search.run import Run
-from ..._search.settings import Settings, below, flag, positive, whole
+from ..._search import Reason, Run, Settings, below, flag, positive, whole
+from ..._search.spline import simplex, slope
 from ..._support.types import Floats, Ints
 from .relaxed import FINENESS, NO_NEIGHBOUR, last_accepted, projected
 

@@ -4,21 +4,16 @@ The area is a polytope that soon holds a vanishing part of the region, so reject
 walks. As COMPASS needs no model, the solvers that do need one fall back on it.
 """
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ..._evaluation import Reason
 from ..._problem.lattice import Area, Region, hit_and_run
-from ..._search.check_log import Moment
-from ..._search.run import Run
-from ..._search.settings import Settings, whole
-from ..._search.tally import Tally
+from ..._search import Moment, Reason, Run, Settings, Tally, whole
 from ..._support.errors import Infeasible, ModelFailure
 from ..._support.types import Ints, as_point
 
@@ -31,13 +26,42 @@ def sample_size(initial: int, iteration: int) -> int:
     return math.ceil(initial * max(1, math.log(iteration / 2)) ** 1.01)
 
 
+def voronoi_cell(best: Ints, visited: Ints, lower: Ints, upper: Ints) -> Area:
+    """COMPASS's area: at least as near to `best` as to any visited point. It has a wall for each of those."""
+    offsets = (visited - best).astype(float)
+    return Area(best, lower, upper, offsets, (offsets**2).sum(axis=1) / 2)
+
+
+def hyperbox(best: Ints, visited: Ints, lower: Ints, upper: Ints) -> Area:
+    """AHA's area: in each variable, up to the nearest visited value on either side of `best`."""
+    below, above = np.where(visited < best, visited, lower), np.where(visited > best, visited, upper)
+    return Area.box(best, below.max(axis=0), above.min(axis=0))
+
+
+def draw(region: Region, area: Area, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """`count` points of `area`, and the rows of `area.walls` that the walks came up against."""
+    jumps = max(SWEEPS * len(region.basis), FEWEST_JUMPS) if len(region.basis) else 0
+    return hit_and_run(region, area, count, region.basis, jumps, rng)
+
+
 @dataclass(frozen=True, kw_only=True)
-class _PromisingAreaSearch(Settings):
+class COMPASS(Settings):
+    """Sample uniformly from the feasible points that are nearer to the best than to any other visited point.
+
+    Hong and Nelson (2006), Operations Research 54(1). The source tops up every visited point; here only those
+    that bound the area are. Once it has closed in, the best point's neighbours are tried, moves along
+    constraints included, and if none is better the sample size grows by a tenth. An open side is closed by a
+    box that grows as the best point moves.
+
+    Args:
+        points: drawn in each iteration. More make the search slower and less local.
+        initial: n₀, the first sample size. In iteration k it is at least ⌈n₀·max(1, ln(k/2)^1.01)⌉.
+    """
+
+    name: ClassVar[str] = "compass"
     points: Annotated[int, whole(1)] = 5
     initial: Annotated[int, whole(1)] = 5
-
-    def _area(self, best: Ints, visited: Ints, lower: Ints, upper: Ints) -> Area:
-        raise NotImplementedError
+    _area = staticmethod(voronoi_cell)
 
     def search(self, run: Run) -> Reason:
         for best, _ in self.iterations(run, Tally(run.evaluator)):
@@ -80,27 +104,7 @@ class _PromisingAreaSearch(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class COMPASS(_PromisingAreaSearch):
-    """Sample uniformly from the feasible points that are nearer to the best than to any other visited point.
-
-    Hong and Nelson (2006), Operations Research 54(1). The source tops up every visited point; here only those
-    that bound the area are. Once it has closed in, the best point's neighbours are tried, moves along
-    constraints included, and if none is better the sample size grows by a tenth. An open side is closed by a
-    box that grows as the best point moves.
-
-    Args:
-        points: drawn in each iteration. More make the search slower and less local.
-        initial: n₀, the first sample size. In iteration k it is at least ⌈n₀·max(1, ln(k/2)^1.01)⌉.
-    """
-
-    name: ClassVar[str] = "compass"
-
-    def _area(self, best: Ints, visited: Ints, lower: Ints, upper: Ints) -> Area:
-        return voronoi_cell(best, visited, lower, upper)
-
-
-@dataclass(frozen=True, kw_only=True)
-class AHA(_PromisingAreaSearch):
+class AHA(COMPASS):
     """The adaptive hyperbox algorithm: COMPASS with a box for its area, which closes faster in many variables.
 
     Xu, Nelson and Hong (2013), INFORMS Journal on Computing 25(1). The box reaches to the nearest visited value on
@@ -108,41 +112,14 @@ class AHA(_PromisingAreaSearch):
     """
 
     name: ClassVar[str] = "aha"
-
-    def _area(self, best: Ints, visited: Ints, lower: Ints, upper: Ints) -> Area:
-        return hyperbox(best, visited, lower, upper)
-
-
-def voronoi_cell(best: Ints, visited: Ints, lower: Ints, upper: Ints) -> Area:
-    """COMPASS's area: at least as near to `best` as to any visited point. It has a wall for each of those."""
-    offsets = (visited - best).astype(float)
-    return Area(best, lower, upper, offsets, (offsets**2).sum(axis=1) / 2)
-
-
-def hyperbox(best: Ints, visited: Ints, lower: Ints, upper: Ints) -> Area:
-    """AHA's area: in each variable, up to the nearest visited value on either side of `best`."""
-    below, above = np.where(visited < best, visited, lower), np.where(visited > best, visited, upper)
-    return Area.box(best, below.max(axis=0), above.min(axis=0))
-
-
-def draw(region: Region, area: Area, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """`count` points of `area`, and the rows of `area.walls` that the walks came up against."""
-    jumps = max(SWEEPS * len(region.basis), FEWEST_JUMPS) if len(region.basis) else 0
-    return hit_and_run(region, area, count, region.basis, jumps, rng)
+    _area = staticmethod(hyperbox)
 
 
 def with_fallback(run: Run, search: Callable[[Run], Reason]) -> Reason:
     """`search`; and if a model fails, COMPASS from its last recommendation, which needs none."""
-    latest = run.start
-
-    def recommend(x: Ints) -> None:
-        nonlocal latest
-        latest = x
-        run.recommend(x)
-
     try:
-        return search(dataclasses.replace(run, recommend=recommend))
+        return search(run)
     except ModelFailure as failure:
         failure.warn("The search goes on by simulation, with COMPASS.")
         run.log.trust(Moment(0, run.evaluator.budget.replications), False, str(failure))
-    return COMPASS().search(dataclasses.replace(run, start=latest))
+    return COMPASS().search(run if run.warden.latest is None else replace(run, start=run.warden.latest))

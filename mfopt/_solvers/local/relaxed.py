@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..._evaluation import Reason
 from ..._problem.lattice import Region, feasible_moves, project, snap, strides_at
-from ..._search.run import Run
+from ..._search import Reason, Run
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point
 

@@ -6,10 +6,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
-from ..._evaluation import Reason
-from ..._search.path import SamplePath
-from ..._search.run import Run
-from ..._search.settings import Settings, positive, whole
+from ..._search import Reason, Run, SamplePath, Settings, positive, whole
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, as_point
 from .relaxed import NO_NEIGHBOUR, projected

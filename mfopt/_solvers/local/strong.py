@@ -8,13 +8,10 @@ from typing import Annotated, ClassVar
 import numpy as np
 from scipy.special import stdtrit
 
-from ..._evaluation import Reason
 from ..._problem.lattice import stretched_simplex
+from ..._search import Reason, Run, SamplePath, Settings, below, positive, whole
 from ..._search.descent import STRIDE, LocalQuadratic
-from ..._search.path import SamplePath
-from ..._search.rspline.pli import slope
-from ..._search.run import Run
-from ..._search.settings import Settings, below, positive, whole
+from ..._search.spline import slope
 from ..._support.types import Floats, Ints
 from .relaxed import NO_NEIGHBOUR, last_accepted, projected
 

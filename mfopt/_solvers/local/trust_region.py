@@ -7,16 +7,10 @@ import numpy as np
 
 from metamodels import Metamodel
 
-from ..._evaluation import Reason
 from ..._problem.lattice import feasible_moves
-from ..._search.descent import descent_steps
+from ..._search import Evidence, Guide, Reason, Run, SamplePath, Settings, descent_steps, positive, whole
 from ..._search.draws import uniform_stream
-from ..._search.evidence import Evidence
-from ..._search.guide import Guide
-from ..._search.path import SamplePath
 from ..._search.registry import build_metamodel, earlier_data, require_metamodel
-from ..._search.run import Run
-from ..._search.settings import Settings, positive, whole
 from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point
 from .compass import with_fallback

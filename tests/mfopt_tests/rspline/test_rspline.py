@@ -9,8 +9,7 @@ import mfopt
 from mfopt import problems
 from mfopt._evaluation import Evaluator
 from mfopt._search.path import SamplePath
-from mfopt._search.rspline.pli import perturb, pli, simplex
-from mfopt._search.rspline.spline import Geometry, ball, ne, sample_sizes, spli
+from mfopt._search.spline import Geometry, ball, ne, perturb, pli, sample_sizes, simplex, spli
 
 
 def path_on(function, bounds, start):

@@ -1,7 +1,8 @@
-"""Algorithms 1, 2 and 4: solve ever larger sample-path problems, each by alternating SPLI and NE.
+"""R-SPLINE (Wang, Pasupathy and Schmeiser, 2013): solve ever larger sample-path problems, by alternating SPLI and NE.
 
 SPLI makes line searches with doubling steps, each down a new PLI gradient. NE, the neighbourhood enumeration of section
 3.2, looks for a better point among the neighbours of the best one. A `Geometry` says which points they look at.
+The solver `RSpline` assembles these parts as the paper does.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -12,19 +13,19 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..._support.errors import Infeasible
-from ..._support.types import Floats, Ints, as_point
-from ..path import Listener, SamplePath
-from ..run import Run
-from .pli import perturb, pli, simplex
+from .._support.errors import Infeasible
+from .._support.types import Floats, Ints, as_point
+from .path import Listener, SamplePath
+from .run import Run
 
 FIRST_SAMPLE_SIZE = 2
+PERTURBATION = 0.15
 FIRST_STEP = 2.0
 STEP_GROWTH = 2.0
+MAX_NEIGHBOURS = 20_000
 
 LinePlanner = Callable[[SamplePath], Iterable[Ints] | None]
 """Steps 4 to 6: estimate a gradient at the path's best point, and give the line to try, if there is one."""
-MAX_NEIGHBOURS = 20_000
 
 
 def sample_sizes(batch_size: int = 1) -> Iterator[int]:
@@ -68,8 +69,44 @@ def spline(path: SamplePath, search: Callable[[], None], improve: Callable[[], b
             return
 
 
+def perturb(x: Ints, rng: np.random.Generator) -> Floats:
+    """A non-integer point beside `x`, which picks at random one of the simplices that touch `x`."""
+    return x + rng.uniform(-PERTURBATION, PERTURBATION, size=len(x))
+
+
+def simplex(point: Floats) -> Ints:
+    """The d + 1 lattice vertices around `point`: its floor, then +1 by falling fractional part.
+
+    >>> simplex(np.array([1.8, 2.3, 3.6])).tolist()
+    [[1, 2, 3], [2, 2, 3], [2, 2, 4], [2, 3, 4]]
+    """
+    floor = np.floor(point).astype(np.int64)
+    steps = np.eye(len(point), dtype=np.int64)[np.argsort(floor - point, kind="stable")]
+    return np.vstack([floor, floor + steps.cumsum(axis=0)])
+
+
+def slope(vertices: Ints | Floats, values: Floats) -> Floats:
+    """The gradient of the plane through `values` at `vertices`.
+
+    `values` of shape (n, m) give m gradients, shape (m, d). On a simplex these are the differences of step 12.
+    With fewer than d + 1 vertices the gradient lies in the directions that they span.
+    """
+    edges = np.diff(vertices, axis=0).astype(float)
+    solve = np.linalg.solve if edges.shape[0] == edges.shape[1] else lambda a, b: np.linalg.pinv(a) @ b
+    return solve(edges, np.diff(values, axis=0)).T
+
+
+def pli(vertices: Ints, function: Callable[[Ints], Floats]) -> Floats | None:
+    """Algorithm 3: the gradient of the piecewise-linear interpolation of `function`; None if a vertex is infeasible.
+
+    The paper also returns the interpolated value, which no other step reads.
+    """
+    values = function(vertices)
+    return slope(vertices, values) if len(vertices) > 1 and np.isfinite(values).all() else None
+
+
 def spli(path: SamplePath, plan_line: LinePlanner, limit: float) -> None:
-    """Improve `path.best` until a line search struggles, or more than `limit` replications are spent."""
+    """Algorithm 4: improve `path.best` until a line search struggles, or more than `limit` replications are spent."""
     stop_at = path.spent + limit
     while (line := plan_line(path)) is not None and path.spent <= stop_at:
         steps = 0
