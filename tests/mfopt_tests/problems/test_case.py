@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from mfopt.problems import NAMES, load
+from mfopt.problems import FAMILIES, NAMES, instance, load
 
 
 @pytest.fixture(params=NAMES, scope="module")
@@ -65,3 +65,8 @@ def test_an_unknown_name_lists_the_known_ones():
 def test_listing_the_problems_loads_no_numba():
     check = "import sys, mfopt.problems; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_an_instance_is_named_for_its_family_and_seed(family):
+    assert instance(family, 11).name == f"{family} 11"

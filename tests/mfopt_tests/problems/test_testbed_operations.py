@@ -89,7 +89,6 @@ def test_no_neighbour_or_random_point_beats_the_optimum(family, seed):
 @every_instance
 def test_the_start_is_feasible_and_poor(family, seed):
     case = instance(family, seed)
-    assert case.name == family.__name__
     assert case.problem.is_feasible(start(case))
     assert case.gap(start(case)) > 5 * case.tolerance
 

@@ -99,7 +99,6 @@ def test_a_seed_fixes_the_instance_and_pickling_keeps_it(family):
 @each_seed
 def test_the_start_is_feasible_and_poor(family, seed):
     case = instance(family, seed)
-    assert case.name == family.__name__
     assert 500 <= case.budget <= 4000
     assert case.problem.is_feasible(start_of(case))
     assert case.gap(start_of(case)) > 5 * case.tolerance

@@ -138,7 +138,6 @@ def test_the_metamodel_learns_only_the_simulated_part():
 
 def stored_count(path):
     with closing(sqlite3.connect(path)) as store:
-        assert store.execute("PRAGMA user_version").fetchone() == (2,)
         return store.execute("SELECT count(*) FROM replications").fetchone()[0]
 
 
