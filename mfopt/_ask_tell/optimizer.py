@@ -8,6 +8,7 @@ import os
 import weakref
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -135,7 +136,7 @@ class Optimizer:
                 self._running = None
             if self._finalizer.alive:
                 self._mailbox.begin()
-            with closing(Coroutine(self._replay.run_on_what_is_told)) as search:
+            with closing(Coroutine(partial(self._replay.run, may_ask=False))) as search:
                 self._result = search.resume()
         assert self._result is not None
         return self._result

@@ -1,10 +1,8 @@
 """The driver on a mailbox: through all that has been told, and then on, a round at a time."""
 
-import dataclasses
 import json
 import warnings
-from collections.abc import Callable
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .._evaluation import Evaluator
 from .._evaluation.calls import Replication
@@ -16,9 +14,6 @@ from .._solve.stopping import Progress, StoppingRules
 from .._support.wording import counted
 from .coroutine import Coroutine
 from .mailbox import Mailbox, MailRunner
-
-Waiting = Callable[[list[Replication], Progress, set[Replication]], None]
-"""Gets the replications that are missing, where the search stands, and all that it has asked for."""
 
 
 class Replay:
@@ -35,33 +30,24 @@ class Replay:
         """Those of the store's round, whichever process asked for it, unless a setting has changed since."""
         return self._mailbox.open_ids() if self._mailbox.round.get("settings") == self._settings else []
 
-    def run(self, coroutine: Coroutine[Result]) -> Result:
-        unused = None
-
-        def hand_out(runs: list[Replication], progress: Progress, asked: set[Replication]) -> None:
-            nonlocal unused
-            unused = self._count_unused(asked) if unused is None else unused
-            standing = dataclasses.asdict(progress) | {"x": progress.x.tolist()}
-            self._mailbox.hand_out(runs, settings=self._settings, progress=standing, unused=unused)
-            coroutine.pause()
-
-        return self._drive(coroutine, hand_out)
-
-    def run_on_what_is_told(self, coroutine: Coroutine[Result]) -> Result:
-        def interrupt(*_: object) -> NoReturn:
-            raise KeyboardInterrupt
-
-        return self._drive(coroutine, interrupt)
-
-    def _drive(self, coroutine: Coroutine[Result], wait: Waiting) -> Result:
-        latest: list[Progress] = []
+    def run(self, coroutine: Coroutine[Result], may_ask: bool = True) -> Result:
+        """It pauses for each round of jobs. Unless it `may_ask`, the first missing replication interrupts it."""
+        mailbox, request, problem = self._mailbox, self._request, self._request.problem
+        about: dict[str, Any] = {"settings": self._settings}
 
         def watch(progress: Progress) -> None:
             coroutine.end_if_closed()
-            latest[:] = [progress]
+            about["progress"] = vars(progress) | {"x": progress.x.tolist()}
 
-        mailbox, request, problem = self._mailbox, self._request, self._request.problem
-        runner: MailRunner = MailRunner(mailbox, lambda runs: wait(runs, latest[0], runner.asked))
+        def hand_out(runs: list[Replication]) -> None:
+            if not may_ask:
+                raise KeyboardInterrupt
+            if "unused" not in about:
+                about["unused"] = self._count_unused(runner.asked)
+            mailbox.hand_out(runs, **about)
+            coroutine.pause()
+
+        runner = MailRunner(mailbox, hand_out)
         evaluator = Evaluator(problem, request.budget, mailbox.seed, batch_size=request.batch_size, runner=runner)
         evaluator.store_check = mailbox.check.summary if mailbox.check else ""
         result = drive(request, evaluator, StoppingRules(request, request.callback), watch)

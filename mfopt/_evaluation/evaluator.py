@@ -196,7 +196,7 @@ class Evaluator:
         model = self.runner.models[fidelity]
         feasible = np.flatnonzero(self.problem.region.contains(points))
         keys = [exact_key(fidelity, x) for x in points[feasible]]
-        missing = {key: i for i, key in zip(feasible, keys, strict=True) if not self._records.has_exact(key)}
+        missing = {key: i for i, key in zip(feasible, keys, strict=True) if key not in self._records.exact}
         self.budget.require(len(missing) * model.cost)
         self.budget.charge_cheap(len(missing), model.cost)
         jobs = [Replication(as_point(points[i]), self.seed, fidelity, 0, 0) for i in missing.values()]
@@ -208,7 +208,8 @@ class Evaluator:
             readings = [evaluate(model, job) for job in jobs]
         for key, job, reading in zip(missing, jobs, readings, strict=True):
             outputs = {} if reading is None else model.outputs.by_name(reading)
-            self._records.add_exact(key, outputs)
+            self._records.exact[key] = outputs
+            self._records.note_names(fidelity, [outputs])
             if model.cost:
                 self._records.add(Source(fidelity, 0), job.x, [outputs])
         values = np.full(len(points), np.nan)
@@ -216,7 +217,7 @@ class Evaluator:
         return values
 
     def _known_exact(self, points: Ints, keys: list[tuple[int, bytes]]) -> Floats:
-        values = np.array([self._records.exact(key, str(self.goal.output)) for key in keys])
+        values = np.array([self._records.exact.get(key, {}).get(str(self.goal.output), np.nan) for key in keys])
         return self.goal.with_cost(_finite_or_nan(values), points)
 
     def _missing(self, source: Source, points: Ints, sizes: Sequence[int]) -> list[Replication]:

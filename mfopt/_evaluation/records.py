@@ -1,5 +1,6 @@
 """The outputs of every call that a run has made, as the user's functions gave them."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from hashlib import blake2b
 from typing import NamedTuple
@@ -24,53 +25,39 @@ class Records:
 
     Attributes:
         names: for each fidelity, the outputs that it has given, in order of appearance.
+        exact: the outputs of the deterministic models, by `exact_key`.
         refused: the points that the simulator has declared infeasible.
     """
 
     def __init__(self) -> None:
-        self.names: dict[int, dict[str, int]] = {}
+        self.names: dict[int, dict[str, None]] = {}
+        self.exact: dict[tuple[int, bytes], dict[str, float]] = {}
         self.refused: set[Point] = set()
         self.last_path = ESTIMATE_PATH
-        self._tables: dict[tuple[Source, Point], Floats] = {}
-        self._exact: dict[tuple[int, bytes], tuple[float, ...]] = {}
+        self._counts: Counter[tuple[Source, Point]] = Counter()
+        self._columns: dict[tuple[Source, Point], dict[str, Floats]] = {}
 
     def __iter__(self) -> Iterator[tuple[Source, Point]]:
-        return iter(self._tables)
+        return iter(self._counts)
 
     def count(self, source: Source, x: Point) -> int:
-        return len(self._tables.get((source, x), ()))
+        return self._counts[source, x]
 
     def add(self, source: Source, x: Point, readings: Sequence[dict[str, float]]) -> None:
         """The next replications at `x`."""
-        rows = [self._row(source.fidelity, reading) for reading in readings]
-        earlier = self._tables.get((source, x), np.empty((0, 0)))
-        table = np.full((len(earlier) + len(rows), len(self.names[source.fidelity])), np.nan)
-        table[: len(earlier), : earlier.shape[1]] = earlier
-        for cells, row in zip(table[len(earlier) :], rows, strict=True):
-            cells[: len(row)] = row
-        self._tables[source, x] = table
+        self.note_names(source.fidelity, readings)
+        self._columns[source, x] = {
+            name: np.append(self.column(source, x, name), [reading.get(name, np.nan) for reading in readings])
+            for name in self.names[source.fidelity]
+        }
+        self._counts[source, x] += len(readings)
 
     def column(self, source: Source, x: Point, output: str) -> Floats:
-        table = self._tables.get((source, x), np.empty((0, 0)))
-        place = self.names.get(source.fidelity, {}).get(output, table.shape[1])
-        return table[:, place] if place < table.shape[1] else np.full(len(table), np.nan)
+        columns = self._columns.get((source, x), {})
+        return columns[output] if output in columns else np.full(self.count(source, x), np.nan)
 
-    def add_exact(self, key: tuple[int, bytes], reading: dict[str, float]) -> None:
-        self._exact[key] = self._row(key[0], reading)
-
-    def has_exact(self, key: tuple[int, bytes]) -> bool:
-        return key in self._exact
-
-    def exact(self, key: tuple[int, bytes], output: str) -> float:
-        row = self._exact.get(key, ())
-        place = self.names.get(key[0], {}).get(output, len(row))
-        return row[place] if place < len(row) else np.nan
-
-    def _row(self, fidelity: int, reading: dict[str, float]) -> tuple[float, ...]:
-        names = self.names.setdefault(fidelity, {})
-        for name in reading:
-            names.setdefault(name, len(names))
-        return tuple(reading.get(name, np.nan) for name in names)
+    def note_names(self, fidelity: int, readings: Sequence[dict[str, float]]) -> None:
+        self.names.setdefault(fidelity, {}).update((name, None) for reading in readings for name in reading)
 
 
 def exact_key(fidelity: int, x: Ints | Point) -> tuple[int, bytes]:

@@ -24,6 +24,11 @@ _OUTPUT = "the name of one of the simulator's outputs, in quotes"
 _PARAMETERS = "the function's keyword arguments, such as { hours = 8 }"
 
 
+def _text_as(key: str) -> BeforeValidator:
+    """Text stands for a table that has only this `key`."""
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
 class Variable(Options):
     """a table such as { min = 0, max = 40, start = 10 }, { type = "real", min = 1 } or { choices = ["a", "b"] }"""
 
@@ -90,11 +95,6 @@ class Objective(Options):
     function: str | None = Field(None, description='a file and a function of x in it, such as "model.py:cost"')
     parameters: dict[str, Any] = Field({}, description=_PARAMETERS)
     by_name: bool = Field(False, description=_BY_NAME)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, value: object) -> object:
-        return {"output": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _has_parts(self) -> Self:
@@ -184,11 +184,6 @@ class Method(Options):
     model_config = ConfigDict(extra="allow")
     name: Annotated[str, BeforeValidator(as_word)] = Field(DEFAULT_METHOD, description='a name such as "rspline"')
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, value: object) -> object:
-        return {"name": value} if isinstance(value, str) else value
-
 
 class Running(RunOptions, StopOptions):
     """a [run] table"""
@@ -205,11 +200,11 @@ class StudyFile(SearchOptions):
     constraints: list[Constraint] = Field(
         [], max_length=MAX_CONSTRAINTS, description=f"up to {MAX_CONSTRAINTS} tables, each headed [[constraints]]"
     )
-    objective: Objective | None = Field(None, description=Objective.__doc__)
+    objective: Annotated[Objective | None, _text_as("output")] = Field(None, description=Objective.__doc__)
     targets: list[Target] = Field([], description="tables, each headed [[targets]]")
     labels: dict[str, str] = Field({}, description='text in quotes, in a [labels] table: wait = "Mean wait"')
     units: dict[str, str] = Field({}, description='text in quotes, in a [units] table: wait = "minutes"')
     simulator: Simulator = Field(Simulator.model_validate({}), description=Simulator.__doc__)
     cheap_models: list[CheapModel] = Field([], description="tables, each headed [[cheap_models]] in double brackets")
-    method: Method = Field(Method.model_validate({}), description=Method.__doc__)
+    method: Annotated[Method, _text_as("name")] = Field(Method.model_validate({}), description=Method.__doc__)
     run: Running = Field(Running.model_validate({}), description=Running.__doc__)

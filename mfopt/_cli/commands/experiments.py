@@ -98,8 +98,8 @@ def frontier(
     with running(study, workers, scheduler) as execution:
         folder = FRONTIER_EXPORT.checked_folder(study.claim(output, "-frontier"))
         say(f"Tracing {study.name} against {against} with a budget of {budget:,} replications and seed {seed}.", "")
-        execution |= {"budget": budget, "seed": seed, "store": store or folder / f"seed-{seed}.db"}
-        front = trace_frontier(study.problem, study.x0, against=against, better=better, **execution)
+        execution |= {"better": better, "store": store or folder / f"seed-{seed}.db"}
+        front = trace_frontier(study.problem, study.x0, against=against, budget=budget, seed=seed, **execution)
     say(repr(front), "", f"The table and the plot are in {front.export(folder)}")
     if front.is_interrupted:
         raise typer.Exit(INTERRUPTED_EXIT_CODE)

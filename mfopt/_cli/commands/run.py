@@ -74,7 +74,7 @@ def run(
     with running(study, workers, scheduler) as execution:
         folder = checked_folder(study.claim(output), report=not no_report, case=study.case)  # before anything is spent
         execution["store"] = None if no_store else store or folder / _store_name(study)
-        arguments = study.search(study.options) | execution | {"tolerance": tolerance}
+        arguments: dict[str, Any] = study.search(study.options) | execution | {"tolerance": tolerance}
         say(*_announcement(study, arguments))
         if own and not tolerance:
             say(f"With these settings {study.method.name} cannot stop by a tolerance, so it spends the whole budget.")

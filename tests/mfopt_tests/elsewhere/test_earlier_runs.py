@@ -35,7 +35,7 @@ def result(labels):
 
 def started_from(problem, earlier):
     with mfopt.Optimizer(problem, budget=50, method="random-search", observations=earlier) as optimizer:
-        return optimizer._replay.observations
+        return optimizer._replay._request.observations
 
 
 def assert_same_runs(data, labels, old, old_labels):

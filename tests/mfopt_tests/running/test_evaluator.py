@@ -62,7 +62,7 @@ def test_any_requests_keep_the_rules_and_look_the_same_in_parallel(requests, bud
             return value + x.sum()
 
         problem = mfopt.Problem(simulate, BOUNDS, constraints=LinearConstraint([[1, 1]], ub=6))
-        with Execution(executor=executor).evaluator(problem, budget, seed=1) as evaluator:
+        with Execution(executor=executor, check_workers=False).evaluator(problem, budget, seed=1) as evaluator:
             for points, size, path in requests:
                 with suppress(BudgetExhausted):
                     answers.append(evaluator.sample(np.array(points), size, path=path, phase="test").tolist())
