@@ -102,6 +102,7 @@ def test_the_starters_commented_variables_are_valid(command):
     assert load_study(path).x0.tolist() == [10, 10, 10, 100, 9.5, 0]
 
 
+@pytest.mark.usefixtures("one_process")
 def test_check_audit_and_compare(study, command):
     printed = command("check")
     assert "at pallets = 400, price = 1.125, rule = lifo." in printed

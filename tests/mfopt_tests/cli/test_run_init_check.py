@@ -66,7 +66,6 @@ def test_housing_is_summarised_and_exported(command):
     assert result.settings["metamodel"] == "cheap"
 
 
-@pytest.mark.slow
 def test_the_starter_study_stops_by_its_tolerance_unless_told_otherwise(command):
     def run(*options):
         return command("run", "study.toml", *options), mfopt.Result.load("mfopt-results/study")
@@ -165,6 +164,7 @@ def test_a_crash_is_reported_in_the_simulators_words(command):
         ("return float(random.random() < 1e-9)", 0, "so do different seeds"),
     ],
 )
+@pytest.mark.usefixtures("one_process")
 def test_check_finds_misused_randomness(command, body, code, words):
     write_study(body)
     assert words in command("check", code=code)

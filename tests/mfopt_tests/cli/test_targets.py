@@ -34,6 +34,7 @@ def row(printed, section, name):
     return next(re.split(r" {2,}", line.strip()) for line in lines if line.strip().startswith(name))
 
 
+@pytest.mark.usefixtures("one_process")
 def test_the_starter_with_targets_checks_and_runs(command):
     command("init", "--targets")
     assert row(command("check"), "Targets", "answered")[3] == "missed"
@@ -50,6 +51,7 @@ def test_the_starter_with_targets_checks_and_runs(command):
     assert "not both" in command("init", "other", "--targets", "--scenario", code=1)
 
 
+@pytest.mark.usefixtures("one_process")
 def test_check_goes_through_every_output(command):
     write("'fixed': 3, 'jumbled': rng.random(x.sum())[-1], 'clock': random.random(), 'gap': None")
     printed = command("check", "--replications=40")
@@ -63,7 +65,7 @@ def test_check_goes_through_every_output(command):
     assert row(printed, "Common", "jumbled")[2] == "do not clearly line up"
 
 
-@pytest.mark.slow
+@pytest.mark.usefixtures("one_process")
 def test_check_says_how_many_replications_a_verdict_needs(command):
     """With an sd of 1, a margin of 0.1 takes (1.645 / 0.1)² = 271."""
     write()
@@ -74,6 +76,7 @@ def test_check_says_how_many_replications_a_verdict_needs(command):
     assert 200 <= int(needed.removeprefix("about ")) <= 400
 
 
+@pytest.mark.usefixtures("one_process")
 def test_check_names_what_is_lacking_or_misspelt(command):
     two = STUDY.replace("max = 6 }", 'max = 6 }, { output = "load", max = 1 }').replace("{ wait =", "{ wiat =")
     write("'load': rng.random()", "'wait': 1, 'laod': 2", two)
