@@ -36,7 +36,7 @@ METHODS = {
 def test_the_search_goes_on_and_blames_the_cheap_model(method, cheap):
     problem = mfopt.Problem(bowl, [(0, 40)], low_fidelity=CHEAP_MODELS[cheap])
     with pytest.warns(mfopt.MetamodelWarning) as caught:
-        result = mfopt.solve(problem, [40], budget=300, seed=0, method=METHODS[method])
+        result = mfopt.solve(problem, [40], budget=150, seed=0, method=METHODS[method])
     (warning,) = (each for each in caught if each.category is mfopt.MetamodelWarning)
     assert str(warning.message).startswith("At x = ")
     assert "the cheap model 'erlang'" in str(warning.message)

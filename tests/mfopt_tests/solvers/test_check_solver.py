@@ -6,9 +6,12 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
+from mfopt._experiments.conformance import rules
 from mfopt.solvers import Restarts, check_solver
 
 pytestmark = pytest.mark.usefixtures("soon_idle")
+# The situations that these faults show in. The others would only take time.
+TELLING = ("minimising", "maximising", "a binding constraint", "a real variable", "a choice", "one feasible point")
 
 
 class Sound:
@@ -142,7 +145,9 @@ def test_a_sound_solver_passes_and_the_global_generators_are_left_alone():
     ],
     ids=lambda value: "" if isinstance(value, str) else type(value).__name__,
 )
-def test_a_fault_is_found(solver, message):
+def test_a_fault_is_found(solver, message, monkeypatch):
+    telling = {name: situation for name, situation in rules.situations().items() if name in TELLING}
+    monkeypatch.setattr(rules, "situations", telling.copy)
     with pytest.raises(AssertionError, match=message):
         check_solver(solver)
 

@@ -12,8 +12,8 @@ from mfopt._solvers import SOLVERS, as_solver
 
 METHODS = {name: name for name in SOLVERS} | {
     # To save time, a few visits of many replications, and a local solver without a GP.
-    "mfsko": solvers.MFSKO(replications=50),
-    "bayesian": solvers.Bayesian(replications=45),
+    "mfsko": solvers.MFSKO(replications=60),
+    "bayesian": solvers.Bayesian(replications=50),
     "restarts": solvers.Restarts(local="adaptive-rspline", starts=2),
 }
 VARIANTS = {
