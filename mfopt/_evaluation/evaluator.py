@@ -144,6 +144,11 @@ class Evaluator:
         values = np.concatenate([self._simulated_part(Source(0, each), point) for each in paths])
         return self._as_estimated(values, point, paths[0])
 
+    def runs(self, fidelity: int = 0) -> list[tuple[int, Point, int]]:
+        """The path, the point and the number of replications, wherever one function has been run in full."""
+        wanted = [(source, x) for source, x in self._records if source.fidelity == fidelity and source.resource is None]
+        return [(source.path, x, self._records.count(source, x)) for source, x in wanted]
+
     def simulated_points(self) -> list[Point]:
         return list(dict.fromkeys(x for source, x in self._records if source.fidelity == 0))
 

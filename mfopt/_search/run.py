@@ -46,6 +46,9 @@ class Run:
     log: CheckLog = field(default_factory=CheckLog)  # where gate verdicts go
     earlier: Observations | None = None  # from before this run, for a metamodel to start from
     inherited: Sequence[SamplePath] = ()  # paths of this run that a store had from other questions, likewise
+    suggested: Sequence[Ints] = ()  # plans that the user wants tried
+    state: dict[str, Any] | None = None  # to resume from: what the solver last gave to `checkpoint`
+    checkpoint: Callable[[Callable[[], dict[str, Any]]], None] = lambda _: None  # gets what gives the state as JSON
     may_roam: bool = True  # False for a sub-search that is meant to stay in the basin of its start
     assessment: Assessment | None = None  # for a solver that `assesses` to keep up to date; None in a sub-search
     warden: Warden = field(default_factory=Warden)
