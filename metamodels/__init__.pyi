@@ -6,6 +6,8 @@ from ._from_botorch import BoTorchMetamodel as BoTorchMetamodel
 from ._gmrf.model import GMRF as GMRF
 from ._gp.autoregressive import AutoregressiveGP as AutoregressiveGP
 from ._gp.multi_output import MultiOutputGP as MultiOutputGP
+from ._gp.ratio import RatioGP as RatioGP
+from ._gp.ratio import Rows as Rows
 from ._gp.single import PhysicalGP as PhysicalGP
 from ._gp.single import SimulationGP as SimulationGP
 from ._inspection.conformance import check_metamodel as check_metamodel

@@ -1,7 +1,7 @@
 """A GP for the surroundings of one point."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,26 +48,42 @@ class LocalGP(Focusable, UpdatingModel):
     """
 
     _focus_prefix = ""
+    warm_start: dict[str, Any] | None = None  # all that `update` inherits from earlier fits, as plain data
 
     def __init__(self, physical: Callable[[Any], Any] | None = None, *, vectorized: bool = False) -> None:
         if physical is not None:
             require_callable(physical)
         self.physical, self.vectorized = physical, vectorized
 
+    def fit(self, data: Observations) -> Self:
+        """Fit to `data` from scratch, and return the model."""
+        self.warm_start = None
+        return super().fit(data)
+
     def _fit(self, data: Observations, is_new: bool) -> None:
-        old_unit = None if is_new else self._view.y_unit
-        total = self._look(data)
         means, sds = prior(data.dimension, self.physical is not None)
-        if is_new:
-            self._hyperparameters, self._noise_sizes, self._rows_at_fit = means, None, 0
-        self._noise_sizes = noise.fitted_sizes(self._view, self._noise_sizes)
+        kept, self.warm_start = self.warm_start, None
+        total = self._look(data)
+        is_new = kept is None or len(kept["hyperparameters"]) != len(means)
+        if kept is None or is_new:
+            kept = {"hyperparameters": means, "noise": None, "rows_at_fit": 0, "y_unit": self._view.y_unit}
+        self._hyperparameters, rows_at_fit = np.array(kept["hyperparameters"]), kept["rows_at_fit"]
+        self._noise_sizes = noise.fitted_sizes(self._view, kept["noise"] and np.array(kept["noise"]))
         likelihood = self._likelihood()
-        is_rescaled = old_unit is not None and not 0.5 < self._view.y_unit / old_unit < 2
-        if is_rescaled or total - self._rows_at_fit >= REFIT_GROWTH * len(self._view.y):
+        is_rescaled = not 0.5 < self._view.y_unit / kept["y_unit"] < 2
+        if is_rescaled or total - rows_at_fit >= REFIT_GROWTH * len(self._view.y):
             steps = FIRST_FIT_STEPS if is_new else REFIT_STEPS
-            self._hyperparameters = likelihood.mode(self._hyperparameters, means, sds, steps)
-            self._rows_at_fit = total
+            self._hyperparameters, rows_at_fit = likelihood.mode(self._hyperparameters, means, sds, steps), total
         self._condition(likelihood)
+        self._keep(rows_at_fit)
+
+    def _keep(self, rows_at_fit: int) -> None:
+        self.warm_start = {
+            "hyperparameters": self._hyperparameters.tolist(),
+            "noise": None if self._noise_sizes is None else self._noise_sizes.tolist(),
+            "rows_at_fit": rows_at_fit,
+            "y_unit": float(self._view.y_unit),
+        }
 
     def mean(self, x: ArrayLike) -> Floats:
         """The mean of `predict`, several times quicker."""
@@ -189,7 +205,7 @@ class LocalGP(Focusable, UpdatingModel):
     def _restore(self, data: Observations, state: State) -> None:
         super()._restore(data, state)
         self._hyperparameters, self._noise_sizes = state["hyperparameters"], state.get("noise")
-        self._rows_at_fit = self._look(data)
+        self._keep(self._look(data))
         self._condition(self._likelihood())
 
 

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -133,3 +135,16 @@ def test_a_look_at_distant_parts_leaves_the_units_as_they_were(far):
 
     distant = np.random.default_rng(0).uniform(far, 2 * far, (30, 2)).round()
     assert units(np.vstack([GRID, distant])) == pytest.approx(units(GRID))
+
+
+@pytest.mark.parametrize("seen", [60, 141])
+def test_a_warm_start_holds_all_that_an_update_inherits(seen):
+    x = np.repeat(GRID, 4, axis=0)
+    data = Observations(x, bowl(x) + np.random.default_rng(0).normal(size=len(x)), path=np.arange(len(x)) % 4)
+    old, new = LocalGP(bowl, vectorized=True), LocalGP(bowl, vectorized=True)
+    assert old.warm_start is None
+    new.warm_start = json.loads(json.dumps(old.focus([4, 4]).fit(data[:seen]).warm_start))
+    for model in (old, new):
+        model.focus([8, 8]).update(data)
+    np.testing.assert_array_equal(new.predict(GRID + 1), old.predict(GRID + 1))
+    assert new.warm_start == old.warm_start != new.fit(data).warm_start

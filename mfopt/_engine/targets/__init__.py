@@ -4,7 +4,7 @@
 | --- | --- |
 | `search` | the loop, the budget and the stop |
 | `opening` | the first look around, with no metamodel |
-| `strain`, `ratio_gp`, `gauge` | one output against its limit: its scale, its metamodel, and the gate |
+| `strain`, `gauge` | one output against its limit: its scale, its metamodel, and the gate |
 | `cost`, `models` | the objective's metamodel, and all of them together |
 | `planning`, `nearby` | long steps along the limits, on the metamodels, and the plans worth asking them about |
 | `prospect` | what they say of the plans nearby: which to recommend, which to probe, and the gap |

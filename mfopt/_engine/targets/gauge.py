@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_ndtr
 
-from metamodels import Metamodel, Model
+from metamodels import Metamodel, Model, RatioGP, Rows
 
 from ..._problem import Limit
 from ..._search import MARGIN, CheckLog, Evidence, Guide, Run, SamplePath, cheap_losses
@@ -15,7 +15,6 @@ from ..._search.units import Indicators
 from ..._support.types import Floats, Ints
 from ..checks import CHECK_PHASE, Checks
 from ..options import Options
-from .ratio_gp import RatioGP, Rows
 from .strain import Ratios
 
 FEWEST_ROWS, ROWS_A_VARIABLE = 100, 5

@@ -6,9 +6,10 @@ limit where its strain is at most 0, and the strains of all outputs are on about
 
 import numpy as np
 
+from metamodels import Rows
+
 from ..._problem import Limit
 from ..._support.types import Floats, Ints
-from .ratio_gp import Rows
 
 HEADROOM = 1.15  # keeps the ratio above 0
 FLOOR = 1 - 1 / HEADROOM  # the ratio at the best value

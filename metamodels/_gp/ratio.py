@@ -8,14 +8,14 @@ An output often depends on a few of the variables, so each has a length scale of
 scales: under common random numbers, a variable that changes nothing shows it at once.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_solve, lapack, solve_triangular
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from ..._support.types import Bools, Floats, Ints
+from .._types import Bools, Floats, Ints
 
 VARIANCE_POWER = 1.3  # of the mean; it is 1 for rare events, and up to 2 for waits
 LEVEL_SD = 2.0
@@ -64,31 +64,31 @@ class RatioGP:
 
     Attributes:
         dispersion: the variance of one replication where the mean is 1.
+        warm_start: all that a fit inherits from earlier ones, as plain data. None before the first.
     """
 
     def __init__(self) -> None:
         self.dispersion = 0.0
-        self._parameters: Floats | None = None
-        self._worth_at_fit = 0.0
+        self.warm_start: dict[str, Any] | None = None
 
     def fit(self, rows: Rows, center: Floats, lengths: Floats, unit: float, least_dispersion: float) -> None:
         """Around `center`. Before the data, the logarithm is thought to change by about `unit` over the `lengths`."""
         self._least_dispersion = max(least_dispersion, 1e-8 * unit**2)
         own = unit * (0.5 if rows.lead.any() else 1.0)
         prior = np.log(np.r_[Sizes(0.3, 0.15, SLOPE * own, CURVE * own, 0.4, 0.2, 0.02), 1 / lengths])
-        if self._parameters is None:
-            self._linearise(rows, rows.mean, rows.mean.clip(0.5, 2))
-            parameters, steps = prior, FIRST_STEPS
-        else:
-            self._linearise(rows, guess := self._fitted(rows), guess)
-            parameters, steps = self._parameters, LATER_STEPS
         self._center = center
-        if (worth := len(rows.x) * np.sqrt(rows.size.sum())) > REFIT_GROWTH * self._worth_at_fit:
-            parameters, self._worth_at_fit = self._mode(parameters, prior, steps), worth
+        self._linearise(rows, rows.mean, rows.mean.clip(0.5, 2))
+        parameters, worth_at_fit, steps = prior, 0.0, FIRST_STEPS
+        if kept := self.warm_start:
+            parameters, worth_at_fit, steps = np.array(kept["hyperparameters"]), kept["worth_at_fit"], LATER_STEPS
+            self._adopt(parameters)
+            self._linearise(rows, guess := self._fitted(rows), guess)
+        if (worth := len(rows.x) * np.sqrt(rows.size.sum())) > REFIT_GROWTH * worth_at_fit:
+            parameters, worth_at_fit = self._mode(parameters, prior, steps), float(worth)
         self._adopt(parameters)
         self._linearise(rows, guess := self._fitted(rows), guess)
         self._adopt(parameters)
-        self._parameters = parameters
+        self.warm_start = {"hyperparameters": parameters.tolist(), "worth_at_fit": worth_at_fit}
 
     def predict(self, x: Floats, lead: Floats) -> tuple[Floats, Floats]:
         """The means and sds."""
