@@ -15,12 +15,6 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
-def pytest_itemcollected(item):
-    marker, case = item.get_closest_marker("slow_with"), getattr(item, "callspec", None)
-    if marker and case and any(f"-{part}-" in f"-{case.id}-" for part in marker.args):
-        item.add_marker(pytest.mark.slow)
-
-
 @pytest.fixture
 def soon_idle(monkeypatch):
     """A solver of the user's that asks for nothing new is ended at once, and not after seconds."""

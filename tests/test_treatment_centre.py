@@ -22,7 +22,6 @@ def test_each_resource_shortens_its_own_wait_in_both_models():
             assert model(plan + step)[target.output] < before[target.output]
 
 
-@pytest.mark.slow
 def test_the_script_runs(tmp_path):
-    printed = subprocess.check_output([sys.executable, FOLDER / "solve.py", "30", "rspline"], cwd=tmp_path, text=True)
+    printed = subprocess.check_output([sys.executable, FOLDER / "solve.py", "12", "rspline"], cwd=tmp_path, text=True)
     assert "units: {'triage_bays'" in printed

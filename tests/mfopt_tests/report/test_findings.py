@@ -94,7 +94,6 @@ def misleading(result):
     return [finding.text for finding in said(result) if "misleads" in finding.text]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_report_says_where_a_model_with_nearly_right_slopes_misleads(sign):
     shifted = problem(lambda x: sign * bowl(x - [0, 3, 0, 0]), maximize=sign < 0)

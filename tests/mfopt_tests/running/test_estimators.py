@@ -35,7 +35,6 @@ def test_points_on_one_path_stay_paired():
     assert pseudo(upper_decile, noise + 3) - pseudo(upper_decile, noise) == pytest.approx(np.full(50, 3.0))
 
 
-@pytest.mark.slow_with("gated-rspline")
 @pytest.mark.parametrize(("method", "sign"), [("rspline", 1), ("rspline", -1), ("gated-rspline", -1)])
 def test_a_quantile_is_optimised_and_not_the_mean(method, sign):
     # The mean is best at 20. The upper decile, (x - 20)² / 10 + 1.28 x, is best at 13.6.

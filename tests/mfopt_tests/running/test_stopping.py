@@ -239,8 +239,7 @@ def test_a_few_quiet_replications_do_not_make_a_risky_plan_the_answer(seed):
     assert result.x[0] > 10
 
 
-@pytest.mark.slow_with("gated-rspline")
-@pytest.mark.parametrize("method", ["gated-rspline", "ocba"])
+@pytest.mark.parametrize("method", [pytest.param("gated-rspline", marks=pytest.mark.slow), "ocba"])
 def test_there_is_no_zero_standard_error_once_noise_has_been_seen(method):
     problem = mfopt.Problem(rare_loss, [(0, 100)])
     quiet = 0
@@ -260,7 +259,6 @@ def test_a_run_that_saw_no_noise_says_what_that_leaves_out():
     assert "No noise showed" in result.message
 
 
-@pytest.mark.slow_with("restarts")
 @pytest.mark.parametrize("how", ["observations", "metamodel", "restarts"])
 def test_a_warm_start_has_new_random_numbers(how):
     def run(**options):

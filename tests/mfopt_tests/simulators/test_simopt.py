@@ -111,7 +111,6 @@ def test_a_point_at_which_the_objective_has_no_value_is_infeasible():
         from_simopt("CHESS-1").simulate(np.zeros(1), np.random.default_rng(0))
 
 
-@pytest.mark.slow
 def test_stochastic_constraints_become_targets_that_simopts_own_replications_bear_out():
     source = ContaminationTotalCostDisc()
     problem = from_simopt(source)
