@@ -2,9 +2,12 @@
 
 import csv
 import inspect
+from contextlib import suppress
 from functools import partial
+from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -26,6 +29,7 @@ from ..options import comma_separated
 from ..terminal import say
 
 LOW_COVERAGE = 0.85
+NOT_OURS = "--output would overwrite {}, which mfopt does not know as its own. Move it, or give another file."
 PLOTS = ("slices", "predictions", "correction")
 _reading = partial(options.in_panel, options.READING)
 _column = partial(options.in_panel, "Columns, if their names do not say")
@@ -59,8 +63,8 @@ def fit(
 ) -> None:
     """Fit a metamodel to a table of simulation output, cross-validate it, and save it."""
     output = output or RESULTS_FOLDER / f"{file.stem}.npz"
-    if output.is_dir() or (output.exists() and output.samefile(file)):
-        raise ValueError(f"--output must be a file for the model, such as model.npz, not {output}.")
+    if output.exists() and not _is_model(output):
+        raise FileExistsError(NOT_OURS.format(output))
     if folds < 2 and (folds != 0 or len(comma_separated(model)) > 1):
         raise ValueError(f"--folds must be 2 or more, or 0 to skip cross-validation of a single model, not {folds}.")
     if plots is not None:
@@ -102,6 +106,17 @@ def fit(
     if plots is not None:
         _draw(chosen, check, plots)
     say(f"The model is saved in {output}")
+
+
+def _is_model(file: Path) -> bool:
+    with suppress(Exception), ZipFile(file) as archive, archive.open("header.npy") as header:
+        return "mfopt-metamodel".encode("utf-32-le") in header.read(1024)
+    return False
+
+
+def _receipt(table: Path) -> Path:
+    """A CSV file has no place for a mark, so an empty file beside it is named after its digest."""
+    return table.with_name(f".{table.name}.{sha256(table.read_bytes()).hexdigest()[:16]}")
 
 
 def _cheap_model(reference: str | None) -> FileFunction | None:
@@ -185,8 +200,8 @@ def predict(
     """Predict the expected response, with its standard deviation, from a saved metamodel. The answer is CSV."""
     if (file is None) == (not at):
         raise ValueError("Give the points one way: in a file, or with --at.")
-    if output is not None and output.exists() and any(given and output.samefile(given) for given in (model, file)):
-        raise ValueError(f"--output would overwrite {output}. Give another file.")
+    if output is not None and output.exists() and not (output.is_file() and _receipt(output).exists()):
+        raise FileExistsError(NOT_OURS.format(output))
     fitted = metamodels.load(model, physical=_cheap_model(physical))
     names, choices = fitted.data.names, choices_in(fitted.data.names)
     if fidelity is not None and "fidelity" not in inspect.signature(fitted.predict).parameters:
@@ -210,8 +225,10 @@ def predict(
     if output is None:
         say(*text.splitlines())
     else:
-        made_folder(output.parent)
-        write_atomically(output, text)
+        if output.exists():
+            _receipt(output).unlink()
+        write_atomically(made_folder(output.parent) / output.name, text)
+        _receipt(output).touch()
         say(f"The predictions are in {output}")
 
 

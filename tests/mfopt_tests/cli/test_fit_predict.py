@@ -36,6 +36,22 @@ def test_a_users_picture_is_not_drawn_over(run):
     assert Path("slices.png").read_text() == "mine"
 
 
+@pytest.mark.parametrize("line", ["fit data.csv --y wait --model linear --folds 0", "predict m.npz --at 1,2"])
+def test_an_output_replaces_only_what_the_command_wrote(run, line):
+    run("fit data.csv --y wait --model linear --folds 0 --output m.npz")
+    np.savez("mine.npz", header=np.array("beds"))
+    Path("mine.csv").write_text("Beds,'=staff,mean,sd\n1,2,3.5,0.1\n")
+    run("predict m.npz --at 3,4 --output edited.csv")
+    Path("edited.csv").write_text(Path("edited.csv").read_text() + "my note")
+    for file in map(Path, ["mine.npz", "mine.csv", "edited.csv"]):
+        before = file.read_bytes()
+        assert f"would overwrite {file}" in run(f"{line} --output {file}", status=1)
+        assert file.read_bytes() == before
+    for again in (line, line.replace("1,2", "5,6"), line):
+        run(f"{again} --output out/ours")
+    assert len(list(Path("out").iterdir())) <= 2
+
+
 def test_fit_then_predict(run):
     report = run("fit data.csv --y wait --folds 2 --plots pictures")
     for part in ("variables are Beds, =staff", "20 at 0, 20 at 1", "AutoregressiveGP", "rho", "95% intervals cover"):
@@ -96,7 +112,7 @@ def test_an_exported_result_is_read_as_it_is(run):
         ("fit data.csv --y wait --model linear --physical fluid.py:wait", "--physical is for"),
         ("fit data.csv --y wait --lower 0", "--lower is for"),
         ("fit data.csv --y wait --folds 1", "--folds"),
-        ("fit data.csv --y wait --output data.csv", "--output must be"),
+        ("fit data.csv --y wait --output data.csv", "would overwrite"),
         ("predict m.npz", "Give the points"),
         ("predict m.npz --at 1", "a number for each of Beds, =staff"),
         ("predict m.npz --at 1,2 --fidelity 0", "highest fidelity only"),
