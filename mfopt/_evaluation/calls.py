@@ -16,10 +16,25 @@ import numpy as np
 from .._problem import Outputs, Problem, Reading, Space
 from .._problem.outputs import BadOutput
 from .._support.errors import CheapModelError, Infeasible, SimulationError
-from .._support.types import Point
-from .conventions import TakesBatch, TakesSeed
+from .._support.types import Point, Values
 from .fingerprint import is_library
 from .streams import integer_seed, replication_stream
+
+DEFAULT_ROWS = 64  # in one call of a simulator that takes batches
+
+
+class TakesSeed:
+    """A simulator that passes on `integer_seed(rng)`. Its failures quote that seed, so that they can be repeated."""
+
+
+class TakesBatch:
+    """A simulator that runs up to `size` replications in one call."""
+
+    size: int
+
+    def call_batch(self, points: Values, rngs: list[np.random.Generator], **extra: Any) -> Sequence[object]:
+        """One output for each row of `points`; an `Infeasible` stands for the output of an infeasible row."""
+        raise NotImplementedError
 
 
 class Replication(NamedTuple):

@@ -94,7 +94,7 @@ class Execution(RunOptions, FailureOptions):
             runner = Runner(models, workers, store if store.has_file else None, self.retries, self.on_failure, deadline)
             session = Session(Evaluator(problem, budget, store.seed, batch_size=self.batch_size, runner=runner))
             if workers is not None and self.check_workers:
-                session.worker_check = WorkerCheck(runner, self.timeout)
+                session.worker_check = WorkerCheck(runner, self.timeout, self.workers == 1 and self.executor is None)
                 runner.on_batch = session.worker_check.add
             if store.has_file:
                 session.store_check = stack.enter_context(closing(StoreCheck(store, runner, list(paid), self.recheck)))

@@ -40,6 +40,10 @@ def noting_files(digests: Digests) -> Iterator[None]:
             digests[path] = found
 
 
+def is_noting() -> bool:
+    return _is_input.get() is not None
+
+
 def note_file(path: str | bytes | os.PathLike[Any], is_read: bool = True) -> None:
     if (is_input := _is_input.get()) is not None:
         path = os.path.abspath(os.fsdecode(path))
@@ -69,9 +73,9 @@ def _listen() -> None:
 
 
 def _hear(event: str, arguments: tuple[Any, ...]) -> None:
-    if event not in ("open", "sqlite3.connect", "exec") or _is_input.get() is None:
+    if event not in ("open", "sqlite3.connect", "exec") or not is_noting():
         return
     if event == "exec":  # of a module that is imported within the call
         note_file(getattr(arguments[0], "co_filename", ""))
     elif isinstance(path := arguments[0], str | bytes | os.PathLike) and not os.fsdecode(path).endswith(_CODE):
-        note_file(path, is_read=event != "open" or not arguments[2] & (os.O_WRONLY | os.O_RDWR))
+        note_file(path, is_read=event != "open" or not arguments[2] & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND))

@@ -6,17 +6,19 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._problem import Reading
 from .._support.errors import SimulationError
 from .._support.types import Point
 from .budget import Reason, Stop
-from .calls import Failure, Model, Outcomes, Replication
-from .conventions import TakesBatch
-from .files_read import Digests
+from .calls import Failure, Model, Outcomes, Replication, TakesBatch
+from .files_read import Digests, is_noting, note_file
+from .fingerprint import NamedValues
 from .store import Entry, Store
 from .workers import InProcess, Task, Workers
+
+REPORTS = 8
 
 Finished = dict[Replication, Reading | None]
 """The outputs; None where the point is infeasible."""
@@ -30,6 +32,7 @@ class Runner:
         deadline: the `time.monotonic()` after which it no longer waits for workers that are not there.
         on_files: gets a fidelity and the files that a call of it has read, before that call's values are stored.
         on_batch: gets what the workers made of each batch.
+        reports: for each fidelity in it, gets what the function held before and after its first few calls.
         written_off: for each point that was marked infeasible because the simulator failed there, the message.
         simulated: the replications of the simulator that were made, and not taken from the store.
     """
@@ -42,6 +45,7 @@ class Runner:
     deadline: float = math.inf
     on_files: Callable[[int, Digests], None] | None = None
     on_batch: Callable[[Finished], None] | None = None
+    reports: dict[int, list[NamedValues]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.written_off: dict[Point, str] = {}
@@ -80,7 +84,7 @@ class Runner:
         """What these replications give when they are made again, whatever the store holds."""
         # In one batch, an infeasible replication would keep the others at its point from being run.
         batches = [[job for job in earlier if earlier[job] is not None], *([j] for j in earlier if earlier[j] is None)]
-        finished, runner = Finished(), Runner(self.models, self.workers, retries=self.retries)
+        finished, runner = Finished(), Runner(self.models, self.workers, retries=self.retries, reports=self.reports)
         runner.deadline, runner.on_files, runner.on_batch = self.deadline, self.on_files, self.on_batch
         for batch in filter(None, batches):
             runner.run(batch, finished)
@@ -122,7 +126,7 @@ class _Batch:
                 if self._refused_at:
                     task = task._replace(jobs=tuple(filter(self._wanted, task.jobs)))
                 if task.jobs:
-                    workers.start(task._replace(notes_files=self._runner.on_files is not None))
+                    workers.start(self._with_notes(task))
             self._collect(workers)
         if self._error is not None:
             # Replications that are under way may have taken hours, so a store gets them first.
@@ -131,6 +135,11 @@ class _Batch:
                 while self._store is not None and workers.busy:
                     self._collect(workers)
             raise self._error
+
+    def _with_notes(self, task: Task) -> Task:
+        reports = self._runner.reports.get(task.jobs[0].fidelity)
+        asks = reports is not None and len(reports) < REPORTS and not task.failures  # it counts against a time limit
+        return task._replace(notes_files=self._runner.on_files is not None or is_noting(), notes_values=asks)
 
     def _recall(self, store: Store, job: Replication) -> bool:
         if (entry := store.get(job)) is None:
@@ -145,7 +154,10 @@ class _Batch:
         return True
 
     def _collect(self, workers: Workers) -> None:
-        for task, (outcomes, files) in workers.collect():
+        for task, (outcomes, files, values) in workers.collect():
+            self._runner.reports.get(task.jobs[0].fidelity, []).extend(values)
+            for path in files or ():
+                note_file(path)
             if files and self._runner.on_files is not None:
                 self._runner.on_files(task.jobs[0].fidelity, files)
             self._settle(task, outcomes)

@@ -1,7 +1,8 @@
 """Whether a store's replications are still those of the user's functions. Any that are not are set aside.
 
 An edit to a function's code, to a value that it names or to a file that it read can be seen. Nothing can list all
-else that it depends on, so some of its stored replications are always made again.
+else that it depends on, so some of its stored replications are always made again. A value that changes during a run
+is working state, such as a cache or a count. It shows no edit, but more is made again if it is new to the store.
 """
 
 import logging
@@ -15,8 +16,8 @@ from .._support.errors import SimulationError
 from .._support.wording import counted, listed
 from .budget import Stop
 from .calls import Replication
-from .files_read import Digests, digest
-from .fingerprint import fingerprint, platform
+from .files_read import Digests, digest, note_file
+from .fingerprint import ITSELF, fingerprint, named_values, platform
 from .repeats import contrast, covering, differing, most_telling
 from .runner import Finished, Runner
 from .store import Store
@@ -31,13 +32,16 @@ class StoreCheck:
 
     def __init__(self, store: Store, runner: Runner, fidelities: list[int], count: int | None) -> None:
         self._store, self._runner, self._count = store, runner, count
+        self._functions = {fidelity: runner.models[fidelity].function for fidelity in fidelities}
         # All are taken first, as running one function may change what another holds.
-        self._fingerprints = {fidelity: fingerprint(runner.models[fidelity].function) for fidelity in fidelities}
+        self._values = {fidelity: named_values(function) for fidelity, function in self._functions.items()}
+        self._verdicts = {fidelity: self._compare_values(fidelity) for fidelity in fidelities}
         self._read: dict[int, Digests] = {fidelity: {} for fidelity in fidelities}
         self._vouched: list[int] = []
         self._repeated: set[Replication] = set()
+        self._unsteady: set[tuple[int, str]] = set()
         self._findings: dict[int, str] = {}
-        runner.on_files = self._note_files
+        runner.on_files = self.note_files
 
     @property
     def summary(self) -> str:
@@ -46,7 +50,7 @@ class StoreCheck:
 
     def run(self) -> None:
         try:
-            for fidelity in self._fingerprints:
+            for fidelity in self._functions:
                 self._check(fidelity)
         except Stop as stop:
             raise TimeoutError(
@@ -63,22 +67,46 @@ class StoreCheck:
         return not change
 
     def close(self) -> None:
-        """A function that keeps a cache or a count has another fingerprint after a run, and is still the same."""
+        """Record the working state, as the run leaves it."""
         for fidelity in self._vouched:
-            first = self._known("fingerprints", fidelity, [])[:1]
+            first, last = self._values[fidelity], named_values(self._functions[fidelity])
+            moved = {name: value for name, value in last.items() if value != first.get(name)}
             with suppress(OSError):  # a full disk has been reported already
-                self._record(fidelity, fingerprints=[*first, fingerprint(self._runner.models[fidelity].function)])
+                self._record(fidelity, working=self._known("working", fidelity) | moved)
+
+    def note_files(self, fidelity: int, files: Digests) -> None:
+        """Count these among the files that a function has read."""
+        read = self._read[fidelity]
+        # A file that is edited during the run gets a digest that nothing will match.
+        news = {path: found if read.get(path, found) == found else "edited" for path, found in files.items()}
+        if any(path.endswith(".py") for path in news.keys() - read.keys()):  # a module that the call has imported
+            self._values[fidelity] = named_values(self._functions[fidelity]) | self._values[fidelity]
+        if not news.items() <= read.items():
+            read |= news
+            if fidelity in self._vouched:
+                self._vouch(fidelity)
+
+    def _compare_values(self, fidelity: int) -> tuple[bool, str]:
+        """Whether the store knows the function as it is, and how it shows an edit, if it does."""
+        now, then, working = self._values[fidelity], self._known("values", fidelity), self._known("working", fidelity)
+        if not then:  # earlier releases kept digests of the whole
+            known = self._known("fingerprints", fidelity)
+            return bool(known) and fingerprint(self._functions[fidelity]) in known, ""
+        other = [name for name, value in now.items() if value not in (then.get(name, value), working.get(name, ""))]
+        edited = [name for name in other if name not in working]
+        if edited and self._known("platforms", fidelity) == platform():
+            return False, f"Its code, or a value that it names, is not what it was: {listed(edited[:3])}."
+        return not other and None not in now.values(), ""
 
     def _check(self, fidelity: int) -> None:
-        stored, known = self._stored(fidelity), self._known("fingerprints", fidelity, [])
-        is_known = self._fingerprints[fidelity] in filter(None, known)
-        change = self._visible_change(fidelity, is_known) if stored else ""
+        stored, (is_known, change) = self._stored(fidelity), self._verdicts[fidelity]
+        change = change or self._edited_files(fidelity)
         if stored and self._count == 0:
             self._trust(fidelity, stored, change)
             return
         if stored and not change:
             chosen = most_telling(stored, self._runner.models[fidelity].outputs)[: self._count or USUAL_COUNT]
-            change = self._difference(fidelity, stored, chosen) or self._visible_change(fidelity, is_known)
+            change = self._difference(fidelity, stored, chosen) or self._edited_files(fidelity)
             files = self._files(fidelity)
             is_certain = is_known and self._read[fidelity].keys() <= files.keys() and all(map(digest, files))
             if not (change or is_certain or self._count):  # as after an upgrade, or once files have been moved
@@ -87,14 +115,20 @@ class StoreCheck:
             self._conclude(fidelity, stored, change)
         if stored and not change:
             self._read[fidelity] |= {path: found for path, found in self._files(fidelity).items() if digest(path)}
+        if change or not stored or self._known("platforms", fidelity) != platform():
+            self._record(fidelity, values={}, working={}, platforms=platform())
         self._vouched.append(fidelity)
-        fingerprints = known if is_known else [self._fingerprints[fidelity]]
-        self._record(fidelity, fingerprints=fingerprints, platforms=platform(), files=self._relative(fidelity))
+        self._vouch(fidelity)
 
-    def _visible_change(self, fidelity: int, is_known: bool) -> str:
-        known, current = self._known("fingerprints", fidelity, []), self._fingerprints[fidelity]
-        if not is_known and None not in [current, *known] and self._known("platforms", fidelity, "") == platform():
-            return "Its code, or a value that it names, is not what it was."
+    def _vouch(self, fidelity: int) -> None:
+        """Record what the stored values rest on. Files are named from the store's folder, as a project may be moved."""
+        folder, files = self._store.path.absolute().parent, {}
+        for path, found in self._read[fidelity].items():
+            files[os.path.relpath(path, folder) if path.startswith(folder.anchor) else path] = found
+            note_file(path)  # whatever this run is part of rests on them too
+        self._record(fidelity, values=self._values[fidelity] | self._known("values", fidelity), files=files)
+
+    def _edited_files(self, fidelity: int) -> str:
         now = {path: self._read[fidelity].get(path) or digest(path) for path in self._files(fidelity)}
         edited = [path for path, then in self._files(fidelity).items() if now[path] not in (None, then)]
         return f"It read {listed(edited)}, which has been edited." if edited else ""
@@ -113,14 +147,17 @@ class StoreCheck:
         except SimulationError as error:
             error.add_note(f"This came up in the check of {self._store.path}, which was left as it is.")
             raise
-        for job, value in now.items():
-            if changed := set(differing(model.outputs, stored[job], value)):
-                unsteady = set(differing(model.outputs, value, self._runner.repeated({job: value})[job]))
-                if unsteady & set(model.outputs.needed):
-                    return "It does not repeat on equal random numbers, so draw all its randomness from rng."
-                if changed - unsteady:  # an output such as the running time differs each time
-                    return contrast(model, job, stored[job], value)
-        return ""
+        changed = {name: job for job in reversed(now) for name in differing(model.outputs, stored[job], now[job])}
+        if not (changed := {name: job for name, job in changed.items() if (fidelity, name) not in self._unsteady}):
+            return ""
+        # An output such as the running time differs from call to call, but once it is rounded only in some.
+        needed = [changed[name] for name in model.outputs.needed if name in changed]
+        again = self._runner.repeated({job: now[job] for job in needed[:1] or now})
+        unsteady = {name for job in again for name in differing(model.outputs, now[job], again[job])}
+        if unsteady & set(model.outputs.needed):
+            return "It does not repeat on equal random numbers, so draw all its randomness from rng."
+        self._unsteady |= {(fidelity, name) for name in unsteady}
+        return next((contrast(model, j, stored[j], now[j]) for name, j in changed.items() if name not in unsteady), "")
 
     def _now_runs(self, job: Replication) -> bool:
         with suppress(SimulationError):
@@ -131,10 +168,8 @@ class StoreCheck:
         role, held = self._runner.models[fidelity].role, counted(len(stored), "replication")
         if not change:
             count = sum(job.fidelity == fidelity for job in self._repeated)
-            self._findings[fidelity] = (
-                f"Checked {role}: {count:,} of its {held} in the store gave the same values again."
-            )
-            LOG.info(self._findings[fidelity])
+            LOG.info(finding := f"Checked {role}: {count:,} of its {held} in the store gave the same values again.")
+            self._findings[fidelity] = finding
             return
         if self._store.jobs and not fidelity:
             raise ValueError(
@@ -154,7 +189,7 @@ class StoreCheck:
         self._findings[fidelity] = f"As asked, {held} of {role} were reused with no check{although}."
         if change:  # the store will hold the values of two functions, so it must match neither
             LOG.info(self._findings[fidelity])
-            self._record(fidelity, fingerprints=[], platforms=platform())
+            self._record(fidelity, values={ITSELF: "mixed"}, working={}, platforms=platform())
 
     def _stored(self, fidelity: int) -> Finished:
         """The replications that the run could be served."""
@@ -166,29 +201,12 @@ class StoreCheck:
         # A simulator that has gained a needed output must still not add its values to those of another.
         return usable if usable or fidelity else values
 
-    def _note_files(self, fidelity: int, files: Digests) -> None:
-        read = self._read[fidelity]
-        # A file that is edited during the run gets a digest that nothing will match.
-        news = {path: found if read.get(path, found) == found else "edited" for path, found in files.items()}
-        if not news.items() <= read.items():
-            read |= news
-            if fidelity in self._vouched:
-                self._record(fidelity, files=self._relative(fidelity))
-
     def _files(self, fidelity: int) -> Digests:
-        """A store names them from its own folder, so that a copy of a project is judged by the copy's files."""
         folder = self._store.path.absolute().parent
-        return {os.path.abspath(folder / path): found for path, found in self._known("files", fidelity, {}).items()}
+        return {os.path.abspath(folder / path): found for path, found in self._known("files", fidelity).items()}
 
-    def _relative(self, fidelity: int) -> Digests:
-        folder = self._store.path.absolute().parent
-        return {
-            os.path.relpath(path, folder) if path.startswith(folder.anchor) else path: found
-            for path, found in self._read[fidelity].items()
-        }
-
-    def _known(self, key: str, fidelity: int, default: Any) -> Any:
-        return self._store.notes.get(key, {}).get(str(fidelity), default)
+    def _known(self, key: str, fidelity: int) -> Any:
+        return self._store.notes.get(key, {}).get(str(fidelity), {})
 
     def _record(self, fidelity: int, **notes: object) -> None:
         self._store.note(**{key: self._store.notes.get(key, {}) | {str(fidelity): new} for key, new in notes.items()})

@@ -4,20 +4,26 @@ A worker imports the user's modules afresh, so it lacks any setting that was mad
 one time may share a scratch file. Neither raises an error, so a few replications are made again as the run goes on.
 """
 
+import os
 import warnings
 from collections import defaultdict
+from contextlib import chdir, suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain, islice
 
 from .._problem import Reading
 from .._support.errors import SimulationError
 from .._support.wording import listed
-from .calls import Replication
-from .repeats import contrast, differing, extremes, twins
+from .calls import Model, Replication
+from .fingerprint import NamedValues, named_values
+from .repeats import contrast, covering, differing, extremes, twins
 from .runner import Finished, Runner
-from .workers import InProcess
+from .workers import InProcess, copied
 
 EACH_TIME = 3  # replications
+IN_DOUBT, IN_DOUBT_AT_END = 10, 100  # more, if the workers are seen to hold other values
+PATIENCE = 8  # repeats that must agree before a simulator is taken to repeat
 GROWTH = 4  # in the number that workers have made, from one check to the next
 
 NO_REPEAT = (
@@ -38,52 +44,79 @@ OTHER_SETTINGS = (
 class WorkerCheck:
     """The check of one `runner`'s workers. If it fails, what they made is taken out of the store."""
 
-    def __init__(self, runner: Runner, timeout: float | None) -> None:
-        self._store, self._models = runner.store, runner.models
+    def __init__(self, runner: Runner, timeout: float | None, is_serial: bool) -> None:
+        self._store, self._models, self._timeout, self._is_serial = runner.store, runner.models, timeout, is_serial
+        runner.reports.update({fidelity: [] for fidelity, model in self._models.items() if model.cost})
         self._on_worker = replace(runner, on_files=None, on_batch=None)
-        self._here = Runner(runner.models, InProcess(runner.models, timeout))
-        self._unchecked: dict[int, Finished] = defaultdict(dict)
+        self._folder, self._is_unrepeatable = os.getcwd(), False
+        self._made: dict[int, Finished] = defaultdict(dict)
         self._checked: dict[int, int] = defaultdict(int)
 
     def add(self, batch: Finished) -> None:
         for job, reading in batch.items():
-            self._unchecked[job.fidelity][job] = reading
-        for fidelity, made in list(self._unchecked.items()):
-            if len(made) >= (GROWTH - 1) * self._checked[fidelity]:
-                self._check(fidelity)
+            self._made[job.fidelity][job] = reading
+        for fidelity, made in self._made.items():
+            if len(made) >= GROWTH * self._checked[fidelity]:
+                self._check(fidelity, IN_DOUBT)
 
     def finish(self) -> None:
-        """Check what the simulator has made since the last time."""
-        self._check(0)
+        """Check what the simulator has made since the last time, and its last replication, which is the answer's."""
+        self._check(0, IN_DOUBT_AT_END, *islice(reversed(self._made[0]), 1))
 
-    def _check(self, fidelity: int) -> None:
-        made = self._unchecked.pop(fidelity, {})
-        self._checked[fidelity] += len(made)
-        suspects = dict.fromkeys(chain(twins(made), extremes(made, self._models[fidelity].outputs), made))
-        for job in islice(suspects, EACH_TIME):
-            self._require_repeat(job, made[job])
+    def other_values(self, fidelity: int) -> list[str]:
+        """The names of those on which the workers agree with each other, call after call, but not with this process."""
+        held, reports = self._copies[fidelity][1], self._on_worker.reports[fidelity]
+        theirs = {name: {report[name] for report in reports if name in report} for name in held}
+        return [name for name, values in theirs.items() if len(values) == 1 and held[name] not in values]
+
+    def _check(self, fidelity: int, in_doubt: int, *chosen: Replication) -> None:
+        made = self._made[fidelity]
+        new, self._checked[fidelity] = dict(islice(made.items(), self._checked[fidelity], None)), len(made)
+        suspects = dict.fromkeys(chain(twins(new), extremes(new, self._models[fidelity].outputs), new))
+        more = covering(made)[:in_doubt] if self.other_values(fidelity) else []
+        for job in dict.fromkeys([*islice(suspects, EACH_TIME), *chosen, *more]):
+            if not self._is_unrepeatable:
+                self._require_repeat(job, made[job])
+
+    @cached_property
+    def _copies(self) -> dict[int, tuple[Model, NamedValues]]:
+        """Of the models as they were sent, so that a call leaves nothing, such as a connection, in the user's own."""
+        models, workers = self._models, self._on_worker.workers
+        with suppress(Exception):  # the model may be installed only where the workers are
+            models = copied(workers.sent) if workers and workers.sent else models
+        return {each: (models[each], named_values(models[each].function)) for each in self._on_worker.reports}
+
+    def _alone(self, job: Replication) -> Reading | None:
+        models = {job.fidelity: self._copies[job.fidelity][0]}
+        with suppress(SimulationError), chdir(self._folder):
+            alone = Runner(models, InProcess(models, self._timeout)).repeated({job: None})[job]
+            self._folder = os.getcwd()
+            return alone
+        return self._there(job)
+
+    def _there(self, job: Replication) -> Reading | None:
+        return self._on_worker.repeated({job: None})[job]
 
     def _require_repeat(self, job: Replication, value: Reading | None) -> None:
-        model, runner = self._models[job.fidelity], self._here
-        try:
-            alone = runner.repeated({job: value})[job]
-        except SimulationError:  # the model may be installed only where the workers are
-            runner = self._on_worker
-            alone = runner.repeated({job: value})[job]
+        model, alone, names = self._models[job.fidelity], self._alone(job), self.other_values(job.fidelity)
         if not (changed := differing(model.outputs, value, alone)):
             return
-        unsteady = differing(model.outputs, alone, runner.repeated({job: value})[job])
+        unsteady = differing(model.outputs, alone, self._alone(job))
         if not (needed := set(changed) & set(model.outputs.needed)):
             # The search does not use these, and a running time or the name of a machine is meant to differ.
             if steady := [name for name in changed if name not in unsteady]:
-                warnings.warn(
-                    f"On a worker, {model.role} gives another {listed(steady)}. {OTHER_SETTINGS}", stacklevel=2
-                )
+                message = f"On a worker, {model.role} gives another {listed(steady)}. {OTHER_SETTINGS}"
+                warnings.warn(message, stacklevel=2)
+            return
+        again = (needed.intersection(differing(model.outputs, value, self._there(job))) for _ in range(PATIENCE))
+        if self._is_serial and not names and (needed & set(unsteady) or any(again)):
+            self._is_unrepeatable = True  # which does no harm, as no two calls run at one time
             return
         cause = NO_REPEAT
         if not needed & set(unsteady):
-            differs_there = differing(model.outputs, alone, self._on_worker.repeated({job: value})[job])
-            cause = OTHER_SETTINGS if needed & set(differs_there) else INTERFERENCE
+            cause = OTHER_SETTINGS if needed & set(differing(model.outputs, alone, self._there(job))) else INTERFERENCE
+        if names and cause != INTERFERENCE:
+            cause = f"The workers hold another value of {listed(names[:3])}. {cause}"
         difference = contrast(model, job, value, alone)
         error = SimulationError(f"On the workers, {model.role} does not give what it gives alone. {difference} {cause}")
         if self._store is not None:

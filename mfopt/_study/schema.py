@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
-from .._evaluation.conventions import DEFAULT_ROWS
+from .._evaluation.calls import DEFAULT_ROWS
 from .._evaluation.options import FailureOptions, Options, RunOptions, Whole, as_word
 from .._solve.request import SearchOptions
 from .._solve.stopping import StopOptions

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._evaluation.conventions import DEFAULT_ROWS, TakesBatch, TakesSeed
+from .._evaluation.calls import DEFAULT_ROWS, TakesBatch, TakesSeed
 from .._evaluation.streams import integer_seed, replication_stream
 from .._problem import Space, TakesNames
 from .._support.arguments import require_signature, require_whole

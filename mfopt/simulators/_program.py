@@ -1,7 +1,6 @@
 """A simulator outside Python: x and a seed go in on the command line, and the answer is what it prints last."""
 
 import errno
-import hashlib
 import os
 import re
 import shlex
@@ -19,8 +18,8 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._evaluation.conventions import StatesIdentity, TakesSeed
-from .._evaluation.files_read import note_file
+from .._evaluation.calls import TakesSeed
+from .._evaluation.files_read import is_noting, note_file
 from .._evaluation.processes import APART, describe_exit, kill_tree
 from .._evaluation.streams import integer_seed
 from .._problem import Reading, Space, TakesNames
@@ -32,11 +31,11 @@ QUOTED_LINES = 10
 QUOTED_WIDTH = 400
 MAX_SCRIPT_BYTES = 200_000
 _SCRIPTS = (".py", ".sh", ".R", ".jl")
-_FILE_NAME = re.compile(r"(?:import|from) (\w+)|(?<![\w./-])([\w./-]{1,200}\.[A-Za-z]\w*)")
+_NAME = re.compile(r"(?:import|from) ([\w.]+)|([\w./-]+)")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 
-class Program(TakesSeed, StatesIdentity, TakesNames):
+class Program(TakesSeed, TakesNames):
     """Run a program for each replication, with no shell.
 
     What it prints last is the answer: a number, the word `infeasible`, or named outputs as a JSON object or as a line
@@ -87,7 +86,7 @@ class Program(TakesSeed, StatesIdentity, TakesNames):
 
     def __call__(self, x: ArrayLike, rng: np.random.Generator, resource: int | None = None) -> Reading:
         arguments = self._arguments(np.asarray(x), integer_seed(rng), resource)
-        for file in self._named_files():
+        for file in self._named_files(arguments) if is_noting() else ():
             note_file(file)
         # With pipes, a child that outlives the program would keep us waiting, and a chatty one would fill memory.
         with TemporaryFile() as stdout, TemporaryFile() as stderr:
@@ -165,25 +164,33 @@ class Program(TakesSeed, StatesIdentity, TakesNames):
         if sys.platform == "win32":
             return ""
         for name in [arguments[0], *(argument for argument in arguments[1:] if argument.endswith(".sh"))]:
-            line = _first_line(self.cwd / name)
-            if line.endswith(b"\r\n") and (line.startswith(b"#!") or name.endswith(".sh")):
+            line = _script(self.cwd / name).partition(b"\n")[0]
+            if line.endswith(b"\r") and (line.startswith(b"#!") or name.endswith(".sh")):
                 return f"{name} has Windows line ends (CRLF). Save it with Unix ones (LF), as dos2unix does"
         return ""
 
-    def _named_files(self) -> set[Path]:
-        """What a process reads cannot be seen. So it is taken to read the files that its scripts name, or import."""
-        files = {self.cwd / argument for argument in self.command}
-        scripts = list(files)
-        while scripts:
-            named = {self.cwd / name for name in _names_in(scripts.pop())} - files
-            files |= named
-            scripts += [file for file in named if file.suffix in _SCRIPTS]
-        return files
+    def _named_files(self, arguments: list[str]) -> set[Path]:
+        """What a process reads cannot be seen. So it is taken to read what its command and scripts name, or import.
 
-    def identity(self) -> object:
-        """The command, and the contents of every file that it names."""
-        files = [shutil.which(self.command[0]) or "", *(argument.rpartition("=")[2] for argument in self.command)]
-        return self.command, self.names, [_digest(self.cwd / name) for name in files]
+        A script may join the parts of a path, so each word is looked for in every folder that has been found.
+        """
+        names = {argument.rpartition("=")[2] for argument in arguments} - {sys.executable}
+        found = new = scripts = {self.cwd, *(self.cwd / name for name in names)}
+        while new:
+            names.update(*map(_names_in, scripts))
+            words = {word for name in names for word in name.split("/")}
+            folders = {os.path.realpath(path.parent if path.suffix in _SCRIPTS else path) for path in found}
+            folders = {folder for folder in folders if os.path.isdir(folder) and os.access(folder, os.R_OK)}
+            near = [Path(folder, word) for folder in folders for word in words.intersection(os.listdir(folder))]
+            near += [self.cwd / name for name in names if "/" in name.strip("/")]
+            new = {path for path in near if path.suffix or os.path.isdir(path)} - found
+            found, scripts = found | new, {path for path in new if path.suffix in _SCRIPTS}
+        return found if arguments[0] == sys.executable else found | {self.cwd / (shutil.which(arguments[0]) or "")}
+
+    @property
+    def mfopt_identity(self) -> object:
+        """What a fingerprint takes in. The folder is left out, as a project may be moved."""
+        return self.command, self.names
 
     def __repr__(self) -> str:
         return f"Program({self.command!r})"
@@ -205,24 +212,13 @@ def _completed(command: list[str], names: tuple[str, ...]) -> list[str]:
     return command
 
 
-def _first_line(path: Path) -> bytes:
+def _script(path: Path) -> bytes:
     with suppress(OSError, ValueError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.readline(1024)
+        if path.is_file() and path.stat().st_size < MAX_SCRIPT_BYTES:
+            return path.read_bytes()
     return b""
 
 
 def _names_in(script: Path) -> list[str]:
-    with suppress(OSError, ValueError):
-        if script.is_file() and script.stat().st_size < MAX_SCRIPT_BYTES:
-            return [name or f"{module}.py" for module, name in _FILE_NAME.findall(script.read_text("utf-8", "replace"))]
-    return []
-
-
-def _digest(path: Path) -> bytes | None:
-    with suppress(OSError, ValueError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return hashlib.file_digest(file, "blake2b").digest()
-    return None
+    text = _script(script).decode(errors="replace")
+    return [name or f"{module.replace('.', '/')}.py" for module, name in _NAME.findall(text)]

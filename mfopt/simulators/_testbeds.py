@@ -8,6 +8,7 @@ import copy
 import math
 import threading
 from collections.abc import Iterable
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -155,8 +156,10 @@ def from_pymoso(
             f"{type(oracle).__name__} has {oracle.num_obj} objective(s), and mfopt optimises one. "
             f"Choose it with objective=, from 0 to {oracle.num_obj - 1}."
         )
+    template = copy.copy(oracle)
+    template.rng = None  # each replication brings its own, so the oracle's need not travel to workers
     problem = Problem(
-        _PyMOSOSimulator(oracle, objective),
+        partial(_run_oracle, template, objective),
         [(None, None)] * oracle.dim if bounds is None else bounds,
         objective="objective_1" if objective is None else None,
         constraints=constraints,
@@ -166,24 +169,17 @@ def from_pymoso(
     return problem
 
 
-class _PyMOSOSimulator:
-    def __init__(self, oracle: Any, objective: int | None) -> None:
-        # Each replication brings its own generator, so the oracle's need not travel to workers.
-        self._oracle = copy.copy(oracle)
-        self._oracle.rng = None
-        self._objective = objective
+def _run_oracle(template: Any, objective: int | None, x: Values, rng: np.random.Generator) -> float | dict[str, float]:
+    from pymoso.prng.mrg32k3a import MRG32k3a
 
-    def __call__(self, x: Values, rng: np.random.Generator) -> float | dict[str, float]:
-        from pymoso.prng.mrg32k3a import MRG32k3a
-
-        oracle = copy.copy(self._oracle)
-        oracle.rng = MRG32k3a(_mrg_seed(rng))  # for a `g` that draws from `self.rng`
-        feasible, objectives = oracle.g(tuple(map(int, x)), oracle.rng)
-        if not feasible:
-            raise Infeasible
-        if self._objective is None:
-            return dict(zip(_numbered("objective", len(objectives)), objectives, strict=True))
-        return objectives[int(self._objective)]
+    oracle = copy.copy(template)
+    oracle.rng = MRG32k3a(_mrg_seed(rng))  # for a `g` that draws from `self.rng`
+    feasible, objectives = oracle.g(tuple(map(int, x)), oracle.rng)
+    if not feasible:
+        raise Infeasible
+    if objective is None:
+        return dict(zip(_numbered("objective", len(objectives)), objectives, strict=True))
+    return objectives[int(objective)]
 
 
 def _numbered(stem: str, count: int) -> list[str]:

@@ -1,108 +1,112 @@
 """What every kind of worker can do, and the simplest kind."""
 
 import threading
+from abc import ABC, abstractmethod
 from contextlib import nullcontext
 from contextvars import copy_context
 from dataclasses import replace
 from queue import Empty, SimpleQueue
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from ..calls import Failure, Model, Outcomes, Replication, attempt
 from ..files_read import Digests, noting_files
+from ..fingerprint import NamedValues, named_values
 
 POLL_SECONDS = 0.25  # the longest wait, so that Ctrl-C and deaths are noticed on every platform
 CANCELLED = Failure("was cancelled by the executor. Is it, or its scheduler, still running?", blames_point=False)
+_REMEDIES: dict[type, str] = {
+    ModuleNotFoundError: ". Install it there, or send it along: cloudpickle.register_pickle_by_value(module).",
+    AttributeError: ". A function under functools.cache is sent by its name alone, so define it in a module.",
+}
 
 
 class Task(NamedTuple):
-    """One call of a user's function, how many times it has already failed, and whether to note the files it reads."""
+    """One call of a user's function, how many times it has already failed, and what to note in its `Answer`."""
 
     jobs: tuple[Replication, ...]
     failures: int = 0
     notes_files: bool = False
+    notes_values: bool = False
 
 
 class Answer(NamedTuple):
-    """What a call gave, and the files that it read."""
+    """What a call gave, the files that it read, and what the function held before and after."""
 
     outcomes: Outcomes
     files: Digests | None = None
+    values: tuple[NamedValues, ...] = ()
 
     def portable(self) -> "Answer":
         """For another process."""
         return self._replace(outcomes=self.outcomes.portable()) if isinstance(self.outcomes, Failure) else self
 
 
-class Workers(Protocol):
+class Workers(ABC):
     """Makes calls, several at a time. A crash, a time-out or a lost process comes back as a `Failure`.
 
     Attributes:
         is_stalled: whether tasks are waiting with nobody to run them.
+        sent: the pickled models, once they have gone to another process.
     """
 
-    is_stalled: bool
+    is_stalled: bool = False
+    sent: bytes | None = None
+
+    def __init__(self, timeout: float | None, capacity: int) -> None:
+        self._timeout, self._capacity = timeout, capacity
+        self._tasks: dict[Any, Task] = {}  # those that have been started and not collected
 
     @property
     def has_room(self) -> bool:
-        """Whether `start` may be called."""
+        return len(self._tasks) < self._capacity
 
     @property
     def busy(self) -> bool:
-        """Whether a task has been started and not collected."""
+        return bool(self._tasks)
 
+    @abstractmethod
     def start(self, task: Task) -> None: ...
 
+    @abstractmethod
     def collect(self) -> list[tuple[Task, Answer]]:
         """Wait a moment, and return the tasks that have ended, if any."""
 
-    def withdraw(self) -> None:
-        """Take back the tasks that are only queued."""
+    def withdraw(self) -> None:  # noqa: B027
+        """Take back any tasks that are only queued."""
 
     def abandon(self) -> None:
         """Give up all tasks, stopping them where that is possible."""
+        self.withdraw()
+        self._tasks.clear()
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        self.abandon()
 
 
-class InProcess:
+class InProcess(Workers):
     """One call at a time, made when it is collected."""
 
-    is_stalled = False
-
     def __init__(self, models: dict[int, Model], timeout: float | None = None) -> None:
-        self._models, self._timeout = models, timeout
-        self._task: Task | None = None
-
-    @property
-    def has_room(self) -> bool:
-        return self._task is None
-
-    @property
-    def busy(self) -> bool:
-        return self._task is not None
+        super().__init__(timeout, capacity=1)
+        self._models = models
 
     def start(self, task: Task) -> None:
-        self._task = task
+        self._tasks[0] = task
 
     def collect(self) -> list[tuple[Task, Answer]]:
-        task, self._task = self._task, None
-        return [] if task is None else [(task, perform(self._models, task, self._timeout))]
-
-    def abandon(self) -> None:
-        self._task = None
-
-    withdraw = close = abandon
+        return [(task, perform(self._models, task, self._timeout))] if (task := self._tasks.pop(0, None)) else []
 
 
 def perform(models: dict[int, Model], task: Task, timeout: float | None = None) -> Answer:
     """Make the call in this process. One that overruns cannot be killed, so it is left behind in a thread."""
     if timeout is None:
-        files: Digests = {}
+        model, files = models[task.jobs[0].fidelity], Digests()
+        before = named_values(model.function) if task.notes_values else {}
         with noting_files(files) if task.notes_files else nullcontext():
-            outcomes = attempt(models[task.jobs[0].fidelity], task.jobs)
-        return Answer(outcomes, files)
+            outcomes = attempt(model, task.jobs)
+        return Answer(outcomes, files, (before, named_values(model.function)) if before else ())
     answers: SimpleQueue[Answer] = SimpleQueue()
     context = copy_context()  # NumPy's and decimal's settings are kept there
     threading.Thread(target=lambda: answers.put(context.run(perform, models, task)), daemon=True).start()
@@ -122,13 +126,21 @@ def pickled(functions: object) -> bytes:
         ) from error
 
 
+def copied(sent: bytes) -> dict[int, Model]:
+    """Models that share nothing with the user's. cloudpickle would reuse their classes, and overwrite the methods."""
+    classes = cloudpickle.cloudpickle._DYNAMIC_CLASS_TRACKER_BY_ID  # noqa: SLF001
+    originals = dict(classes)
+    classes.clear()
+    try:
+        return dict(cloudpickle.loads(sent))
+    finally:
+        classes.update(originals)
+
+
 def timed_out(timeout: float) -> Answer:
     return Answer(Failure(f"timed out: it was still running after the limit of {timeout:g} s."))
 
 
 def unloadable(error: BaseException) -> Answer:
     failure = Failure.from_error(error, "could not be loaded by a worker:", blames_point=False)
-    if isinstance(error, ModuleNotFoundError):
-        remedy = "Install it there, or send it along: cloudpickle.register_pickle_by_value(module)."
-        failure = replace(failure, what=f"{failure.what}. {remedy}")
-    return Answer(failure).portable()
+    return Answer(replace(failure, what=failure.what + _REMEDIES.get(type(error), ""))).portable()

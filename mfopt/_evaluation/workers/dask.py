@@ -13,9 +13,8 @@ from contextlib import suppress
 from typing import Any
 
 from ..calls import Model
-from . import remote
 from .base import CANCELLED, Answer, Task
-from .executor import ExecutorWorkers
+from .executor import ExecutorWorkers, release
 
 ASK_SECONDS = 2.0  # of silence, after which the scheduler is asked how things stand
 
@@ -58,8 +57,8 @@ class DaskWorkers(ExecutorWorkers):
         elif self.busy and time.monotonic() - self._last_news > ASK_SECONDS:
             # A client that loses its scheduler closes, and never answers what it was sent in the meantime.
             if self._is_closed():
-                lost, self._submitted = self._submitted, {}
-                return [(submission.task, Answer(CANCELLED)) for submission in lost.values()]
+                lost, self._tasks = self._tasks, {}
+                return [(task, Answer(CANCELLED)) for task in lost.values()]
             self._count_workers()
             self._last_news = time.monotonic()
         return ended
@@ -94,4 +93,4 @@ class DaskWorkers(ExecutorWorkers):
 
 def _release(client: Any, key: str) -> None:
     with suppress(Exception):
-        client.run(remote.release, key, on_error="ignore")
+        client.run(release, key, on_error="ignore")

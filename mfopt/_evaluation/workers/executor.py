@@ -1,109 +1,91 @@
-"""Calls on any `concurrent.futures.Executor`: threads, a process pool or MPI."""
+"""Calls on any `concurrent.futures.Executor`: threads, a process pool or MPI.
+
+A task names its run's functions by a key. A process that lacks them answers with its own name, and is then sent them.
+"""
 
 import itertools
 import os
+import pickle
 import secrets
+import threading
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from functools import cached_property
+from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
 from ..calls import Failure, Model
-from . import remote
-from .base import CANCELLED, POLL_SECONDS, Answer, Task, pickled
-from .remote import Lacking, Order
+from .base import CANCELLED, POLL_SECONDS, Answer, Task, Workers, perform, pickled, unloadable
+from .local import LocalWorkers
 
 MAX_SUBMITTED = 4096
+RUNS_KEPT = 4
+_NAME = secrets.token_hex(8)  # with the pid, it tells processes apart across machines
 
-Reply = Future[Answer | Lacking]
+Reply = Future[Answer | str]
+shared: dict[tuple[str, int], dict[int, Model]] = {}
+"""The functions of this process's own runs, by key and pid. Threads use them as they are."""
 
 
-class _Submission(NamedTuple):
-    task: Task
-    number: int
-
-
-class ExecutorWorkers:
+class ExecutorWorkers(Workers):
     """Submits a whole batch, and leaves the scheduling to an executor that stays the user's to shut down."""
 
-    is_stalled = False
     _isolated = False
 
     def __init__(self, models: dict[int, Model], executor: Executor, timeout: float | None) -> None:
-        self._models = models
-        self._executor = executor
-        self._timeout = timeout
+        super().__init__(timeout, MAX_SUBMITTED)
+        self._models, self._executor = models, executor
         self._key = secrets.token_hex(16)
         self._numbers = itertools.count()
-        self._submitted: dict[Reply, _Submission] = {}
-        self._ended: SimpleQueue[Reply] = SimpleQueue()
+        self._ended: SimpleQueue[tuple[Reply, int]] = SimpleQueue()
         self._supplied: dict[str, int] = {}  # for each process, the last submission that carried the functions for it
         self._is_withdrawn = False
-        remote.shared[self._key, os.getpid()] = models
+        shared[self._key, os.getpid()] = models
 
     @property
     def has_room(self) -> bool:
-        # What has ended is collected first, so that it is stored at once.
-        return len(self._submitted) < MAX_SUBMITTED and self._ended.empty()
-
-    @property
-    def busy(self) -> bool:
-        return bool(self._submitted)
+        return super().has_room and self._ended.empty()  # what has ended is collected first, to be stored at once
 
     def start(self, task: Task) -> None:
         self._is_withdrawn = False
-        self._submit(task, with_functions=False)
+        self._submit(task)
 
     def collect(self) -> list[tuple[Task, Answer]]:
         try:
-            future = self._ended.get(block=self.busy, timeout=POLL_SECONDS)
+            future, number = self._ended.get(block=self.busy, timeout=POLL_SECONDS)
         except Empty:
             return []
-        if (submission := self._submitted.pop(future, None)) is None:
+        if (task := self._tasks.pop((future, number), None)) is None:
             return []
-        if not isinstance(reply := _result(future), Lacking):
-            return [(submission.task, Answer(reply) if isinstance(reply, Failure) else reply)]
+        if not isinstance(reply := _result(future), str):
+            return [(task, Answer(reply) if isinstance(reply, Failure) else reply)]
         if not self._is_withdrawn:
-            self._submit_again(submission, reply.process)
+            # The functions may have been behind it in the queue.
+            self._submit(task, supplying=reply if number >= self._supplied.get(reply, -1) else None)
         return []
 
     def withdraw(self) -> None:
         self._is_withdrawn = True
-        self._submitted = {future: each for future, each in self._submitted.items() if not future.cancel()}
-
-    def abandon(self) -> None:
-        self.withdraw()
-        self._submitted.clear()
+        self._tasks = {(future, number): task for (future, number), task in self._tasks.items() if not future.cancel()}
 
     def close(self) -> None:
         self.abandon()
-        remote.shared.pop((self._key, os.getpid()), None)
+        shared.pop((self._key, os.getpid()), None)
 
-    @cached_property
-    def _pickled(self) -> bytes:
-        """Only if another process asks, so threads can run what cannot be pickled."""
-        return pickled(self._models)
-
-    def _submit_again(self, submission: _Submission, process: str) -> None:
-        if submission.number < self._supplied.get(process, -1):  # the functions were behind it in the queue
-            self._submit(submission.task, with_functions=False)
-        else:
-            self._supplied[process] = self._submit(submission.task, with_functions=True)
-
-    def _submit(self, task: Task, with_functions: bool) -> int:
+    def _submit(self, task: Task, supplying: str | None = None) -> None:
+        number = next(self._numbers)
         try:
-            order = Order(self._key, task, self._timeout, self._isolated, self._pickled if with_functions else None)
-            future = self._executor.submit(remote.run_replication, order)
+            if supplying:  # only once another process asks, so threads can run what cannot be pickled
+                self.sent, self._supplied[supplying] = self.sent or pickled(self._models), number
+            order = Order(self._key, task, self._timeout, self._isolated, self.sent if supplying else None)
+            future = self._executor.submit(run_replication, order)
         except Exception as error:
             future = Future()
             future.set_exception(error)
-        number = next(self._numbers)
-        self._submitted[future] = _Submission(task, number)
-        future.add_done_callback(self._ended.put)
-        return number
+        self._tasks[future, number] = task
+        future.add_done_callback(lambda _: self._ended.put((future, number)))
 
 
-def _result(future: Reply) -> Answer | Lacking | Failure:
+def _result(future: Reply) -> Answer | str | Failure:
     try:
         return future.result()
     except CancelledError:
@@ -115,3 +97,60 @@ def _result(future: Reply) -> Answer | Lacking | Failure:
         if type(error).__name__ == "KilledWorker":  # Dask's word for a task whose every worker died
             return Failure.from_error(error, "lost its worker:")
         return Failure.from_error(error, "could not be run by the executor:", blames_point=False)
+
+
+class Order(NamedTuple):
+    """A task as an executor gets it. An `isolated` one is run in a child of the executor's worker."""
+
+    key: str
+    task: Task
+    timeout: float | None
+    isolated: bool
+    functions: bytes | None = None
+
+
+@dataclass
+class _Run:
+    """The functions of one run, and either their `models` or the `children` that have loaded them, by thread."""
+
+    functions: bytes
+    models: dict[int, Model] = field(default_factory=dict)
+    children: dict[int, LocalWorkers] = field(default_factory=dict)
+
+
+_lock = threading.Lock()
+_runs: dict[str, _Run] = {}  # the latest used is last
+
+
+def run_replication(order: Order) -> Answer | str:
+    """What the executor runs. The time limit is kept here, so that waiting in a queue does not count."""
+    if (models := shared.get((order.key, os.getpid()))) is not None:
+        return perform(models, order.task, order.timeout).portable()
+    with _lock:
+        if order.key not in _runs and order.functions is None:
+            return f"{_NAME}-{os.getpid()}"
+        run = _runs[order.key] = _runs.pop(order.key, _Run(order.functions or b""))
+        for key in list(_runs)[:-RUNS_KEPT]:
+            if not any(child.busy for child in _runs[key].children.values()):
+                release(key)
+        if order.isolated:
+            child = run.children.setdefault(threading.get_ident(), LocalWorkers(run.functions, 1, order.timeout))
+            child.start(order.task)
+        elif not run.models:
+            try:
+                run.models = pickle.loads(run.functions)
+            except (Exception, SystemExit) as error:
+                return unloadable(error)
+    if not order.isolated:
+        return perform(run.models, order.task, order.timeout).portable()
+    ended: list[tuple[Task, Answer]] = []
+    while child.busy:
+        ended += child.collect()
+    return ended[0][1] if ended else Answer(CANCELLED)  # the run was released meanwhile
+
+
+def release(key: str) -> None:
+    """End what is left of a run."""
+    if (run := _runs.pop(key, None)) is not None:
+        for child in list(run.children.values()):
+            child.close()

@@ -7,9 +7,12 @@ have changed. The digest takes in its edition, so the runs are set aside with it
 
 import dataclasses
 import json
+import math
 import re
 import secrets
 import warnings
+from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +20,17 @@ import numpy as np
 
 from metamodels.files import read_text, require_version
 
-from ..._evaluation.execution import Session
-from ..._evaluation.fingerprint import fingerprint
+from ..._evaluation.execution import Execution, Session
+from ..._evaluation.files_read import Digests
+from ..._evaluation.fingerprint import fingerprint, named_values
+from ..._evaluation.repeats import is_same
+from ..._problem.lattice import find_start, sample_uniform
 from ..._search.run import Solver
-from ..._search.settings import described, parts_of
+from ..._search.settings import describe, described, foreign_solvers, parts_of
+from ..._support.errors import SimulationError
 from ..._support.files import write_atomically
-from .earlier import EarlierRuns
-from .judge import Judge
+from .judge import JUDGING_PATH, Judge
+from .samples import sample
 from .trial import Record, Trial, digest
 
 FORMAT = "mfopt-comparison-run"
@@ -41,13 +48,16 @@ class Archive:
         self._methods = {label: _identity(method) for label, method in {t.label: t.method for t in trials}.items()}
         (replications, *limits), *problem = judge.identity()
         rounded = [limit and f"{limit:.12g}" for limit in limits]  # another processor may differ in the last digit
-        self._problem = digest([replications, rounded, problem, _code([judge.truth, judge.meets])])
+        given = judge.problem
+        functions = [judge.truth, judge.meets, given.objective, given.estimator, given.region.black_boxes]
+        self._problem = digest([replications, rounded, problem, _code(functions)])
         self.samples = folder / f"samples-{self._problem}.db"
 
     def open(self, session: Session) -> None:
         """`session` has checked the store of `samples`."""
         assert session.evaluator.runner.store is not None
-        self._session, self._store = session, session.evaluator.runner.store
+        assert session.store_check is not None
+        self._session, self._store, self._check = session, session.evaluator.runner.store, session.store_check
         if "edition" not in self._store.notes:
             self._store.new_edition()
 
@@ -64,7 +74,9 @@ class Archive:
             self._store.note(adopted=(adopted := adopted | {old.name: path.name}))
         return record if adopted.get(old.name) == path.name else None
 
-    def save(self, trial: Trial, record: Record) -> None:
+    def save(self, trial: Trial, record: Record, files: Digests) -> None:
+        """The `files` that the run read count as the simulator's, so that an edit to one sets all runs aside."""
+        self._check.note_files(0, files)
         path = self._path(trial)
         path.parent.mkdir(exist_ok=True)
         content = {"format": FORMAT, "format_version": FORMAT_VERSION, "run": dataclasses.asdict(record)}
@@ -93,7 +105,8 @@ def _identity(method: object) -> list[Any]:
 
 
 def _code(functions: object) -> str:
-    return fingerprint(functions) or secrets.token_hex(8)  # what is too large to tell matches nothing
+    values = named_values(functions)  # what is too large to tell matches nothing
+    return secrets.token_hex(8) if None in values.values() else digest(values)
 
 
 def _read(path: Path, trial: Trial) -> tuple[Record | None, Any]:
@@ -118,3 +131,61 @@ def _checked(record: Record, trial: Trial) -> Record:
     if np.isnan([*record.values, *record.outputs, *counts]).any() or not np.all(np.diff([0, *record.costs]) >= 0):
         raise ValueError("a number is missing or out of order")
     return record
+
+
+class EarlierRuns:
+    """Finds the runs of formats 1 and 2, named after what the functions give at three points and by plain settings."""
+
+    def __init__(self, judge: Judge, trials: list[Trial]) -> None:
+        self._judge, self._identity = judge, judge.identity()
+        self._code = fingerprint([judge.problem.simulate, judge.problem.low_fidelity])
+        self._methods = {label: _method(method) for label, method in {t.label: t.method for t in trials}.items()}
+
+    def find(self, trial: Trial, folder: Path, suffix: str) -> Path | None:
+        """A built-in problem's best value may end in another digit on another processor, and is the same problem."""
+        if not any(folder.glob(f"seed-{trial.seed}-{'?' * 16}{suffix}")):
+            return None
+        (replications, best_value, tolerance), *rest = self._identity
+        for judging in product([replications], _roundings(best_value), _roundings(tolerance)):
+            problem = [judging, *rest[:4], self._values, *rest[4:]]
+            name = digest([problem, [trial.label, *self._methods[trial.label]], trial.seed, trial.start, trial.budget])
+            if (path := folder / f"seed-{trial.seed}-{name}{suffix}").exists():
+                return path
+        return None
+
+    def still_holds(self, record: Record, witness: dict[str, Any] | None, session: Session) -> bool:
+        """Version 2 kept the simulator's values at a few points. In version 1 the judge's first may serve."""
+        problem = self._judge.problem
+        if witness is None:
+            is_raw = not (self._judge.truth or problem.estimator or problem.objective or problem.targets)
+            witness = {"points": record.points[-1:] * is_raw, "values": [record.outputs[:1]] * is_raw}
+        for x, then in zip(witness["points"], witness["values"], strict=True):
+            reading = next(iter(sample(session, [x]).values()))
+            now = [math.inf if reading is None else problem.outputs.by_name(reading)[n] for n in problem.outputs.needed]
+            if any(math.isfinite(old) and not is_same(old, new) for old, new in zip(then, now, strict=False)):
+                return False
+        return True
+
+    @cached_property
+    def _values(self) -> list[str | None]:
+        problem, rng = self._judge.problem, np.random.default_rng(0)
+        try:
+            points = sample_uniform(problem.region, 3, rng, find_start(problem.region, rng))
+            with Execution(**self._judge.execution).evaluator(problem, np.inf, seed=0) as evaluator:
+                views = [evaluator, *(evaluator.of(limit.goal) for limit in problem.limits)]
+                values = [view.sample(points, 1, path=JUDGING_PATH, phase="check") for view in views]
+                values += [view.cheap(points, model) for view in views for model in range(len(problem.low_fidelity))]
+        except (SimulationError, ValueError):
+            return [self._code]
+        return [f"{value:.9g}" for value in np.ravel(values)] if np.isfinite(values[0]).any() else [self._code]
+
+
+def _method(method: object) -> list[Any]:
+    if not isinstance(method, Solver):
+        return [type(method).__name__, describe(method)]
+    return [type(method).__name__, described(method), *map(fingerprint, foreign_solvers(method))]
+
+
+def _roundings(number: float | None) -> list[float | None]:
+    """`number`, then the floats next to it."""
+    return [number, *(number + steps * math.ulp(number) for steps in (1, -1, 2, -2))] if number else [number]

@@ -1,13 +1,13 @@
 """`compare`: plan the runs, make those that are missing, and hand them to a `Comparison`."""
 
 import dataclasses
-import operator
 import os
 import pickle
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
 from contextlib import ExitStack, closing
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ import numpy as np
 
 from ..._evaluation.budget import checked_budget
 from ..._evaluation.execution import MANNER, Execution, require_simulator
+from ..._evaluation.files_read import Digests
+from ..._evaluation.worker_check import IN_DOUBT_AT_END
 from ..._evaluation.workers import pickled
 from ..._problem import PointLike, Problem, checked_point
 from ..._problem.lattice import find_start, sample_uniform
@@ -112,11 +114,14 @@ def _records(
             missing = {i: dataclasses.replace(t, store=archive.replication_store(t)) for i, t in missing.items()}
         if needs_samples:
             sample(session, list(dict.fromkeys(trial.start for trial in missing.values()))[:POINTS])
+        if missing and session.worker_check and session.worker_check.other_values(0):
+            sample(session, [trials[0].start], IN_DOUBT_AT_END)
+            session.worker_check.finish()
         with closing(_make(missing, workers, executor)) as finished:
-            for index, record in finished:
+            for index, (record, files) in finished:
                 records[index] = record
                 if archive:
-                    archive.save(missing[index], record)
+                    archive.save(missing[index], record, files)
                 if callback:
                     callback(len(records), len(trials))
         if needs_samples:
@@ -127,7 +132,7 @@ def _records(
 
 def _make(
     trials: dict[int, Trial], workers: int, executor: Executor | None
-) -> Generator[tuple[int, Record], None, None]:
+) -> Generator[tuple[int, tuple[Record, Digests]], None, None]:
     """Each run as it finishes: here, in local processes, or on the executor."""
     with ExitStack() as stack:
         if executor is None and min(workers, len(trials)) > 1:
@@ -138,23 +143,17 @@ def _make(
         if executor is None:
             yield from ((index, trial()) for index, trial in trials.items())
             return
-        futures = {executor.submit(operator.call, _Portable(trial)): index for index, trial in trials.items()}
+        futures = {executor.submit(_Portable(trial)): index for index, trial in trials.items()}
         for future in futures:
             stack.callback(future.cancel)
         yield from ((futures[future], future.result()) for future in as_completed(futures))
 
 
-@dataclasses.dataclass
-class _Portable:
+class _Portable(partial[tuple[Record, Digests]]):
     """A trial that any executor can send, lambdas and all. Threads share it as it is."""
 
-    trial: Trial
-
-    def __call__(self) -> Record:
-        return self.trial()
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return pickle.loads, (pickled(self.trial),)
+        return pickle.loads, (pickled(self.func),)
 
 
 def _judge(problem: Problem | Case, replications: int, tolerance: float | None, execution: dict[str, Any]) -> Judge:

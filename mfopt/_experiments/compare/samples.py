@@ -39,13 +39,13 @@ def sampling(judge: Judge, workers: int, executor: Executor | None, store: Path 
         yield session
 
 
-def sample(session: Session, points: Iterable[Plan]) -> Finished:
-    """Each function's first replication at each point, on the judge's random numbers."""
+def sample(session: Session, points: Iterable[Plan], size: int = 1) -> Finished:
+    """Each function's first `size` replications at each point, on the judge's random numbers."""
     runner, space, made = session.evaluator.runner, session.evaluator.problem.space, Finished()
     codes = dict.fromkeys(as_point(space.nearest(x)) for x in points)
     for fidelity in runner.models if codes else ():
         with suppress(CheapModelError), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            runner.run([Replication(x, 0, fidelity, JUDGING_PATH, 0) for x in codes], made)
+            runner.run([Replication(x, 0, fidelity, JUDGING_PATH, n) for x in codes for n in range(size)], made)
     return made
 
 

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._evaluation.conventions import TakesBatch
+from ..._evaluation.calls import TakesBatch, models_of
+from ..._evaluation.files_read import Digests, noting_files
 from ..._problem import Problem
 from ..._search.run import Solver
 from ..._solve.solve import solve
@@ -71,12 +72,20 @@ class Trial:
     judge: Judge
     store: Path | None = None
 
-    def __call__(self) -> Record:
-        meter = Meter()
+    def __call__(self) -> tuple[Record, Digests]:
+        """The run, and the files that it and its judging read."""
+        with noting_files(files := Digests()):
+            record = self._record()
+        return record, files
+
+    def _record(self) -> Record:
+        problem = self.judge.problem
+        simulator, *cheap = meters = [_metered(each.function) for each in models_of(problem).values()]
+        models = [replace(model, function=meter) for model, meter in zip(problem.low_fidelity, cheap, strict=True)]
         began = time.thread_time()
-        result = self._run(meter.attach(self.judge.problem))
-        seconds = time.thread_time() - began - meter.seconds
-        counter = result if isinstance(self.method, Solver) else meter  # a resumed run makes fewer calls than it counts
+        result = self._run(problem.with_models(simulate=simulator, low_fidelity=models))
+        seconds = time.thread_time() - began - sum(meter.seconds for meter in meters)
+        is_ours = isinstance(self.method, Solver)  # a resumed run makes fewer calls than it counts
         costs, points = self._recommendations(result)
         values, outputs = self.judge.review(costs, points, self.budget)
         return Record(
@@ -88,9 +97,9 @@ class Trial:
             outputs=outputs.tolist(),
             fun=float(getattr(result, "fun", math.nan)),
             stderr=float(getattr(result, "stderr", math.nan)),
-            replications=counter.replications,
-            low_fidelity_calls=counter.low_fidelity_calls,
-            simulated_points=meter.simulated_points,
+            replications=result.replications if is_ours else simulator.calls,
+            low_fidelity_calls=result.low_fidelity_calls if is_ours else sum(meter.calls for meter in cheap),
+            simulated_points=simulator.points,
             solver_seconds=seconds,
         )
 
@@ -98,8 +107,9 @@ class Trial:
         asked: dict[str, Any] = {"budget": self.budget, "seed": self.seed}
         try:
             if isinstance(self.method, Solver):
-                # The archive has checked the user's functions, and named the store after what it found.
-                asked |= self.judge.execution | {"method": self.method, "store": self.store, "recheck": 0}
+                # The archive has checked the user's functions, but for the files that only this run has read.
+                recheck = 0 if self.judge.execution.get("recheck") == 0 else 1
+                asked |= self.judge.execution | {"method": self.method, "store": self.store, "recheck": recheck}
                 result = solve(problem, self.start, **asked)
             else:
                 result = self.method(problem, problem.space.decode(problem.space.nearest(self.start)), **asked)
@@ -136,58 +146,33 @@ class Trial:
         return tuple(map(int, x))
 
 
-class Meter:
-    """Counts and times this process's calls of the user's functions, alike for our solvers and for outsiders.
-
-    Attributes:
-        seconds: this thread's CPU time in the user's functions.
-        simulated_points: how often the simulator was turned to a point; replications in a row count once.
-    """
-
-    def __init__(self) -> None:
-        self.seconds = 0.0
-        self.replications = self.low_fidelity_calls = self.simulated_points = 0
-        self._last_point: list[int] = []
-
-    def attach(self, problem: Problem) -> Problem:
-        def metered(function: Any, is_simulator: bool) -> Callable[..., float]:
-            return (_MeteredBatches if isinstance(function, TakesBatch) else _Metered)(function, self, is_simulator)
-
-        cheap = [replace(model, function=metered(model.function, False)) for model in problem.low_fidelity]
-        return problem.with_models(simulate=metered(problem.simulate, True), low_fidelity=cheap)
-
-    def count(self, x: Any, is_simulator: bool) -> None:
-        if not is_simulator:
-            self.low_fidelity_calls += 1
-            return
-        point = np.asarray(x).tolist()
-        self.replications += 1
-        self.simulated_points += point != self._last_point
-        self._last_point = point
-
-
 class _Metered:
-    def __init__(self, function: Any, meter: Meter, is_simulator: bool) -> None:
+    """Counts and times this process's calls of one of the user's functions, alike for our solvers and for outsiders."""
+
+    def __init__(self, function: Any) -> None:
         self.__wrapped__ = function  # by which signatures and fingerprints see through to it
-        self._meter, self._is_simulator = meter, is_simulator
+        self.size = getattr(function, "size", 1)
+        self.seconds, self.calls, self.points, self._last_point = 0.0, 0, 0, None
 
     def __call__(self, x: Any, *arguments: Any, **options: Any) -> float:
         return self._timed([x], self.__wrapped__, x, *arguments, **options)
 
     def _timed(self, points: Any, call: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
         began = time.thread_time()
-        for x in points:
-            self._meter.count(x, self._is_simulator)
+        for point in np.asarray(points).tolist():
+            self.calls += 1
+            self.points += point != self._last_point
+            self._last_point = point
         try:
             return call(*arguments, **options)
         finally:
-            self._meter.seconds += time.thread_time() - began
+            self.seconds += time.thread_time() - began
 
 
 class _MeteredBatches(_Metered, TakesBatch):
-    def __init__(self, function: TakesBatch, meter: Meter, is_simulator: bool) -> None:
-        super().__init__(function, meter, is_simulator)
-        self.size = function.size
-
     def call_batch(self, points: Ints, rngs: list[np.random.Generator], **extra: Any) -> Sequence[object]:
         return self._timed(points, self.__wrapped__.call_batch, points, rngs, **extra)
+
+
+def _metered(function: object) -> _Metered:
+    return (_MeteredBatches if isinstance(function, TakesBatch) else _Metered)(function)

@@ -96,7 +96,7 @@ def test_an_edit_to_a_value_sets_the_store_aside_wherever_it_matters(store):
     first = solve(priced(prices), store)
     for x in set(first.observations.x[:, 0].astype(int)):
         copy, edited = shutil.copy(store, store.with_stem(f"at-{x}")), priced([*prices[:x], -99, *prices[x + 1 :]])
-        with afresh(match="a value that it names"):
+        with afresh(match="a value that it names, is not what it was: .*prices"):
             assert solve(edited, copy) == solve(edited, None)
         assert solve(edited, copy) == solve(edited, None)
 
@@ -119,12 +119,17 @@ def by_text(file):
     return float(file.read_text())
 
 
+def for_update(file):
+    with file.open("r+") as opened:
+        return float(opened.read())
+
+
 def by_sqlite(file):
     with closing(sqlite3.connect(file)) as connection:
         return connection.execute("PRAGMA user_version").fetchone()[0]
 
 
-@pytest.mark.parametrize("read", [by_text, np.loadtxt, by_sqlite])
+@pytest.mark.parametrize("read", [by_text, for_update, np.loadtxt, by_sqlite])
 @pytest.mark.parametrize("in_threads", [False, True])
 def test_an_edit_to_a_file_that_it_read_sets_the_store_aside_though_no_stored_value_shows_it(store, read, in_threads):
     def write(cost):
@@ -197,6 +202,33 @@ def test_a_program_is_taken_to_read_the_files_that_its_scripts_name(tmp_path, st
     saved_earlier(tmp_path / "notes.txt", "not named")
     run()
     saved_earlier(tmp_path / "storm.csv", "3000\n")
+    with afresh(match=r"storm\.csv"):
+        run()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a shell")
+@pytest.mark.parametrize(
+    ("script", "argument", "data"),
+    [
+        ("", "--rates=storm.csv", "storm.csv"),
+        ('cat "$4/storm.csv"', "../shared", "../shared/storm.csv"),
+        ('cat "${4#*=}"/north/storm.csv', "--data=../shared", "../shared/north/storm.csv"),
+        ('cd data; cd "$4"; cat storm.csv', "north", "data/north/storm.csv"),
+        ("cat ../shared/storm.csv", "", "../shared/storm.csv"),
+    ],
+)
+def test_a_programs_data_is_found_however_its_path_is_made_and_its_log_is_none(tmp_path, store, script, argument, data):
+    (folder := tmp_path / "model").mkdir()
+    (folder / data).resolve().parent.mkdir(parents=True, exist_ok=True)
+    saved_earlier(folder / data, "30\n")
+    saved_earlier(folder / "model.sh", f"echo $$ >> $3; ({script or 'true'}); echo $(($1 * 10 + $2 % 7))")
+    run = partial(
+        solve, Program(["sh", "model.sh", "{x}", "{seed}", "calls.log", argument], cwd=folder), store, budget=10
+    )
+    run()
+    (folder / "calls.log").write_text("cleared")
+    assert run().store_check.startswith("Checked")
+    saved_earlier(folder / data, "3000\n")
     with afresh(match=r"storm\.csv"):
         run()
 
@@ -279,6 +311,54 @@ def test_a_simulator_that_keeps_a_tally_is_not_taken_for_edited(store):
         assert "not used" not in solve(simulate, store).store_check
 
 
+class Depot:
+    def __init__(self):
+        self.calls, self.cache, self.settings = 0, {}, {"x": None, "storm": 30}
+
+    def __call__(self, x, rng):
+        self.calls, self.settings["x"] = self.calls + 1, x
+        return self.cache.setdefault(x[0], (x[0] - 7) ** 2) + rng.normal() + 0 * self.settings["storm"]
+
+
+def test_working_state_is_no_edit_and_hides_none(store):
+    first = solve(depot := Depot(), store)
+    for same in (depot, Depot()):
+        assert f" {USUAL_COUNT} of its" in solve(same, store).store_check
+    depot(np.array([40]), np.random.default_rng(1))
+    tried = int(re.search(r"Checked the simulator: (\d+) of", solve(depot, store).store_check)[1])
+    assert len(set(first.observations.x[:, 0])) <= tried < first.replications
+    depot.settings["storm"] = 3000
+    with afresh(match=r"what it was: .?Depot\.settings\['storm'\].?\. "):
+        solve(depot, store)
+
+
+def test_a_setting_counts_in_a_module_that_the_first_call_imports(store, tmp_path, monkeypatch):
+    def simulate(x, rng):
+        import late_settings
+
+        return x[0] + rng.normal() + 0 * late_settings.STORM
+
+    saved_earlier(tmp_path / "late_settings.py", "STORM = 30")
+    monkeypatch.syspath_prepend(tmp_path)
+    solve(simulate, store)
+    del sys.modules["late_settings"]
+    assert f" {USUAL_COUNT} of its" in solve(simulate, store).store_check
+    sys.modules["late_settings"].STORM = 3000
+    with afresh(match="STORM"):
+        solve(simulate, store)
+    del sys.modules["late_settings"]
+
+
+def test_an_output_that_only_sometimes_differs_from_call_to_call_is_no_edit(ward, store):
+    def simulate(x, rng):
+        return {"cost": ward(x, rng), "seconds": 1 + (ward.given["slow"] and ward.calls != USUAL_COUNT + 3)}
+
+    ward.set(slow=False)
+    solve(simulate, store, {"objective": "cost"})
+    ward.set(slow=True)
+    assert solve(simulate, store, {"objective": "cost"}).store_check.startswith("Checked")
+
+
 def test_a_simulator_that_ignores_its_seed_starts_afresh(ward, store):
     def simulate(x, rng):
         return ward(x, rng) + 0.01 * np.random.default_rng().normal()
@@ -323,6 +403,43 @@ def test_a_stored_comparison_is_made_again_after_an_edit_to_a_free_cheap_models_
     saved_earlier(file, "8")
     with afresh(match=r"centre\.json"):
         assert not compare(problem, "rspline", tmp_path).equals(first)
+
+
+def read_by_the_objective(file):
+    objective = [lambda x: x[0] * by_text(file), "wait"]
+    return mfopt.Problem(lambda x, rng: {"wait": rng.normal()}, [(0, 40)], objective=objective)
+
+
+def read_on_rare_days(file):
+    return mfopt.Problem(lambda x, rng: rng.normal() + (by_text(file) if rng.random() < 0.1 else x[0]), [(0, 40)])
+
+
+@pytest.mark.usefixtures("one_process")
+@pytest.mark.parametrize("reader", [read_by_the_objective, read_on_rare_days])
+@pytest.mark.parametrize("manner", [{}, {"timeout": 60}], ids=str)
+def test_a_stored_comparison_is_made_again_after_an_edit_to_a_file_that_only_its_runs_read(tmp_path, reader, manner):
+    saved_earlier(file := tmp_path / "price.txt", "1")
+    run = partial(mfopt.compare, reader(file), ["rspline"], budget=60, seeds=1, replications=5, **manner)
+    assert run(store=tmp_path).runs.equals(run(store=tmp_path).runs)
+    saved_earlier(file, "-900")
+    with afresh(match=r"price\.txt"):
+        assert run(store=tmp_path).runs["fun"].equals(run().runs["fun"])
+
+
+def test_an_interrupted_run_of_a_comparison_is_made_again_after_an_edit_to_a_file_that_it_read(ward, tmp_path):
+    def simulate(x, rng):
+        if ward.calls == ward.given.get("stop_at"):
+            raise KeyboardInterrupt
+        return ward(x, rng) + (by_text(file) if rng.random() < 0.1 else 0)
+
+    saved_earlier(file := tmp_path / "storm.txt", "1")
+    ward.set(stop_at=80)
+    with pytest.raises(KeyboardInterrupt):
+        compare(problem := mfopt.Problem(simulate, [(0, 40)]), "rspline", tmp_path)
+    ward.set()
+    saved_earlier(file, "900")
+    with afresh(match=r"storm\.txt"):
+        assert compare(problem, "rspline", tmp_path).iloc[:, :3].equals(compare(problem, "rspline", None))
 
 
 def guess(problem, x0, budget, seed, at):

@@ -4,10 +4,13 @@ import importlib
 import multiprocessing
 import os
 import pickle
+import random
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -16,12 +19,25 @@ import mfopt
 
 DEPOT = """
 import os
-DEMAND, STORM, TOKEN, HOME = 7, 0, None, os.getpid()
+DEMAND, STORM, FLOOD_RATE, CALLS, TOKEN, HOME = 7, 0, 0, [], None, os.getpid()
 def simulate(x, rng, demand=None):
     assert HOME == os.getpid()  # what a module makes on import is each process's own
     return (x[0] - (demand or DEMAND)) ** 2 + rng.normal() + (100 + STORM) * (rng.random() < 0.1)
+def flooded(x, rng):
+    CALLS.append(1)
+    return (x[0] - 7) ** 2 + rng.normal() + 500 * (rng.random() < FLOOD_RATE)
 def fluid(x):
     return (x[0] - DEMAND) ** 2
+"""
+LAZY = """
+import os, sqlite3
+class Model:
+    def __init__(self, folder): self.folder, self.connection = folder, None
+    def __call__(self, x, rng):
+        if self.connection is None:
+            self.connection = sqlite3.connect(":memory:")
+            os.chdir(self.folder)
+        return (x[0] - 7) ** 2 + rng.normal() + 100 * (os.getcwd() != str(self.folder))
 """
 
 
@@ -59,6 +75,61 @@ def test_a_setting_that_workers_lack_is_refused_also_if_it_shows_only_on_rare_da
     monkeypatch.setattr(depot, name, 40)
     with pytest.raises(mfopt.SimulationError, match=r"lacks a setting.*functools\.partial"):
         solve(depot.simulate, executor=pool)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_setting_that_workers_lack_is_named_though_their_values_show_no_sign_of_it(depot, pool, monkeypatch, seed):
+    monkeypatch.setattr(depot, "FLOOD_RATE", 0.05)
+    with pytest.raises(mfopt.SimulationError, match=r"hold another value of .?FLOOD_RATE.?\. "):
+        solve(depot.flooded, executor=pool, seed=seed, budget=400)
+
+
+def test_a_comparison_finds_such_a_setting_too(depot, pool, monkeypatch):
+    monkeypatch.setattr(depot, "FLOOD_RATE", 0.05)
+    with pytest.raises(mfopt.SimulationError, match="FLOOD_RATE"):
+        mfopt.compare(mfopt.Problem(depot.flooded, [(0, 50)]), ["rspline"], budget=20, seeds=2, executor=pool)
+
+
+def test_working_state_is_no_reason_to_check_harder(depot, pool, monkeypatch):
+    monkeypatch.setattr(depot, "CALLS", [])
+    solve(depot.flooded, executor=pool)
+    assert len(depot.CALLS) <= 16
+
+
+def test_the_answers_last_replication_is_always_checked():
+    calls, main = [], threading.current_thread()
+
+    def simulate(x, rng):
+        calls.append((threading.current_thread() is main, value := (x[0] - 7) ** 2 + rng.normal()))
+        return value
+
+    with ThreadPoolExecutor(1) as thread:
+        solve(simulate, executor=thread)
+    assert (True, [value for is_here, value in calls if not is_here][-1]) in calls
+
+
+def test_the_check_leaves_nothing_behind(pool, tmp_path, monkeypatch):
+    script = {"__name__": "__main__"}
+    exec(LAZY, script)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "model").mkdir()
+    model, method = script["Model"](tmp_path / "model"), script["Model"].__call__
+    assert solve(model, executor=pool) == solve(model, executor=pool)
+    assert (model.connection, Path.cwd(), script["Model"].__call__) == (None, tmp_path, method)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("outcomes", [2, 10**6])
+def test_a_time_limit_alone_allows_a_simulator_that_never_repeats(one_process, monkeypatch, outcomes, seed):
+    monkeypatch.setattr(random, "randrange", random.Random(seed).randrange)
+    assert solve(lambda x, rng: (x[0] - 7) ** 2 + 0.1 * random.randrange(outcomes) / outcomes, timeout=60).x == [7]
+
+
+def test_a_cached_function_of_a_script_is_refused_with_a_remedy(pool, monkeypatch):
+    monkeypatch.setitem(sys.modules, "__main__", script := ModuleType("__main__"))
+    exec("import functools\n@functools.cache\ndef rate(n): return n\nsimulate = lambda x, rng: rate(1)", vars(script))
+    with pytest.raises(mfopt.SimulationError, match=r"'rate'.*define it in a module"):
+        solve(script.simulate, executor=pool)
 
 
 @pytest.mark.parametrize("where", [{"workers": 2}, {"timeout": 60}], ids=str)
@@ -152,4 +223,4 @@ def test_the_check_costs_a_few_replications_however_long_the_run():
         result = solve(
             lambda x, rng: calls.append(1) or x[0] + rng.normal(), executor=threads, budget=2000, batch_size=8
         )
-    assert 0 < len(calls) - result.replications <= 18
+    assert 0 < len(calls) - result.replications <= 19

@@ -8,7 +8,6 @@ import pytest
 from process_helpers import wait_until_gone
 
 import mfopt
-from mfopt._evaluation.fingerprint import fingerprint
 from mfopt._evaluation.streams import integer_seed
 from mfopt.simulators import Program
 
@@ -201,11 +200,3 @@ time.sleep(600)
 def test_a_command_that_cannot_work_is_refused(command, names, message):
     with pytest.raises((TypeError, ValueError), match=message):
         Program(command, names=names)
-
-
-def test_a_store_can_tell_when_a_file_in_the_command_has_changed(tmp_path):
-    program, fingerprints = Program(["model", "--data=rates.csv"], cwd=tmp_path), []
-    for text in ("1", "2", "1"):
-        (tmp_path / "rates.csv").write_text(text)
-        fingerprints.append(fingerprint(program))
-    assert fingerprints[0] == fingerprints[2] != fingerprints[1]
