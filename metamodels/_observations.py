@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -33,6 +33,8 @@ class Observations:
         names: of the variables. The default is x1, x2, and so on.
         choices: for the name of each variable that is a choice, its labels: a list, or a dict by index. x holds the
             index, which a model would take for an amount, so fit one to `with_indicators()`.
+        outputs: the simulator's named outputs, each of shape (n,), and NaN where a row lacks it. A metamodel is fitted
+            to `y` alone, but a search with targets learns from these.
 
     Attributes:
         roles: if they were read from a table, what each of its columns was taken for, in words.
@@ -54,6 +56,7 @@ class Observations:
         variance: ArrayLike | None = None,
         names: Sequence[str] | None = None,
         choices: Mapping[str, Sequence[Any] | Mapping[int, Any]] | None = None,
+        outputs: Any = None,
     ) -> None:
         points = _numbers("x", x)
         self.x: Floats = points[:, None] if points.ndim == 1 else points
@@ -69,7 +72,7 @@ class Observations:
             raise ValueError("count must hold whole numbers of at least 1: the replications behind each y.")
         self.count: Ints = counts.astype(np.int64)
         unknown = np.full(rows, np.nan)
-        self.variance: Floats = _column("variance", unknown if variance is None else variance, rows, may_be_nan=True)
+        self.variance: Floats = _column("variance", unknown if variance is None else variance, rows, is_bad=np.isinf)
         if np.any(self.variance < 0):
             raise ValueError(f"variance is negative in row {np.argmax(self.variance < 0)}. It must be 0 or more.")
         is_false = false_zeros(self.variance, counts, levels, shows_noise=(self.variance > 0) & (counts > 1))
@@ -88,7 +91,11 @@ class Observations:
             self.choices[name] = dict(labels if isinstance(labels, Mapping) else enumerate(labels))
             if name not in self.names or not np.isin(self.x[:, self.names.index(name)], list(self.choices[name])).all():
                 raise ValueError(f"The choice {name!r} must be a variable whose values are indices of its labels.")
-        for array in columns_of(self).values():
+        self.outputs: dict[str, Floats] = {
+            str(name): _column(f"The output {name!r}", values, rows, is_bad=np.zeros_like)
+            for name, values in ({} if outputs is None else outputs).items()
+        }
+        for array in (*columns_of(self).values(), *self.outputs.values()):
             array.flags.writeable = False
 
     @staticmethod
@@ -160,7 +167,9 @@ class Observations:
             else:
                 columns.append((name, values))
         names, x = zip(*columns, strict=True)
-        return Observations(**columns_of(self) | {"x": np.column_stack(x)}, names=names, choices=None)
+        return Observations(
+            **columns_of(self) | {"x": np.column_stack(x)}, names=names, choices={}, outputs=self.outputs
+        )
 
     def __len__(self) -> int:
         return len(self.y)
@@ -168,7 +177,8 @@ class Observations:
     def __getitem__(self, rows: Any) -> "Observations":
         """The rows picked by a slice, a mask or an array of indices."""
         picked = {name: values[rows] for name, values in columns_of(self).items()}
-        return Observations(**picked, names=self.names, choices=self.choices)
+        outputs = {name: values[rows] for name, values in self.outputs.items()}
+        return Observations(**picked, names=self.names, choices=self.choices, outputs=outputs)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Observations) or self.names != other.names:
@@ -179,7 +189,9 @@ class Observations:
         ours, theirs = columns_of(self), columns_of(other)
         if ours.keys() != theirs.keys():
             return False
-        return all(np.array_equal(ours[name], theirs[name], equal_nan=True) for name in ours)
+        pairs = [(ours[name], theirs[name]) for name in ours]
+        pairs += [(values, other.outputs.get(name, values)) for name, values in self.outputs.items()]  # a file has none
+        return all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
 
     def __repr__(self) -> str:
         levels = "1 fidelity" if len(self.levels) == 1 else f"{len(self.levels)} fidelities"
@@ -198,20 +210,20 @@ def _with_roles(arrays: dict[str, Any], roles: dict[str, str]) -> Observations:
     return data
 
 
-def _numbers(name: str, values: ArrayLike, may_be_nan: bool = False) -> Floats:
+def _numbers(name: str, values: ArrayLike, is_bad: Callable[[Floats], Any] | None = None) -> Floats:
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers ({error}).") from None
-    bad = np.isinf(array) if may_be_nan else ~np.isfinite(array)
+    bad = is_bad(array) if is_bad else ~np.isfinite(array)
     if bad.any():
         row = np.argwhere(np.atleast_1d(bad))[0][0]
         raise ValueError(f"{name} is missing (NaN) or infinite in row {row}. Fill it in, or leave that row out.")
     return array
 
 
-def _column(name: str, values: ArrayLike, rows: int, may_be_nan: bool = False) -> Floats:
-    array = _numbers(name, values, may_be_nan)
+def _column(name: str, values: ArrayLike, rows: int, is_bad: Callable[[Floats], Any] | None = None) -> Floats:
+    array = _numbers(name, values, is_bad)
     if array.ndim == 0 and name != "y":
         return np.full(rows, array)
     if array.shape not in ((rows,), (rows, 1)):

@@ -24,7 +24,7 @@ def in_order(data: Observations, names: Sequence[str]) -> Observations:
     if (order := _order(data.names, names)) == sorted(order):
         return data
     columns = columns_of(data) | {"x": data.x[:, order]}
-    ordered = Observations(**columns, names=[data.names[j] for j in order], choices=data.choices)
+    ordered = Observations(**columns, names=[data.names[j] for j in order], choices=data.choices, outputs=data.outputs)
     ordered.roles = data.roles
     return ordered
 

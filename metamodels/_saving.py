@@ -46,6 +46,7 @@ def write(path: Path, model: object, data: Observations, state: State) -> None:
             f"built-in models {', '.join(SAVED_CLASSES)}."
         )
     arrays: dict[str, Any] = {f"data.{name}": values for name, values in columns_of(data).items()}
+    arrays |= {f"output.{j}": values for j, values in enumerate(data.outputs.values())}
     arrays |= {f"state.{name}": values for name, values in state.items() if values is not None}
     if (physical := settings.pop("physical", None)) is not None:
         arrays["cheap_values"] = CheapFunction(physical, settings["vectorized"], data)(_checked_points(data))
@@ -55,6 +56,7 @@ def write(path: Path, model: object, data: Observations, state: State) -> None:
         "model": kind,
         "settings": settings,
         "names": data.names,
+        "outputs": list(data.outputs),
         "choices": {name: list(labels.items()) for name, labels in data.choices.items()},
     }
     text = json.dumps(header, default=lambda array: array.tolist())
@@ -90,7 +92,8 @@ def load(path: str | os.PathLike[str], *, physical: Callable[[Any], Any] | None 
         raise ValueError(f"The {kind} in {path} {remedy} the option physical.")
     with _reported_as_damage(path):
         choices = {name: dict(pairs) for name, pairs in header.get("choices", {}).items()}
-        data = Observations(**with_prefix("data.", arrays), names=header["names"], choices=choices)
+        outputs = {name: arrays[f"output.{j}"] for j, name in enumerate(header.get("outputs", ()))}
+        data = Observations(**with_prefix("data.", arrays), names=header["names"], choices=choices, outputs=outputs)
         settings, points = dict(header["settings"]), _checked_points(data)
     if physical is not None:
         settings["physical"] = require_callable(physical)

@@ -5,7 +5,7 @@ The store knows each job by its id, so telling needs no search, and does not dep
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Integral
@@ -15,6 +15,7 @@ import numpy as np
 
 from .._evaluation.calls import Replication, models_of
 from .._evaluation.options import DEFAULT_RETRIES
+from .._evaluation.plans import is_on_lattice
 from .._evaluation.repeats import differing, is_same
 from .._evaluation.runner import Finished, Runner
 from .._evaluation.store import Entry, Store
@@ -22,12 +23,15 @@ from .._evaluation.store_check import StoreCheck
 from .._evaluation.streams import integer_seed
 from .._problem import Problem, Reading
 from .._problem.outputs import BadOutput
+from .._search.units import labels_of
 from .._support.errors import Infeasible
 from .._support.types import Point, Values
+from .outliers import outlying
 
 MOST_ROUNDING = 1e-4  # of a value that is told again, as a share of it
 FEWEST_REPEATS = 3  # of a plan's result on other seeds, for a model to seem to have no noise
 MOST_QUIET_SEEDS = 100  # so many would have shown an event with a chance of 3%
+MOST_OUTLIERS = 3  # of one output that are left to stand, after which such values are taken to be the model's own
 NO_NOISE = (
     "Runs of one plan have all given the same result, whatever their seed. If the model is random, your package used "
     "the same random numbers each time: have it take each job's seed, or draw new ones for every run, and start again "
@@ -66,8 +70,8 @@ class Mailbox:
         self.store, self.seed, self.on_failure = store, store.seed, on_failure
         self.runner = Runner(models_of(problem), None, store, DEFAULT_RETRIES, on_failure)
         self.check: StoreCheck | None = None
-        self._space, self._outputs, self._is_exact = problem.space, problem.outputs, problem.exact
-        self._ids: dict[Replication, int] = {}
+        self._problem, self._outputs, self._may_lack_noise = problem, problem.outputs, not problem.exact
+        self._ids = {run: id for id, run in enumerate(store.jobs, start=1)}
 
     def begin(self) -> None:
         """Check the store. That is left until it is needed, so that a refusal changes nothing."""
@@ -86,7 +90,7 @@ class Mailbox:
 
         At first it cannot be told from a model of rare events, so it is refused only once it could mislead.
         """
-        if self._is_exact:
+        if not self._may_lack_noise:
             return
         by_plan: dict[tuple[Point, int | None], list[Reading]] = defaultdict(list)
         seeds = set()
@@ -94,6 +98,7 @@ class Mailbox:
             if (entry := self.settled(run)) is not None and entry.value is not None:
                 (values := by_plan[run.x, run.resource]).append(entry.value)
                 if set(differing(self._outputs, values[0], values[-1])) & set(self._outputs.needed):
+                    self._may_lack_noise = False
                     return
                 if len(values) > 1:
                     seeds.add((run.path, run.number))
@@ -109,26 +114,28 @@ class Mailbox:
             asked = f"Those asked for are 1 to {len(self.store.jobs)}" if self.store.jobs else "None has been asked for"
             raise ValueError(f"There is no job {id!r:.60}. {asked}. {NOTHING_STORED}")
         run = self.store.jobs[int(id) - 1]
-        x = self._space.decode(run.x)
-        job = Job(int(id), x, self._space.by_name(x), integer_seed(run.stream()), run.resource)
+        point = self.store.plans.point(run.x)
+        x = self._problem.space.decode(run.x) if is_on_lattice(run.x) else self.store.plans.values(point)
+        job = Job(int(id), x, point, integer_seed(run.stream()), run.resource)
         if isinstance(given, Job):
-            _require_unchanged(job, given)
+            _require_unchanged(job, given, labels_of(self._problem.space))
         return job
 
     def hand_out(self, runs: Sequence[Replication], **about: Any) -> None:
-        """Make these the round that is open, and keep `about` with it. A run that had an id keeps it."""
-        known, stored = self._ids, self.store.jobs
-        known.update((run, id) for id, run in enumerate(stored[len(known) :], start=len(known) + 1))
-        new = {run: id for id, run in enumerate((run for run in runs if run not in known), start=len(stored) + 1)}
-        self.store.add_all({}, list(new), round={"jobs": [known.get(run) or new[run] for run in runs], **about})
+        """Make these the round that is open, and keep `about` with it. A run keeps its id, unless that is withdrawn."""
+        unnumbered = [run for run in runs if run not in self._ids or self._is_withdrawn(self._ids[run])]
+        new = {run: id for id, run in enumerate(unnumbered, start=len(self.store.jobs) + 1)}
+        ids = [new.get(run) or self._ids[run] for run in runs]
+        self.store.add_all({}, unnumbered, round={"jobs": ids, "question": self.store.question, **about})
+        self._ids |= new
 
     @property
     def round(self) -> dict[str, Any]:
         return self.store.notes.get("round", {"jobs": []})
 
     def open_ids(self) -> list[int]:
-        ids = {self.store.jobs[id - 1]: id for id in self.round["jobs"]}
-        return [ids[run] for run in self.awaited(list(ids))]
+        ids = {self.store.jobs[id - 1]: id for id in self.round["jobs"] if not self._is_withdrawn(id)}
+        return [ids[run] for run in self.awaited(list(ids)) if self.store.plans.is_feasible(run.x)]
 
     def awaited(self, runs: Sequence[Replication]) -> list[Replication]:
         """Those of a batch that are not settled. As with any workers, none after one that proves infeasible."""
@@ -142,9 +149,7 @@ class Mailbox:
         return awaited
 
     def settled(self, run: Replication) -> Entry | None:
-        if (entry := self.store.get(run)) is None or (entry.failure is not None and self.on_failure == "stop"):
-            return None
-        return entry if entry.value is None or self._outputs.accept(entry.value) else None
+        return entry if self.runner.can_use(run, entry := self.store.get(run)) else None
 
     def entry(self, job: Job, outcome: object) -> Entry:
         """What a simulator returned or raised, as it is stored."""
@@ -152,33 +157,69 @@ class Mailbox:
             return Entry(None)
         if isinstance(outcome, Exception):
             why = f": {outcome}" if str(outcome) else "."
-            return Entry(None, f"At x = {self._space.typed(job.x)}, job {job.id} (seed {job.seed}) failed{why}")
+            return Entry(None, f"At x = {tuple(job.point.values())}, job {job.id} (seed {job.seed}) failed{why}")
         try:
             return Entry(self._outputs.read(outcome))
         except BadOutput as error:
             remedy = " For a run that failed, tell the exception." if error.blames_point else ""
             raise ValueError(f"For job {job.id}, the simulator {error}{remedy} {NOTHING_STORED}") from None
 
-    def keep(self, told: Iterable[tuple[Job, Entry]]) -> int:
-        """Store all of these or none, and say how many were new."""
-        if news := self.news(told):
-            self.store.add_all(news)
-        return len(news)
+    def keep(self, told: Iterable[tuple[Job, Entry]], replace: bool) -> tuple[int, list[int]]:
+        """Store all of these or none. It gives the number that were new, and the ids of those that replaced another."""
+        news, first = self.news(told, replace), len(self.store.rows)
+        replaced = [self._ids[run] for run in news if self.settled(run)]
+        if news:
+            self.store.add_all(news, question=self.round.get("question", ""))
+        for place in range(first, len(self.store.rows)):
+            self._point_out(place)
+        return len(news), replaced
 
-    def news(self, told: Iterable[tuple[Job, Entry]]) -> dict[Replication, Entry]:
-        """What the store lacks of this. A repeat with another value is refused."""
+    def news(self, told: Iterable[tuple[Job, Entry]], replace: bool = False) -> dict[Replication, Entry]:
+        """What the store lacks of this. A repeat with another value is refused, unless it is to `replace` the first."""
         news: dict[Replication, Entry] = {}
         for job, entry in told:
             run = self.store.jobs[job.id - 1]
-            if (earlier := news.get(run) or self.settled(run)) is None:
-                if entry != self.store.get(run):
-                    news[run] = entry
-            elif not self._repeats(earlier.value, entry.value):
+            earlier = news.get(run) or self.settled(run)
+            if entry == self.store.get(run) or (earlier and self._repeats(earlier.value, entry.value)):
+                continue
+            is_refused = earlier is not None and (run in news or not replace)
+            if (is_refused or self._is_withdrawn(job.id)) and self._was_told(run, entry):
+                warnings.warn(f"Job {job.id} was left out: that result has been withdrawn or replaced.", stacklevel=5)
+            elif earlier and is_refused:
                 raise ValueError(
-                    f"Job {job.id} was told as {_in_words(earlier)}, and now as {_in_words(entry)}. "
-                    f"Each job has one result, so leave this one out. {NOTHING_STORED}"
+                    f"Job {job.id} was told as {_in_words(earlier)}, and now as {_in_words(entry)}. To correct it, "
+                    f"give it once, with replace=True or --replace. {NOTHING_STORED}"
                 )
+            else:
+                news[run] = entry
         return news
+
+    def withdraw(self, jobs: Iterable[Job]) -> None:
+        """If the search wants such a run again it gets a new id, so that the old result cannot come back by a table."""
+        ids = [job.id for job in jobs if self._ids[self.store.jobs[job.id - 1]] == job.id]
+        runs = dict.fromkeys(run for id in ids if self.store.get(run := self.store.jobs[id - 1]))
+        self.store.add_all(runs, withdrawn=self.store.notes.get("withdrawn", {}) | dict.fromkeys(ids, True))
+
+    def _is_withdrawn(self, id: int) -> bool:
+        return str(id) in self.store.notes.get("withdrawn", ())
+
+    def _was_told(self, run: Replication, entry: Entry) -> bool:
+        told = (row.entry for row in self.store.rows if row.job == run and row.entry and not row.entry.failure)
+        return any(self._repeats(old.value, entry.value) for old in told)
+
+    def _point_out(self, place: int) -> None:
+        run = self.store.rows[place].job
+        id, entry = self._ids[run], self.store.get(run)
+        for name, (value, low, high) in outlying(self.store, place, self._problem).items():
+            earlier = (known := self.store.notes.get("outliers", {})).get(name, [])
+            if sum(self.settled(self.store.jobs[old - 1]) == Entry(told) for old, told in earlier) < MOST_OUTLIERS:
+                self.store.note(outliers=known | {name: [*earlier, [id, entry and entry.value]]})
+                warnings.warn(
+                    f"Job {id} was told with {name!r} = {value:.6g}, while the runs nearest to it gave from {low:.6g} "
+                    f"to {high:.6g}. It has been stored. If it is a slip, such as a lost decimal point, tell it again "
+                    "with replace=True or --replace. If the run went wrong, withdraw the job.",
+                    stacklevel=5,
+                )
 
     def _repeats(self, old: Reading | None, new: Reading | None) -> bool:
         """A spreadsheet may have rounded a value since it was first told."""
@@ -190,23 +231,17 @@ class Mailbox:
 
 
 class MailRunner(Runner):
-    """Takes the simulator's replications from a mailbox, and calls `wait` for those that are not there yet.
-
-    Attributes:
-        asked: every replication of the simulator that the search has wanted.
-    """
+    """Takes the simulator's replications from a mailbox, and calls `wait` for those that are not there yet."""
 
     def __init__(self, mailbox: Mailbox, wait: Callable[[list[Replication]], None]) -> None:
         super().__init__(mailbox.runner.models, None, mailbox.store, DEFAULT_RETRIES, mailbox.on_failure)
         self.on_files = mailbox.runner.on_files
         self._mailbox, self._wait = mailbox, wait
-        self.asked: set[Replication] = set()
 
     def run(self, jobs: Sequence[Replication], finished: Finished) -> None:
         if jobs[0].fidelity:
             super().run(jobs, finished)
             return
-        self.asked.update(jobs)
         try:
             while awaited := self._mailbox.awaited(jobs):
                 self._wait(awaited)
@@ -234,15 +269,17 @@ def edited(job: Job, name: str, asked: object, found: object) -> str:
     )
 
 
-def _require_unchanged(job: Job, given: Job) -> None:
+def _require_unchanged(job: Job, given: Job, choices: Container[str]) -> None:
+    """By name and by label, as the order of either may have changed since the job was handed out."""
+    values = zip(given.point, np.ravel(given.x).tolist(), strict=False)
     pairs = [
-        *zip(job.point, job.x.tolist(), np.ravel(given.x).tolist(), strict=False),
+        *((name, job.point.get(name), value) for name, value in values if name not in choices),
         *((name, value, given.point.get(name)) for name, value in job.point.items()),
         ("seed", job.seed, given.seed),
         ("resource", job.resource, given.resource),
     ]
     for name, asked, found in pairs:
-        if asked != found:
+        if asked not in (found, str(found)):
             raise ValueError(edited(job, name, asked, found))
 
 

@@ -1,7 +1,7 @@
 """`Optimizer`: the driver of `solve`, paused wherever it would call the simulator.
 
 All that must last is in the store: the jobs, what was told of them, and the round that is open. The search itself is
-run only when a new round is needed, and in a new process first replays what has been told.
+run only when a new round is needed, and in a new process first resumes from the store.
 """
 
 import os
@@ -18,18 +18,19 @@ from metamodels import Observations
 
 from .._evaluation.calls import Replication
 from .._evaluation.store import Entry, Store
-from .._problem import PointLike, Problem
+from .._problem import PointLike, Problem, checked_point
 from .._results.result import Result
 from .._search.assessment import DEFAULT_CONFIDENCE
-from .._search.run import Solver
+from .._search.run import Solver, assesses
+from .._solve.earlier import add_runs, kept_observations
 from .._solve.request import Request
 from .._solve.stopping import Progress
 from .._solvers import DEFAULT_METHOD
 from .._support.errors import SimulationError
+from .._support.types import as_point
 from .coroutine import Coroutine
 from .mailbox import Job, Mailbox
 from .replay import Replay
-from .warm_start import store_earlier_runs, stored_observations
 
 
 class Optimizer:
@@ -39,8 +40,7 @@ class Optimizer:
     simulator that the problem has is not used. Close it, or use it in a `with` block, to release its store.
 
     Args:
-        observations: earlier runs to start from: `Observations`, or a DataFrame with a row for each run and a column
-            for each variable and output. The store keeps them, so they need be given only the first time.
+        observations: the store keeps them, so they need be given only the first time. Others take their place.
         batch_size: the fewest jobs worth a round.
         store: a SQLite file that gets each result as it is told. The process may then end between any two calls.
         on_failure: what follows a job that is told as failed. With "stop" the next `ask` raises `SimulationError`, and
@@ -70,9 +70,9 @@ class Optimizer:
         batch_size: int = 1,
         store: str | os.PathLike[str] | None = None,
         on_failure: Literal["stop", "infeasible"] = "stop",
+        renamed: dict[str, str] | None = None,
     ) -> None:
-        table, data = (observations, None) if isinstance(observations, pd.DataFrame) else (None, observations)
-        request = Request.of("Optimizer", locals() | {"observations": data})
+        self._request = request = Request.of("Optimizer", locals())
         # Neither the stack nor the search refers to this object, so one that is dropped leaves no thread and no lock.
         self._stack = ExitStack()
         self._finalizer = weakref.finalize(self, self._stack.close)
@@ -83,8 +83,8 @@ class Optimizer:
         self._is_over = False
         self._failed: list[Replication] = []
         try:
-            store_earlier_runs(request, table, self._store)
-            earlier = stored_observations(problem, self._store)
+            self._store.match_outputs(request.renamed)
+            earlier = kept_observations(problem, request.observations, self._store)
         except BaseException:
             self.close()
             raise
@@ -103,13 +103,16 @@ class Optimizer:
                 self._result, self._is_over = result, True
         return [] if self._is_over else list(map(self._mailbox.job, self._replay.open_ids()))
 
-    def tell(self, job: Job | int, outcome: Any) -> None:
+    def tell(self, job: Job | int, outcome: Any, *, replace: bool = False) -> None:
         """Store the result of a job, in any order. Telling the same again does nothing.
+
+        It warns of a value that is wildly unlike those of the nearest runs.
 
         Args:
             job: as `ask` gave it, or its id.
             outcome: what a simulator would return: a number, or outputs by name. Or else what it would raise:
                 `mfopt.Infeasible()` for a point that cannot be run, and any other exception for a run that failed.
+            replace: correct what was told before. The old value stays on record, and is no longer used.
 
         Raises:
             ValueError: The job is unknown, has been edited, or was told with another value; or the outcome lacks a
@@ -117,9 +120,38 @@ class Optimizer:
         """
         self._make_ready()
         job = self._mailbox.job(job)
-        self._keep([(job, entry := self._mailbox.entry(job, outcome))])
+        self._keep([(job, entry := self._mailbox.entry(job, outcome))], replace)
         if entry.failure is not None:
             self._failed.append(self._store.jobs[job.id - 1])
+
+    def withdraw(self, job: Job | int) -> None:
+        """Stop using the result of a run that went wrong. The search may ask for it again, as a new job."""
+        self._make_ready()
+        self._mailbox.withdraw([self._mailbox.job(job)])
+        self._reconsider()
+
+    def suggest(self, plan: PointLike) -> None:
+        """Have a feasible plan, of shape (d,) or by name, simulated and listed among the result's `alternatives`."""
+        self._require_default("tries a suggested plan")
+        x = as_point(checked_point(self._request.problem, plan, "The suggested plan"))
+        self._store.note(suggested=self._store.notes.get("suggested", {}) | {self._store.plans.write(x): True})
+        self._reconsider()
+
+    def add(self, table: pd.DataFrame) -> int:
+        """Store runs that had no job. They count against the budget, up to half of it.
+
+        Args:
+            table: a row for each run, and a column for each variable and needed output.
+
+        Returns:
+            How many were new. If the table is one that was added before, or begins with one, those rows are not.
+        """
+        self._require_default("learns from added runs")
+        if not isinstance(table, pd.DataFrame):
+            raise TypeError(f"add takes a DataFrame with a row for each run, not {type(table).__name__}.")
+        if count := add_runs(self._request.problem, table, self._store):
+            self._reconsider()
+        return count
 
     @property
     def progress(self) -> Progress | None:
@@ -129,11 +161,9 @@ class Optimizer:
 
     @property
     def result(self) -> Result:
-        """Before the end it is the best point so far, with the status "interrupted", and takes a replay to find."""
+        """Before the end it is the best point so far, with the status "interrupted"."""
         if self._result is None:
-            if self._running is not None:  # two searches must not share a user's own metamodel
-                self._running.close()
-                self._running = None
+            self._reconsider()  # two searches must not share a user's own metamodel
             if self._finalizer.alive:
                 self._mailbox.begin()
             with closing(Coroutine(partial(self._replay.run, may_ask=False))) as search:
@@ -157,11 +187,24 @@ class Optimizer:
         if self._running is not None:
             self._running.rest()
 
-    def _keep(self, told: list[tuple[Job, Entry]]) -> int:
-        count = self._mailbox.keep(told)
-        if count and not self._is_over:
+    def _require_default(self, what: str) -> None:
+        self._make_ready()
+        if not assesses(self._request.solver):
+            raise ValueError(f"Only {DEFAULT_METHOD}, with its long steps, {what}. Use that method.")
+
+    def _reconsider(self) -> None:
+        """Have the search resume from the store, which holds something that it was not waiting for."""
+        if self._running is not None:
+            self._running.close()
+        self._running, self._result, self._is_over = None, None, False
+
+    def _keep(self, told: list[tuple[Job, Entry]], replace: bool) -> tuple[int, list[int]]:
+        count, replaced = self._mailbox.keep(told, replace)
+        if count:
             self._result = None
-        return count
+            if replaced or self._is_over or not {job.id for job, _ in told} <= set(self._mailbox.round["jobs"]):
+                self._reconsider()
+        return count, replaced
 
     def _raise_any_failure(self) -> None:
         failed, self._failed = self._failed, []

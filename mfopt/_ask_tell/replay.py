@@ -1,17 +1,16 @@
-"""The driver on a mailbox: through all that has been told, and then on, a round at a time."""
+"""The driver on a mailbox: through what has been told, and then on, a round at a time."""
 
 import json
-import warnings
 from typing import Any, NoReturn
 
 from .._evaluation import Evaluator
 from .._evaluation.calls import Replication
 from .._results.result import Result
+from .._search.run import assesses
 from .._search.settings import describe, described
 from .._solve.drive import drive
 from .._solve.request import Request
 from .._solve.stopping import Progress, StoppingRules
-from .._support.wording import counted
 from .coroutine import Coroutine
 from .mailbox import Mailbox, MailRunner
 
@@ -28,7 +27,10 @@ class Replay:
 
     def open_ids(self) -> list[int]:
         """Those of the store's round, whichever process asked for it, unless a setting has changed since."""
-        return self._mailbox.open_ids() if self._mailbox.round.get("settings") == self._settings else []
+        then, now = json.loads(self._mailbox.round.get("settings", "[]")), json.loads(self._settings)
+        if assesses(self._request.solver):  # it can use any run, whatever its own settings were
+            del then[6:7], now[6:7]
+        return self._mailbox.open_ids() if then == now else []
 
     def run(self, coroutine: Coroutine[Result], may_ask: bool = True) -> Result:
         """It pauses for each round of jobs. Unless it `may_ask`, the first missing replication interrupts it."""
@@ -42,8 +44,6 @@ class Replay:
         def hand_out(runs: list[Replication]) -> None:
             if not may_ask:
                 raise KeyboardInterrupt
-            if "unused" not in about:
-                about["unused"] = self._count_unused(runner.asked)
             mailbox.hand_out(runs, **about)
             coroutine.pause()
 
@@ -53,19 +53,6 @@ class Replay:
         result = drive(request, evaluator, StoppingRules(request, request.callback), watch)
         mailbox.require_noise(is_over=result.status != "interrupted")
         return result
-
-    def _count_unused(self, asked: set[Replication]) -> int:
-        """The results that a replay has passed by. People have worked for them, so more than before is a warning."""
-        mailbox = self._mailbox
-        unused = sum(run not in asked and mailbox.settled(run) is not None for run in mailbox.store.jobs)
-        if unused > mailbox.round.get("unused", 0):
-            warnings.warn(
-                f"The search now takes another route, which has not used {counted(unused, 'result')} told earlier. "
-                "A setting has changed, or the machine or a version. The store keeps every result, and uses it "
-                "wherever the routes meet. To take the old route again, undo the change.",
-                stacklevel=2,
-            )
-        return unused
 
 
 def _elsewhere(x: object, rng: object, resource: int | None = None) -> NoReturn:

@@ -8,14 +8,14 @@ import typer
 
 from .._support.errors import SimulationError
 from .commands.check import check
-from .commands.elsewhere import ask, tell
+from .commands.elsewhere import add, ask, suggest, tell, withdraw
 from .commands.experiments import audit, compare, frontier
 from .commands.files import init, report
 from .commands.models import fit, predict
 from .commands.run import run
 from .terminal import printable
 
-COMMANDS = (init, check, run, ask, tell, report, audit, frontier, compare, fit, predict)
+COMMANDS = (init, check, run, ask, tell, withdraw, suggest, add, report, audit, frontier, compare, fit, predict)
 # These carry a message written for the user. Anything else is a fault of ours, and keeps its traceback.
 USER_ERRORS = (ValueError, OSError, ImportError, SimulationError)
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._evaluation import ESTIMATE_PATH, Evaluator
+from .._evaluation import Evaluator
+from .._evaluation.records import COMPARISON_PATH
 from .._results.result import Result
 from .._search.cheap import cheap_optimum
 from .._search.proof import Proof, by_output
@@ -40,7 +41,7 @@ def compare(result: Result, evaluator: Evaluator, size: int, cheap_label: str) -
         except ModelFailure as failure:
             failure.warn("The result is not compared with its optimum.")
     ours, *others = evaluator.sample(
-        np.array([space.nearest(result.x), *points.values()]), size, path=ESTIMATE_PATH, phase="comparison"
+        np.array([space.nearest(result.x), *points.values()]), size, path=COMPARISON_PATH, phase="comparison"
     )
     return [
         Rival(
@@ -56,4 +57,4 @@ def compare(result: Result, evaluator: Evaluator, size: int, cheap_label: str) -
 
 
 def _verdicts(evaluator: Evaluator, x: Ints, confidence: float) -> dict[str, str]:
-    return by_output(evaluator.problem.limits, Proof.of(evaluator, x, ESTIMATE_PATH, confidence).verdicts)
+    return by_output(evaluator.problem.limits, Proof.of(evaluator, x, COMPARISON_PATH, confidence).verdicts)

@@ -2,6 +2,5 @@
 
 from .budget import BudgetExhausted, Reason, Stop
 from .evaluator import Evaluator
-from .records import ESTIMATE_PATH
 
-__all__ = ["ESTIMATE_PATH", "BudgetExhausted", "Evaluator", "Reason", "Stop"]
+__all__ = ["BudgetExhausted", "Evaluator", "Reason", "Stop"]

@@ -1,10 +1,11 @@
-"""The ledger: what has been spent, on what, and how much more may be."""
+"""What has been spent, on what, and how much more may be."""
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from copy import copy
 from numbers import Real
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from .._support.arguments import require_whole
 
@@ -50,10 +51,15 @@ def checked_budget(budget: int) -> int:
 
 
 class Budget:
-    """Counts cost in replications of the simulator, and refuses to go past its limit."""
+    """Counts cost in replications of the simulator, and refuses to go past its limit.
+
+    Attributes:
+        waived: the part of the cost of other questions' replications that is not counted as spent.
+    """
 
     def __init__(self, limit: float) -> None:
-        self._limit = limit
+        self.limit = self._limit = limit
+        self.waived = 0.0
         self.replications = 0
         self.replications_by_phase: Counter[str] = Counter()
         self.low_fidelity_calls = 0
@@ -62,11 +68,11 @@ class Budget:
 
     @property
     def spent(self) -> float:
-        return self.replications + self.low_fidelity_cost
+        return self.replications + self.low_fidelity_cost - self.waived
 
     @property
     def remaining(self) -> float:
-        return self._limit - self.spent - self._forfeited + ROUNDING
+        return max(self._limit - self.spent - self._forfeited, 0) + ROUNDING
 
     def require(self, cost: float) -> None:
         if cost > self.remaining:
@@ -88,11 +94,23 @@ class Budget:
         """
         self._forfeited += cost
 
-    @contextmanager
-    def capped(self, amount: float) -> Iterator[None]:
+    def counters(self) -> dict[str, Any]:
+        return {name: copy(value) for name, value in vars(self).items() if not name.endswith("limit")}
+
+    def restore(self, counters: dict[str, Any]) -> None:
+        vars(self).update(counters, replications_by_phase=Counter(counters["replications_by_phase"]))
+
+    def holding_back(self, amount: float) -> AbstractContextManager[None]:
+        return self._limited(self._limit - amount)
+
+    def capped(self, amount: float) -> AbstractContextManager[None]:
         """Within the block, at most `amount` more can be spent."""
+        return self._limited(self.spent + self._forfeited + amount)
+
+    @contextmanager
+    def _limited(self, lower: float) -> Iterator[None]:
         limit = self._limit
-        self._limit = min(limit, self.spent + self._forfeited + amount)
+        self._limit = min(limit, lower)
         try:
             yield
         finally:

@@ -6,8 +6,10 @@ solvers their losses (see `Goal`). Where and how calls are made is the `Runner`'
 and never shows in what a solver sees.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,8 +21,9 @@ from .._problem.estimators import pseudo_replications
 from .._support.types import Bools, Floats, Ints, Point, as_point
 from .budget import Budget
 from .calls import Replication, evaluate, models_of
-from .records import Records, Source, exact_key
+from .records import KEY_BYTES, Records, Source, exact_key
 from .runner import Finished, Runner
+from .store import Entry
 from .streams import bootstrap_stream
 
 
@@ -30,7 +33,8 @@ class Evaluator:
     Attributes:
         batch_size: the fewest replications worth sending at once. It never depends on the number of workers.
         before_batch: called before each batch of the simulator; it may raise `Stop`.
-        path_offset: added to a path's number to name its streams. Set it before anything is run.
+        on_request: gets the replications of each batch that has a cost, before they are run or taken from the store.
+        estimate_path: kept for the final estimate, so no search has seen it.
         store_check: what a resumed run has reused, in sentences that can be shared.
     """
 
@@ -44,10 +48,72 @@ class Evaluator:
         self.budget = Budget(budget)
         self.goal = problem.goal
         self.before_batch: Callable[[], object] = lambda: None
-        self.path_offset = 0
+        self.on_request: Callable[[list[Replication]], None] = lambda _: None
+        self.estimate_path = 0
         self.store_check = ""
         self._records = Records()
         self._pseudo_outputs: dict[tuple[Source, Point], Floats] = {}
+
+    def clear(self, first_path: int) -> None:
+        """Forget every call."""
+        self.budget, self._records = Budget(self.budget.limit), Records(self._records.is_sorted)
+        self._pseudo_outputs = {}
+        self.number_paths_from(first_path)
+
+    def number_paths_from(self, first: int) -> None:
+        """Paths may have any number below 2**62. The `first` is kept for the final estimate."""
+        self.estimate_path = self._records.last_path = first
+
+    def load(self, rows: Mapping[Replication, Entry]) -> None:
+        """Take in stored replications, and charge nothing."""
+        groups: dict[tuple[Source, Point], dict[int, Any]] = defaultdict(dict)
+        for job, entry in rows.items():
+            outputs = None if entry.value is None else self.runner.models[job.fidelity].outputs.by_name(entry.value)
+            if not self.runner.models[job.fidelity].stochastic:
+                outputs = self._records.exact[exact_key(job.fidelity, job.x)] = outputs or {}
+            if entry.failure is not None:
+                self.runner.write_off(job.x, entry.failure)
+            groups[Source(job.fidelity, job.path), job.x][job.number] = outputs
+        for (source, x), group in groups.items():
+            if refusals := [number for number, outputs in group.items() if outputs is None]:
+                self._records.refused.add(x)
+                group = {number: outputs for number, outputs in group.items() if number < min(refusals)}
+            if group:
+                self._records.load(source, x, group)
+
+    def counters(self) -> dict[str, Any]:
+        """What the stored replications do not show."""
+        records = self._records
+        names = [[fidelity, list(names)] for fidelity, names in records.names.items()]
+        unstored = [fidelity for fidelity, model in self.runner.models.items() if model.stochastic and not model.cost]
+        return {
+            "budget": self.budget.counters(),
+            "estimate_path": self.estimate_path,
+            "last_path": records.last_path,
+            "names": names,
+            "refused": sorted(records.refused),
+            "free_keys": bytes(records.free_keys),
+            "free_runs": [[fidelity, *run] for fidelity in unstored for run in self.runs(fidelity)],
+        }
+
+    def restore(self, counters: dict[str, Any]) -> None:
+        """From the `counters` as a store gives them back. A noisy model that costs nothing is run again."""
+        records, keys = self._records, bytes.fromhex(counters["free_keys"])
+        for fidelity, path, x, size in counters["free_runs"]:
+            self.cheap_values(np.array([x]), fidelity - 1, size=size, path=path)
+        self.budget.restore(counters["budget"])
+        self.estimate_path, records.last_path = counters["estimate_path"], counters["last_path"]
+        records.names = {fidelity: dict.fromkeys(names) for fidelity, names in counters["names"]}
+        records.refused.update(map(tuple, counters["refused"]))
+        records.exact |= dict.fromkeys(keys[at : at + KEY_BYTES] for at in range(0, len(keys), KEY_BYTES))
+        records.free_keys += keys
+
+    def list_sorted(self) -> None:
+        """From now on list replications by path and point, which does not depend on when a run was resumed."""
+        self._records.is_sorted = True
+
+    def is_refused(self, x: Point) -> bool:
+        return x in self._records.refused
 
     def of(self, goal: Goal) -> "Evaluator":
         """The same calls and budget, read for another goal. Use it to read: `before_batch` is not kept up to date."""
@@ -140,9 +206,10 @@ class Evaluator:
 
     def already_run(self, x: Ints, path: int | None = None) -> Floats:
         """The values of the simulator at `x` so far, on one path or on all together. It runs none."""
-        paths, point = range(self._records.last_path + 1) if path is None else [path], as_point(x)
-        values = np.concatenate([self._simulated_part(Source(0, each), point) for each in paths])
-        return self._as_estimated(values, point, paths[0])
+        point = as_point(x)
+        paths = sorted(self._records.paths[point]) if path is None else [path]
+        values = np.concatenate([[], *(self._simulated_part(Source(0, each), point) for each in paths)])
+        return self._as_estimated(values, point, self.estimate_path if path is None else path)
 
     def runs(self, fidelity: int = 0) -> list[tuple[int, Point, int]]:
         """The path, the point and the number of replications, wherever one function has been run in full."""
@@ -153,27 +220,30 @@ class Evaluator:
         return list(dict.fromkeys(x for source, x in self._records if source.fidelity == 0))
 
     def known_cheap(self, points: Sequence[Point]) -> Floats:
-        """The best cheap model's mean value at each point; NaN where it has not been run. It runs none."""
+        """The best cheap model's mean value at each point; NaN where it has not been run. It costs nothing."""
         best = len(self.problem.low_fidelity)
         noisy: dict[Point, list[float]] = {}
         for source, x in self._records:
             if source.fidelity == best > 0 and self.runner.models[best].stochastic:
                 noisy.setdefault(x, []).extend(self._row(source, x, self._records.count(source, x)))
-        exact = self._known_exact(np.array(points), [exact_key(best, x) for x in points])
+        exact, called = np.full(len(points), np.nan), [exact_key(best, x) in self._records.exact for x in points]
+        if any(called):
+            exact[called] = self._exact(np.array(points)[called], best)
         return np.array([np.mean(noisy[x]) if x in noisy else value for x, value in zip(points, exact, strict=True)])
 
-    def observations(self) -> Observations | None:
-        """The value of every replication of the simulator so far; None if there are none."""
+    def observations(self, outputs: pd.DataFrame | None = None) -> Observations | None:
+        """The value of every replication of the simulator so far, with any of the `output_values`; None if none."""
         if not (runs := self._simulator_runs()):
             return None
         sizes = [self._records.count(*run) for run in runs]
-        paths = [source.path for source, _ in runs]
-        streams = np.repeat(paths, sizes) * max(sizes) + np.concatenate([np.arange(size) for size in sizes])
+        paths = np.repeat(np.unique([source.path for source, _ in runs], return_inverse=True)[1], sizes)
+        numbers = np.concatenate([self._records.numbers(*run, range(n)) for run, n in zip(runs, sizes, strict=True)])
         return Observations(
             np.repeat([x for _, x in runs], sizes, axis=0),
             np.concatenate([self._row(*run, size) for run, size in zip(runs, sizes, strict=True)]),
-            path=np.unique(streams, return_inverse=True)[1],
+            path=np.unique(paths * (numbers.max() + 1) + numbers, return_inverse=True)[1],
             names=self.problem.names,
+            outputs=outputs,
         )
 
     def output_values(self) -> pd.DataFrame:
@@ -195,34 +265,39 @@ class Evaluator:
                 yield source, x, np.column_stack([values, *(self._records.column(source, x, name) for name in outputs)])
 
     def _simulator_runs(self) -> list[tuple[Source, Point]]:
-        return [(source, x) for source, x in self._records if source.fidelity == 0 and source.resource is None]
+        runs = [(source, x) for source, x in self._records if source.fidelity == 0 and source.resource is None]
+        return sorted(runs, key=lambda run: run[0].path == self.estimate_path)
 
     def _exact(self, points: Ints, fidelity: int) -> Floats:
         model = self.runner.models[fidelity]
         feasible = np.flatnonzero(self.problem.region.contains(points))
         keys = [exact_key(fidelity, x) for x in points[feasible]]
-        missing = {key: i for i, key in zip(feasible, keys, strict=True) if key not in self._records.exact}
-        self.budget.require(len(missing) * model.cost)
-        self.budget.charge_cheap(len(missing), model.cost)
+        missing = {key: i for i, key in zip(feasible, keys, strict=True) if self._records.exact.get(key) is None}
+        count = sum(key not in self._records.exact for key in missing)
+        self.budget.require(count * model.cost)
+        self.budget.charge_cheap(count, model.cost)
         jobs = [Replication(as_point(points[i]), self.seed, fidelity, 0, 0) for i in missing.values()]
         if model.cost and jobs:
             finished: Finished = {}
+            self.on_request(jobs)
             self.runner.run(jobs, finished)
             readings = [finished[job] for job in jobs]
         else:
             readings = [evaluate(model, job) for job in jobs]
         for key, job, reading in zip(missing, jobs, readings, strict=True):
             outputs = {} if reading is None else model.outputs.by_name(reading)
-            self._records.exact[key] = outputs
-            self._records.note_names(fidelity, [outputs])
             if model.cost:
                 self._records.add(Source(fidelity, 0), job.x, [outputs])
+            elif key not in self._records.exact:
+                self._records.free_keys += key
+            self._records.exact[key] = outputs
+            self._records.note_names(fidelity, [outputs])
         values = np.full(len(points), np.nan)
         values[feasible] = self._known_exact(points[feasible], keys)
         return values
 
-    def _known_exact(self, points: Ints, keys: list[tuple[int, bytes]]) -> Floats:
-        values = np.array([self._records.exact.get(key, {}).get(str(self.goal.output), np.nan) for key in keys])
+    def _known_exact(self, points: Ints, keys: list[bytes]) -> Floats:
+        values = np.array([(self._records.exact.get(key) or {}).get(str(self.goal.output), np.nan) for key in keys])
         return self.goal.with_cost(_finite_or_nan(values), points)
 
     def _missing(self, source: Source, points: Ints, sizes: Sequence[int]) -> list[Replication]:
@@ -231,14 +306,16 @@ class Evaluator:
             if feasible:
                 wanted[x] = max(size, wanted.get(x, 0))
         return [
-            Replication(x, self.seed, source.fidelity, self.path_offset + source.path, number, source.resource)
+            Replication(x, self.seed, source.fidelity, source.path, number, source.resource)
             for x, size in wanted.items()
-            for number in range(self._records.count(source, x), size)
+            for number in self._records.numbers(source, x, range(self._records.count(source, x), size))
         ]
 
     def _run(self, source: Source, jobs: list[Replication], cost: float, phase: str | None) -> None:
         """Run and record a batch. One with no `phase` counts as cheap calls."""
         self.budget.require(len(jobs) * cost)
+        if cost:
+            self.on_request(jobs)
         finished: Finished = {}
         try:
             self.runner.run(jobs, finished)
@@ -260,9 +337,12 @@ class Evaluator:
                 continue
             calls.add(job)
             new = readings.setdefault(job.x, [])
+            place = records.count(source, job.x) + len(new)
             if (reading := finished[job]) is None:
                 records.refused.add(job.x)
-            elif job.number == records.count(source, job.x) + len(new):  # an interruption can leave gaps
+            elif [job.number] == records.numbers(
+                source, job.x, range(place, place + 1)
+            ):  # an interruption can leave gaps
                 new.append(outputs.by_name(reading))
         for x, new in readings.items():
             if new:

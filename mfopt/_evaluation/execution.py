@@ -21,7 +21,7 @@ from .store_check import StoreCheck
 from .worker_check import WorkerCheck
 from .workers import Workers, pickled
 
-MANNER = ("batch_size", "recheck", "check_workers", "retries", "timeout", "on_failure")
+MANNER = ("batch_size", "recheck", "check_workers", "retries", "timeout", "on_failure", "renamed")
 """The settings that say how replications are run, and not where."""
 
 
@@ -92,6 +92,7 @@ class Execution(RunOptions, FailureOptions):
                 stack.callback(workers.close)
             store = stack.enter_context(closing(Store(self.store, problem, seed)))
             runner = Runner(models, workers, store if store.has_file else None, self.retries, self.on_failure, deadline)
+            store.match_outputs(self.renamed, runner.repeated)
             session = Session(Evaluator(problem, budget, store.seed, batch_size=self.batch_size, runner=runner))
             if workers is not None and self.check_workers:
                 session.worker_check = WorkerCheck(runner, self.timeout, self.workers == 1 and self.executor is None)

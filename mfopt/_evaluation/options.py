@@ -40,6 +40,7 @@ class RunOptions(Options):
     batch_size: Whole = Field(1, ge=1, description="a whole number, 1 or more")
     recheck: Whole | None = Field(None, ge=0, description="a whole number of replications, 0 or more")
     check_workers: bool = Field(True, description="true or false")
+    renamed: dict[str, str] | None = Field(None, description="the new name of each output, by its old name")
 
 
 class FailureOptions(Options):

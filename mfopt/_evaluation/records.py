@@ -1,6 +1,6 @@
 """The outputs of every call that a run has made, as the user's functions gave them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from hashlib import blake2b
 from typing import NamedTuple
@@ -9,7 +9,8 @@ import numpy as np
 
 from .._support.types import Floats, Ints, Point
 
-ESTIMATE_PATH = 0  # kept for the final estimate, so no search has seen it
+COMPARISON_PATH = 2**62  # for comparing an answer with other plans afterwards. No search is given its rows
+KEY_BYTES = 8
 
 
 class Source(NamedTuple):
@@ -25,20 +26,42 @@ class Records:
 
     Attributes:
         names: for each fidelity, the outputs that it has given, in order of appearance.
-        exact: the outputs of the deterministic models, by `exact_key`.
+        exact: the outputs of the deterministic models, by `exact_key`. None if a call was before the run was resumed.
+        free_keys: the keys of the calls that cost nothing, and so are not stored, end to end.
+        paths: for each point, those on which the simulator has been run there.
         refused: the points that the simulator has declared infeasible.
+        is_sorted: whether they are listed by path and point, and not in the order in which they were run.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_sorted: bool = False) -> None:
         self.names: dict[int, dict[str, None]] = {}
-        self.exact: dict[tuple[int, bytes], dict[str, float]] = {}
+        self.exact: dict[bytes, dict[str, float] | None] = {}
+        self.free_keys = bytearray()
+        self.paths: dict[Point, set[int]] = defaultdict(set)
         self.refused: set[Point] = set()
-        self.last_path = ESTIMATE_PATH
+        self.is_sorted = is_sorted
+        self.last_path = 0
         self._counts: Counter[tuple[Source, Point]] = Counter()
         self._columns: dict[tuple[Source, Point], dict[str, Floats]] = {}
+        self._moved: dict[tuple[Source, Point], dict[int, int]] = {}
 
     def __iter__(self) -> Iterator[tuple[Source, Point]]:
-        return iter(self._counts)
+        return iter(sorted(self._counts, key=lambda run: (run[0][:2], run[1])) if self.is_sorted else self._counts)
+
+    def numbers(self, source: Source, x: Point, places: range) -> list[int]:
+        """Those of the replications that have these places at `x`, or will have."""
+        moved = self._moved.get((source, x), {})
+        return [moved.get(place, place) for place in places]
+
+    def load(self, source: Source, x: Point, by_number: dict[int, dict[str, float]]) -> None:
+        """`add` replications whose numbers may have gaps. A later one takes a gap's place, so the rest stay paired."""
+        moved, first = self._moved.setdefault((source, x), {}), self.count(source, x)
+        places, place_of = range(first, first + len(by_number)), {number: place for place, number in moved.items()}
+        by_place = {place_of.get(number, number): reading for number, reading in by_number.items()}
+        for gap, later in zip(sorted(places - by_place.keys()), sorted(by_place.keys() - places), strict=True):
+            moved[gap], moved[later] = moved.get(later, later), moved.get(gap, gap)
+            by_place[gap] = by_place[later]
+        self.add(source, x, [by_place[place] for place in places])
 
     def count(self, source: Source, x: Point) -> int:
         return self._counts[source, x]
@@ -51,6 +74,8 @@ class Records:
             for name in self.names[source.fidelity]
         }
         self._counts[source, x] += len(readings)
+        if not source.fidelity:
+            self.paths[x].add(source.path)
 
     def column(self, source: Source, x: Point, output: str) -> Floats:
         columns = self._columns.get((source, x), {})
@@ -60,6 +85,6 @@ class Records:
         self.names.setdefault(fidelity, {}).update((name, None) for reading in readings for name in reading)
 
 
-def exact_key(fidelity: int, x: Ints | Point) -> tuple[int, bytes]:
+def exact_key(fidelity: int, x: Ints | Point) -> bytes:
     """A free model is asked about a great many points, so they are remembered by digest."""
-    return fidelity, blake2b(np.asarray(x, dtype=np.int64).tobytes(), digest_size=16).digest()
+    return blake2b(b"%d:" % fidelity + np.asarray(x, dtype=np.int64).tobytes(), digest_size=KEY_BYTES).digest()

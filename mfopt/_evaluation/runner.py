@@ -94,6 +94,14 @@ class Runner:
         """A cheap model's failure says nothing about what the simulator can run."""
         return self.on_failure == "infeasible" and job.fidelity == 0
 
+    def can_use(self, job: Replication, entry: Entry | None) -> bool:
+        """Whether what a store has for `job` will do, or it would have to be run again."""
+        if entry is None or not (model := self.models.get(job.fidelity)) or not model.cost:
+            return False
+        if entry.failure is not None:
+            return self.may_write_off(job)
+        return entry.value is None or model.outputs.accept(entry.value)
+
     def write_off(self, x: Point, message: str) -> None:
         if not self.written_off:
             warnings.warn(f"{message}\nSuch points are marked infeasible.", RuntimeWarning, stacklevel=2)
@@ -142,13 +150,9 @@ class _Batch:
         return task._replace(notes_files=self._runner.on_files is not None or is_noting(), notes_values=asks)
 
     def _recall(self, store: Store, job: Replication) -> bool:
-        if (entry := store.get(job)) is None:
-            return False
-        if entry.value is not None and not self._model.outputs.accept(entry.value):
+        if (entry := store.get(job)) is None or not self._runner.can_use(job, entry):
             return False
         if entry.failure is not None:
-            if not self._runner.may_write_off(job):
-                return False
             self._runner.write_off(job.x, entry.failure)
         self._note(job, entry.value)
         return True

@@ -1,7 +1,7 @@
 """Finished replications in a SQLite file.
 
-A solver is a deterministic function of its replications, so they are all that needs keeping: to resume is to run
-the solver again, with every replication that is here costing no time. docs/resuming.md gives the format.
+Rows are only ever added, so a result that was corrected or withdrawn stays on record. Beside them are the jobs that
+were handed out, and each question's saved state. docs/resuming.md gives the format.
 
 A lock on a file beside it keeps out a second run. SQLite's own, which keeps out other tools, is lost as soon as this
 process closes another handle on the store, as it does to copy it.
@@ -13,8 +13,9 @@ import secrets
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from hashlib import blake2b
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,8 +23,9 @@ from typing import Any, NamedTuple
 from metamodels.files import require_version
 
 from .._problem import Problem, Reading
-from .._support.types import as_point
+from .._support.wording import listed
 from .calls import Replication
+from .plans import Plans, is_on_lattice
 
 FORMAT_VERSION = 4
 APPLICATION_ID = int.from_bytes(b"mfop")
@@ -38,7 +40,10 @@ _TABLES = (
     """CREATE TABLE IF NOT EXISTS jobs (
         id INTEGER PRIMARY KEY, x TEXT NOT NULL, path INTEGER NOT NULL, number INTEGER NOT NULL, resource INTEGER,
         checksum INTEGER NOT NULL)""",
+    "CREATE TABLE IF NOT EXISTS states (question TEXT PRIMARY KEY, state BLOB NOT NULL, checksum INTEGER NOT NULL)",
 )
+WITHDRAWN = "withdrawn"  # in place of a failure
+ADDED = "added"  # in place of a question, for a run that was made on unknown random numbers
 UNTOUCHED = "It was left as it is. Give another file as the store, or delete this one to start again."
 
 
@@ -49,6 +54,15 @@ class Entry(NamedTuple):
     failure: str | None = None
 
 
+class Row(NamedTuple):
+    """With no `entry` it withdraws the replication. An earlier release wrote no `question`."""
+
+    job: Replication
+    entry: Entry | None
+    question: str | None
+    checksum: int
+
+
 class Store:
     """A store that has been locked, read and checked. It is not changed until something is added.
 
@@ -56,19 +70,25 @@ class Store:
 
     Attributes:
         seed: as given; else that of the stored replications; else one that is drawn.
+        rows: oldest first. Of two for one replication the later counts.
         jobs: the replications that were handed out to be run elsewhere. The first has the id 1.
+        about: the problem that it was first used for.
         notes: whatever else is kept, as JSON by key.
+        question: what new rows are made for.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None, problem: Problem, seed: int | None) -> None:
         self.path, self.has_file = Path("" if path is None else path), path is not None
         self.seed = secrets.randbits(32) if seed is None else seed
+        self.rows: list[Row] = []
         self.jobs: list[Replication] = []
+        self.about: dict[str, Any] = {"variables": list(problem.names)}
         self.notes: dict[str, Any] = {}
-        self._problem, self._space = _describe(problem), problem.space
-        self._entries: dict[Replication, Entry] = {}
-        self._added: list[Replication] = []
-        self._began = time.monotonic()
+        self.question = ""
+        self.plans, self._problem = Plans(problem, self.about), problem
+        self._latest: dict[Replication, Row] = {}
+        self._states: dict[str, bytes] = {}
+        self._began, self._old_rows = time.monotonic(), 0
         self._connection: sqlite3.Connection | None = None
         self._is_claimed = False
         with ExitStack() as stack, self._explained():
@@ -80,71 +100,114 @@ class Store:
 
     def get(self, job: Replication) -> Entry | None:
         """What it gave, if that is known."""
-        return self._entries.get(job)
+        return self._latest[job].entry if job in self._latest else None
 
     def has_failed(self, job: Replication) -> bool:
-        return job in self._entries and self._entries[job].failure is not None
+        return (entry := self.get(job)) is not None and entry.failure is not None
 
     def entries(self, fidelity: int) -> dict[Replication, Entry]:
-        """All that was found with one function, oldest first."""
-        return {job: entry for job, entry in self._entries.items() if job.fidelity == fidelity}
+        """What one function gave that can be made again, oldest first: at feasible plans, if there are any."""
+        rows = (row for row in self._latest.values() if row.job.fidelity == fidelity and row.question != ADDED)
+        entries = {row.job: row.entry for row in rows if row.entry and is_on_lattice(row.job.x)}
+        return {job: entry for job, entry in entries.items() if self.plans.is_feasible(job.x)} or entries
 
-    def before(self, question: str) -> list[Replication]:
-        """The simulator's replications that had a value here when `question` was first asked.
+    def at(self, places: Iterable[int]) -> dict[Replication, Entry]:
+        return {row.job: row.entry for row in map(self.rows.__getitem__, places) if row.entry}
 
-        The store remembers that moment, so that a run which is resumed starts from the same ones.
-        """
-        jobs = [job for job, entry in self.entries(0).items() if entry.value is not None]
-        if question not in (questions := self.notes.get("questions", {})):
-            self.note(questions=questions | {question: len(jobs)})
-        return jobs[: self.notes["questions"][question]]
+    def checksum(self, rows: int) -> int:
+        """Of the first `rows`."""
+        return sum(row.checksum for row in self.rows[:rows])
 
     def forget_failures(self) -> None:
-        """Have the replications that failed run again. Their new rows will outrank the old."""
-        self._entries = {job: entry for job, entry in self._entries.items() if entry.failure is None}
+        """Have the replications that failed run again."""
+        self.add_all(dict.fromkeys(filter(self.has_failed, self._latest)))
 
     def note(self, **notes: Any) -> None:
         self.add_all({}, **notes)
 
-    def add_all(self, entries: Mapping[Replication, Entry], jobs: Sequence[Replication] = (), **notes: Any) -> None:
+    def add_all(
+        self,
+        entries: Mapping[Replication, Entry | None],
+        jobs: Sequence[Replication] = (),
+        question: str = "",
+        **notes: Any,
+    ) -> None:
         """Commit all of these or none. From here they survive the process.
 
         Anything but a quick simulator's replication is also moved from SQLite's log into the file itself, where it
         survives a power cut and is in any copy of that one file.
         """
-        tables = {
-            "replications": [self._row(job, entry) for job, entry in entries.items()],
-            "jobs": [self._job_row(id, job) for id, job in enumerate(jobs, start=len(self.jobs) + 1)],
-            "about": [(key, json.dumps(value)) for key, value in notes.items()],
-        }
-        is_quick = len(entries) == 1 and time.monotonic() - self._began < SLOW_SECONDS * len(self._added)
-        if self._connection is not None:
-            with self._transaction(self._connection, may_stay_in_log=is_quick and not self.jobs) as connection:
-                for table, rows in tables.items():
-                    if rows:
-                        connection.executemany(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
-        self._entries |= entries
-        self._added += entries
+        question = question or self.question
+        cells = [self._cells(job, entry, question) for job, entry in entries.items()]
+        about = [(key, _json(value)) for key, value in notes.items()]
+        job_cells = [self._job_cells(id, job) for id, job in enumerate(jobs, start=len(self.jobs) + 1)]
+        added = len(self.rows) - self._old_rows
+        is_quick = len(entries) == 1 and time.monotonic() - self._began < SLOW_SECONDS * added and not self.jobs
+        self._write(is_quick and not notes, replications=cells, jobs=job_cells, about=about)
+        for (job, entry), row in zip(entries.items(), cells, strict=True):
+            self._latest[job] = Row(job, entry, question, row[-2])
+            self.rows.append(self._latest[job])
         self.jobs += jobs
-        self.notes |= notes
+        self.notes |= {key: json.loads(text) for key, text in about}
+
+    def state(self, question: str) -> dict[str, Any] | None:
+        return json.loads(self._states[question]) if question in self._states else None
+
+    def save_state(self, question: str, state: dict[str, Any]) -> None:
+        if (saved := _json(state).encode()) != self._states.get(question):
+            self._write(True, states=[(question, saved, zlib.crc32(saved))])
+            self._states[question] = saved
+
+    def renamed(self, outputs: Any) -> Any:
+        """A reading, or anything else by output, under the names that the outputs have now."""
+        if not (names := self.notes.get("renamed")) or not isinstance(outputs, dict):
+            return outputs
+        return {name if names.get(name, name) in outputs else names[name]: each for name, each in outputs.items()}
+
+    def match_outputs(self, renamed: Mapping[str, str] | None, repeated: Callable[[Any], Any] | None = None) -> None:
+        """Keep what was `renamed`. If nothing is said, refuse rows that may have a needed output under another name.
+
+        A simulator that can be called, through `repeated`, shows which of their outputs it still gives.
+        """
+        known, needed = self.notes.get("renamed", {}), self._problem.outputs.needed
+        if renamed and (names := {old: renamed.get(new, new) for old, new in known.items()} | dict(renamed)) != known:
+            self.note(renamed=names, platforms={}, files={})  # the code has changed, so it is checked by its values
+        if self.notes.get("renamed"):
+            entries = (row.entry and row.entry._replace(value=self.renamed(row.entry.value)) for row in self.rows)
+            self._replace_rows([row._replace(entry=entry) for row, entry in zip(self.rows, entries, strict=True)])
+        readings = (row.entry.value for row in self.rows if row.entry and not row.job.fidelity)
+        given = dict.fromkeys(name for reading in readings if isinstance(reading, dict) for name in reading)
+        lacking, others = [name for name in needed if name not in given], [name for name in given if name not in needed]
+        if lacking and others and renamed is None and repeated:
+            last = [(job, entry.value) for job, entry in self.entries(0).items() if entry.value is not None][-1:]
+            kept = [name for now in repeated(dict(last)).values() if isinstance(now, dict) for name in now]
+            others = [name for name in others if name not in kept]
+        if lacking and others and renamed is None:
+            raise ValueError(
+                f"The replications in {self.path if self.has_file else 'the store'} have "
+                f"{listed(list(map(repr, others)))}, but not {listed(list(map(repr, lacking)))}. If an output has only "
+                f"been renamed, give renamed={{{others[0]!r}: {lacking[0]!r}}}, or in a study file put renamed = "
+                f"{{ {_json(others[0])} = {_json(lacking[0])} }} under [run]. If it is new, give an empty renamed, "
+                "{}, and the search goes on without those replications. The store was left as it is."
+            )
 
     def set_aside(self, fidelity: int, only_added: bool = False) -> Path:
         """Copy the store, and then take out a function's replications: all, or those added since it was opened."""
         copies = (self.path.with_stem(f"{self.path.stem}.set-aside-{number}") for number in count(1))
-        copy = next(file for file in copies if not file.exists())
-        dropped = {job for job in (self._added if only_added else self._entries) if job.fidelity == fidelity}
-        kept = {job: entry for job, entry in self._entries.items() if job not in dropped}
+        copy, first = next(file for file in copies if not file.exists()), self._old_rows if only_added else 0
+        kept = self.rows[:first] + [row for row in self.rows[first:] if row.job.fidelity != fidelity]
+        cells = [self._cells(*row[:3]) for row in kept]
         if self._connection is not None:
             with self._explained(), closing(_connect(copy)) as spare:
                 self._connection.backup(spare)
             self.new_edition()
             with self._transaction(self._connection) as connection:
                 connection.execute("DELETE FROM replications")
-                rows = (self._row(job, entry) for job, entry in kept.items())
-                connection.executemany("INSERT INTO replications VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
-        self._entries = kept
-        if not self.entries(0):
-            self.note(questions={})
+                connection.executemany("INSERT INTO replications VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", cells)
+        self._replace_rows([row._replace(checksum=new[-2]) for row, new in zip(kept, cells, strict=True)])
+        self._old_rows = first or len(kept)
+        if not (fidelity or first):
+            self.note(added={})
         return copy
 
     def new_edition(self) -> None:
@@ -155,15 +218,39 @@ class Store:
         self._connection = None
         self._stack.close()
 
-    def _row(self, job: Replication, entry: Entry) -> tuple[Any, ...]:
-        value = json.dumps(entry.value) if isinstance(entry.value, dict) else entry.value
-        failure = entry.failure and entry.failure.encode(errors="replace").decode()
-        row = (str(list(self._space.plan(job.x))), job.fidelity, job.path, job.number, job.resource, value, failure)
+    def _replace_rows(self, rows: list[Row]) -> None:
+        self.rows, self._latest = rows, {row.job: row for row in rows}
+
+    def _cells(self, job: Replication, entry: Entry | None, question: str | None) -> tuple[Any, ...]:
+        value, failure = entry or (None, WITHDRAWN)
+        failure = failure and failure.encode(errors="replace").decode()
+        row = (self.plans.write(job.x), *job[2:], json.dumps(value) if isinstance(value, dict) else value, failure)
+        return *row, _checksum(*row), question
+
+    def _job_cells(self, id: int, job: Replication) -> tuple[Any, ...]:
+        row = (id, self.plans.write(job.x), job.path, job.number, job.resource)
         return *row, _checksum(*row)
 
-    def _job_row(self, id: int, job: Replication) -> tuple[Any, ...]:
-        row = (id, str(list(self._space.plan(job.x))), job.path, job.number, job.resource)
-        return *row, _checksum(*row)
+    def _row(self, x: str, fidelity: int, path: int, number: int, resource: int | None, *rest: Any) -> Row:
+        value, failure, checksum, question = (*rest, None)[:4]
+        if checksum != _checksum(x, fidelity, path, number, resource, value, failure):
+            raise ValueError(f"the replication at x = {x!s:.80} does not match its checksum")
+        if isinstance(value, str):
+            value = {name: float(each) for name, each in dict(json.loads(value)).items()}
+        job = Replication(self.plans.read(x), self.seed, fidelity, path, number, resource)
+        return Row(job, None if failure == WITHDRAWN else Entry(value, failure), question, checksum)
+
+    def _job(self, id: int, x: str, path: int, number: int, resource: int | None, checksum: int) -> Replication:
+        if checksum != _checksum(id, x, path, number, resource):
+            raise ValueError(f"job {id} does not match its checksum")
+        return Replication(self.plans.read(x), self.seed, 0, path, number, resource)
+
+    def _write(self, may_stay_in_log: bool, **tables: list[Any]) -> None:
+        if self._connection is not None:
+            with self._transaction(self._connection, may_stay_in_log) as connection:
+                for table, rows in tables.items():
+                    if rows:
+                        connection.executemany(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
 
     @contextmanager
     def _transaction(
@@ -180,7 +267,11 @@ class Store:
                     versions = f"PRAGMA application_id = {APPLICATION_ID}", f"PRAGMA user_version = {FORMAT_VERSION}"
                     for statement in (*versions, *_TABLES):
                         connection.execute(statement)
-                    about = [("seed", json.dumps(self.seed)), ("problem", json.dumps(self._problem))]
+                    if "question" not in [
+                        name for _, name, *_ in connection.execute("PRAGMA table_info(replications)")
+                    ]:
+                        connection.execute("ALTER TABLE replications ADD COLUMN question TEXT")
+                    about = [("seed", json.dumps(self.seed)), ("problem", json.dumps(self.about))]
                     connection.executemany("REPLACE INTO about VALUES (?, ?)", about)
                 yield connection
             self._is_claimed = True
@@ -214,42 +305,42 @@ class Store:
         if application != APPLICATION_ID:
             raise ValueError(f"{self.path} is a database, but not an mfopt store. Give another file as the store.")
         require_version(self.path, version, FORMAT_VERSION)
-        try:
+
+        def rows_of(table: str, columns: str = "*") -> list[Any]:
+            is_there = ask(f"SELECT count(*) FROM sqlite_master WHERE name = '{table}'") or table == "replications"
+            return connection.execute(f"SELECT {columns} FROM {table} ORDER BY rowid").fetchall() if is_there else []
+
+        with self._as_damage():
             if (verdict := ask("PRAGMA quick_check(1)")) != "ok":
                 raise ValueError(" ".join(verdict.split()))
             notes = {key: json.loads(value) for key, value in connection.execute("SELECT key, value FROM about")}
-            stored_seed, problem = int(notes.pop("seed")), dict(notes.pop("problem"))
-            rows = connection.execute("SELECT * FROM replications ORDER BY rowid")
-            entries = dict(_entry(stored_seed, *row) for row in rows)
-            has_jobs = ask("SELECT count(*) FROM sqlite_master WHERE name = 'jobs'")
-            job_rows = connection.execute("SELECT * FROM jobs ORDER BY id") if has_jobs else ()
-            jobs = [_job(stored_seed, id, *row[1:]) for id, row in enumerate(job_rows, start=1)]
-            notes = {key: dict(note) for key, note in notes.items()}
-        except (ValueError, KeyError, TypeError) as error:
-            raise self._damaged(error) from error
-        self.notes = notes
-        if entries or jobs or "earlier" in notes:
-            self._require_same(problem)
-            if seed not in (None, stored_seed):
-                raise ValueError(
-                    f"The store {self.path} is from a run with seed {stored_seed}, not {seed}; that seed resumes it. "
-                    + UNTOUCHED
-                )
-            self._entries = {self._in_codes(job): entry for job, entry in entries.items()}
-            self.seed, self.jobs = stored_seed, list(map(self._in_codes, jobs))
-
-    def _in_codes(self, job: Replication) -> Replication:
-        return job if self._space.is_plain else job._replace(x=as_point(self._space.nearest(job.x)))
-
-    def _require_same(self, problem: dict[str, Any]) -> None:
-        differences = [aspect for aspect, ours in self._problem.items() if problem.get(aspect) != ours]
-        if None in (problem.get("goal"), self._problem["goal"]):  # named outputs answer any question about them
-            differences = [aspect for aspect in differences if aspect != "goal"]
-        if differences:
+            stored_seed, about = int(notes.pop("seed")), dict(notes.pop("problem"))
+            self.notes, names = {key: dict(note) for key, note in notes.items()}, list(about["variables"])
+        rows, jobs = rows_of("replications"), rows_of("jobs")
+        if not (rows or jobs or notes.keys() & {"earlier", "suggested"}):
+            return
+        if set(names) != set(self._problem.names):
             raise ValueError(
-                f"The store {self.path} is from a different problem: "
-                f"the two differ in their {' and '.join(differences)}. {UNTOUCHED}"
+                f"The store {self.path} is of a problem with other variables: {listed(names)}. {UNTOUCHED}"
             )
+        if seed not in (None, stored_seed):
+            raise ValueError(
+                f"The store {self.path} is from a run with seed {stored_seed}, not {seed}; that seed resumes it. "
+                + UNTOUCHED
+            )
+        with self._as_damage():
+            self.seed, self.about, self.plans = stored_seed, about, Plans(self._problem, about)
+            self._replace_rows([self._row(*row) for row in rows])
+            self.jobs, self._old_rows = [self._job(id, *row[1:]) for id, row in enumerate(jobs, start=1)], len(rows)
+        states = rows_of("states", "question, CAST(state AS BLOB), checksum")
+        self._states = {question: state for question, state, checksum in states if zlib.crc32(state) == checksum}
+
+    @contextmanager
+    def _as_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, LookupError, TypeError, SyntaxError) as error:
+            raise self._damaged(error) from error
 
     def _in_use(self) -> ValueError:
         return ValueError(
@@ -299,37 +390,12 @@ def _connect(file: Path, vfs: str = "") -> sqlite3.Connection:
     return connection
 
 
-def _describe(problem: Problem) -> dict[str, Any]:
-    """What makes a problem the same one, apart from its functions, in the words that a refusal uses.
-
-    An older store lacks any newer key, which then reads as None. So a new key must be None for every problem that
-    could be stated before it.
-    """
-    region = problem.region
-    rows = zip(region.stated.matrix.tolist(), region.stated.lower.tolist(), region.stated.upper.tolist(), strict=True)
-    return {
-        "variables": list(problem.names),
-        "bounds": [
-            f"{low:.15g} to {high:.15g}" for low, high in zip(problem.lower + 0, problem.upper + 0, strict=True)
-        ],
-        "kinds of variable": None if problem.space.is_plain else list(map(repr, problem.space.variables)),
-        "constraints": [*sorted(map(str, rows)), f"{len(region.black_boxes)} not linear"],
-        "goal": problem.goal.verb if problem.objective is None and not problem.targets else None,
-    }
+def digest(data: Any) -> str:
+    return blake2b(_json(data).encode(), digest_size=8).hexdigest()
 
 
-def _entry(seed: int, *row: Any) -> tuple[Replication, Entry]:
-    x, fidelity, path, number, resource, value, failure, checksum = row
-    if checksum != _checksum(*row[:-1]):
-        raise ValueError(f"the replication at x = {x!s:.80} does not match its checksum")
-    reading = {name: float(each) for name, each in dict(json.loads(value)).items()} if isinstance(value, str) else value
-    return Replication(tuple(json.loads(x)), seed, fidelity, path, number, resource), Entry(reading, failure)
-
-
-def _job(seed: int, id: int, x: str, path: int, number: int, resource: int | None, checksum: int) -> Replication:
-    if checksum != _checksum(id, x, path, number, resource):
-        raise ValueError(f"job {id} does not match its checksum")
-    return Replication(tuple(json.loads(x)), seed, 0, path, number, resource)
+def _json(data: Any) -> str:
+    return json.dumps(data, default=lambda part: part.hex() if isinstance(part, bytes) else part.tolist())
 
 
 def _checksum(*cells: object) -> int:

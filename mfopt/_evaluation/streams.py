@@ -18,7 +18,7 @@ def replication_stream(seed: int, fidelity: int, path: int, replication: int) ->
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_REPLICATION, fidelity, path, replication)))
 
 
-def path_offset(seen: Sequence[Observations]) -> int:
+def first_path(seen: Sequence[Observations]) -> int:
     """Where a run numbers its sample paths from, so that they are new to a model that has `seen` earlier runs.
 
     Data do not say which streams made them. But no run that made them can have known their digest.
@@ -29,8 +29,8 @@ def path_offset(seen: Sequence[Observations]) -> int:
     return (1 + int.from_bytes(digest) // 2) * 10**9
 
 
-def solver_stream(seed: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SOLVER,)))
+def solver_stream(seed: int, spawned: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SOLVER,), n_children_spawned=spawned))
 
 
 def bootstrap_stream(seed: int, path: int) -> np.random.Generator:

@@ -23,10 +23,10 @@ def pseudo_replications(estimator: Estimator, values: Floats, x: Sequence[float]
     """θ̂ + √n · s · z, shape (n,): s is the bootstrap standard error, and z the standardised first n resamples."""
     size = len(values)
     if size < 2:
-        return np.array([_estimate(estimator, values.copy(), x) for _ in values])
-    estimate = _estimate(estimator, values.copy(), x)
+        return np.array([estimated(estimator, values.copy(), x) for _ in values])
+    estimate = estimated(estimator, values.copy(), x)
     count = min(max(size, FEWEST_RESAMPLES), MOST_RESAMPLES)
-    resampled = np.array([_estimate(estimator, values[rng.integers(size, size=size)], x) for _ in range(count)])
+    resampled = np.array([estimated(estimator, values[rng.integers(size, size=size)], x) for _ in range(count)])
     # A few resamples can tie where many do not, and then the replications themselves give the pattern.
     pattern = np.resize(resampled, size) if np.ptp(resampled[:size]) else values
     if not np.ptp(pattern):
@@ -35,7 +35,7 @@ def pseudo_replications(estimator: Estimator, values: Floats, x: Sequence[float]
     return estimate + math.sqrt(size) * stderr * (pattern - pattern.mean()) / pattern.std(ddof=1)
 
 
-def _estimate(estimator: Estimator, values: Floats, x: Sequence[float]) -> float:
+def estimated(estimator: Estimator, values: Floats, x: Sequence[float]) -> float:
     where = f"At x = {x}, given {len(values)} replications, the estimator"
     try:
         estimate = float(estimator(values))

@@ -192,9 +192,9 @@ def checked_point(problem: Problem, x: PointLike, role: str) -> Ints:
     """The codes of a feasible point that the user gave, or an error that names its `role` and what is wrong."""
     codes = _codes(problem, x, role)
     if reason := problem.region.violation(codes):
+        otherwise = ", or leave it out to have one found" if "start" in role else ""
         raise ValueError(
-            f"{role} = {problem.space.plan(codes)} is infeasible: {reason}. "
-            "Give a feasible point, or leave it out to have one found."
+            f"{role} = {problem.space.plan(codes)} is infeasible: {reason}. Give a feasible point{otherwise}."
         )
     return codes
 

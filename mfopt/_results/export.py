@@ -237,7 +237,7 @@ class _Tables:
             if not len(rows):
                 return None, values
             x, y, streams = rows[:, : len(names)], rows[:, len(names)], rows[:, path].astype(np.int64)
-            return Observations(x, y, path=streams, names=names, choices=labels_of(space)), values
+            return Observations(x, y, path=streams, names=names, choices=labels_of(space), outputs=values), values
 
     def _rows(self, name: str, header: list[str], kinds: list[str]) -> list[Row]:
         rows, spellings = read_table(self._folder / f"{name}.csv", header, kinds, self._space)

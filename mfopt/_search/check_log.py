@@ -1,5 +1,6 @@
 """The gate's verdicts during a run, in order. Gradients and changes are of losses."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -22,12 +23,25 @@ class Moment(NamedTuple):
 
 @dataclass
 class CheckLog:
-    """Rows for the `Diagnostics` of the objective. Each target's output has a log of its own among the `outputs`."""
+    """Rows for the `Diagnostics` of the objective. Each target's output has a log of its own among the `outputs`.
+
+    It is saved with a search, so any other field holds only what JSON can. A row is not changed once it is added.
+    """
 
     gradients: list[dict[str, Any]] = field(default_factory=list)
     steps: list[dict[str, Any]] = field(default_factory=list)
     trust_changes: list[dict[str, Any]] = field(default_factory=list)
     outputs: dict[Goal, "CheckLog"] = field(default_factory=dict)
+
+    def as_data(self) -> dict[str, Any]:
+        outputs = [[goal.maximize, goal.output, log.as_data()] for goal, log in self.outputs.items()]
+        return {name: copy(value) for name, value in vars(self).items()} | {"outputs": outputs}
+
+    @classmethod
+    def of(cls, data: dict[str, Any]) -> "CheckLog":
+        fields = {name: copy(value) for name, value in data.items()}
+        fields["outputs"] = {Goal(maximize, output=output): cls.of(log) for maximize, output, log in data["outputs"]}
+        return cls(**fields)
 
     def gradient(
         self, when: Moment, x: Ints, predicted: Floats, simulated: Floats, directions: int, verdict: GradientVerdict
@@ -35,11 +49,12 @@ class CheckLog:
         """`simulated` has a gradient for each replication."""
         size = len(simulated)
         stderr = simulated.std(axis=0, ddof=1) / np.sqrt(size) if size > 1 else np.full(len(predicted), np.nan)
-        slopes = np.array([predicted, simulated.mean(axis=0), stderr])
-        self.gradients.append(_row(when, verdict) | {"x": x, "directions": directions, "slopes": slopes})
+        slopes = np.array([predicted, simulated.mean(axis=0), stderr]).tolist()
+        self.gradients.append(_row(when, verdict) | {"x": x.tolist(), "directions": directions, "slopes": slopes})
 
     def step(self, when: Moment, kind: str, x: Ints, to: Ints, verdict: StepVerdict) -> None:
-        self.steps.append(_row(when, verdict) | {"kind": kind, "x": x, "to": to, "realised_stderr": verdict.stderr})
+        ends = {"x": x.tolist(), "to": to.tolist()}
+        self.steps.append(_row(when, verdict) | ends | {"kind": kind, "realised_stderr": verdict.stderr})
 
     def trust(self, when: Moment, trusted: bool, reason: str) -> None:
         self.trust_changes.append(when._asdict() | {"trusted": trusted, "reason": reason})

@@ -138,7 +138,7 @@ class Evidence:
         if path is None:
             labels = self._spare_labels(np.arange(len(means)))
         else:
-            labels = np.tile((path * BATCHES + np.arange(len(starts))) * (self.top + 1) + level, len(points))
+            labels = np.tile((path % 10**9 * BATCHES + np.arange(len(starts))) * (self.top + 1) + level, len(points))
         x, unknown = np.repeat(points, len(starts), axis=0), np.full(len(means), np.nan)
         self._append(_Rows(x, means, np.full(len(means), level), labels, np.tile(counts, len(points)), unknown))
 

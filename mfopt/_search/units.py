@@ -79,8 +79,8 @@ def _labels_in(data: Observations, column: int, labels: tuple[Any, ...] | None) 
 
 
 def at_points(data: Observations, x: Floats, names: tuple[str, ...] | None = None, choices: Any = None) -> Observations:
-    spread = {"count": data.count, "variance": data.variance}
-    return Observations(x, data.y, data.fidelity, data.path, **spread, names=names or data.names, choices=choices)
+    rest: Any = {"count": data.count, "variance": data.variance, "outputs": data.outputs}
+    return Observations(x, data.y, data.fidelity, data.path, **rest, names=names or data.names, choices=choices)
 
 
 class InUnits:

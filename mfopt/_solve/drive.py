@@ -3,33 +3,36 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._evaluation import ESTIMATE_PATH, Evaluator, Reason, Stop
-from .._evaluation.streams import path_offset, solver_stream
+from .._evaluation import Evaluator, Reason, Stop
+from .._evaluation.streams import first_path, solver_stream
 from .._problem.lattice import find_start, sample_uniform
 from .._results.columns import HISTORY_COLUMNS, typed_table
 from .._results.diagnostics import tabulate, tabulate_by_output
 from .._results.estimates import reconciled_outputs
 from .._results.result import Result
 from .._search.conduct import conduct
+from .._search.path import SamplePath
 from .._search.proof import Proof
 from .._search.registry import fitted_data
-from .._search.run import Run, Solver
+from .._search.run import Run, Solver, assesses
 from .._search.settings import described, foreign_solvers, parts_of
-from .._search.units import in_codes
 from .._support.errors import Infeasible, SimulationError
 from .._support.types import as_point
+from .earlier import for_search
 from .ending import INTERRUPTED, Ending, History, Reserve, conclude, refused_start
-from .inheritance import inherit
 from .message import message
 from .outputs import model_values, outcome_fields, tabulate_alternatives, tabulate_outputs, value_of
 from .request import Request
+from .resume import end_early, resume
 from .stopping import Progress, StoppingRules
 
 START_ATTEMPTS = 50
+NOT_TRIED = "The budget ran out before a plan that you suggested was simulated."
 AFTER_MENDING = "If you mend the simulator, and they still hold, set recheck to 0 or they will be set aside."
 
 
@@ -37,18 +40,28 @@ def drive(
     request: Request, evaluator: Evaluator, rules: StoppingRules, watch: Callable[[Progress], None] = lambda _: None
 ) -> Result:
     """The whole of a run, wherever the evaluator's replications come from. `watch` is called before each batch."""
-    problem, solver, budget, confidence = request.problem, request.solver, request.budget, request.confidence
-    space, observations, assessment = problem.space, request.observations, request.new_assessment()
-    settings = described(solver) | ({"batch_size": evaluator.batch_size} if evaluator.batch_size > 1 else {})
+    problem, solver, observations = request.problem, request.solver, request.observations
     fitted = [data for part in parts_of(solver) for data in fitted_data(part, problem)]
-    evaluator.path_offset = path_offset([*filter(None, [observations]), *fitted])
-    rng = solver_stream(evaluator.seed)
+    evaluator.number_paths_from(first_path([*filter(None, [observations]), *fitted]))
+    rng, rows = solver_stream(evaluator.seed), list[Any]()
     start = find_start(problem.region, rng) if request.start is None else request.start
-    history, ending = History(evaluator, start), Ending(assessment is not None, bool(problem.targets))
-    earlier = observations and in_codes(observations, space)
-    run = Run(evaluator, problem.region, start, rng, history.recommend, earlier=earlier, assessment=assessment)
-    if assessment is not None:  # no other method would learn from them
-        run = dataclasses.replace(run, inherited=inherit(evaluator, start))
+    earlier = observations and for_search(observations, problem)
+    run = Run(evaluator, problem.region, start, rng, lambda _: None, earlier=earlier)
+    work = partial(_result, request, rules, watch, rows)
+    if not assesses(solver):  # it starts again, and the store serves what it has
+        return work(run)
+    settings = [request.stops_within, request.confidence, request.patience]
+    return resume(run, work, question=[solver.name, described(solver)], settings=settings, history=rows)
+
+
+def _result(request: Request, rules: StoppingRules, watch: Callable[[Progress], None], rows: Any, run: Run) -> Result:
+    problem, solver, budget, confidence = request.problem, request.solver, request.budget, request.confidence
+    evaluator, space, assessment = run.evaluator, problem.space, request.new_assessment()
+    settings = described(solver) | ({"batch_size": evaluator.batch_size} if evaluator.batch_size > 1 else {})
+    history, ending = History(evaluator, run.start, rows), Ending(assessment is not None, bool(problem.targets))
+    run = dataclasses.replace(
+        run, recommend=history.recommend, assessment=assessment, inherited=_inherited(run, history)
+    )
 
     def watched() -> Progress:
         watch(progress := history.progress(budget, rules.seconds, assessment.gap if assessment else math.nan))
@@ -56,9 +69,11 @@ def drive(
 
     evaluator.before_batch = lambda: rules.check(watched(), _ending_seconds(evaluator, ending))
     try:
-        with evaluator.budget.capped(budget - ending.held_back(budget)):
+        with evaluator.budget.holding_back(ending.held_back(budget)):
             reason = _search(solver, run, may_move_start=request.start is None)
         evaluator.before_batch = watched
+        if reason.status in ("callback", "time", "interrupted"):
+            end_early(run)
         reserve = ending.after(reason, budget, evaluator.budget.spent)
         x, reason = conclude(evaluator, history, assessment, reserve, reason)
     except Stop as stop:  # no worker is left for the final estimate
@@ -68,7 +83,8 @@ def drive(
         kept = "" if file is None else f" The finished replications are in {file}; run again to resume. {AFTER_MENDING}"
         error.add_note(f"The best point so far was x = {space.plan(history.latest.x)}.{kept}")
         raise
-    proof = (assessment and assessment.proof_of(as_point(x))) or Proof.of(evaluator, x, ESTIMATE_PATH, confidence)
+    proof = assessment and assessment.proof_of(as_point(x))
+    proof = proof or Proof.of(evaluator, x, evaluator.estimate_path, confidence)
     value = value_of(evaluator, x, proof.path, is_short=reason.status == "converged")
     assessment = assessment and assessment.of_answer(as_point(x), value.fun, reason.status == "converged")
 
@@ -100,8 +116,22 @@ def drive(
         settings=_without_text(settings) if foreign_solvers(solver) else settings,
         is_start_given=request.start is not None,
     )
-    said = message(result, reason, assessment, evaluator, x, value.caution)
+    is_untried = reason.status == "budget" and not all(len(evaluator.already_run(plan)) for plan in run.suggested)
+    said = message(result, reason, assessment, evaluator, x, f"{value.caution} {NOT_TRIED * is_untried}".strip())
     return dataclasses.replace(result, message=said, outputs=reconciled_outputs(result))
+
+
+def _inherited(run: Run, history: History) -> list[SamplePath]:
+    """The loaded rows as sample paths, for a search that does not read the evaluator itself."""
+    groups: dict[tuple[int, int], list[Any]] = {}
+    for number, x, size in run.evaluator.runs() if run.state is None else ():
+        groups.setdefault((number, size), []).append(x)
+    paths = [SamplePath(run.evaluator, size, run.start, number=number) for number, size in groups]
+    for path, points in zip(paths, groups.values(), strict=True):
+        path.values(np.array(points))
+    if paths:
+        history.recommend(max(paths, key=lambda path: path.size).best)
+    return paths
 
 
 def _without_text(setting: Any) -> Any:
@@ -131,6 +161,6 @@ def _search(solver: Solver, run: Run, may_move_start: bool) -> Reason:
         except Infeasible:
             refused = as_point(run.start)
             if may_move_start:
-                run = dataclasses.replace(run, start=sample_uniform(run.region, 1, run.rng, run.start)[0])
+                run.start[:] = sample_uniform(run.region, 1, run.rng, run.start)[0]  # in place, for checkpoints
                 run.recommend(run.start)
     raise refused_start(run.evaluator, refused)

@@ -2,14 +2,15 @@
 
 import math
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._evaluation import ESTIMATE_PATH, BudgetExhausted, Evaluator, Reason
+from .._evaluation import BudgetExhausted, Evaluator, Reason
 from .._search.assessment import Assessment
 from .._support.errors import SimulationError
 from .._support.types import Ints, Point, as_point
+from .resume import STORED_PHASE
 from .stopping import Progress
 
 ESTIMATE_PHASE = "final estimate"
@@ -25,11 +26,12 @@ class Recommendation(NamedTuple):
 
 
 class History:
-    """`rows` has one for each change of recommendation."""
+    """`rows` has one for each change of recommendation. It is the list that is given, with any that a store had."""
 
-    def __init__(self, evaluator: Evaluator, start: Ints) -> None:
+    def __init__(self, evaluator: Evaluator, start: Ints, rows: list[Any]) -> None:
         self._evaluator = evaluator
-        self.rows = [Recommendation(0, 0.0, as_point(start))]
+        rows[:] = [Recommendation(count, cost, tuple(x)) for count, cost, x in rows or [(0, 0.0, start.tolist())]]
+        self.rows: list[Recommendation] = rows
 
     @property
     def latest(self) -> Recommendation:
@@ -43,7 +45,7 @@ class History:
     def progress(self, budget: int, seconds: float, gap: float) -> Progress:
         ledger = self._evaluator.budget
         x = self._evaluator.problem.space.decode(self.latest.x)
-        unchanged_for = ledger.replications - self.latest.replications
+        unchanged_for = ledger.replications - max(self.latest.replications, ledger.replications_by_phase[STORED_PHASE])
         return Progress(x, ledger.replications, ledger.spent, budget, unchanged_for, seconds, gap)
 
 
@@ -93,8 +95,9 @@ def conclude(
     """The latest recommendation that the simulator accepts, once it has had its fresh replications."""
     size, spent = reserve.estimate, evaluator.budget.spent
     if assessment is not None and assessment.finish is not None:
+        run_off = 0 if reason == INTERRUPTED else min(reserve.run_off, evaluator.budget.remaining - size)
         try:
-            with evaluator.budget.capped(0 if reason == INTERRUPTED else reserve.run_off), suppress(BudgetExhausted):
+            with evaluator.budget.capped(run_off), suppress(BudgetExhausted):
                 assessment.finish()
         except KeyboardInterrupt:
             reason = INTERRUPTED
@@ -108,7 +111,7 @@ def conclude(
         x = np.array(row.x)
         try:
             affordable = min(size, int(evaluator.budget.remaining))
-            evaluator.sample(x[None], affordable, path=ESTIMATE_PATH, phase=ESTIMATE_PHASE)
+            evaluator.sample(x[None], affordable, path=evaluator.estimate_path, phase=ESTIMATE_PHASE)
         except KeyboardInterrupt:
             reason, size = INTERRUPTED, 0
         except SimulationError:

@@ -63,7 +63,8 @@ def value_of(evaluator: Evaluator, x: Ints, path: int, is_short: bool) -> Value:
 
 def outcome_fields(evaluator: Evaluator, budget: int) -> dict[str, Any]:
     """Those of an `Outcome`, but for its message."""
-    data, values = evaluator.observations(), _named_values(evaluator)
+    values = _named_values(evaluator)
+    data = evaluator.observations(values)
     return {
         "names": evaluator.problem.names,
         "seed": evaluator.seed,

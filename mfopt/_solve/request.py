@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, SkipValidation
 
-from metamodels import Observations, in_order
+from metamodels import Observations
 
 from .._evaluation.budget import checked_budget
 from .._evaluation.execution import Execution
@@ -14,9 +14,9 @@ from .._problem import Problem, checked_point, require_problem
 from .._search.assessment import DEFAULT_CONFIDENCE, Assessment, Tolerance
 from .._search.run import Solver, assesses, takes_choices, takes_reals, takes_targets
 from .._search.settings import foreign_solvers
-from .._search.units import matched_by_label
 from .._solvers import DEFAULT_METHOD, as_solver
 from .._support.types import Ints
+from .earlier import checked_observations
 from .stopping import Progress, StopOptions
 
 
@@ -52,7 +52,7 @@ class Request(SearchOptions, StopOptions, Execution):
         given = {name: value for name, value in arguments.items() if name in cls.model_fields}
         given["solver"] = as_solver(arguments["method"])
         given["start"] = None if x0 is None else checked_point(problem, x0, "The start x0")
-        given["observations"] = _checked_observations(problem, arguments["observations"])
+        given["observations"] = checked_observations(problem, arguments["observations"])
         request = cls(**given)
         if reason := obstacle(request.solver, problem):
             raise ValueError(reason)
@@ -90,15 +90,3 @@ def obstacle(solver: Solver, problem: Problem) -> str | None:
             own = f" If your solver can, give it {is_taken.__name__} = True." if foreign_solvers(solver) else ""
             return f"{refusal} the {kind} {problem.names[is_kind.argmax()]!r}. {remedy}{other_remedy}.{own}"
     return None
-
-
-def _checked_observations(problem: Problem, observations: Observations | None) -> Observations | None:
-    if observations is None:
-        return None
-    if not isinstance(observations, Observations):
-        raise TypeError(f"observations must be metamodels.Observations, not {type(observations).__name__}.")
-    if observations.dimension != problem.dimension:
-        raise ValueError(
-            f"observations have {observations.dimension} variables, but the problem has {problem.dimension}."
-        )
-    return matched_by_label(in_order(observations, problem.names), problem.space)

@@ -7,6 +7,8 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Literal
 
+import pandas as pd
+
 from metamodels import Observations
 
 from .._evaluation.options import DEFAULT_RETRIES
@@ -29,7 +31,7 @@ def solve(
     method: str | Solver = DEFAULT_METHOD,
     tolerance: float | str | None = None,
     confidence: float = DEFAULT_CONFIDENCE,
-    observations: Observations | None = None,
+    observations: Observations | pd.DataFrame | None = None,
     time_limit: float | None = None,
     patience: int | None = None,
     callback: Callable[[Progress], object] | None = None,
@@ -42,19 +44,21 @@ def solve(
     retries: int = DEFAULT_RETRIES,
     timeout: float | None = None,
     on_failure: Literal["stop", "infeasible"] = "stop",
+    renamed: dict[str, str] | None = None,
 ) -> Result:
     """Search for the best feasible point of `problem`. Ctrl-C ends the search, and returns the best so far.
 
     Args:
         x0: a feasible start, of shape (d,) or by name. By default one is found, near the middle of the region.
-        budget: the most replications to run. The cost of cheap models and of the final estimate is included.
+        budget: the most replications to run. Cheap models, the final estimate and what the store holds are included.
         seed: makes the run repeatable. By default it is the store's, or is drawn; `Result.seed` reports it.
         method: a solver's name, a configured solver such as `GatedRSpline(metamodel="autoregressive")`, or
             a `solvers.Solver` of your own.
         tolerance: stop once no nearby plan can be better by more than this: a number in the objective's units, or a
             share of the objective such as "0.5%". By default the whole budget is spent.
         confidence: of that claim, of `Result.gap`, of the verdicts on the targets, and of the intervals.
-        observations: earlier replications of this simulator, for the metamodel to start from.
+        observations: earlier replications of this simulator, for the metamodels to start from: `Observations`, or a
+            DataFrame with a row for each run and a column for each variable and needed output.
         time_limit: stop searching in time to end after about this many seconds.
         patience: stop once the recommendation has not changed for this many replications.
         callback: gets a `Progress` before each batch of replications; a true answer stops the search.
@@ -70,6 +74,7 @@ def solve(
         retries: how often a replication that fails is tried again, on the same random numbers and free of charge.
         timeout: the seconds after which one replication counts as failed.
         on_failure: what follows the last try: "stop" raises `SimulationError`, "infeasible" rules the point out.
+        renamed: the new name of any output that has another in the store, by its old name. The store keeps it.
 
     Returns:
         The answer `x`, shape (d,), with its value `fun` from fresh replications, why the search stopped, and its

@@ -46,6 +46,11 @@ class Study:
     def presentation(self) -> Presentation:
         return Presentation() if self.case is None else self.case.presentation
 
+    @property
+    def store_name(self) -> str:
+        """Each seed, and each variant of a problem, has its own store, so that trying another is never refused."""
+        return f"{self.presentation.variant}-seed-{self.seed}.db".removeprefix("-")
+
     def given(self, **settings: Any) -> Self:
         """With those of a command's settings that are not None."""
         given = {name: value for name, value in settings.items() if value is not None}

@@ -38,6 +38,11 @@ class Named(TakesNames):
         self.space: Space | None = None
         self.__name__ = getattr(function, "__name__", "named")
 
+    @property
+    def mfopt_identity(self) -> object:
+        """What a fingerprint takes in. The space is left out, as a store outlasts new bounds and labels."""
+        return self.function
+
     def knowing(self, space: Space) -> "Named":
         if "rng" in space.names:
             raise ValueError("With Named, a variable cannot be called 'rng'. Rename it.")

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import metamodels
 from metamodels import Observations
 from metamodels._averages import average
 
@@ -53,3 +54,13 @@ def test_averages_keep_the_means_and_the_pairing(visits, max_rows):
 
 def test_the_same_replication_twice_counts_once():
     assert average(Observations([1, 1, 1], [5, 5, 7], path=[0, 0, 1])).count.tolist() == [2]
+
+
+def test_outputs_go_with_their_rows_and_are_saved(tmp_path):
+    data = Observations([[1, 5], [2, 7], [3, 6]], [4, 5, 6], outputs={"wait": [np.nan, np.inf, 2]}, names=["a", "b"])
+    metamodels.LocalPolynomial(1).fit(data).save(tmp_path / "model.npz")
+    for same in (metamodels.load(tmp_path / "model.npz").data, metamodels.in_order(data, ["b", "a"])):
+        assert same[1:].outputs["wait"].tolist() == [np.inf, 2]
+    assert data != Observations(data.x, data.y, outputs={"wait": [1, 1, 1]}, names=data.names)
+    with pytest.raises(ValueError, match="'wait' must have one value for each"):
+        Observations([1, 2], [3, 4], outputs={"wait": [1]})

@@ -1,15 +1,19 @@
-"""`mfopt ask` writes the runs to do as a table, and `mfopt tell` takes it back with their results."""
+"""`mfopt ask` writes the runs to do as a table, and `mfopt tell` takes it back. Three more commands amend a study."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from metamodels.files import label_index, to_number
+
+from ..._search.units import labels_of
 from ..._support.wording import counted, listed
 from .. import options
 from ..elsewhere.reading import Form, read_earlier
 from ..elsewhere.search import Place, Search
-from ..elsewhere.writing import EXCEL, FAILED, INFEASIBLE, Columns, require_format
+from ..elsewhere.writing import FAILED, INFEASIBLE, Columns, require_format
 from ..terminal import say
 
 TABLE = "jobs.csv"
@@ -20,9 +24,7 @@ def ask(
     file: Annotated[
         Path | None, typer.Option(help=f"The table to write, as .csv or .xlsx; {TABLE} in the results by default.")
     ] = None,
-    earlier: Annotated[
-        Path | None, typer.Option(help="A table of runs made earlier, to start from. Give it at the first ask.")
-    ] = None,
+    earlier: Annotated[Path | None, typer.Option(help="A table of runs made earlier, to start from.")] = None,
     output: options.Output = None,
     no_report: options.NoReport = False,
     sheet: options.Sheet = None,
@@ -51,6 +53,7 @@ def ask(
 def tell(
     study: options.Study,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table from `mfopt ask`, with results.")],
+    replace: Annotated[bool, typer.Option("--replace", help="Correct any results that were told otherwise.")] = False,
     output: options.Output = None,
     no_report: options.NoReport = False,
     sheet: options.Sheet = None,
@@ -58,21 +61,58 @@ def tell(
     decimal: options.Decimal = None,
 ) -> None:
     """Take the results of runs that `mfopt ask` listed. Rows that are left blank stay open."""
-    place = Place(study, output)
-    if not place.store.is_file():
-        raise ValueError(
-            f"No runs have been asked for here: there is no {place.store}. Work in the folder where you ran mfopt "
-            "ask, with the same --output and the same seed in the study."
-        )
+    (place := Place(study, output)).require_jobs()
     with Search(place) as search:
-        say(*search.take(file, Form(sheet, encoding, decimal)))
-        before = set(search.round_ids)
-        if not (jobs := search.ask()):
-            search.conclude(no_report)
-            return
-        ask = place.command("ask", *(["--file", file] if file.suffix.lower() == EXCEL else []))
-        if jobs[0].id in before:
-            next_step = f"Still open: {counted(len(jobs), 'run')}. Fill in more and tell again, or list them with:"
-        else:
-            next_step = f"The next round has {counted(len(jobs), 'run')}. Get its table with:"
-        say(*search.standing(), next_step, ask)
+        say(*search.take(file, Form(sheet, encoding, decimal), replace))
+        search.go_on(no_report, file)
+
+
+def withdraw(
+    study: options.Study,
+    jobs: Annotated[list[int], typer.Argument(metavar="JOB...", help="The numbers of the jobs.")],
+    output: options.Output = None,
+    no_report: options.NoReport = False,
+) -> None:
+    """Stop using the results of runs that went wrong."""
+    (place := Place(study, output)).require_jobs()
+    with Search(place) as search:
+        search.withdraw_all(jobs)
+        say(f"Withdrew job {listed(list(map(str, jobs)))}.")
+        search.go_on(no_report)
+
+
+def suggest(
+    study: options.Study,
+    plan: Annotated[list[str], typer.Argument(metavar="NAME=VALUE...", help="Each variable, as in beds=12.")],
+    output: options.Output = None,
+    no_report: options.NoReport = False,
+) -> None:
+    """Have a plan of yours simulated, and listed among the alternatives."""
+    place, point = Place(study, output, may_be_run=True), {}
+    choices = labels_of(place.study.problem.space)
+    for name, _, text in (each.partition("=") for each in plan):
+        if name in point or (name not in choices and not math.isfinite(to_number(text))):
+            raise ValueError(f"Cannot read the value of {name!r}. Give each variable once, as in beds=12.")
+        index = label_index(text, choices.get(name, ()))
+        point[name] = to_number(text) if name not in choices else text if index is None else choices[name][index]
+    with Search(place) as search:
+        search.suggest(point)
+        say("The search will try that plan.")
+        search.go_on(no_report)
+
+
+def add(
+    study: options.Study,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A column for each variable and needed output.")],
+    output: options.Output = None,
+    no_report: options.NoReport = False,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+) -> None:
+    """Take a table of runs that `mfopt ask` did not list."""
+    place = Place(study, output, may_be_run=True)
+    table = read_earlier(file, Form(sheet, encoding, decimal), place.study.problem)
+    with Search(place) as search:
+        say(f"Added {counted(search.add(table), 'new run')} from {file}.")
+        search.go_on(no_report)

@@ -73,7 +73,7 @@ def run(
 
     with running(study, workers, scheduler) as execution:
         folder = checked_folder(study.claim(output), report=not no_report, case=study.case)  # before anything is spent
-        execution["store"] = None if no_store else store or folder / _store_name(study)
+        execution["store"] = None if no_store else store or folder / study.store_name
         arguments: dict[str, Any] = study.search(study.options) | execution | {"tolerance": tolerance}
         say(*_announcement(study, arguments))
         if own and not tolerance:
@@ -100,12 +100,6 @@ def _solver(study: Study, method: str | None, metamodel: str | None) -> Solver:
     if method not in (None, solver.name):  # naming the study's own method keeps its settings
         solver = as_solver(str(method))
     return solver if metamodel is None else configured(solver, {"metamodel": metamodel}, solver.name)
-
-
-def _store_name(study: Study) -> str:
-    """Each seed, and each variant of a problem, has its own store, so that trying another is never refused."""
-    variant, seed = study.presentation.variant, study.seed
-    return f"{variant}-seed-{seed}.db" if variant else f"seed-{seed}.db"
 
 
 def _announcement(study: Study, arguments: dict[str, Any]) -> list[str]:

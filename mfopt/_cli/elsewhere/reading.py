@@ -10,11 +10,11 @@ import pandas as pd
 from metamodels.files import Cells, is_missing, label_index
 
 from ..._ask_tell.mailbox import NOTHING_STORED, Job, Mailbox, edited, is_rounding
-from ..._ask_tell.tables import require_clear_percentages, table_of_runs
 from ..._evaluation.store import Entry
 from ..._problem import OBJECTIVE, Choice, Problem, Real
 from ..._problem.variables import Variable
 from ..._search.units import labels_of
+from ..._solve.tables import require_clear_percentages, table_of_runs
 from ..._support.errors import Infeasible
 from ..._support.wording import listed
 from .writing import FAILED, INFEASIBLE, Columns
@@ -93,7 +93,7 @@ class _Rows:
     def require_unchanged(self, row: int, job: Job) -> None:
         asked_for = zip(self._columns.variables.items(), self._problem.space.variables, job.x.tolist(), strict=True)
         for (name, heading), variable, value in asked_for:
-            if heading in self._texts and not self._shows(heading, row, variable, value):
+            if heading in self._texts and not self._shows(heading, row, variable, value, job.point[name]):
                 raise ValueError(edited(job, name, job.point[name], self._texts[heading][row]))
         for heading, asked in ((self._columns.seed, job.seed), (self._columns.resource, job.resource)):
             if heading in self._texts and not is_missing(self._texts[heading][row]):
@@ -104,7 +104,9 @@ class _Rows:
                     own = " If your package used seeds of its own, clear that column." * (asked == job.seed)
                     raise ValueError(edited(job, heading, asked, self._texts[heading][row]) + own)
 
-    def _shows(self, heading: str, row: int, variable: Variable, value: float) -> bool:
+    def _shows(self, heading: str, row: int, variable: Variable, value: float, label: object) -> bool:
+        if math.isnan(value):  # a label that the study has lost since
+            return label_index(self._texts[heading][row], [label]) == 0
         if isinstance(variable, Choice):
             return label_index(self._texts[heading][row], variable.labels) == value
         most = 0.0

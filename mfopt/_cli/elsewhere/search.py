@@ -20,23 +20,33 @@ from ..loading import load_problem
 from ..summary import summary
 from ..terminal import say
 from .reading import Form, read_results
-from .writing import Columns, table_bytes
+from .writing import EXCEL, Columns, table_bytes
 
-SETTINGS = ("tolerance", "confidence", "patience", "batch_size", "on_failure")  # those of a study that apply here
+SETTINGS = ("tolerance", "confidence", "patience", "batch_size", "on_failure", "renamed")  # those that apply here
 REPLACED_TABLES = "old-tables"
 
 
 class Place:
     """A study and its store. Every setting comes from the study file, so `ask` and `tell` cannot differ in one."""
 
-    def __init__(self, source: str, output: Path | None) -> None:
+    def __init__(self, source: str, output: Path | None, may_be_run: bool = False) -> None:
+        """If it `may_be_run`, a study that has a simulator and no jobs has the store of `mfopt run`."""
         self.study = load_problem(source, needs_simulator=False)
         self.folder = self.study.folder(output)
         # Not the store of `mfopt run`, since nothing can check that told values are those of a study's simulator.
         self.store = self.folder / f"told-seed-{self.study.seed}.db"
+        self.is_run = may_be_run and self.study.problem.simulate is not None and not self.store.exists()
+        self.store = self.folder / self.study.store_name if self.is_run else self.store
         self.source, self.output = source, output
         if not self.study.may_use(self.folder):
             raise ValueError(f"{foreign(self.folder)} Otherwise give another --output.")
+
+    def require_jobs(self) -> None:
+        if not self.store.is_file():
+            raise ValueError(
+                f"No runs have been asked for here: there is no {self.store}. Work in the folder where you ran mfopt "
+                "ask, with the same --output and the same seed in the study."
+            )
 
     def command(self, name: str, *arguments: object) -> str:
         output = [] if self.output is None else ["--output", self.output]
@@ -49,22 +59,26 @@ class Search(Optimizer):
         checked_folder(study.claim(place.output), report=False)
         super().__init__(study.problem, study.x0, observations=earlier, store=place.store, **study.search(SETTINGS))
 
-    @property
-    def round_ids(self) -> list[int]:
-        return self._mailbox.round["jobs"]
-
-    def take(self, path: Path, form: Form) -> list[str]:
+    def take(self, path: Path, form: Form, replace: bool) -> list[str]:
         """Tell all the results in a file, or none, and say what was done."""
+        folder = path.parent.parent if path.parent.name == REPLACED_TABLES else path.parent
+        if not self._study.may_use(folder):
+            raise ValueError(f"{path} is not a table of this study's jobs, and was not read. {foreign(folder)}")
         told = read_results(path, form, self._study.problem, self._mailbox)
-        new = self._keep(told)
+        new, replaced = self._keep(told, replace)
         known = f", and had the other {len(told) - new:,} already" if new < len(told) else ""
         lines = [f"Stored {counted(new, 'new result')} from {path}{known}."]
+        if replaced:
+            lines.append(f"Replaced the result of job {listed(list(map(str, replaced)))}.")
         if failed := [str(job.id) for job, entry in told if entry.failure and self._mailbox.on_failure == "stop"]:
             lines.append(
                 f"Failed, and so still open: job {listed(failed)}. Run it again, or write infeasible to rule its plan "
                 'out. With on_failure = "infeasible" under [simulator], a failure does that too.'
             )
         return lines
+
+    def withdraw_all(self, ids: list[int]) -> None:
+        self._mailbox.withdraw(list(map(self._mailbox.job, ids)))
 
     def require_all_told(self, path: Path) -> None:
         """Refuse to replace a file that holds results which the store lacks, or that is not a table of these jobs."""
@@ -75,8 +89,8 @@ class Search(Optimizer):
             try:
                 with warnings.catch_warnings(action="ignore"):
                     told = read_results(path, Form(decimal=decimal), self._study.problem, self._mailbox)
-                if not (news := self._mailbox.news(told)):
-                    return
+                    if not (news := self._mailbox.news(told)):
+                        return
                 tell = self._place.command("tell", path)
                 faults.append(f"It has {counted(len(news), 'result')} not yet told. First run\n{tell}")
             except ValueError as error:
@@ -100,7 +114,7 @@ class Search(Optimizer):
 
     def standing(self) -> list[str]:
         progress, problem = self.progress, self._study.problem
-        told = sum(self._mailbox.settled(run) is not None for run in self._store.jobs)
+        told = sum(self._mailbox.settled(run) is not None for run in set(self._store.jobs))
         lines = [f"So far {counted(told, 'run')} told, of a budget of {self._study.budget:,}."]
         if progress is None or not progress.replications:
             return lines
@@ -109,6 +123,22 @@ class Search(Optimizer):
         if not math.isnan(progress.gap):
             lines.append(f"By its metamodel, a nearby plan may be better by up to {roughly(progress.gap)}.")
         return lines
+
+    def go_on(self, no_report: bool, table: Path | None = None) -> None:
+        """After the store has been given something: say what to do next, or else give the result."""
+        if self._place.is_run:
+            say("To go on:", self._place.command("run"))
+            return
+        before = set(self._mailbox.round["jobs"])
+        if not (jobs := self.ask()):
+            self.conclude(no_report)
+            return
+        ask = self._place.command("ask", *(["--file", table] if table and table.suffix.lower() == EXCEL else []))
+        if jobs[0].id in before:
+            next_step = f"Still open: {counted(len(jobs), 'run')}. Fill in more and tell again, or list them with:"
+        else:
+            next_step = f"The next round has {counted(len(jobs), 'run')}. Get its table with:"
+        say(*self.standing(), next_step, ask)
 
     def conclude(self, no_report: bool) -> None:
         result, folder = self.result, self._place.folder

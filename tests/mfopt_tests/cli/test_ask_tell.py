@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
+from mfopt_tests.running.rounds import Rounds
 
 import mfopt
 from mfopt._cli.elsewhere import search
@@ -277,14 +278,59 @@ def test_earlier_runs_are_handed_over_once(command, stating):
     for _ in range(2):
         plans |= {(row["beds"], row["rule"]) for row in read()}
         command("tell", "study", save([row | {"wait": row["job"]} for row in read()]))
-        assert "another route" not in command("ask", "study")
+        command("ask", "study")
     assert ("27", "edd") in plans
     Path("old.csv").write_text("\n".join(lines[:3]))
-    assert "began with other earlier runs" in command("ask", "study", "--earlier", "old.csv", code=1)
+    assert "take the place of others" in command("ask", "study", "--earlier", "old.csv")
 
 
 def test_a_package_that_repeats_its_random_numbers_is_noticed(command, rows):
     assert "same random numbers" in command("tell", "study.toml", save([row | {"cost": 5, "wait": 2} for row in rows]))
+
+
+def test_a_slip_is_pointed_out_and_can_be_replaced_or_withdrawn(command):
+    Path("study.toml").write_text(STUDY.replace("batch_size = 4", "batch_size = 8"))
+    command("ask", "study.toml")
+    rows = filled(read())
+    slip = [rows[0] | {"cost": 100 * rows[0]["cost"]}, *rows[1:]]
+    assert "Job 1 was told with 'cost'" in command("tell", "study.toml", save(slip))
+    assert "--replace" in command("tell", "study.toml", save(rows, "right.csv"), code=1)
+    assert "Replaced the result of job 1." in command("tell", "study.toml", "right.csv", "--replace")
+    assert "no job 99" in command("withdraw", "study.toml", "2", "99", code=1)
+    command("withdraw", "study.toml", "3")
+    assert "Job 3 was left out" in command("tell", "study.toml", "right.csv", "--replace")
+    assert [stored().get(number, {}).get("cost") for number in range(3)] == [rows[0]["cost"], rows[1]["cost"], None]
+    command("ask", "study.toml")  # the table that has the slip holds nothing new
+
+
+def test_a_plan_can_be_suggested_and_runs_added_by_label(command, stating):
+    problem = mfopt.Problem(None, {"beds": (0, 30), "rule": mfopt.Choice(["fifo", "edd"])}, objective="wait")
+    stating(problem, method=Rounds())
+    for plan, complaint in [("beds=31 rule=edd", "beds = 31"), ("beds=3 rule=x", "'x'"), ("beds rule=edd", "'beds'")]:
+        assert complaint in command("suggest", "study", *plan.split(), code=1)
+    command("suggest", "study", "rule=EDD", "beds=29")
+    command("ask", "study")
+    assert ("29", "edd") in [(row["beds"], row["rule"]) for row in read()]
+    Path("more.csv").write_text("Wait;Rule;Beds\n9,5;fifo;3\n1,5;EDD;27\n")
+    assert ["Added 2 new runs" in command("add", "study", "more.csv") for _ in range(2)] == [True, False]
+
+    stating(simulated := problem.with_models(simulate=lambda x, rng: rng.random()), method=Rounds())
+    assert "mfopt run" in command("add", "study", "more.csv", "--output", "run")
+    assert {9.5, 1.5} < set(mfopt.solve(simulated, budget=60, method=Rounds(), store="run/seed-1.db").observations.y)
+
+
+def test_a_renamed_output_is_stated_in_the_study(command, rows):
+    command("tell", "study.toml", save(rows))
+    Path("study.toml").write_text(study := STUDY.replace('"wait"', '"mean wait"'))
+    assert 'renamed = { "wait" = "mean wait" } under [run]' in command("ask", "study.toml", "--file", "new.csv", code=1)
+    Path("study.toml").write_text(study + 'renamed = { "wait" = "mean wait" }')
+    assert f"So far {len(rows)} runs told" in command("ask", "study.toml", "--file", "new.csv")
+
+
+def test_a_table_from_another_studys_folder_is_refused(command, rows):
+    Path("south.toml").write_text(STUDY)
+    command("ask", "south.toml")
+    assert "belongs to another study" in command("tell", "south.toml", save(rows), code=1)
 
 
 def test_two_studies_of_one_name_share_nothing(command):

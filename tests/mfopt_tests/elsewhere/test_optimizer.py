@@ -147,7 +147,7 @@ def test_a_costly_cheap_model_is_run_here_stored_and_checked(store):
     for _ in range(2):
         assert played(with_model(9), store=store, **options) == expected
     assert len(calls) == expected.low_fidelity_calls + 8
-    with pytest.warns(UserWarning, match="cheap model 'cheap', which has changed|another route"):
+    with pytest.warns(UserWarning, match="cheap model 'cheap', which has changed"):
         assert played(with_model(2), store=store, **options) == solved(with_model(2), **options)
 
 
@@ -266,13 +266,13 @@ def test_a_refusal_names_the_job_and_leaves_the_store_as_it_was(store, job, told
     assert files(store) == before
 
 
-def test_another_route_loses_nothing_and_says_so_once(store):
+def test_another_route_loses_nothing(store):
     with Optimizer(ELSEWHERE, store=store, **QUICK) as optimizer:
-        told, old = play(optimizer, rounds=3), optimizer.ask()
+        play(optimizer, rounds=3)
+        old = optimizer.ask()
     other_start = QUICK | {"x0": [2, 2]}
     with Optimizer(ELSEWHERE, store=store, **other_start) as optimizer:
-        with pytest.warns(UserWarning, match=f"another route, which has not used {len(told)} results"):
-            assert optimizer.ask()[0].id == old[-1].id + 1
+        assert optimizer.ask()[0].id == old[-1].id + 1
         play(optimizer, rounds=1)
     with Optimizer(ELSEWHERE, store=store, **other_start) as optimizer, warnings.catch_warnings(action="error"):
         optimizer.ask()
@@ -410,16 +410,15 @@ def test_a_warm_start_is_that_of_solve_and_is_given_once(store, as_table):
         with Optimizer(ELSEWHERE, store=store, observations=table if as_table else data, **options) as optimizer:
             play(optimizer, rounds=1)
     assert played(store=store, **options) == solved(observations=data, **options) != solved(**options)
-    with pytest.raises(ValueError, match="began with other earlier runs"):
-        Optimizer(ELSEWHERE, store=store, observations=table[1:], **options)
+    with pytest.warns(UserWarning, match="take the place of others"):
+        Optimizer(ELSEWHERE, store=store, observations=table[1:], **options).close()
 
 
-def test_a_warm_start_informs_the_targets_too(store):
+def test_a_warm_start_with_targets_is_kept_too(store):
     table, options = earlier_runs(clinic), {"budget": 100, "seed": 1}
     table.loc[3, "wait"], table.loc[5, "beds"] = np.nan, 99
     with pytest.warns(UserWarning, match="were left out: 3 and 5"):
         expected = played(WITH_TARGETS, clinic, observations=table, **options)
-    assert expected.replications_by_phase["earlier questions"] == 10
     with Optimizer(WITH_TARGETS, store=store, observations=table.drop([3, 5]), **options) as optimizer:
         play(optimizer, clinic, rounds=1)
     assert played(WITH_TARGETS, clinic, store=store, **options) == expected
@@ -430,6 +429,5 @@ def test_earlier_runs_of_one_objective_are_not_taken_for_anothers(store):
         return mfopt.Problem(None, BOUNDS, objective=objective)
 
     Optimizer(problem(["wait", sum]), store=store, observations=earlier_runs(clinic), budget=50).close()
-    for other in ("wait", ["idle", sum]):
-        with pytest.raises(ValueError, match="earlier runs of another objective"):
-            Optimizer(problem(other), store=store, budget=50)
+    with pytest.warns(UserWarning, match="of another objective, and are not used"):
+        Optimizer(problem(["idle", sum]), store=store, budget=50).close()

@@ -143,7 +143,7 @@ def test_a_store_holds_values_and_resumes(tmp_path):
     assert mfopt.solve(problem, START, budget=80, store=store, recheck=0) == first
     assert len(calls) == first.replications
     with closing(sqlite3.connect(store)) as connection:
-        assert connection.execute("SELECT x FROM replications").fetchone() == ("[8, 100, 4.5, 0]",)
+        assert connection.execute("SELECT x FROM replications").fetchone() == ('[8, 100, 4.5, "fifo"]',)
     for changed in ({"rule": Choice(["priority", "fifo", "random"])}, {"price": Real(1, 20, step=0.5)}):
         with pytest.raises(ValueError, match="kinds of variable"):
             mfopt.solve(mfopt.Problem(problem.simulate, BOUNDS | changed), START, budget=80, store=store)

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
 
 import mfopt
 from mfopt._evaluation.calls import Replication
@@ -53,12 +52,10 @@ def test_running_again_simulates_only_the_check_and_needs_no_seed(store):
     assert list(contents(store.parent)) == [store.name]
 
 
-@pytest.mark.parametrize("method", ["rspline", "gated-rspline"])
-def test_a_larger_budget_goes_on_from_there(method, tmp_path):
+def test_a_larger_budget_goes_on_from_there(tmp_path):
     simulate = Bowl()
-    first = solve(simulate, tmp_path / "run.db", method=method, budget=150)
-    longer = solve(simulate, tmp_path / "run.db", method=method)
-    assert longer == solve(Bowl(), method=method)
+    first, longer = solve(simulate, tmp_path / "run.db", budget=150), solve(simulate, tmp_path / "run.db")
+    assert longer == solve(Bowl())
     # Only the first run's final estimate can be of no further use.
     assert simulate.calls <= longer.replications + first.replications_by_phase["final estimate"] + USUAL_COUNT
 
@@ -105,10 +102,7 @@ def test_points_ruled_out_stay_so_until_the_user_chooses_otherwise(tmp_path):
     ("simulate", "options", "message"),
     [
         (Bowl(), {"seed": 2}, "seed 1, not 2"),
-        (Bowl(), {"problem": {"bounds": [(0, 60)] * 2}}, "differ in their bounds"),
-        (Bowl(), {"problem": {"bounds": {"a": (0, 50), "b": (0, 50)}}}, "differ in their variables"),
-        (Bowl(), {"problem": {"maximize": True}}, "differ in their goal"),
-        (Bowl(), {"problem": {"constraints": LinearConstraint([[1, 1]], ub=90)}}, "differ in their constraints"),
+        (Bowl(), {"problem": {"bounds": {"a": (0, 50), "b": (0, 50)}}}, "other variables: x1 and x2"),
     ],
 )
 def test_another_runs_store_is_refused_and_untouched(store, simulate, options, message):

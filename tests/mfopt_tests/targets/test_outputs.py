@@ -154,12 +154,8 @@ def test_another_question_starts_from_the_stores_replications(tmp_path, changes,
     first = solve(desk(), store=store)
     again = solve(desk(**changes), store=store)
     assert again.x.tolist() == [best]
-    assert again.replications <= 200
-    assert again.replications_by_phase["earlier questions"] > 80
-    assert (
-        stored_count(store) - first.replications
-        == again.replications - again.replications_by_phase["earlier questions"]
-    )
+    assert again.replications_by_phase["stored"] == first.replications
+    assert again.replications == stored_count(store) <= first.replications + 100
 
     count = stored_count(store)
     assert (solve(desk(**changes), store=store), solve(desk(), store=store)) == (again, first)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from metamodels.files import PER_CENT, Cells, label_index, to_number
 
-from .._problem import OBJECTIVE, Problem, Reading, checked_point
+from .._problem import OBJECTIVE, Problem, checked_point
 from .._problem.lattice.exact import nearest_exact
 from .._search.units import labels_of
 from .._support.types import Floats, Ints, Point, as_point
@@ -20,7 +20,7 @@ from .._support.wording import listed
 
 PATH = "path"
 MOST_ROUNDING = 0.025  # of a column's largest value, so that a 5 is not taken for a rounded 4.6
-Runs = list[tuple[Point, Reading]]
+Runs = list[tuple[Point, dict[str, float]]]
 
 
 def table_of_runs(cells: Cells, problem: Problem, headings: Mapping[str, str], decimal: str | None) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def runs_in(frame: pd.DataFrame, problem: Problem) -> tuple[Runs, Ints | None]:
         table[name] = table[name].map(indices).astype(float)
     x, outputs = table[list(problem.names)].to_numpy(), table[list(needed)].to_numpy()
     rounding = np.where(problem.space.grid.is_whole, 0, _rounding(np.where(np.isfinite(x), x, 0)))
-    runs: dict[int, tuple[Point, Reading]] = {}
+    runs: dict[int, tuple[Point, dict[str, float]]] = {}
     for row in np.flatnonzero(np.isfinite(x).all(axis=1) & np.isfinite(outputs).all(axis=1)).tolist():
         if (plan := _plan(problem, x[row], rounding[row])) is not None:
             runs[row] = as_point(plan), dict(zip(needed, outputs[row].tolist(), strict=True))
@@ -74,7 +74,7 @@ def runs_in(frame: pd.DataFrame, problem: Problem) -> tuple[Runs, Ints | None]:
     if not runs:
         raise ValueError(f"All the earlier runs {why}.{labels_gone} Correct them, or leave them out.")
     if left_out := [label for row, label in enumerate(table.index) if row not in runs]:
-        warnings.warn(f"Earlier runs that {why} were left out: {listed(left_out)}.{labels_gone}", stacklevel=4)
+        warnings.warn(f"Earlier runs that {why} were left out: {listed(left_out)}.{labels_gone}", stacklevel=6)
     has_paths = PATH in table and PATH not in (*problem.names, *needed) and (table[PATH] % 1 == 0).all()
     return list(runs.values()), table[PATH].to_numpy(np.int64)[list(runs)] if has_paths else None
 
