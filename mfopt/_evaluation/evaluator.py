@@ -109,7 +109,7 @@ class Evaluator:
         records.free_keys += keys
 
     def list_sorted(self) -> None:
-        """From now on list replications by path and point, which does not depend on when a run was resumed."""
+        """Before any are run: list replications by path and point, which does not depend on when a run was resumed."""
         self._records.is_sorted = True
 
     def is_refused(self, x: Point) -> bool:

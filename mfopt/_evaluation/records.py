@@ -1,5 +1,6 @@
 """The outputs of every call that a run has made, as the user's functions gave them."""
 
+from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from hashlib import blake2b
@@ -42,11 +43,12 @@ class Records:
         self.is_sorted = is_sorted
         self.last_path = 0
         self._counts: Counter[tuple[Source, Point]] = Counter()
+        self._runs: list[tuple[Source, Point]] = []
         self._columns: dict[tuple[Source, Point], dict[str, Floats]] = {}
         self._moved: dict[tuple[Source, Point], dict[int, int]] = {}
 
     def __iter__(self) -> Iterator[tuple[Source, Point]]:
-        return iter(sorted(self._counts, key=lambda run: (run[0][:2], run[1])) if self.is_sorted else self._counts)
+        return iter(self._runs)
 
     def numbers(self, source: Source, x: Point, places: range) -> list[int]:
         """Those of the replications that have these places at `x`, or will have."""
@@ -69,6 +71,8 @@ class Records:
     def add(self, source: Source, x: Point, readings: Sequence[dict[str, float]]) -> None:
         """The next replications at `x`."""
         self.note_names(source.fidelity, readings)
+        if (source, x) not in self._counts:
+            self._runs.insert(bisect(self._runs, (source, x)) if self.is_sorted else len(self._runs), (source, x))
         self._columns[source, x] = {
             name: np.append(self.column(source, x, name), [reading.get(name, np.nan) for reading in readings])
             for name in self.names[source.fidelity]

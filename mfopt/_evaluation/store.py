@@ -139,7 +139,7 @@ class Store:
         """
         question = question or self.question
         cells = [self._cells(job, entry, question) for job, entry in entries.items()]
-        about = [(key, _json(value)) for key, value in notes.items()]
+        about = [(key, as_json(value)) for key, value in notes.items()]
         job_cells = [self._job_cells(id, job) for id, job in enumerate(jobs, start=len(self.jobs) + 1)]
         added = len(self.rows) - self._old_rows
         is_quick = len(entries) == 1 and time.monotonic() - self._began < SLOW_SECONDS * added and not self.jobs
@@ -154,7 +154,7 @@ class Store:
         return json.loads(self._states[question]) if question in self._states else None
 
     def save_state(self, question: str, state: dict[str, Any]) -> None:
-        if (saved := _json(state).encode()) != self._states.get(question):
+        if (saved := as_json(state).encode()) != self._states.get(question):
             self._write(True, states=[(question, saved, zlib.crc32(saved))])
             self._states[question] = saved
 
@@ -165,31 +165,33 @@ class Store:
         return {name if names.get(name, name) in outputs else names[name]: each for name, each in outputs.items()}
 
     def match_outputs(self, renamed: Mapping[str, str] | None, repeated: Callable[[Any], Any] | None = None) -> None:
-        """Keep what was `renamed`. If nothing is said, refuse rows that may have a needed output under another name.
+        """Keep `renamed`. Unless it is empty, refuse rows that may have a needed output under another name.
 
         A simulator that can be called, through `repeated`, shows which of their outputs it still gives.
         """
         known, needed = self.notes.get("renamed", {}), self._problem.outputs.needed
-        if renamed and (names := {old: renamed.get(new, new) for old, new in known.items()} | dict(renamed)) != known:
-            self.note(renamed=names, platforms={}, files={})  # the code has changed, so it is checked by its values
-        if self.notes.get("renamed"):
+        names = {old: (renamed or {}).get(new, new) for old, new in known.items()} | dict(renamed or {})
+        if names:
+            self.notes["renamed"] = names
             entries = (row.entry and row.entry._replace(value=self.renamed(row.entry.value)) for row in self.rows)
             self._replace_rows([row._replace(entry=entry) for row, entry in zip(self.rows, entries, strict=True)])
         readings = (row.entry.value for row in self.rows if row.entry and not row.job.fidelity)
         given = dict.fromkeys(name for reading in readings if isinstance(reading, dict) for name in reading)
         lacking, others = [name for name in needed if name not in given], [name for name in given if name not in needed]
-        if lacking and others and renamed is None and repeated:
+        if lacking and others and renamed != {} and repeated:
             last = [(job, entry.value) for job, entry in self.entries(0).items() if entry.value is not None][-1:]
             kept = [name for now in repeated(dict(last)).values() if isinstance(now, dict) for name in now]
             others = [name for name in others if name not in kept]
-        if lacking and others and renamed is None:
+        if lacking and others and renamed != {}:
             raise ValueError(
                 f"The replications in {self.path if self.has_file else 'the store'} have "
                 f"{listed(list(map(repr, others)))}, but not {listed(list(map(repr, lacking)))}. If an output has only "
                 f"been renamed, give renamed={{{others[0]!r}: {lacking[0]!r}}}, or in a study file put renamed = "
-                f"{{ {_json(others[0])} = {_json(lacking[0])} }} under [run]. If it is new, give an empty renamed, "
+                f"{{ {as_json(others[0])} = {as_json(lacking[0])} }} under [run]. If it is new, give an empty renamed, "
                 "{}, and the search goes on without those replications. The store was left as it is."
             )
+        if names != known:
+            self.note(renamed=names, platforms={}, files={})  # the code has changed, so it is checked by its values
 
     def set_aside(self, fidelity: int, only_added: bool = False) -> Path:
         """Copy the store, and then take out a function's replications: all, or those added since it was opened."""
@@ -391,10 +393,10 @@ def _connect(file: Path, vfs: str = "") -> sqlite3.Connection:
 
 
 def digest(data: Any) -> str:
-    return blake2b(_json(data).encode(), digest_size=8).hexdigest()
+    return blake2b(as_json(data).encode(), digest_size=8).hexdigest()
 
 
-def _json(data: Any) -> str:
+def as_json(data: Any) -> str:
     return json.dumps(data, default=lambda part: part.hex() if isinstance(part, bytes) else part.tolist())
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from .._evaluation.calls import Replication, evaluate
 from .._evaluation.records import COMPARISON_PATH
-from .._evaluation.store import Store, digest
+from .._evaluation.store import Store, as_json, digest
 from .._evaluation.streams import solver_stream
 from .._problem.estimators import estimated
 from .._problem.lattice import sample_uniform
@@ -196,7 +196,7 @@ class _Search(Generic[T]):
             "start": run.start.tolist(),
             "history": history.copy(),
             "log": run.log.as_data(),
-            "state": json.dumps(state),
+            "state": as_json(state),
         }
 
     def _save(self) -> None:

@@ -369,8 +369,9 @@ def test_a_renamed_output_is_refused_until_it_is_said_to_be_the_same(store, has_
         return optimizer.result
 
     first, before = run(model, "wait"), store.read_bytes()
-    with pytest.raises(ValueError, match=r"'wait'.* but not 'mean wait'.*renamed=\{'wait': 'mean wait'\}"):
-        run(renamed, "mean wait")
+    for mistaken in (None, {"wiat": "mean wait"}):
+        with pytest.raises(ValueError, match=r"'wait'.* but not 'mean wait'.*renamed=\{'wait': 'mean wait'\}"):
+            run(renamed, "mean wait", renamed=mistaken)
     assert store.read_bytes() == before
     with warnings.catch_warnings(action="error"):
         for options in ({"renamed": {"wait": "mean wait"}}, {}):
