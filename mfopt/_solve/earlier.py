@@ -155,4 +155,5 @@ def _columns(data: Observations) -> dict[str, Any]:
 
 
 def _with(data: Observations, **changes: Any) -> Observations:
-    return Observations(**_columns(data) | {"outputs": data.outputs} | changes, names=data.names)
+    arguments: dict[str, Any] = _columns(data) | {"names": data.names, "outputs": data.outputs}
+    return Observations(**arguments | changes)

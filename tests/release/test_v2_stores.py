@@ -6,9 +6,10 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from mfopt_tests.running.rounds import Rounds
 from release.doubles import watching
 from release.programs import HOUSING, command
-from release.reading import assert_same_answer, assert_same_table, read_csv, read_json, stored_values
+from release.reading import assert_same_answer, assert_same_table, read_csv, read_json, replications, stored_values
 from release.v2 import programs
 
 import mfopt
@@ -47,6 +48,21 @@ def test_no_search_pays_again_for_a_stored_replication(release, problem, method,
     assert result.seed == programs.SEED  # which only the store can have told it
     assert most_repeats(calls, searched) <= (0 if recheck == 0 else SPOT_CHECK + len(everything) / 5)  # for a claim
     assert stored_values(store)[: len(everything)] == everything
+
+
+def test_a_store_that_wrote_choices_as_indices_is_matched_by_label(release):
+    store, old = release / "stores/kinds-random-search.db", ["fifo", "première", "1-2"]
+    then = {value: (pallets, old[rule]) for _, (pallets, _, _, rule), value in replications(store)}
+    bounds = {"rule": mfopt.Choice(["new", *old[::-1]]), "rate": (1, 2000), "price": mfopt.Real(1, 20, step=0.5)}
+    problem = mfopt.Problem(None, bounds | {"pallets": (0, 500)})
+    for _ in range(2):  # the second time it also has rows in the present format
+        with mfopt.Optimizer(problem, budget=150, method=Rounds(), store=store) as optimizer:
+            for job in optimizer.ask():
+                optimizer.tell(job, value := 3 + job.seed / 1e9 + job.id / 100)
+                then[value] = job.point["pallets"], job.point["rule"]
+        data = optimizer.result.observations
+        points = map(problem.space.by_name, data.x)
+        assert dict(zip(data.y, ((point["pallets"], point["rule"]) for point in points), strict=True)) == then
 
 
 @checked_or_trusted
