@@ -1,7 +1,7 @@
 """How often each GP's 95% interval holds the truth, when there are only 3, 5 or 8 expensive points.
 
     python benchmarks/metamodel_coverage.py            # functions and seeds that nothing was tuned on
-    python benchmarks/metamodel_coverage.py --tuning   # those that the prior in metamodels/_gp/unseen.py was chosen on
+    python benchmarks/metamodel_coverage.py --tuning   # those that the prior of the unseen part was chosen on
 
 A trial has 10d + 10 exact cheap points and its expensive ones, and is judged at 300 points. All are uniform on the
 function's box, except that a clustered design keeps its expensive points to 30% of each variable's range. The trials

@@ -23,9 +23,11 @@ from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from ._averages import Averages, point_means, ranges
 from ._base import UpdatingModel
-from ._gp.fitting import tensor
-from ._gp.process import REFIT_GROWTH, gradient_of, mean_and_sd
-from ._gp.scaling import Focusable
+from ._focus import Focusable, require_few
+from ._gp.botorch_model import tensor
+from ._gp.local.view import View
+from ._gp.process import in_chunks
+from ._gp.unfocused.fit import REFIT_GROWTH
 from ._observations import Observations
 from ._types import Floats
 
@@ -58,17 +60,25 @@ class BoTorchMetamodel(Focusable, UpdatingModel):
             )
         self.build, self.scaled = build, scaled
 
+    @torch.no_grad()
     def predict(self, x: ArrayLike) -> tuple[Floats, Floats]:
         """The mean and sd of the expected response at `x`, each shape (n,)."""
-        return mean_and_sd(self._moments, self._points(x))
+        moments = in_chunks(lambda part: torch.stack(self._moments(tensor(part)), 1).numpy(), self._points(x))
+        return moments[:, 0], np.sqrt(moments[:, 1].clip(0))
 
+    @torch.enable_grad()
     def gradient(self, x: ArrayLike) -> Floats:
         """The gradient of the mean at `x`, shape (n, d), in the user's units."""
-        return gradient_of(lambda part: self._moments(part)[0], self._points(x))
+
+        def slopes(part: Floats) -> Floats:
+            points = tensor(part).requires_grad_()
+            return torch.autograd.grad(self._moments(points)[0].sum(), points)[0].numpy()
+
+        return in_chunks(slopes, self._points(x))
 
     def _fit(self, data: Observations, is_new: bool) -> None:
         everything = point_means(data)
-        rows = self._kept(everything, np.zeros(len(everything), dtype=np.int64))
+        rows = View.of(everything, *self._focus).rows if self._focus else require_few(everything)
         is_new = is_new or self._is_replicated != rows.dof.any()
         refits = is_new or len(everything) - self._rows_at_fit >= (REFIT_GROWTH - 1) * len(rows)
         if refits:

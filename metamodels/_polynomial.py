@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._averages import point_means, ranges
 from ._cheap_model import WithCheapModel
-from ._gp.scaling import Focusable
+from ._focus import Focusable
 from ._observations import Observations
 from ._regression import Estimate, Ridge
 from ._saving import State

@@ -19,10 +19,10 @@ from ._types import Floats
 from .files import require_version
 
 FORMAT = "mfopt-metamodel"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 2**30
 CHECKED_POINTS = 20  # at which the cheap model's values are kept, to recognise it by
-# Only a class that is listed here is ever built from a file. By name, since only the GPs in the second row need torch.
+# Only a class that is listed here is ever built from a file.
 SAVED_CLASSES = (
     *("CheapModel", "GMRF", "LocalGP", "LocalPolynomial", "OsorioChong", "PSpline"),
     *("AutoregressiveGP", "MultiOutputGP", "PhysicalGP", "SimulationGP"),
@@ -132,7 +132,7 @@ def _read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.nd
 def _reported_as_damage(path: object) -> Iterator[None]:
     try:
         yield
-    except Exception as error:  # zipfile, zlib, NumPy, json and torch each have their own
+    except Exception as error:  # zipfile, zlib, NumPy and json each have their own
         cause = f"{type(error).__name__}: {error}"
         raise ValueError(f"{path} is not a saved metamodel, or is damaged ({cause}).") from error
 

@@ -3,7 +3,6 @@
 from types import SimpleNamespace
 
 import _testbed_tables as tables
-import metamodel_library
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,8 +104,3 @@ def test_a_peer_says_when_it_cannot_run():
     pytest.importorskip("simopt")
     with pytest.raises(NotApplicable, match="there are 1"):
         PEERS["dasso"].load()(mfopt.Problem(lambda x, rng: x[0], [(0, 9)]), [0], 100, 1)
-
-
-def test_timing_local_gp_beside_gpytorch_leaves_it_working(recwarn):
-    metamodel_library.measure("inventory", seeds=1, budget=40, loading=0.0)
-    assert [str(each.message) for each in recwarn if each.category is mfopt.MetamodelWarning] == []

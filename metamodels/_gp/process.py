@@ -1,237 +1,186 @@
-"""What all the GPs share.
-
-Replications are averaged, the noise is learnt from their scatter, and the kernel's hyperparameters are set to
-their posterior mode given the averages. A subclass says only what the kernel is, and what it sees of a point.
-"""
+"""What can be asked of any GP. The answers come from its `Fit`, which each `fit` or `update` makes anew."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
-import gpytorch
 import numpy as np
-import torch
-from numpy.typing import ArrayLike, NDArray
-from torch import Tensor
+from numpy.typing import ArrayLike
 
-from .._averages import Averages, average, highest_fidelity, scarcity
+from .._averages import highest_fidelity
 from .._base import UpdatingModel
+from .._focus import Focus, Focusable
 from .._observations import Observations
-from .._saving import State, with_prefix
-from .._types import Floats, Ints
-from .botorch_model import BoTorchModel, Response
-from .fitting import tensor
-from .hyperparameters import Hyperparameters, Training
-from .posterior import Conditioned
-from .scaling import MAX_ROWS, Focusable, Scaling
-from .scarce import ScarceTop
-from .unseen import FOCUSED_SHARE, Unseen
+from .._saving import State
+from .._types import Floats
+from .fidelities import Fidelities
 
-REFIT_GROWTH = 1.2
-PREDICTION_CHUNK = 1_000
-ENCODING_STEP, COVARIANCE_STEP = 1e-5, 5e-3  # for differences, in scaled units
+if TYPE_CHECKING:
+    from .botorch_model import BoTorchModel
+
+CHUNK = 1_000  # points at a time, which bounds the memory
+MEAN_STEP, COVARIANCE_STEP = 1e-4, 5e-3  # for differences, in `x_unit`s: a variance has more rounding error
+
+
+class Given(NamedTuple):
+    """What a fit is made from.
+
+    Attributes:
+        locate: gives the points for some x: a column for each variable, then any cheap model's value.
+        kept: the state of an earlier fit, to go on from if it suits. If it `is_saved`, nothing more is learnt.
+    """
+
+    data: Observations
+    fidelities: Fidelities
+    focus: Focus | None
+    locate: Callable[[Floats], Floats]
+    kept: State
+    is_saved: bool
+
+
+class Fit(Protocol):
+    """It answers in the user's units, in which the data vary by about `x_unit` and `y_unit`.
+
+    Its `state` is all that it learnt, as numbers and arrays. Only `covariance` takes a batch of points.
+    """
+
+    x_unit: Floats
+    y_unit: float
+    state: State
+
+    def mean(self, points: Floats, fidelity: float) -> Floats: ...
+    def covariance(self, points: Floats, fidelity: float) -> Floats: ...
+    def noise(self, points: Floats, fidelity: float) -> Floats: ...
+    def describe(self) -> dict[str, Any]: ...
+    def with_highest(self, points: Floats, fidelity: float) -> Floats:
+        """The covariance of the highest fidelity and this one at each point, shape (n, 2, 2), at the mode."""
 
 
 class GaussianProcess(Focusable, UpdatingModel):
-    """The base of the GP metamodels. They take up to 4,000 distinct points, with any number of replications.
+    """The base of the GP metamodels.
 
-    After `focus(center)` they use a few hundred points, chosen for what they tell about `center`. `update` refits the
-    hyperparameters, from their old values, only once there are 20% more points.
+    Attributes:
+        warm_start: all that `update` inherits from earlier fits, as plain data. It is None before any fit. A new
+            model that is given it goes on exactly as the old one would.
     """
 
-    multi_fidelity: ClassVar[bool] = True
-    _max_variables = 1_000
-    _scarce: ScarceTop | None = None
+    multi_fidelity: ClassVar[bool] = False
+    continuous = False
+    warm_start: State | None = None
+    _cheap: Any = None  # a `CheapFunction`, if the model has one
+    _max_variables: ClassVar[float] = 1_000
 
     @abstractmethod
-    def _make_kernel(self) -> gpytorch.kernels.Kernel: ...
+    def _make_fit(self, given: Given) -> Fit: ...
 
-    def _encode(self, x: Floats, fidelity: NDArray[Any]) -> Floats:
-        """For each point, the kernel's inputs followed by the prior mean in the user's units."""
-        return np.column_stack([self._coordinates(x, fidelity), self._scaling.y_mean[self._level(fidelity)]])
-
-    def _rescale(self, rows: Averages) -> None:
-        self._scaling = Scaling.of(rows, self._level(rows.fidelity), self._focus)
-
-    def _level(self, fidelity: NDArray[Any]) -> Ints:
-        """Which output scale and noise level each fidelity has."""
-        return np.searchsorted(self._levels, fidelity)
-
-    def _is_expensive(self, fidelity: NDArray[Any]) -> NDArray[np.bool_]:
-        """Which fidelities count as the simulator's own, whose points may be too few to trust the kernel."""
-        return fidelity == self._levels[-1]
-
-    def _coordinates(self, x: Floats, fidelity: NDArray[Any]) -> Floats:
-        return np.column_stack([self._scaling.inputs(x), self._level(fidelity)])
-
-    def _fit(self, data: Observations, is_new: bool) -> None:
-        # Other fidelities, or a first focus, call for another kernel.
-        is_new = is_new or not np.array_equal(self._all_levels, data.levels) or self._is_local != bool(self._focus)
-        rows, total = self._rows(data)
-        if is_new or total - self._rows_at_fit >= (REFIT_GROWTH - 1) * min(self._rows_at_fit, 3 * len(rows)):
-            self._rescale(rows)
-            fresh = self._make_hyperparameters()
-            if not is_new:
-                fresh.assign(self._hyperparameters.values())
-            fresh.fit(self._training(rows), thorough=is_new)
-            self._hyperparameters: Hyperparameters = fresh
-            self._rows_at_fit: int = total
-        self._condition(rows, saved={})
+    def fit(self, data: Observations) -> Self:
+        """Fit to `data` from scratch, and return the model."""
+        self.warm_start = None
+        return super().fit(data)
 
     def predict(self, x: ArrayLike, fidelity: float | None = None) -> tuple[Floats, Floats]:
         """The mean and sd of the expected response at `x`, each shape (n,). The default fidelity is the highest."""
-        return mean_and_sd(lambda part: self._moments(part, fidelity, diag=True), self._points(x))
+        points, chosen = self._asked(x, fidelity)
+        variances = in_chunks(lambda part: self._fitted.covariance(part[:, None], chosen)[:, 0, 0], points)
+        return self._mean(points, chosen), np.sqrt(variances.clip(0))
 
-    @torch.no_grad()
     def mean(self, x: ArrayLike, fidelity: float | None = None) -> Floats:
         """The mean of `predict`, shape (n,), several times quicker."""
-        parts = tensor(self._points(x)).split(PREDICTION_CHUNK)
-        return torch.cat([self._mean(part, fidelity) for part in parts]).numpy()
+        return self._mean(*self._asked(x, fidelity))
 
-    @torch.no_grad()
     def covariance(self, x: ArrayLike, fidelity: float | None = None) -> Floats:
         """The joint posterior covariance of the expected responses at `x`, shape (n, n)."""
-        return self._moments(tensor(self._points(x)), fidelity)[1].numpy()
+        return self._fitted.covariance(*self._asked(x, fidelity))
 
     def noise(self, x: ArrayLike, fidelity: float | None = None) -> Floats:
         """The covariance of one replication at the points `x` on a shared path, shape (n, n)."""
-        points = self._points(x)
-        fidelities = np.full(len(points), self._fidelity(fidelity))
-        level = self._level(fidelities)
-        return self._hyperparameters.of_replication(self._coordinates(points, fidelities), level, self._scaling)
+        return self._fitted.noise(*self._asked(x, fidelity))
 
     def gradient(self, x: ArrayLike, fidelity: float | None = None) -> Floats:
-        """The gradient of the mean at `x`, shape (n, d), in the user's units."""
-        return gradient_of(lambda part: self._mean(part, fidelity), self._points(x))
+        """The gradient of the mean at `x` by central differences, shape (n, d), in the user's units."""
+        points, chosen = self._asked(x, fidelity)
 
-    @torch.no_grad()
+        def slopes(part: Floats) -> Floats:
+            moves, steps = self._moves(part, MEAN_STEP)
+            rises = [self._fitted.mean(part + move, chosen) - self._fitted.mean(part - move, chosen) for move in moves]
+            return np.transpose(rises) / (2 * steps)
+
+        return in_chunks(slopes, points)
+
     def gradient_covariance(self, x: ArrayLike, fidelity: float | None = None) -> Floats:
         """The posterior covariance of the gradient at each point, shape (n, d, d)."""
-        points = self._points(x)
-        encoded, scale = self._encoded(points, fidelity)
-        steps = COVARIANCE_STEP * self._scaling.x_scale
-        moves = steps[:, None] * self._encoding_slopes(points, fidelity)
-        stencils = tensor(encoded[:, None] + np.hstack([moves, -moves]))[..., :-1]
-        difference = scale * np.hstack([np.diag(0.5 / steps), -np.diag(0.5 / steps)])
-        covariances = [self._scaled_moments(stencil, fidelity, diag=False)[1].numpy() for stencil in stencils]
-        return difference @ np.reshape(covariances, (-1, 2 * len(steps), 2 * len(steps))) @ difference.T
+        points, chosen = self._asked(x, fidelity)
+        covariances = np.empty((len(points), self.data.dimension, self.data.dimension))
+        for point, covariance in zip(points, covariances, strict=True):
+            moves, steps = self._moves(point, COVARIANCE_STEP)
+            difference, stencil = np.kron([1, -1], np.diag(0.5 / steps)), np.kron([[1], [-1]], list(moves))
+            # Between two copies of the stencil, which leaves out any misfit that is each point's own and has no slope.
+            both = self._fitted.covariance(point + np.vstack([stencil, stencil]), chosen)
+            covariance[:] = difference @ both[: len(stencil), len(stencil) :] @ difference.T
+        return covariances
 
     @property
-    def botorch_model(self) -> BoTorchModel:
+    def botorch_model(self) -> "BoTorchModel":
         """The fitted model for use in BoTorch's acquisition functions. Later fits do not change it."""
+        from .botorch_model import BoTorchModel  # loads torch
+
         self._require_fitted()
-        frozen: GaussianProcess = copy(self)  # a later fit rebinds what these methods read
-        scale = float(self._scaling.y_scale[-1])
-        return BoTorchModel(Response(self._posterior.kernel, scale, frozen._moments, frozen.noise))
+        return BoTorchModel(copy(self))  # a later fit rebinds what the copy reads
 
-    def _rows(self, data: Observations) -> tuple[Averages, int]:
-        """The averages to condition on, and how many there were to choose from."""
-        used = data if self.multi_fidelity else highest_fidelity(data)
-        self._levels: NDArray[Any] = used.levels
-        self._all_levels: NDArray[Any] = data.levels
-        self._is_local: bool = self._focus is not None
-        everything = average(used, np.inf if self._is_local else MAX_ROWS // 4)
-        rows = self._kept(everything, self._level(everything.fidelity))
-        self._level_sizes = np.bincount(self._level(rows.fidelity))
-        return rows, len(everything)
+    def _prepare(self, data: Observations) -> None:
+        super()._prepare(data)
+        self._fidelities = Fidelities(data.levels if self.multi_fidelity else data.levels[-1:], self.continuous)
 
-    def _make_hyperparameters(self) -> Hyperparameters:
-        dimension, levels = len(self._scaling.center), len(self._scaling.y_scale)
-        return Hyperparameters(self._make_kernel(), dimension, levels, self._is_local)
-
-    def _training(self, rows: Averages) -> Training:
-        level, encoded = self._level(rows.fidelity), self._encode(rows.x, rows.fidelity)
-        scale = self._scaling.y_scale[level]
-        targets = (rows.mean - encoded[:, -1]) / scale
-        return Training(rows, encoded[:, :-1], targets, self._coordinates(rows.x, rows.fidelity), level, scale)
-
-    def _condition(self, rows: Averages, saved: State) -> None:
-        # Conditioning leaves the rows with these two, and a copy of this model may still be using them.
-        self._hyperparameters = copy(self._hyperparameters)
-        self._hyperparameters.noise = copy(self._hyperparameters.noise)
-        self._posterior: Conditioned = self._hyperparameters.condition(self._training(rows))
-        expensive = self._is_expensive(rows.fidelity)
-        share = scarcity(rows.x[expensive]) * (FOCUSED_SHARE if self._is_local else 1)
-        self._unseen: Unseen | None = None
-        if share > 0 and expensive.any():
-            self._unseen = Unseen(self._posterior, torch.from_numpy(expensive), rows.x.shape[1], share)
-
-    def _predictor(self, fidelity: float | None) -> Conditioned | ScarceTop:
-        return self._scarce if self._scarce and self._fidelity(fidelity) == self._levels[-1] else self._posterior
-
-    def _fidelity(self, fidelity: float | None) -> float:
-        if fidelity is not None and fidelity not in self._levels:
-            raise ValueError(f"fidelity must be one of the fitted levels {self._levels.tolist()}, not {fidelity!r}.")
-        return self._levels[-1] if fidelity is None else fidelity
-
-    def _encoded(self, points: Floats, fidelity: float | None) -> tuple[Floats, float]:
-        chosen = self._fidelity(fidelity)
-        scale = float(self._scaling.y_scale[self._level(np.array([chosen]))[0]])
-        return self._encode(points, np.full(len(points), chosen)), scale
-
-    def _differentiable(self, points: Tensor, fidelity: float | None) -> tuple[Tensor, float]:
-        """`_encoded`, for points of shape (..., d) that may need a gradient."""
-        flat = points.flatten(end_dim=-2)
-        values, scale = self._encoded(flat.detach().numpy(), fidelity)
-        encoded = tensor(values)
-        if points.requires_grad:
-            slopes = tensor(self._encoding_slopes(flat.detach().numpy(), fidelity))
-            encoded = encoded + torch.einsum("nd,ndf->nf", flat - flat.detach(), slopes)
-        return encoded.reshape(*points.shape[:-1], encoded.shape[-1]), scale
-
-    def _mean(self, points: Tensor, fidelity: float | None) -> Tensor:
-        encoded, scale = self._differentiable(points, fidelity)
-        return encoded[..., -1] + scale * self._predictor(fidelity).mean(encoded[..., :-1])
-
-    def _moments(self, points: Tensor, fidelity: float | None = None, diag: bool = False) -> tuple[Tensor, Tensor]:
-        """The mean, and the covariance or, with `diag`, the variances."""
-        encoded, scale = self._differentiable(points, fidelity)
-        mean, covariance = self._scaled_moments(encoded[..., :-1], fidelity, diag)
-        return encoded[..., -1] + scale * mean, scale**2 * covariance
-
-    def _scaled_moments(self, inputs: Tensor, fidelity: float | None, diag: bool) -> tuple[Tensor, Tensor]:
-        mean, covariance = self._predictor(fidelity).moments(inputs, diag)
-        if self._unseen and self._is_expensive(np.array(self._fidelity(fidelity))):
-            covariance = covariance + self._unseen.covariance(inputs, diag)
-        return mean, covariance
-
-    def _encoding_slopes(self, points: Floats, fidelity: float | None) -> Floats:
-        """Of `_encode`, which may call a black box, shape (n, d, columns). Steps stay inside a lattice cell."""
-        steps = np.minimum(ENCODING_STEP * self._scaling.x_scale, 0.25 if self.data.on_lattice else np.inf)
-        stencil = points[:, None, None] + np.array([np.diag(steps), -np.diag(steps)])
-        encoded = self._encoded(stencil.reshape(-1, len(steps)), fidelity)[0]
-        above, below = encoded.reshape(*stencil.shape[:-1], encoded.shape[-1]).swapaxes(0, 1)
-        return (above - below) / (2 * steps[:, None])
-
-    def _parameters(self) -> dict[str, Any]:
-        return self._hyperparameters.describe_noise(self._levels, self._scaling)
+    def _fit(self, data: Observations, is_new: bool) -> None:
+        kept, self.warm_start = self.warm_start, None  # a failure is followed by a fit from scratch
+        self._adopt(data, kept or {}, is_saved=False)
 
     def _state(self) -> State:
-        state: State = {f"gp.{name}": value.numpy() for name, value in self._hyperparameters.values().items()}
-        state |= {f"scaling.{name}": value for name, value in vars(self._scaling).items()}
-        state |= {"rows_at_fit": self._rows_at_fit, "draws": self._scarce.draws.numpy() if self._scarce else None}
-        return super()._state() | state
+        return super()._state() | self._fitted.state
 
     def _restore(self, data: Observations, state: State) -> None:
         super()._restore(data, state)
-        rows, _ = self._rows(data)
-        self._scaling = Scaling(**with_prefix("scaling.", state))
-        self._rows_at_fit = int(state["rows_at_fit"])
-        self._hyperparameters = self._make_hyperparameters()
-        self._hyperparameters.assign({name: tensor(value) for name, value in with_prefix("gp.", state).items()})
-        self._condition(rows, state)
+        is_outdated = "gp.response.log_remainder" in state  # a focused fit of 0.2.0 or earlier, with another kernel
+        self._adopt(data, {} if is_outdated else state, is_saved=not is_outdated)
+
+    def _adopt(self, data: Observations, kept: State, is_saved: bool) -> None:
+        data = data if self.multi_fidelity else highest_fidelity(data)
+        self._fitted = self._make_fit(Given(data, self._fidelities, self._focus, self._locate, kept, is_saved))
+        self.warm_start = {name: np.asarray(value).tolist() for name, value in self._fitted.state.items()}
+
+    def _parameters(self) -> dict[str, Any]:
+        described = self._fitted.describe()
+        if "center" in described:
+            values = self._fidelities.values[-len(self._fidelities) :]
+            for value in values:
+                name = f"noise sd at fidelity {value}" if len(values) > 1 else "noise sd"
+                described[name] = np.sqrt(self.noise(described["center"][None], value).item())
+        return described
+
+    def _asked(self, x: ArrayLike, fidelity: float | None) -> tuple[Floats, float]:
+        points, values = self._locate(self._points(x)), self._fidelities.values
+        if fidelity is not None and not (np.isfinite(fidelity) if self.continuous else fidelity in values):
+            raise ValueError(f"fidelity must be one of the fitted levels {values.tolist()}, not {fidelity!r}.")
+        return points, values[-1] if fidelity is None else fidelity
+
+    def _locate(self, x: Floats) -> Floats:
+        return x if self._cheap is None else np.column_stack([x, self._cheap(x) if len(x) else []])
+
+    def _mean(self, points: Floats, fidelity: float) -> Floats:
+        return in_chunks(lambda part: self._fitted.mean(part, fidelity), points)
+
+    def _moves(self, points: Floats, share: float) -> tuple[Iterator[Floats], Floats]:
+        """A step from the points along each variable in turn, and the steps' lengths.
+
+        The cheap model is a black box that may be defined on a lattice only, so it moves along its own gradient.
+        """
+        steps, unit = share * self._fitted.x_unit, np.eye(points.shape[-1])
+        slopes = np.zeros((*points.shape[:-1], len(steps)))
+        if self._cheap is not None and points.size:
+            slopes = self._cheap.gradient(points[..., :-1].reshape(-1, len(steps))).reshape(slopes.shape)
+        return (step * (unit[j] + slopes[..., j, None] * unit[-1]) for j, step in enumerate(steps)), steps
 
 
-@torch.no_grad()
-def mean_and_sd(moments: Callable[[Tensor], tuple[Tensor, Tensor]], points: Floats) -> tuple[Floats, Floats]:
-    """From a function that gives means and variances, asked about a few points at a time."""
-    parts = [torch.stack(moments(part)) for part in tensor(points).split(PREDICTION_CHUNK)]
-    mean, variance = torch.cat(parts, dim=1).numpy()
-    return mean, np.sqrt(variance.clip(0))
-
-
-@torch.enable_grad()
-def gradient_of(mean: Callable[[Tensor], Tensor], points: Floats) -> Floats:
-    parts = tensor(points).requires_grad_().split(PREDICTION_CHUNK)
-    return torch.cat([torch.autograd.grad(mean(part).sum(), part)[0] for part in parts]).numpy()
+def in_chunks(function: Callable[[Floats], Floats], points: Floats) -> Floats:
+    return np.concatenate([function(points[first : first + CHUNK]) for first in range(0, max(len(points), 1), CHUNK)])

@@ -28,6 +28,8 @@ MODELS = {
     "likeliest": lambda: metamodels.AutoregressiveGP(average=False),
     "multi-output": lambda: metamodels.MultiOutputGP(),
     "continuous": lambda: metamodels.MultiOutputGP(continuous=True),
+    "focused autoregressive": lambda: metamodels.AutoregressiveGP().focus([6, 6]),
+    "focused multi-output": lambda: metamodels.MultiOutputGP().focus([6, 6]),
     "osorio-chong": lambda: metamodels.OsorioChong(cheap).focus([6, 6]),
     "linear": lambda: metamodels.LocalPolynomial(1),
     "quadratic": lambda: metamodels.LocalPolynomial(2),
@@ -68,7 +70,7 @@ def test_a_loaded_model_predicts_identically(model, tmp_path):
             np.testing.assert_array_equal(getattr(loaded, method)(POINTS), getattr(model, method)(POINTS))
     assert (getattr(loaded, "_focus", None) is None) == (getattr(model, "_focus", None) is None)
     with np.load(tmp_path / "model", allow_pickle=False) as archive:
-        assert json.loads(str(archive["header"]))["format_version"] == 1
+        assert json.loads(str(archive["header"]))["format_version"] == 2
 
 
 def test_refitting_a_copy_leaves_the_original_alone(model):
@@ -119,10 +121,11 @@ def test_misuse_is_explained(name, tmp_path):
         model.fit(POINTS)
 
 
-def test_only_the_global_gps_load_torch(tmp_path):
+def test_no_built_in_model_loads_torch(tmp_path):
     code = """if True:
         import sys, metamodels as m
-        for model in m.OsorioChong(sum), m.LocalPolynomial(), m.GMRF([(0, 3)]), m.PSpline(), m.LocalGP():
+        gps = m.LocalGP(), m.PhysicalGP(sum), m.AutoregressiveGP(), m.MultiOutputGP().focus([1])
+        for model in m.OsorioChong(sum), m.LocalPolynomial(), m.GMRF([(0, 3)]), m.PSpline(), *gps:
             model.fit(m.Observations([0, 1, 3], [1, 0, 2])).save("model")
             m.load("model", physical=getattr(model, "physical", None)).summary()
         assert not {"torch", "matplotlib", "mfopt"} & set(sys.modules)"""

@@ -25,7 +25,7 @@ def rewrite(file, arrays=(), **header):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ({"format_version": 2}, "version 2 .* Upgrade"),
+        ({"format_version": 3}, "version 3 .* Upgrade"),
         ({"model": "FutureGP"}, "FutureGP.* Upgrade"),
         ({"model": "load"}, "does not have"),
         ({"model": "Model"}, "does not have"),

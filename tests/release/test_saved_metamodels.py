@@ -1,7 +1,7 @@
 """A release's saved metamodels load with their settings and data, and predict as they did.
 
 Only the doubt of a GP from 0.1.0 may differ: with few expensive points it is wider,
-by the one term of `metamodels._gp.unseen`.
+by the one term of `metamodels._gp.unfocused.unseen`. A GP that was saved with a focus is fitted anew.
 """
 
 import json
@@ -34,9 +34,15 @@ def test_a_saved_model_loads_whole(release, expected, name, make):
     for setting, value in header["settings"].items():
         np.testing.assert_array_equal(getattr(model, setting), value, setting)
 
-    if expected["mfopt"] == "0.1.0" and getattr(model, "_unseen", None):
+    if name.endswith("-focused"):
+        assert programs.answers(model) == programs.answers(unfitted.fit(model.data))
+        mean, sd = expected["metamodels"][name]["predict"]
+        assert np.all(np.abs(model.mean(programs.POINTS) - mean) < 2.5 * np.array(sd))
+        return
+
+    if expected["mfopt"] == "0.1.0" and getattr(getattr(model, "_fitted", None), "unseen", None):
         mean, covariance = model.mean(programs.POINTS), model.covariance(programs.POINTS)
-        model._unseen = None
+        model._fitted.unseen = None
         np.testing.assert_array_equal(mean, model.mean(programs.POINTS))
         assert np.linalg.eigvalsh(covariance - model.covariance(programs.POINTS)).min() > -1e-9
 

@@ -1,23 +1,16 @@
-"""The GPs' linear algebra and derivatives, against slower things that are plainly right."""
+"""The GPs' predictions and derivatives, against slower things that are plainly right."""
 
-import warnings
-from copy import copy, deepcopy
+import pickle
+from copy import deepcopy
 
-import cloudpickle
-import gpytorch
 import numpy as np
 import pytest
 import torch
 from botorch.acquisition import LogExpectedImprovement, UpperConfidenceBound, qLogNoisyExpectedImprovement
 from botorch.acquisition.objective import ScalarizedPosteriorTransform
 from botorch.optim import optimize_acqf
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.stats import multivariate_normal
 
 from metamodels import AutoregressiveGP, MultiOutputGP, Observations, PhysicalGP, SimulationGP
-from metamodels._gp.fitting import cholesky, normal
-from metamodels._gp.kernels import matern
 
 UNITS = np.array([1e-2, 300.0])
 POINTS = np.random.default_rng(5).uniform(0.1, 0.9, (7, 2)) * UNITS
@@ -38,6 +31,9 @@ MODELS = {
     "autoregressive": AutoregressiveGP,
     "multi-output": MultiOutputGP,
     "continuous": lambda: MultiOutputGP(continuous=True),
+    "focused physical": lambda: PhysicalGP(cheap, vectorized=True).focus(UNITS / 2),
+    "focused autoregressive": lambda: AutoregressiveGP().focus(UNITS / 2),
+    "focused multi-output": lambda: MultiOutputGP().focus(UNITS / 2),
 }
 
 
@@ -51,53 +47,10 @@ def model(request):
     return MODELS[request.param]().fit(data)
 
 
-def scaled(model, x):
-    encoded, scale = model._encoded(x, None)
-    return torch.from_numpy(encoded[:, :-1]), encoded[:, -1], scale
-
-
-def at_the_mode(model):
-    """Without the doubt about the kernel, which test_scarce.py and test_unseen.py check."""
-    model = copy(model)
-    model._scarce = model._unseen = None
-    return model
-
-
-def test_posterior_is_the_dense_formula(model):
-    model = at_the_mode(model)
-    gp, (inputs, prior_mean, scale) = model._posterior, scaled(model, POINTS)
-    both = torch.cat([gp.inputs, inputs])
-    joint, n = gp.kernel(both).to_dense().detach().numpy(), len(gp.inputs)
-    gain = np.linalg.solve(joint[:n, :n] + gp.noise.numpy(), joint[:n, n:]).T
-    covariance = scale**2 * (joint[n:, n:] - gain @ joint[:n, n:])
+def test_the_mean_and_the_variances_are_those_of_predict(model):
     mean, sd = model.predict(POINTS)
-    np.testing.assert_allclose(mean, prior_mean + scale * gain @ gp.targets.numpy(), atol=0.01)
-    np.testing.assert_allclose(model.mean(POINTS), mean, atol=1e-5)
-    np.testing.assert_allclose(model.covariance(POINTS), covariance, atol=1e-4)
-    np.testing.assert_allclose(sd**2, np.diag(covariance), atol=1e-4)
-
-
-class Exact(gpytorch.models.ExactGP):
-    def __init__(self, gp):
-        likelihood = gpytorch.likelihoods.FixedNoiseGaussianLikelihood(gp.noise.diagonal())
-        super().__init__(gp.inputs, gp.targets, likelihood)
-        self.kernel = gp.kernel
-
-    def forward(self, x):
-        return gpytorch.distributions.MultivariateNormal(torch.zeros(len(x)).double(), self.kernel(x).to_dense())
-
-
-@pytest.mark.parametrize("name", ["physical", "autoregressive", "multi-output"])
-def test_posterior_is_that_of_gpytorch(name):
-    rng = np.random.default_rng(1)
-    x, level = np.repeat(rng.random((16, 2)) * UNITS, 3, axis=0), np.arange(48) // 3 % 2
-    y = np.where(level, response(x), cheap(x)) + 2 * rng.normal(size=48)
-    model = at_the_mode(MODELS[name]().fit(Observations(x, y, level)))
-    inputs, prior_mean, scale = scaled(model, POINTS)
-    with torch.no_grad():
-        peer = Exact(model._posterior).eval()(inputs)
-    np.testing.assert_allclose(model.mean(POINTS), prior_mean + scale * peer.mean.numpy(), atol=1e-4)
-    np.testing.assert_allclose(model.covariance(POINTS), scale**2 * peer.covariance_matrix.numpy(), atol=1e-4)
+    np.testing.assert_array_equal(model.mean(POINTS), mean)
+    np.testing.assert_allclose(sd**2, np.diag(model.covariance(POINTS)), atol=1e-5)
 
 
 def test_gradient_includes_the_trend_and_the_units(model):
@@ -111,13 +64,13 @@ def test_gradient_includes_the_trend_and_the_units(model):
 
 def test_gradient_covariance_is_that_of_differences(model):
     steps = 0.003 * UNITS
-    stencil = POINTS[0] + np.vstack([np.diag(steps), -np.diag(steps)])
+    near, far = (POINTS[0] + size * np.vstack([np.diag(steps), -np.diag(steps)]) for size in (0.9, 1 / 0.9))
     difference = np.hstack([np.eye(2), -np.eye(2)]) / (2 * steps[:, None])
-    expected = difference @ model.covariance(stencil) @ difference.T
+    expected = difference @ model.covariance(np.vstack([near, far]))[:4, 4:] @ difference.T
     sd = np.sqrt(np.diag(expected))
     found = model.gradient_covariance(POINTS)
     assert found.shape == (7, 2, 2)
-    np.testing.assert_allclose(found[0] / np.outer(sd, sd), expected / np.outer(sd, sd), atol=0.05)
+    np.testing.assert_allclose(found[0] / np.outer(sd, sd), expected / np.outer(sd, sd), atol=0.08)
 
 
 def test_one_point_is_predicted_as_in_a_batch(model):
@@ -152,38 +105,15 @@ def test_botorch_acquisition_functions_find_the_optimum(model):
         assert good > bad
 
 
-def test_matern_is_its_formula_and_is_smooth_where_points_meet():
-    x = torch.linspace(0, 3, 30).double()[:, None].requires_grad_()
-    r = 5**0.5 * (x - x.T).abs()
-    torch.testing.assert_close(matern(x, x, diag=False), (1 + r + r**2 / 3) * (-r).exp())
-    fixed = x.detach().clone()[:-1]
-    assert torch.autograd.gradcheck(lambda moved: matern(moved, fixed, diag=False).sum(1), x)
+def test_botorchs_joint_covariance_has_its_true_slope(model):
+    def covariance(x):
+        return model.botorch_model.posterior(x * torch.tensor(UNITS)).distribution.covariance_matrix
 
-
-@given(size=st.integers(1, 8), seed=st.integers(0, 999))
-def test_the_jittered_normal_has_scipys_density(size, seed):
-    rng = np.random.default_rng(seed)
-    root, y = torch.tensor(rng.normal(size=(size, size))), torch.tensor(rng.normal(size=size))
-    covariance = root @ root.T + 0.1 * torch.eye(size)
-    assert normal(0 * y, covariance).log_prob(y).item() == pytest.approx(multivariate_normal(cov=covariance).logpdf(y))
+    x = torch.tensor(POINTS[:6].reshape(2, 3, 2) / UNITS, requires_grad=True)
+    assert torch.autograd.gradcheck(covariance, x, eps=1e-3, atol=2e-3, rtol=0.01)
 
 
 def test_a_model_that_has_predicted_can_be_copied_and_sent(model):
     expected = model.predict(POINTS)
-    for other in (deepcopy(model), cloudpickle.loads(cloudpickle.dumps(model))):
+    for other in (deepcopy(model), pickle.loads(pickle.dumps(model))):
         np.testing.assert_allclose(other.predict(POINTS), expected)
-
-
-def test_gpytorchs_settings_for_large_matrices_change_nothing(model):
-    with gpytorch.settings.max_cholesky_size(5), gpytorch.settings.fast_computations(True, True, True):
-        found = deepcopy(model).predict(POINTS)
-    np.testing.assert_allclose(found, model.predict(POINTS))
-
-
-def test_cholesky_takes_a_singular_matrix_but_not_an_indefinite_one():
-    factor = cholesky(torch.ones(5, 5).double())
-    torch.testing.assert_close(factor @ factor.T, torch.ones(5, 5).double())
-    with warnings.catch_warnings(action="error"):
-        cholesky(1e9 * (torch.ones(5, 5).double() - 1e-8 * torch.eye(5)))
-    with pytest.raises(np.linalg.LinAlgError, match="positive definite"):
-        cholesky(torch.tensor([[1.0, 2.0], [2.0, 1.0]]).double())

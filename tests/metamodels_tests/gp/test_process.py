@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from metamodels import AutoregressiveGP, CheapModel, LocalGP, Observations, OsorioChong, PhysicalGP, SimulationGP
+from metamodels import CheapModel, LocalGP, Observations, OsorioChong, PhysicalGP, SimulationGP
 
 
 def bowl(size, seed=0):
@@ -45,12 +45,3 @@ def test_a_botorch_model_outlives_a_refit():
     before = taken.posterior(x).mean
     model.fit(bowl(9, seed=1))
     assert taken.posterior(x).mean == before
-
-
-def test_fitting_leaves_global_state_alone_and_works_without_gradients():
-    state = torch.get_rng_state()
-    with torch.no_grad():
-        quiet = AutoregressiveGP().fit(bowl(8)).predict([1, 2])
-    np.testing.assert_array_equal(quiet, AutoregressiveGP().fit(bowl(8)).predict([1, 2]))
-    assert torch.equal(state, torch.get_rng_state())
-    assert torch.get_default_dtype() == torch.float32

@@ -36,9 +36,9 @@ def events(mean, uniforms):
 
 
 def test_the_likelihoods_gradient_matches_finite_differences():
-    model, parameters = fitted(waits, 5, lead=0.2), np.random.default_rng(1).normal(-1, 0.3, 10)
-    numerical = approx_fprime(parameters, lambda each: model.log_likelihood(each)[0], 1e-6)
-    assert model.log_likelihood(parameters)[1] == pytest.approx(numerical, rel=1e-2, abs=1e-2)
+    likelihood, theta = fitted(waits, 5, lead=0.2)._likelihood(), np.random.default_rng(1).normal(-1, 0.3, 10)
+    numerical = approx_fprime(theta, lambda each: likelihood(each)[0], 1e-6)
+    assert likelihood(theta)[1] == pytest.approx(numerical, rel=1e-2, abs=1e-2)
 
 
 @pytest.mark.parametrize(("draw", "size"), [(waits, 4), (events, 30)])

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-import torch
+from scipy.special import softmax
+from scipy.stats import Covariance, multivariate_normal
 
 from metamodels import AutoregressiveGP, MultiOutputGP, Observations, PhysicalGP, SimulationGP
-from metamodels._gp import unseen
+from metamodels._gp.unfocused import unseen
 
 
 def forrester(x):
@@ -39,16 +40,13 @@ def fitted(model, case, size, seed):
     return model.fit(Observations(np.vstack([low, high]), y, np.repeat([0, 1], [20, size])))
 
 
-@pytest.mark.parametrize("is_focused", [False, True], ids=["global", "focused"])
 @pytest.mark.parametrize("name", MODELS)
-def test_three_expensive_points_give_intervals_that_cover(name, is_focused):
+def test_three_expensive_points_give_intervals_that_cover(name):
     coverages, widths = [], []
     # Any one design can be unlucky, so the quicker models get several.
     for seed, case in enumerate(CASES * (4 if name in ("simulation", "physical") else 1)):
         dimension, response, cheap, *_ = case
         model, x = MODELS[name](cheap), np.random.default_rng(9).random((200, dimension))
-        if is_focused:
-            model.focus(np.full(dimension, 0.5))
         mean, sd = fitted(model, case, 3, seed).predict(x)
         coverages.append(np.mean(np.abs(mean - response(x)) <= 1.96 * sd))
         widths.append(np.sqrt(np.mean(sd**2) / np.mean((mean - response(x)) ** 2)))
@@ -64,25 +62,23 @@ def test_a_cheap_model_that_keeps_proving_right_earns_narrow_intervals():
 
 def test_the_doubt_ends_with_plenty_of_points_and_not_of_replications():
     x = np.linspace(0, 1, 20)[:, None]
-    assert SimulationGP().fit(Observations(x, forrester(x)))._unseen is None
+    assert SimulationGP().fit(Observations(x, forrester(x)))._fitted.unseen is None
     x, noise = np.repeat(x[::7], 40, axis=0), np.random.default_rng(0).normal(size=120)
-    assert SimulationGP().fit(Observations(x, forrester(x) + noise))._unseen is not None
+    assert SimulationGP().fit(Observations(x, forrester(x) + noise))._fitted.unseen is not None
 
 
-@torch.no_grad()
 def test_it_is_the_error_that_an_unseen_part_would_cause_in_a_dense_gp():
-    model = fitted(MultiOutputGP().focus([0.5, 0.5]), CASES[1], 4, seed=0)
-    gp, term = model._posterior, model._unseen
-    inputs = torch.from_numpy(model._encoded(np.random.default_rng(1).random((5, 2)), None)[0][:, :-1])
-    both = torch.cat([gp.inputs, inputs])
-    part = unseen._kernel(term._scaled(both), term._scaled(both), diag=False) * torch.outer(both[:, -1], both[:, -1])
-    known = gp.factor @ gp.factor.T
+    fit = fitted(MultiOutputGP(), CASES[1], 4, seed=0)._fitted
+    gp, term, inputs = fit.posterior, fit.unseen, fit.inputs(np.random.default_rng(1).random((5, 2)), 1)
+    both, known = np.vstack([gp.inputs, inputs]), gp.factor @ gp.factor.T
+    part = unseen._kernel(term._scaled(both), term._scaled(both)) * np.outer(both[:, -1], both[:, -1])
 
-    standard = torch.linspace(-8, 6, 141).double()
-    squares = (unseen.AMPLITUDE * (unseen.LOG_AMPLITUDE_SD * standard).exp()) ** 2
-    data = torch.distributions.MultivariateNormal(0 * gp.targets, known + squares[:, None, None] * part[:24, :24])
-    size = unseen.FOCUSED_SHARE * (1 - 4 / 30) * (data.log_prob(gp.targets) - standard**2 / 2).softmax(0) @ squares
-    error = torch.cat([-torch.linalg.solve(known, gp.kernel.forward(gp.inputs, inputs)).T, torch.eye(5)], dim=1)
+    standard = np.linspace(-8, 6, 141)
+    squares = (unseen.AMPLITUDE * np.exp(unseen.LOG_AMPLITUDE_SD * standard)) ** 2
+    covariances = [Covariance.from_cholesky(np.linalg.cholesky(known + each * part[:24, :24])) for each in squares]
+    densities = [multivariate_normal(cov=covariance).logpdf(gp.targets) for covariance in covariances]
+    size = (1 - 4 / 30) * softmax(densities - standard**2 / 2) @ squares
+    error = np.hstack([-np.linalg.solve(known, gp.kernel(gp.theta, gp.inputs, inputs)).T, np.eye(5)])
     expected = size * error @ part @ error.T
-    np.testing.assert_allclose(term.covariance(inputs, diag=False), expected, rtol=1e-4)
-    np.testing.assert_allclose(term.covariance(inputs, diag=True), expected.diagonal(), rtol=1e-4)
+    np.testing.assert_allclose(term.covariance(inputs), expected, rtol=1e-4)
+    np.testing.assert_allclose(term.covariance(inputs[:, None]).ravel(), expected.diagonal(), rtol=1e-4)

@@ -100,18 +100,14 @@ def test_mfsko_takes_any_number_of_cheap_models(cheap):
 
 
 def test_the_correlation_between_fidelities_is_the_dense_posteriors():
-    import torch
-
     low, high, x = np.array([0, 2, 3, 7, 10.0]), np.array([1, 5, 9.0]), np.array([[4.0], [8.0]])
     model = AutoregressiveGP(average=False).fit(
         Observations(np.r_[low, high], np.r_[np.sin(low), np.sin(high) + high], [0] * 5 + [1] * 3)
     )
-    gp = model._posterior
-    asked = torch.tensor(np.vstack([model._encoded(x, level)[0][:, :-1] for level in (0, 1)]))
-    with torch.no_grad():
-        cross = gp.kernel.forward(asked, gp.inputs)
-        solved = torch.linalg.solve(gp.kernel.forward(gp.inputs, gp.inputs) + gp.noise, cross.T)
-        covariance = (gp.kernel.forward(asked, asked) - cross @ solved).numpy()
+    gp, asked = model._fitted.posterior, np.vstack([model._fitted.inputs(x, level) for level in (0, 1)])
+    cross = gp.kernel(gp.theta, asked, gp.inputs)
+    solved = np.linalg.solve(gp.kernel(gp.theta, gp.inputs, gp.inputs) + gp.noise, cross.T)
+    covariance = gp.kernel(gp.theta, asked, asked) - cross @ solved
     sd = np.sqrt(covariance.diagonal())
     assert model.correlation(x, 0) == pytest.approx(covariance.diagonal(2) / sd[:2] / sd[2:], abs=1e-4)
 

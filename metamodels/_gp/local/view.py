@@ -4,12 +4,12 @@ Nothing here depends on the bounds, or on how large the worst values are. A typi
 its value differs from the centre's by about 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._averages import Averages
-from .._types import Floats, Ints
+from ..._averages import Averages, ranges
+from ..._types import Floats, Ints
 
 FARTHEST = 30.0  # in typical distances; what lies further out says nothing of the centre
 LUCK_SDS = 4.0  # the most by which a sample path is believed to move all its values
@@ -22,6 +22,7 @@ class View:
     """The rows worth fitting to.
 
     Attributes:
+        offered: how many rows there were to choose from, times the share. Its growth calls for a new fit.
         center, x_unit, level, y_unit: the origins and units of `z` and `y`.
         blocks: for each set of rows that shared their random numbers, its rows, the nearest to the centre first.
         recent: the rows that set the units.
@@ -30,6 +31,7 @@ class View:
     """
 
     rows: Averages
+    offered: int
     center: Floats
     x_unit: Floats
     level: float
@@ -41,12 +43,14 @@ class View:
     remoteness: Floats
 
     @classmethod
-    def of(cls, rows: Averages, center: Floats, widths: Floats) -> "View":
+    def of(cls, rows: Averages, center: Floats, widths: Floats | None, share: float = 1.0) -> "View":
+        """By default the `widths` are the rows' ranges. It keeps this `share` of the usual number of rows."""
+        offered, widths = int(share * len(rows)), ranges(rows.x) if widths is None else widths
         distance = np.linalg.norm((rows.x - center) / widths, axis=1)
         near = _nearness(distance, len(center))
         away = distance[_latest((distance > 0) & (distance <= near), len(center))]
         reach = float(np.quantile(away, 0.7)) if len(away) else 0.1 * np.sqrt(len(center))
-        kept = _most_useful(rows, distance / reach)
+        kept = _most_useful(rows, distance / reach, share)
         rows, distance = rows[kept], distance[kept]
 
         by_distance = np.argsort(distance, kind="stable")
@@ -55,25 +59,35 @@ class View:
         level = float(np.average(rows.mean[nearest], weights=rows.count[nearest]))
         excess, error = _excess(rows, blocks, nearest, level)
         recent = _latest((excess != 0) & (distance <= near), len(center))
-        y_unit = typical_size(excess[recent]) or np.sqrt(rows.pooled_variance) or abs(level) or 1.0
+        y_unit = _typical_size(excess[recent]) or np.sqrt(rows.pooled_variance) or abs(level) or 1.0
         remoteness = np.maximum(np.abs(excess) - SURE_SDS * error, 0) / y_unit
         z, y = (rows.x - center) / (reach * widths), (rows.mean - level) / y_unit
-        return cls(rows, center, reach * widths, level, y_unit, z, y, blocks, recent, remoteness)
+        return cls(rows, offered, center, reach * widths, level, y_unit, z, y, blocks, recent, remoteness)
 
     @property
     def nearest(self) -> int:
         """The row nearest to the centre."""
         return int(np.linalg.norm(self.z, axis=1).argmin())
 
-    def differences(self, values: Floats) -> Floats:
-        """Each row's value less that of the first row of its block."""
-        differences = np.empty(len(values))
+    @property
+    def is_constant(self) -> bool:
+        """Whether the values differ by rounding at most."""
+        return bool(np.ptp(self.rows.mean) <= 1e-12 * abs(self.level))
+
+    def in_units(self, x_unit: Floats, y_unit: float) -> "View":
+        z, ratio = (self.rows.x - self.center) / x_unit, self.y_unit / y_unit
+        return replace(self, x_unit=x_unit, y_unit=y_unit, z=z, y=ratio * self.y, remoteness=ratio * self.remoteness)
+
+    def typical_difference(self, values: Floats, paired_only: bool = False) -> float:
+        """Of other `values` at the rows: within blocks or, if those show none, from the nearest row."""
+        within = np.empty(len(values))
         for block in self.blocks:
-            differences[block] = values[block] - values[block[0]]
-        return differences
+            within[block] = values[block] - values[block[0]]
+        unpaired = 0.0 if paired_only else _typical_size((values - values[self.nearest])[self.recent])
+        return _typical_size(within[self.recent]) or unpaired
 
 
-def typical_size(values: Floats) -> float:
+def _typical_size(values: Floats) -> float:
     """The median size of those that are not zero, unless that is one of many huge ones. Zero if there are none."""
     sizes = np.abs(values[values != 0])
     return float(min(np.median(sizes), 5 * np.quantile(sizes, 0.25, method="lower"))) if len(sizes) else 0.0
@@ -93,9 +107,9 @@ def _latest(eligible: np.ndarray, dimension: int) -> Ints:
     return indices[-int(np.clip(RECENT_SHARE * len(indices), fewest, most)) :]
 
 
-def _most_useful(rows: Averages, distance: Floats) -> Ints:
+def _most_useful(rows: Averages, distance: Floats, share: float) -> Ints:
     """Those with many replications, unless they are unusually far. Their number is limited, and so is a fit's cost."""
-    most = int(np.clip(120 + 9 * rows.x.shape[1], 150, 700))
+    most = int(share * np.clip(120 + 9 * rows.x.shape[1], 150, 700))
     worth = rows.count / (1 + (distance / 2) ** 4)
     ranked = np.lexsort((-np.arange(len(rows)), -worth))
     return np.sort(ranked[distance[ranked] <= max(FARTHEST, distance.min())][:most])

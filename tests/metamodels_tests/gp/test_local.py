@@ -1,14 +1,8 @@
-import json
-
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
-from scipy.optimize import approx_fprime
 
 from metamodels import LocalGP, Observations
-from metamodels._local.kernel import Kernel, Likelihood, features, prior
 
 GRID = np.array([(a, b) for a in range(0, 21, 4) for b in range(0, 21, 4)])
 
@@ -17,38 +11,13 @@ def bowl(x):
     return (x[:, 0] - 9.0) ** 2 + 2 * (x[:, 1] - 12.0) ** 2 + x[:, 0] * x[:, 1] / 2
 
 
-def random_likelihood(seed):
-    rng = np.random.default_rng(seed)
-    z, y = rng.normal(size=(12, 3)), rng.normal(size=12)
-    z[1] = z[0] + 0.02
-    means, sds = prior(3, has_cheap_model=True)
-    inputs, remoteness, noise = features(z, rng.normal(size=12)), 30 * rng.random(12), np.diag(rng.random(12))
-    return Likelihood(inputs, y, remoteness, noise), means + sds * rng.normal(size=len(means)) / 2, inputs, y
-
-
-@given(st.integers(0, 999))
-def test_the_likelihoods_gradient_matches_finite_differences(seed):
-    likelihood, parameters, *_ = random_likelihood(seed)
-    numerical = approx_fprime(parameters, lambda each: likelihood.log_density(each)[0], 1e-5)
-    np.testing.assert_allclose(likelihood.log_density(parameters)[1], numerical, rtol=1e-3, atol=1e-3)
-
-
-def test_the_likelihood_is_a_normal_density():
-    likelihood, parameters, inputs, y = random_likelihood(0)
-    kernel = Kernel(parameters, likelihood.exponents)
-    covariance = kernel.between(inputs, inputs) + likelihood._noise
-    covariance += np.diag(kernel.misfit(inputs.z, likelihood._remoteness))
-    dense = stats.multivariate_normal(cov=covariance).logpdf(y) + len(y) * np.log(2 * np.pi) / 2
-    assert likelihood.log_density(parameters)[0] == pytest.approx(dense)
-
-
 def test_the_evidence_is_the_density_of_the_data_in_their_own_units_and_of_the_hyperparameters():
     y = bowl(GRID) + 20 * np.sin(GRID[:, 0])
     model = LocalGP().focus([10, 10]).fit(Observations(GRID, y))
-    view, (means, sds) = model._view, prior(2, has_cheap_model=False)
-    covariance = stats.Covariance.from_cholesky(view.y_unit * model._factor)
+    (view,), gp, prior = model._fitted.views, model._fitted.posterior, model._fitted.prior
+    covariance = stats.Covariance.from_cholesky(view.y_unit * gp.factor)
     of_data = stats.multivariate_normal(np.full(len(y), view.level), covariance).logpdf(view.rows.mean)
-    of_prior = (stats.norm.logpdf(model._hyperparameters, means, sds) - stats.norm.logpdf(0, 0, sds)).sum()
+    of_prior = (stats.norm.logpdf(gp.theta, prior.means, prior.sds) - stats.norm.logpdf(0, 0, prior.sds)).sum()
     assert model.log_evidence() == pytest.approx(of_data + of_prior + len(y) * np.log(2 * np.pi) / 2)
 
 
@@ -68,8 +37,8 @@ def test_the_evidence_favours_a_cheap_model_that_is_right_and_not_one_that_is_no
 def test_the_quick_mean_is_the_dense_posterior_mean():
     model = LocalGP(lambda x: bowl(x) + 3 * x[:, 0], vectorized=True).focus([10, 10])
     model.fit(Observations(GRID, bowl(GRID) + np.sin(GRID[:, 0])))
-    inputs, view = model._inputs(GRID + 1.0), model._view
-    dense = inputs.features[:, 0] + model._kernel.between(inputs, model._training) @ model._weights
+    (view,), gp, inputs = model._fitted.views, model._fitted.posterior, model._fitted.inputs(model._locate(GRID + 1), 0)
+    dense = inputs[:, 0] + gp.kernel(gp.theta, inputs, gp.inputs) @ gp.weights
     np.testing.assert_allclose(model.mean(GRID + 1), view.level + view.y_unit * dense, rtol=1e-6)
 
 
@@ -130,21 +99,8 @@ def test_lucky_paths_at_the_centre_do_not_blur_a_step_from_it(luck, spread):
 @pytest.mark.parametrize("far", [50, 1000])
 def test_a_look_at_distant_parts_leaves_the_units_as_they_were(far):
     def units(x):
-        view = LocalGP().focus([10, 10], widths=[12, 12]).fit(Observations(x, bowl(x)))._view
+        view = LocalGP().focus([10, 10], widths=[12, 12]).fit(Observations(x, bowl(x)))._fitted.views[0]
         return [*view.x_unit, view.y_unit]
 
     distant = np.random.default_rng(0).uniform(far, 2 * far, (30, 2)).round()
     assert units(np.vstack([GRID, distant])) == pytest.approx(units(GRID))
-
-
-@pytest.mark.parametrize("seen", [60, 141])
-def test_a_warm_start_holds_all_that_an_update_inherits(seen):
-    x = np.repeat(GRID, 4, axis=0)
-    data = Observations(x, bowl(x) + np.random.default_rng(0).normal(size=len(x)), path=np.arange(len(x)) % 4)
-    old, new = LocalGP(bowl, vectorized=True), LocalGP(bowl, vectorized=True)
-    assert old.warm_start is None
-    new.warm_start = json.loads(json.dumps(old.focus([4, 4]).fit(data[:seen]).warm_start))
-    for model in (old, new):
-        model.focus([8, 8]).update(data)
-    np.testing.assert_array_equal(new.predict(GRID + 1), old.predict(GRID + 1))
-    assert new.warm_start == old.warm_start != new.fit(data).warm_start

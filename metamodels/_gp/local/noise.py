@@ -13,7 +13,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._types import Floats
+from ..._types import Floats
 from .view import View, scatter_matrix
 
 PARTS = 6
@@ -35,10 +35,11 @@ def fitted_sizes(view: View, start: Floats | None) -> Floats | None:
     Each round multiplies a variance by the ratio of the scatter seen along its part to that expected there.
     """
     scatter = scatter_matrix(view.rows) / view.y_unit**2
+    every_part = parts(view.z, view.remoteness)
     blocks = [
-        (parts(view.z[block], view.remoteness[block]), scatter[np.ix_(block, block)], view.rows.dof[block].mean())
+        (every_part[:, block[:, None], block].reshape(PARTS, -1), scatter[block[:, None], block], dof)
         for block in view.blocks
-        if view.rows.dof[block].any()
+        if (dof := view.rows.dof[block].mean())
     ]
     if not blocks:
         return None
@@ -51,21 +52,24 @@ def fitted_sizes(view: View, start: Floats | None) -> Floats | None:
     sizes += floor
     for _ in range(ROUNDS * (3 if start is None else 1)):
         seen, expected = np.zeros((2, PARTS))
-        for covariances, squares, dof in blocks:
-            total = np.tensordot(sizes, covariances, 1)
-            precision = np.linalg.inv(total + JITTER * np.diag(total.diagonal()))
-            flat = covariances.reshape(PARTS, -1)
+        for flat, squares, dof in blocks:
+            total = sizes @ flat
+            total[:: len(squares) + 1] *= 1 + JITTER
+            precision = np.linalg.inv(total.reshape(squares.shape))
             seen += flat @ (precision @ squares @ precision).ravel()
-            expected += dof * flat @ precision.ravel()
+            expected += dof * (flat @ precision.ravel())
         ratio = np.divide(seen.clip(0), expected, out=np.ones(PARTS), where=expected > 0)
         sizes = np.maximum(sizes * ratio**0.8, floor)
     return sizes
 
 
-def of_means(view: View, sizes: Floats) -> Floats:
+def of_one(sizes: Floats, z: Floats, remoteness: Floats) -> Floats:
+    """The covariance of one replication at the points `z`, on a shared path."""
+    return (sizes @ parts(z, remoteness).reshape(PARTS, -1)).reshape(len(z), len(z))
+
+
+def of_means(view: View, sizes: Floats | None) -> Floats:
     """The covariance of the noise in the rows' means."""
-    covariance = np.zeros((len(view.y), len(view.y)))
-    for block in view.blocks:
-        of_one = np.tensordot(sizes, parts(view.z[block], view.remoteness[block]), 1)
-        covariance[np.ix_(block, block)] = of_one / np.maximum.outer(view.rows.count[block], view.rows.count[block])
-    return covariance
+    block, count = view.rows.block, view.rows.count
+    shared = (block[:, None] == block) / np.maximum.outer(count, count)
+    return 0 * shared if sizes is None else shared * of_one(sizes, view.z, view.remoteness)

@@ -1,0 +1,1 @@
+"""The fits to a whole region, with their `noise`, `shape` in x, and doubt for few points (`scarce`, `unseen`)."""
