@@ -9,7 +9,6 @@ from ._support import shadowing  # noqa: F401  (checks on import, before anythin
 from . import problems, simulators, solvers
 from ._ask_tell.mailbox import Job
 from ._ask_tell.optimizer import Optimizer
-from ._engine import GatedRSpline
 from ._experiments.audit import Audit, audit
 from ._experiments.compare import Comparison, compare
 from ._experiments.frontier import Frontier, frontier
@@ -18,6 +17,7 @@ from ._results.diagnostics import Diagnostics
 from ._results.result import Result
 from ._solve.solve import solve
 from ._solve.stopping import Progress
+from ._solvers import GatedRSpline
 from ._solvers.rspline import RSpline
 from ._support.errors import Infeasible, MetamodelWarning, SimulationError
 

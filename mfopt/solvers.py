@@ -7,10 +7,10 @@ A solver's name, such as "hyperband", stands for its class with the default sett
 'hyperband'
 """
 
-from ._engine import GatedRSpline
 from ._experiments.conformance import check_solver
 from ._search import Run, SamplePath, Solver
 from ._solve.selection import Selection, evi, kn, ocba
+from ._solvers import GatedRSpline
 from ._solvers.allocation.hyperband import Hyperband, SuccessiveHalving
 from ._solvers.allocation.mo2tos import MO2TOS
 from ._solvers.allocation.selection import OCBA

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from ._checks import Floats, finite
 from ._verdicts import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY, GradientVerdict, StepVerdict, Verdict
@@ -111,6 +111,41 @@ class Gate:
             stderr=along.stderr,
         )
 
+    def check_order(self, predicted: ArrayLike, simulated: ArrayLike, streams: ArrayLike) -> Verdict:
+        """Test whether a model that does not learn, such as a formula, puts plans in the order that simulation does.
+
+        The arguments have shape (n,), and only plans with equal `streams` shared random numbers, and are compared. It
+        is a permutation test of ranks (Mantel, 1963), so neither units nor the shape of the noise matter.
+
+        Returns:
+            The verdict on all these plans together. It is "contradicted" only if the model tends to reverse them.
+
+        >>> Gate().check_order(range(8), [9, 7, 8, 5, 6, 3, 4, 1], streams=[0] * 8).reason
+        'contradicted'
+        """
+        guesses, values = finite("predicted", predicted), finite("simulated", simulated)
+        if guesses.ndim != 1 or not guesses.shape == values.shape == np.shape(streams):
+            raise ValueError("predicted, simulated and streams must all have shape (n,), an entry for each plan.")
+        _, stream, sizes = np.unique(np.asarray(streams), return_inverse=True, return_counts=True)
+        ranks = [_ranks(guesses), _ranks(values)]
+        ours, theirs = (each - (np.bincount(stream, each) / sizes)[stream] for each in ranks)
+        variance = np.bincount(stream, ours**2) * np.bincount(stream, theirs**2) @ (1 / np.maximum(sizes - 1, 1))
+        score, critical = float(ours @ theirs / np.sqrt(variance)) if variance else 0.0, -ndtri(self.level)
+        reason = CONFIRMED if score > critical else CONTRADICTED if score < -critical else TOO_NOISY
+        return Verdict(
+            reason=NO_PREDICTION if theirs.any() and not ours.any() else reason,
+            statistic=score,
+            p_value=float(ndtr(-score)),
+            sample_size=int((sizes - 1).sum()),
+            support=score,
+        )
+
+
+def _ranks(values: Floats) -> Floats:
+    """Equal values share theirs. scipy.stats has this too, but takes a second to import."""
+    ordered = np.sort(values)
+    return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")) / 2
+
 
 class _PairedMean:
     """The mean of paired differences, with one-sided confidence limits. One difference proves nothing."""
@@ -162,12 +197,16 @@ def _length(values: Floats) -> float:
     return largest * float(np.linalg.norm(values / largest)) if largest else 0.0
 
 
+@dataclass
 class TrackRecord:
-    """A one-sided CUSUM (Page, 1954) of the verdicts' `support`.
+    """Adds up the verdicts' `support` in a CUSUM (Page, 1954), to accept or reject the model itself.
 
     Checks that go against a model add to the `doubt`, and those that go for it take away, down to zero. So old
     successes do not excuse a model that has become wrong. Three plain contradictions in a row are enough, and so is
-    any steady lean against the model, however slight, given enough checks.
+    any steady lean against the model, however slight, given enough checks. It then takes as much to clear it.
+
+    Attributes:
+        is_discredited: whether the `doubt` has passed its limit since it was last zero.
 
     >>> from validation import Gate
     >>> record, weak = TrackRecord(), Gate().check_step(-1.0, [3.0, -1.0, 1.0])
@@ -177,18 +216,15 @@ class TrackRecord:
     ('too noisy to tell', True)
     """
 
-    def __init__(self) -> None:
-        self.doubt = 0.0
+    doubt: float = 0.0
+    is_discredited: bool = False
 
     def add(self, verdict: Verdict) -> None:
         """Count one more check."""
-        self.doubt = max(self.doubt - min(max(verdict.support, -STRONGEST), STRONGEST), 0.0)
-
-    @property
-    def is_discredited(self) -> bool:
-        """Whether the `doubt` has passed its limit."""
-        return self.doubt > LIMIT
+        doubt = self.doubt - min(max(verdict.support, -STRONGEST), STRONGEST)
+        self.is_discredited = doubt > (0 if self.is_discredited else LIMIT)
+        self.doubt = min(max(doubt, 0.0), LIMIT)
 
     def put_on_probation(self) -> None:
         """Give the model another chance, which one plain contradiction ends."""
-        self.doubt = LIMIT - 0.8 * STRONGEST
+        self.doubt, self.is_discredited = LIMIT - 0.8 * STRONGEST, False

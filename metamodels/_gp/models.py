@@ -64,7 +64,7 @@ class LocalGP(GaussianProcess):
         self._cheap = None if self.physical is None else CheapFunction(self.physical, self.vectorized, data)
 
     def _make_fit(self, given: Given) -> Fit:
-        return single_fit(given, paired_only=True)
+        return single_fit(given)
 
 
 class SimulationGP(_SingleFidelityGP):

@@ -1,18 +1,31 @@
-"""Gated R-SPLINE: the retrospective loop, steered by a metamodel for as long as simulation bears it out.
+"""The default solver: R-SPLINE, steered by a metamodel for as long as simulation bears it out.
 
-| module | job |
-| --- | --- |
-| `search` | shares the budget among the `survey`, the basins, the `scout` for others, and the `race` between them |
-| `basin` | one iteration: long `steps` on a model, then `probing` of what it is unsure of |
-| `waves` | the same for many workers, as one batch |
-| `scale`, `walls` | how far to look in each variable, and where not to go |
-| `labels` | which changes of a choice have yet to be tried |
-| `checks`, `trust` | put the predictions to the gate, and keep the score |
-| `incumbent` | decides what is recommended |
-| `targets` | the search when outputs have targets |
-| `note` | the simpler search with `long_steps=False` |
+The `engine` is one loop over a `search`, which is a `ledger` of replications and a small `state`. What is asked of it
+is one of the `questions`. A round of the search for one plan is `questions.plan.PlanQuestion.refine`:
+
+| stage | in R-SPLINE | module |
+| --- | --- | --- |
+| fit a metamodel to each output | | `surrogate`, `link`, `scale` |
+| bound the regret | | `candidates`, `planning`, `contenders` |
+| check the metamodel's gradient, and each change that it predicts | the first simplex | `gate` |
+| step down that gradient | PLI and SPLI | `candidates`, `walls` |
+| probe | NE | `design` |
+
+The `survey` comes before the first round, `explore` looks for other basins to `race`, and `stop` and `proof` test a
+claim. All the numbers that steer them are in `constants`.
 """
 
-from .solver import GatedRSpline
+from .._search import Reason, Run, build_metamodel
+from . import questions
+from .engine import Engine
+from .options import Options
+from .search import Search
 
-__all__ = ["GatedRSpline"]
+__all__ = ["Engine", "Options", "Search", "find_plan", "questions"]
+
+
+def find_plan(options: Options, run: Run) -> Reason:
+    build_metamodel(options.metamodel, run.evaluator)  # to refuse one that does not suit, before anything is paid
+    search = Search(options, run)
+    question = questions.Targets if run.evaluator.problem.targets else questions.Objective
+    return Engine(search, question(search)).run()

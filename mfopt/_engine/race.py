@@ -1,66 +1,69 @@
-"""Choosing among basins, on replications that no search and no model has seen.
+"""Choosing among basins, by their entries on one sample path.
 
 The next replications go to the rival with the most hopeful confidence bound, and the leader keeps up with it. The
-bounds widen as the run goes on, so a rival that was unlucky in its first few gets another chance.
+bounds widen as the run goes on, as in UCB1 (Auer et al., 2002), so a rival that was unlucky gets another chance.
 """
 
 import math
 
 import numpy as np
 
-from .._evaluation import Evaluator
-from .._search import Difference, Tally
-from .basin import Basin
+from validation import Estimate, estimate
+
+from .constants import FIRST_SIZE, GROWTH, SURE_SDS
+from .search import Search
+from .state import Basin
 
 PHASE = "selection"
-FIRST_REPLICATIONS = 4
-ROUND_GROWTH = 0.25
-LEAST_SDS = 2.0
-POOLED_FREEDOM = 4
 
 
 class Race:
-    """Each basin is stood for by its `entry`, which is replaced once its search has found a much better point."""
+    def __init__(self, search: Search) -> None:
+        self._search, self._state = search, search.state.exploration
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._tally, self._budget = Tally(evaluator), evaluator.budget
-        self._indices: dict[Basin, int] = {}
-        self._least = max(FIRST_REPLICATIONS, evaluator.filled(1, 2))
+    def standing(self, rival: Basin) -> Estimate | None:
+        """How far it is behind the leader; None if the two have yet to meet."""
+        search, path = self._search, self._state.race_path
+        differences = (
+            np.empty(0) if path is None else search.ledger.differences(search.leader.entry, rival.entry, [path])
+        )
+        return estimate(differences) if len(differences) > 1 else None
 
-    def enter(self, basin: Basin, unless_within: float = 0.0) -> None:
-        """Enter its recommendation, unless it has an entry that is within so much of that."""
-        if basin not in self._indices or basin.unseen_gain > unless_within:
-            index = self._tally.register(basin.x[None])
-            self._tally.top_up(index, self._least, PHASE)
-            self._indices[basin], basin.entry, basin.unseen_gain = int(index[0]), basin.x, 0.0
+    def hopeful(self) -> list[Basin]:
+        """The rivals that may come to beat the leader by the tolerance, the most hopeful first."""
+        search, hopes = self._search, {}
+        for rival in search.state.basins[1:]:
+            hopes[rival] = np.inf
+            if behind := self.standing(rival):
+                sds = max(SURE_SDS, math.sqrt(2 * math.log(1 + search.budget.spent / behind.size)))
+                lead = rival.unseen_gain - search.leader.unseen_gain - behind.mean
+                hopes[rival] = lead + sds * behind.stderr + self.regret(rival, behind) - search.tolerance()
+        return sorted((rival for rival in hopes if hopes[rival] > 0), key=lambda rival: -hopes[rival])
 
-    def standings(self, rivals: list[Basin], leader: Basin) -> dict[Basin, Difference]:
-        """How far each rival is behind. A few replications can agree by chance, so the others' noise counts too."""
-        own = {basin: self._tally.difference(self._indices[basin], self._indices[leader]) for basin in rivals}
-        counts = {basin: min(self._count(basin), self._count(leader)) for basin in rivals}
-        usual = float(np.median([counts[basin] * own[basin].stderr ** 2 for basin in rivals])) if rivals else 0.0
-        standings = {}
-        for basin, (mean, stderr) in own.items():
-            count = counts[basin]
-            pooled = (count * stderr**2 + POOLED_FREEDOM * usual / count) / (count + POOLED_FREEDOM)
-            standings[basin] = Difference(mean, max(stderr, math.sqrt(pooled)))
-        return standings
+    def regret(self, rival: Basin, behind: Estimate) -> float:
+        """Until it has been refined its plan is the best on one path, and is off by about that path's noise."""
+        if len(rival.regrets) < 2:
+            return max(behind.stderr * math.sqrt(behind.size) / 2, *rival.regrets[-1:], 0)
+        return max(rival.regrets[-1], rival.resolution)
 
-    def contenders(self, rivals: list[Basin], leader: Basin, tolerance: float) -> dict[Basin, Difference]:
-        """The standings of the rivals that may come to beat the leader by `tolerance`, the most hopeful first."""
-        standings, hopes = self.standings(rivals, leader), {}
-        for basin, (behind, stderr) in standings.items():
-            count = self._count(basin)
-            sds = max(LEAST_SDS, math.sqrt(2 * math.log(1 + self._budget.spent / count)))
-            # Until it has been refined its point is the best on one path, and is off by about that path's noise.
-            gain = basin.prospects.gain if np.isfinite(basin.prospects.gain) else stderr * math.sqrt(count) / 2
-            hopes[basin] = sds * stderr + gain + basin.unseen_gain - behind - tolerance
-        return {basin: standings[basin] for basin in sorted(hopes, key=lambda basin: -hopes[basin]) if hopes[basin] > 0}
+    def run_round(self, rival: Basin) -> None:
+        search, evaluator, behind = self._search, self._search.evaluator, self.standing(rival)
+        self._state.race_path = self._state.race_path or evaluator.new_path()
+        for basin in (search.leader, rival):
+            if behind is None or basin.unseen_gain > behind.stderr / 2:
+                basin.entry, basin.unseen_gain = basin.x, 0.0
+        count = behind.size if (behind := self.standing(rival)) else 0
+        size = count + evaluator.filled(max(FIRST_SIZE, int((GROWTH - 1) * count)), 2)
+        entries = np.array([search.leader.entry, rival.entry])
+        if np.isinf(evaluator.sample(entries, size, path=self._state.race_path, phase=PHASE)[1, 0]):
+            search.state.basins.remove(rival)
+        self.promote(SURE_SDS)
 
-    def run_round(self, rival: Basin, leader: Basin) -> None:
-        count = min(self._count(rival), self._count(leader))
-        size = count + max(self._least, int(ROUND_GROWTH * count))
-        self._tally.top_up(np.unique([self._indices[rival], self._indices[leader]]), size, PHASE)
-
-    def _count(self, basin: Basin) -> int:
-        return int(self._tally.counts[self._indices[basin]])
+    def promote(self, sds: float) -> None:
+        """The rival that is furthest ahead takes the lead, if it is ahead by `sds` standard errors."""
+        basins = self._search.state.basins
+        margins = [0.0]
+        for behind in map(self.standing, basins[1:]):
+            margins.append(behind.mean + sds * behind.stderr + basins[0].unseen_gain if behind else np.inf)
+        basins.insert(0, basins.pop(int(np.argmin(margins))))
+        self._search.run.recommend(basins[0].x)

@@ -5,77 +5,69 @@ beyond it are fenced off by planes, which the search then moves along as it does
 random from those that fit what has been seen. A step to it either gains ground or rules such planes out.
 """
 
-from collections import deque
-
 import numpy as np
 
 from .._problem.lattice import Region, project
 from .._search import Guide, SamplePath, of_differences
-from .._support.types import Bools, Floats, Ints, Point, as_point
-
-CLIFF = 8.0  # times the usual difference between nearby points
-NOISE_SDS, LUCK_SDS = 3.0, 5.0
-MOST_WALLS = 4
-JUMPS = 12  # for each variable, in drawing a plane
+from .._support.types import Bools, Floats, Ints, as_point
+from .constants import CLEAR_SDS, CLIFF, MOST_CONTENDERS, MOST_WALLS
+from .search import Search
+from .state import Basin
 
 
 class Walls:
-    """It keeps the points that it has fenced off in the set `beyond`. A model would only be bent by their values."""
+    """Around a basin's recommendation, by its latest paths. The plans that it fences off go into its `cliffs`."""
 
-    def __init__(self, dimension: int, beyond: set[Point]) -> None:
-        self._beyond = beyond
-        self._paths: deque[SamplePath] = deque()
-        self._usual = np.inf
-        self._memory = 150 + 30 * dimension
+    def __init__(self, search: Search, basin: Basin, region: Region, posterior: Guide) -> None:
+        self._search, self._basin, self._x, self._region, self._posterior = search, basin, basin.x, region, posterior
+        self.redraw()
 
-    def watch(self, path: SamplePath) -> None:
-        self._paths.append(path)
-        while sum(len(each.tried) for each in self._paths) > self._memory and len(self._paths) > 2:
-            self._paths.popleft()
+    def redraw(self) -> None:
+        """Make `region` the part that is on this side of the walls, by all that is known now."""
+        inside, outside = self._sides()
+        basin, x, widths = self._basin, self._x, self._region.widths(self._x)
+        basin.cliffs = sorted({*basin.cliffs, *map(as_point, outside)} - set(map(as_point, inside)))
+        planes = draw_planes((inside - x) / widths, (outside - x) / widths, self._search.run.rng)
+        self.region = self._region.cut(planes / widths, 1 + (planes / widths) @ x) if len(planes) else self._region
 
-    def fence(self, region: Region, x: Ints, pool: Guide, rng: np.random.Generator) -> Region:
-        """The part of `region` on this side of the walls; `region` itself if none is known."""
-        if not self._paths:
-            return region
-        inside, outside = self._sides(region, x, pool)
-        self._beyond.update(map(as_point, outside))
-        self._beyond.difference_update(map(as_point, inside))
-        widths = region.widths(x)
-        planes = draw_planes((inside - x) / widths, (outside - x) / widths, rng)
-        return region.cut(planes / widths, 1 + (planes / widths) @ x) if len(planes) else region
-
-    def are_beyond(self, path: SamplePath, x: Ints, points: Ints) -> Bools:
+    def are_beyond(self, path: SamplePath, points: Ints) -> Bools:
         """Which of the `points`, already simulated on `path`, are refused or over a cliff."""
-        rows = path.replications(np.vstack([x, points]), "")
+        rows = path.replications(np.vstack([self._x, points]))
         return np.isinf(rows[1:, 0]) | ((rows[1:] - rows[0]).min(axis=1) > CLIFF * self._usual)
 
-    def _sides(self, region: Region, x: Ints, pool: Guide) -> tuple[Ints, Ints]:
-        """The points that are known to be harmless, and the harmful ones that the model would still go to."""
-        points = np.vstack([path.tried for path in self._paths])
-        # A path's best point may itself be over a cliff, which its value shows if that is too high for bad luck.
-        ceiling = pool.mean(x[None])[0] + LUCK_SDS * pool.noise_sd(x[None], np.ones(1))
-        excess = np.concatenate([_least_excess(path, ceiling) for path in self._paths])
-        is_comparable = region.grid.has_labels_of(x, points)
-        points, excess = points[is_comparable], excess[is_comparable]
-        is_refused, is_known = (
-            np.isinf(excess),
-            np.array([as_point(point) in self._beyond for point in points], dtype=bool),
-        )
-        recent = excess[~is_refused & ~is_known & (excess > 0)][-(4 * len(x) + 20) :]
+    def _sides(self) -> tuple[Ints, Ints]:
+        """The plans that are known to be harmless, and the harmful ones that the model would still go to."""
+        x, posterior, (points, excess) = self._x, self._posterior, self._excesses()
+        cliffs = set(self._basin.cliffs)
+        is_known = np.array([as_point(point) in cliffs for point in points], dtype=bool)
+        recent = excess[~is_known & (excess > 0)][-(4 * len(x) + 20) :]
         self._usual = np.quantile(recent, 0.3) if len(recent) > 2 else np.inf
-        is_suspect = ~is_refused & (excess > CLIFF * self._usual)
+        is_suspect = excess > CLIFF * self._usual
 
         both = np.vstack([x, points[is_suspect]])
-        predicted, noise_sd = pool.mean(both), np.sqrt(of_differences(pool.noise(both)).diagonal().clip(0))
-        is_lure = (predicted[1:] - predicted[0] < self._usual) & (excess[is_suspect] > NOISE_SDS * noise_sd)
-        outside = np.vstack([points[is_refused], points[is_suspect][is_lure | is_known[is_suspect]]])
-        return np.vstack([x, points[~is_refused & ~is_suspect]]), outside
+        predicted, noise_sd = posterior.mean(both), np.sqrt(of_differences(posterior.noise(both)).diagonal().clip(0))
+        is_lure = (predicted[1:] - predicted[0] < self._usual) & (excess[is_suspect] > CLEAR_SDS * noise_sd)
+        refused = self._search.ledger.as_rows(sorted(self._search.evaluator.refused))
+        refused = refused[self._region.grid.has_labels_of(x, refused)]
+        nearest = np.argsort(np.linalg.norm((refused - x) / self._region.widths(x), axis=1), kind="stable")
+        outside = np.vstack([refused[nearest[:MOST_CONTENDERS]], points[is_suspect][is_lure | is_known[is_suspect]]])
+        return np.vstack([x, points[~is_suspect]]), outside
 
-
-def _least_excess(path: SamplePath, ceiling: float) -> Floats:
-    """By how much each point was worse than the path's best in every replication. One bad replication is no cliff."""
-    rows = path.replications(np.vstack([path.best, path.tried]), "")
-    return (rows[1:] - np.minimum(rows[0], ceiling)).min(axis=1)
+    def _excesses(self) -> tuple[Ints, Floats]:
+        """By how much each plan was worse than its path's best in every replication. One bad day is no cliff."""
+        x, evaluator = self._x, self._search.evaluator
+        # A path's best plan may itself be over a cliff, which its value shows if that is too high for bad luck.
+        ceiling = self._posterior.mean(x[None])[0] + 5 * self._posterior.noise_sd(x[None], np.ones(1))
+        points, excess = x[None][:0], np.empty(0)
+        blocks = [block for block in self._search.ledger.blocks(evaluator.goal) if block.path in self._basin.paths]
+        for block in reversed(blocks):
+            losses = evaluator.goal.loss(block.values)
+            least = (losses - np.minimum(losses[losses.mean(axis=1).argmin()], ceiling)).min(axis=1)
+            points, excess = np.vstack([block.points, points]), np.r_[least, excess]
+            if len(points) > 150 + 30 * len(x):
+                break
+        is_comparable = self._region.grid.has_labels_of(x, points) & evaluator.feasible(points)
+        return points[is_comparable], excess[is_comparable]
 
 
 def draw_planes(inside: Floats, outside: Floats, rng: np.random.Generator) -> Floats:
@@ -119,7 +111,7 @@ def _wander(plane: Floats, inside: Floats, outside: Floats, rng: np.random.Gener
     # The cone is thin across the rows that are nearly tight, so directions are drawn to suit it.
     weighted = rows / (rows @ point)[:, None]
     root = np.linalg.inv(np.linalg.cholesky(weighted.T @ weighted + np.eye(len(point))))
-    for direction in rng.normal(size=(JUMPS * len(point), len(point))) @ root:
+    for direction in rng.normal(size=(12 * len(point), len(point))) @ root:
         direction /= np.linalg.norm(direction)
         rates, along = rows @ direction, point @ direction
         room = -(rows @ point) / np.where(rates == 0, 1e-300, rates)

@@ -140,6 +140,11 @@ class Evaluator:
         points = points if self.spreads_batches else 1
         return -(-size * points // self.batch_size) * self.batch_size // points
 
+    @property
+    def refused(self) -> set[Point]:
+        """The points that the simulator has declared infeasible."""
+        return self._records.refused
+
     def feasible(self, points: Ints) -> Bools:
         """Whether each point meets the constraints and has not been declared infeasible by the simulator."""
         feasible = self.problem.region.contains(points)

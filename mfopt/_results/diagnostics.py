@@ -15,6 +15,7 @@ from .columns import PER_VARIABLE, rows_of, stacked, typed_table
 
 _PUBLIC_REASON = re.compile(
     r"(gradient|step) (confirmed|contradicted)|on probation|many weak checks went against it"
+    r"|cheap model: (contradicted|no direction predicted)"
     r"|\w{1,80} failed with \w{1,80}"  # the classes of the metamodel and of its error
 )
 

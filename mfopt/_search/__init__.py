@@ -16,7 +16,7 @@ from .guide import Guide, blaming, expected_improvement, finite, of_differences,
 from .noise import noise_near
 from .path import Listener, SamplePath
 from .proof import Proof
-from .registry import build_metamodel, build_referee, earlier_data, require_metamodel, suitable_metamodel
+from .registry import build_metamodel, earlier_data, require_metamodel, suitable_metamodel
 from .run import Run, Solver, takes_choices, takes_reals
 from .settings import Settings, below, flag, point_list, positive, whole
 from .tally import Difference, Tally

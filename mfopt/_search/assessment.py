@@ -17,6 +17,7 @@ DEFAULT_CONFIDENCE = 0.95
 CONVERGED = Reason("converged", "The answer is within the tolerance.")
 START, CHEAP_OPTIMUM, RUNNER_UP, OTHER_BASIN = "start", "cheap optimum", "runner-up", "other basin"
 ONE_MORE, ONE_FEWER, OTHER_LABEL = "one more", "one fewer", "other label"
+SUGGESTED = "suggested"
 
 
 class Tolerance(NamedTuple):

@@ -31,6 +31,7 @@ class CheckLog:
     gradients: list[dict[str, Any]] = field(default_factory=list)
     steps: list[dict[str, Any]] = field(default_factory=list)
     trust_changes: list[dict[str, Any]] = field(default_factory=list)
+    cheap_verdict: dict[str, Any] = field(default_factory=dict)  # the latest, on all the evidence so far
     outputs: dict[Goal, "CheckLog"] = field(default_factory=dict)
 
     def as_data(self) -> dict[str, Any]:
@@ -55,6 +56,13 @@ class CheckLog:
     def step(self, when: Moment, kind: str, x: Ints, to: Ints, verdict: StepVerdict) -> None:
         ends = {"x": x.tolist(), "to": to.tolist()}
         self.steps.append(_row(when, verdict) | ends | {"kind": kind, "realised_stderr": verdict.stderr})
+
+    def cheap_model(self, when: Moment, verdict: Verdict) -> None:
+        self.cheap_verdict = _row(when, verdict)
+
+    @property
+    def is_trusting(self) -> bool:
+        return not self.trust_changes or self.trust_changes[-1]["trusted"]
 
     def trust(self, when: Moment, trusted: bool, reason: str) -> None:
         self.trust_changes.append(when._asdict() | {"trusted": trusted, "reason": reason})

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._problem.lattice import Region, distinct, feasible_moves, frame, project, snap, stretched, strides_at
 from .._support.types import Floats, Ints
+from .pli import slope
 
 MAX_CROSSED_VARIABLES = 120  # beyond this, the d²/2 points that cross terms need cost more than they give
 STRIDE = 0.02  # of each width: differences over one unit of a long range would show only rounding and roughness
@@ -45,13 +46,15 @@ class LocalQuadratic:
         rises = values[1:] - values[0]
         hessian = np.zeros((rank, rank)) if nearby is None else nearby.hessian_along(self.moves)
         hessian[first, second] = hessian[second, first] = np.nan_to_num(rises[rank:] - rises[first] - rises[second])
-        gradient = np.nan_to_num(rises[:rank] - hessian.diagonal() / 2)
+        # PLI's gradient on the simplex is that halfway along each edge, so the curvature takes it back to x.
+        at_vertices = np.nan_to_num(np.r_[0, rises[:rank] - hessian.diagonal() / 2])
+        gradient = slope(self.points[: rank + 1], at_vertices)
 
         to_moves = np.linalg.inv(np.linalg.qr((self.moves / self.widths).T, mode="r"))
         self.curvature, rotation = np.linalg.eigh(to_moves.T @ hessian @ to_moves)
         self.from_moves = (to_moves @ rotation).T  # turns slopes along the moves into slopes along the axes
         self.axes = self.from_moves @ self.moves
-        self.slope = self.from_moves @ gradient
+        self.slope = self.axes @ gradient
         self._normals = region.normals @ self.axes.T
         self._slack = np.maximum(region.slack(x), 0) + 1e-9
 
@@ -89,18 +92,23 @@ class LocalQuadratic:
         return (w * self.curvature) @ w.T
 
 
-def descend(function: LatticeFunction, region: Region, start: Ints, radius: float) -> Ints | None:
+def descend(
+    function: LatticeFunction, region: Region, start: Ints, radius: float, patience: float = 0.0
+) -> Ints | None:
     """The last of the `descent_steps`; None if no step improves on `start`."""
-    steps = list(descent_steps(function, region, start, radius))
+    steps = list(descent_steps(function, region, start, radius, patience))
     return steps[-1] if steps else None
 
 
-def descent_steps(function: LatticeFunction, region: Region, start: Ints, radius: float) -> Iterator[Ints]:
+def descent_steps(
+    function: LatticeFunction, region: Region, start: Ints, radius: float, patience: float = 0.0
+) -> Iterator[Ints]:
     """Ever better feasible points within `radius` of `start`, ending at a local minimum of `function`.
 
     Distance is Euclidean, with each variable measured in its own width. Neighbours and swaps are always within reach.
+    It ends sooner after a step that adds less than `patience` of the gain so far.
     """
-    widths, x, nearby = region.widths(start), start, None
+    widths, x, nearby, gained = region.widths(start), start, None, 0.0
     for round_number in range(MAX_ROUNDS):
         local = LocalQuadratic(function, region, x, nearby)
         if not len(local.moves) or not np.isfinite(local.values[0]):
@@ -118,6 +126,9 @@ def descent_steps(function: LatticeFunction, region: Region, start: Ints, radius
         x = candidates[values.argmin()]
         nearby = local if local.length(x - local.x) <= SHORT_MOVE * np.sqrt(len(x)) else None
         yield x
+        gained += values[0] - values.min()
+        if values[0] - values.min() < patience * gained:
+            return
 
 
 def _newton_points(local: LocalQuadratic, radius: float) -> Ints:

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from .._problem.lattice import distinct
+from .._problem.lattice import Region, distinct, snap
 from .._support.types import Floats, Ints, Point, as_point
 from .run import Run
 
@@ -81,3 +81,30 @@ def scaled_distances(run: Run, first: Ints, second: Ints) -> Floats:
         return cdist(first / widths, second / widths)
     switches = (first[:, None, is_choice] != second[:, is_choice]).sum(axis=2)
     return np.sqrt(cdist(first / widths * ~is_choice, second / widths * ~is_choice) ** 2 + switches)
+
+
+def scatter(
+    region: Region,
+    x: Ints,
+    count: int,
+    shortest: float,
+    longest: float,
+    rng: np.random.Generator,
+    is_sparse: bool = False,
+) -> Ints:
+    """Up to `count` feasible points in random directions from `x`, at distances spread between the two given.
+
+    A `shortest` of 0 is a tenth of the longest. A sparse direction moves only some of the variables.
+    """
+    directions = rng.normal(size=(count, region.dimension))
+    if is_sparse:
+        shares = region.dimension ** -rng.random((count, 1))
+        draws = rng.random(directions.shape)
+        directions *= (draws < shares) | (draws == draws.min(axis=1, keepdims=True))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    lengths = np.geomspace(longest, min(shortest or longest / 10, longest), count)
+    steps = lengths[:, None] * directions * region.widths(x)
+    # Half of the moves that would cross a bound turn back, so that the points do not all pile up on it.
+    crosses = (x + steps < region.lower) | (x + steps > region.upper)
+    steps[crosses & (rng.random(steps.shape) < 0.5)] *= -1
+    return distinct(np.vstack([x, snap(region, x + steps, x)]))[1:]

@@ -1,7 +1,5 @@
 """Everything simulated so far, in the form that a metamodel is fitted to."""
 
-from copy import copy, deepcopy
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +33,6 @@ class Evidence:
 
     Attributes:
         size: grows whenever a row is added.
-        withheld: points that are left out of the `observations`.
-        earlier: the part that was known before the run.
     """
 
     def __init__(self, evaluator: Evaluator, common_noise: bool, earlier: list[Observations]) -> None:
@@ -49,20 +45,11 @@ class Evidence:
         self._replications = 0
         self._spare_label = 0
         self.size = 0
-        self.withheld: set[Point] = set()
-        self.earlier = earlier
         for data in earlier:
             below_top = len(data.levels) - 1 - np.searchsorted(data.levels, data.fidelity)
             paths = np.arange(len(data)) if data.path is None else np.unique(data.path, return_inverse=True)[1]
             labels = self._spare_labels(paths)
             self._append(_Rows(data.x, data.y, self.top - below_top, labels, data.count, data.variance))
-
-    def branch(self) -> "Evidence":
-        """A copy, for another search to add to."""
-        other = copy(self)
-        vars(other).update(deepcopy({name: vars(self)[name] for name in ("_cheap_points", "withheld")}))
-        vars(other).update(_parts=list(self._parts), _unmatched=list(self._unmatched), _held=[])
-        return other
 
     def hold(self, path: SamplePath, points: Ints) -> None:
         """Take new replications, but keep them from the models, whose predictions they may have to test."""
@@ -76,15 +63,7 @@ class Evidence:
     def add_simulated(self, path: SamplePath, points: Ints) -> None:
         self._unmatched.append(points)
         self._replications += len(points) * path.size
-        self._add(self.top, points, self._evaluator.recorded(points, path.size, path=path.number), path.number)
-
-    def add_uneven(self, rows: dict[Point, Floats]) -> None:
-        """The losses at points that shared their random numbers, though some had more replications than others."""
-        for first, last in pairwise(sorted({0, *map(len, rows.values())})):
-            part = {x: row[first:last] for x, row in rows.items() if len(row) >= last}
-            self._replications += len(part) * (last - first)
-            values = self._evaluator.goal.value(np.array(list(part.values())))
-            self._add(self.top, np.array(list(part)), values, self._evaluator.new_path())
+        self.add(self.top, points, self._evaluator.recorded(points, path.size, path=path.number), path.number)
 
     def add_cheap(self, level: int, points: Ints, size: int, path: int) -> None:
         """Run one cheap model `size` times at each point, and keep the values that it has."""
@@ -92,7 +71,7 @@ class Evidence:
         values = self._evaluator.cheap_values(points, level, size=size, path=path)
         known = np.isfinite(values).all(axis=1)
         is_noisy = self._evaluator.problem.low_fidelity[level].stochastic
-        self._add(level, points[known], values[known], path if is_noisy else None)
+        self.add(level, points[known], values[known], path if is_noisy else None)
 
     def match_cheap(self, around: Ints) -> None:
         """Run the cheap models at the points simulated since the last time, then at `around`.
@@ -121,15 +100,13 @@ class Evidence:
         is_wanted = (rows.fidelity == self.top) | multi_fidelity
         if labels_of is not None:
             is_wanted &= self._evaluator.problem.region.grid.has_labels_of(labels_of, rows.x)
-        if self.withheld:
-            is_wanted &= [x not in self.withheld for x in map(tuple, rows.x.tolist())]
         rows = _Rows(*(column[is_wanted] for column in rows))
         path = rows.path if self._common_noise else None
         names = self._evaluator.problem.names
         y = self._evaluator.goal.without_cost(rows.y, rows.x)
         return Observations(rows.x, y, rows.fidelity, path, count=rows.counts, variance=rows.variance, names=names)
 
-    def _add(self, level: int, points: Ints, values: Floats, path: int | None) -> None:
+    def add(self, level: int, points: Ints, values: Floats, path: int | None) -> None:
         """`values` has a row of replications for each point. With no `path` they share no random numbers."""
         size = values.shape[1]
         starts = np.linspace(0, size, min(size, BATCHES), endpoint=False).astype(int)

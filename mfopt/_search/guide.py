@@ -1,15 +1,17 @@
 """A metamodel as the search sees it: giving losses, never asked about an infeasible point, never fatal."""
 
 import inspect
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 from threadpoolctl import ThreadpoolController
 
-from metamodels import LocalGP, Metamodel
+from metamodels import Metamodel
 
 from .._evaluation import Evaluator
 from .._support.errors import ModelFailure
@@ -23,6 +25,7 @@ class Guide:
     Args:
         surroundings: gives points near the search, at which a multi-fidelity model gets the cheap models' values.
             Without it, the solver adds those to the evidence itself.
+        is_fitted: whether the model has been fitted to part of this evidence, and so can be updated.
 
     Attributes:
         knows_its_doubt: whether the model gives joint covariances, which choosing probes needs.
@@ -34,14 +37,14 @@ class Guide:
         evaluator: Evaluator,
         evidence: Evidence,
         surroundings: Callable[[], Ints] | None = None,
+        is_fitted: bool = False,
     ) -> None:
         self.model: Any = model
         self.multi_fidelity = bool(getattr(model, "multi_fidelity", False))
         self._is_for_one_label = getattr(model, "is_for_one_label", False)
         self.knows_its_doubt = _offers(model, "covariance") and _offers(model, "noise") and not self._is_for_one_label
         self._evaluator, self._evidence, self._surroundings = evaluator, evidence, surroundings
-        self._thread_pools = ThreadpoolController()
-        self._learnt_size = 0
+        self._is_fitted, self._learnt_size = is_fitted, 0
         self._center: Ints | None = None
 
     def learn(self, center: Ints | None = None, widths: Floats | None = None) -> None:
@@ -49,8 +52,7 @@ class Guide:
         if self._learnt_size == self._evidence.size and np.array_equal(center, self._center):  # type: ignore[arg-type]
             return
         self._center = center
-        is_fitted = self._learnt_size > 0
-        self._learnt_size = 0  # so that a failure is followed by a fit from scratch
+        is_fitted, self._is_fitted, self._learnt_size = self._is_fitted, False, 0  # after a failure it starts afresh
         with self.guarded():
             if self.multi_fidelity and self._surroundings is not None:
                 self._evidence.match_cheap(self._surroundings())
@@ -60,7 +62,7 @@ class Guide:
             fit = self.model.update if is_fitted and _offers(self.model, "update") else self.model.fit
             fitted = fit(self._evidence.observations(self.multi_fidelity, center if self._is_for_one_label else None))
         self.model = fitted if isinstance(fitted, Metamodel) else self.model
-        self._learnt_size = self._evidence.size
+        self._is_fitted, self._learnt_size = True, self._evidence.size
 
     def mean(self, points: Ints) -> Floats:
         """The predicted losses; inf at infeasible points."""
@@ -104,11 +106,6 @@ class Guide:
         """Of the weighted sum of one replication at each point, on a shared path."""
         return float(np.sqrt(np.maximum(weights @ self.noise(points) @ weights, 0)))
 
-    def log_evidence(self) -> float | None:
-        """How well it explains the data, if it is a `LocalGP`. No other model's figure could be compared with that."""
-        model = inspect.unwrap(self.model)
-        return model.log_evidence() if isinstance(model, LocalGP) else None
-
     def _losses(self, predicted: Floats, points: Ints) -> Floats:
         return self._evaluator.goal.loss(self._evaluator.goal.with_cost(predicted, points))
 
@@ -120,22 +117,32 @@ class Guide:
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
-        """Run the model's code, on one thread: its matrices are too small for more to help."""
-        with self._thread_pools.limit(limits=1), blaming(self.model, self):
+        """Run the model's code."""
+        with one_thread(), blaming(self.model):
             yield
 
 
+def one_thread() -> AbstractContextManager[object]:
+    """A metamodel's matrices are too small for more to help."""
+    return _thread_pools(has_torch="torch" in sys.modules).limit(limits=1)
+
+
+@cache
+def _thread_pools(has_torch: bool) -> ThreadpoolController:
+    """It is slow to find them, and finds only those that are loaded."""
+    return ThreadpoolController()
+
+
 @contextmanager
-def blaming(model: Any, guide: Guide | None = None) -> Iterator[None]:
+def blaming(model: Any) -> Iterator[None]:
     """An error in this block is a `ModelFailure` of `model`, unless a cheap model that it called has failed."""
     try:
         yield
     except ModelFailure:
         raise
     except Exception as error:
-        failure = ModelFailure(f"{type(inspect.unwrap(model)).__name__} failed with {type(error).__name__}: {error}")
-        failure.guide = guide
-        raise failure from error
+        name = type(inspect.unwrap(model)).__name__
+        raise ModelFailure(f"{name} failed with {type(error).__name__}: {error}") from error
 
 
 def of_differences(covariance: Floats) -> Floats:

@@ -20,9 +20,9 @@ class Proof(NamedTuple):
     verdicts: tuple[str, ...]
 
     @classmethod
-    def of(cls, evaluator: Evaluator, x: Ints, path: int, confidence: float) -> "Proof":
-        """From the replications that `x` has had on that path. It runs none."""
-        limits = evaluator.problem.limits
+    def of(cls, evaluator: Evaluator, x: Ints, path: int, confidence: float, limits: Sequence[Limit] = ()) -> "Proof":
+        """From the replications that `x` has had on that path, by default of all the limits. It runs none."""
+        limits = limits or evaluator.problem.limits
         values = np.transpose([evaluator.of(limit.goal).already_run(x, path) for limit in limits])
         if not values.size:
             return cls(path, (UNDECIDED,) * len(limits))

@@ -52,6 +52,7 @@ BUILDERS: dict[str, Callable[[Ingredients], Model]] = {
 CALLING_CHEAP_MODEL = ("physical", "osorio-chong", "cheap")
 TAKING_CHEAP_MODEL = ("local", *CALLING_CHEAP_MODEL)
 FITTED_TO_CHEAP_MODEL = ("autoregressive", "multi-output")
+USING_CHEAP_MODEL = TAKING_CHEAP_MODEL + FITTED_TO_CHEAP_MODEL
 METAMODEL_NAMES = ("auto", *BUILDERS)
 
 
@@ -102,7 +103,7 @@ def build_metamodel(metamodel: str | Metamodel, evaluator: Evaluator) -> Any:
     return Translated(BUILDERS[name](given), inputs)
 
 
-def build_referee(evaluator: Evaluator) -> Any:
+def build_fallback(evaluator: Evaluator) -> Any:
     """A GP that knows only the simulator's output."""
     model, space = metamodels.LocalGP(), evaluator.problem.space
     return Translated(model, Indicators(space)) if evaluator.problem.region.is_free_choice.any() else model

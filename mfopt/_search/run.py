@@ -45,7 +45,6 @@ class Run:
     # Like the evaluator and the region, the rest is private. `dataclasses.replace` makes a sub-search.
     log: CheckLog = field(default_factory=CheckLog)  # where gate verdicts go
     earlier: Observations | None = None  # from before this run, for a metamodel to start from
-    inherited: Sequence[SamplePath] = ()  # paths of this run that a store had from other questions, likewise
     suggested: Sequence[Ints] = ()  # plans that the user wants tried
     state: dict[str, Any] | None = None  # to resume from: what the solver last gave to `checkpoint`
     checkpoint: Callable[[Callable[[], dict[str, Any]]], None] = lambda _: None  # gets what gives the state as JSON

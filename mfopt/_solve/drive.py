@@ -16,7 +16,6 @@ from .._results.diagnostics import tabulate, tabulate_by_output
 from .._results.estimates import reconciled_outputs
 from .._results.result import Result
 from .._search.conduct import conduct
-from .._search.path import SamplePath
 from .._search.proof import Proof
 from .._search.registry import fitted_data
 from .._search.run import Run, Solver, assesses
@@ -50,8 +49,8 @@ def drive(
     work = partial(_result, request, rules, watch, rows)
     if not assesses(solver):  # it starts again, and the store serves what it has
         return work(run)
-    settings = [request.stops_within, request.confidence, request.patience]
-    return resume(run, work, question=[solver.name, described(solver)], settings=settings, history=rows)
+    question = [solver.name, described(solver), request.confidence]
+    return resume(run, work, question=question, settings=[request.stops_within, request.patience], history=rows)
 
 
 def _result(request: Request, rules: StoppingRules, watch: Callable[[Progress], None], rows: Any, run: Run) -> Result:
@@ -59,9 +58,7 @@ def _result(request: Request, rules: StoppingRules, watch: Callable[[Progress], 
     evaluator, space, assessment = run.evaluator, problem.space, request.new_assessment()
     settings = described(solver) | ({"batch_size": evaluator.batch_size} if evaluator.batch_size > 1 else {})
     history, ending = History(evaluator, run.start, rows), Ending(assessment is not None, bool(problem.targets))
-    run = dataclasses.replace(
-        run, recommend=history.recommend, assessment=assessment, inherited=_inherited(run, history)
-    )
+    run = dataclasses.replace(run, recommend=history.recommend, assessment=assessment)
 
     def watched() -> Progress:
         watch(progress := history.progress(budget, rules.seconds, assessment.gap if assessment else math.nan))
@@ -119,19 +116,6 @@ def _result(request: Request, rules: StoppingRules, watch: Callable[[Progress], 
     is_untried = reason.status == "budget" and not all(len(evaluator.already_run(plan)) for plan in run.suggested)
     said = message(result, reason, assessment, evaluator, x, f"{value.caution} {NOT_TRIED * is_untried}".strip())
     return dataclasses.replace(result, message=said, outputs=reconciled_outputs(result))
-
-
-def _inherited(run: Run, history: History) -> list[SamplePath]:
-    """The loaded rows as sample paths, for a search that does not read the evaluator itself."""
-    groups: dict[tuple[int, int], list[Any]] = {}
-    for number, x, size in run.evaluator.runs() if run.state is None else ():
-        groups.setdefault((number, size), []).append(x)
-    paths = [SamplePath(run.evaluator, size, run.start, number=number) for number, size in groups]
-    for path, points in zip(paths, groups.values(), strict=True):
-        path.values(np.array(points))
-    if paths:
-        history.recommend(max(paths, key=lambda path: path.size).best)
-    return paths
 
 
 def _without_text(setting: Any) -> Any:

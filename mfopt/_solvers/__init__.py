@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from .._engine import GatedRSpline
 from .allocation.hyperband import Hyperband, SuccessiveHalving
 from .allocation.mo2tos import MO2TOS
 from .allocation.selection import OCBA
@@ -10,6 +9,7 @@ from .exploring.bayesian import Bayesian
 from .exploring.gmia import GMIA
 from .exploring.mfsko import MFSKO
 from .exploring.random_search import RandomSearch
+from .gated import GatedRSpline
 from .isc import ISC
 from .local.adaptive import AdaptiveRSpline
 from .local.approximation import DSA, SA

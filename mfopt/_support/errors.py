@@ -12,13 +12,7 @@ class SimulationError(RuntimeError):
 
 
 class ModelFailure(Exception):
-    """A metamodel or a cheap model failed, and the message says which. A search can do without either, and goes on.
-
-    Attributes:
-        guide: the one whose metamodel is to blame, if any is.
-    """
-
-    guide: object = None
+    """A metamodel or a cheap model failed, and the message says which. A search can do without either, and goes on."""
 
     def warn(self, consequence: str) -> None:
         warnings.warn(f"{str(self).rstrip('.')}. {consequence}", MetamodelWarning, stacklevel=3)

@@ -23,11 +23,11 @@ UNLIKE = 2.5  # tuned: fidelities whose differences are this many times another'
 Explained = list[tuple[Floats, Floats]]  # for each level from the lowest, some points' inputs and what its data explain
 
 
-def single_fit(given: Given, paired_only: bool = False) -> LocalFit:
+def single_fit(given: Given) -> LocalFit:
     """α is about 1, unless the cheap model's typical difference shows it to be in other units."""
     (view,), backbone = _views(given), None
     for cheap in given.locate(view.rows.x).T[given.data.dimension :]:
-        size = view.typical_difference(cheap, paired_only) or view.y_unit
+        size = view.typical_difference(cheap) or view.y_unit
         backbone = Backbone(cheap, unit_factor(view.y_unit / size))
     return LocalFit(given, [view], backbone)
 

@@ -78,12 +78,12 @@ class View:
         z, ratio = (self.rows.x - self.center) / x_unit, self.y_unit / y_unit
         return replace(self, x_unit=x_unit, y_unit=y_unit, z=z, y=ratio * self.y, remoteness=ratio * self.remoteness)
 
-    def typical_difference(self, values: Floats, paired_only: bool = False) -> float:
+    def typical_difference(self, values: Floats) -> float:
         """Of other `values` at the rows: within blocks or, if those show none, from the nearest row."""
         within = np.empty(len(values))
         for block in self.blocks:
             within[block] = values[block] - values[block[0]]
-        unpaired = 0.0 if paired_only else _typical_size((values - values[self.nearest])[self.recent])
+        unpaired = _typical_size((values - values[self.nearest])[self.recent])
         return _typical_size(within[self.recent]) or unpaired
 
 

@@ -15,8 +15,8 @@ from ..._results.columns import CHEAP_MODEL
 from ..._search.evidence import Evidence
 from ..._search.guide import Guide
 from ..._search.path import SamplePath
+from ..._search.pli import pli, slope
 from ..._search.registry import CALLING_CHEAP_MODEL, FITTED_TO_CHEAP_MODEL, build_metamodel
-from ..._search.spline import pli, slope
 from ..._support.errors import ModelFailure
 from ..._support.types import Floats, Ints
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..._problem import OBJECTIVE, Target, Variable
+from ..._results.diagnostics import Diagnostics
 from ..._results.kinds import as_records, space_of, written
 from ..._results.terms import Terms
 from ..._support.formats import Format
@@ -28,11 +29,14 @@ class Frontier:
 
     Attributes:
         table: a row for each plan: `x`, each variable, the `objective`, the output, and the standard errors of both.
-            A choice is its index in `x`, and its label in its own column.
+            A choice is its index in `x`, and its label in its own column. `targets` has the verdict on any others.
         against, better: the output, and whether "lower" or "higher" is better.
         size: the replications of each plan. All had the same random numbers, so the differences between plans are
             known far better than their standard errors suggest.
         history: the `points` of the front each time it changed, with the `replications` spent by then.
+        status: "converged", "budget" or "interrupted".
+        gap: the most by which a plan that was tried may beat the front in both, as a share of its range.
+        diagnostics: how the metamodels fared at the gate.
         message: anything that the reader should know.
         names, labels, units, seed: as given. `target` is the problem's on that output, if it has one.
         variables: each one's kind; empty if all are plain whole numbers.
@@ -45,13 +49,19 @@ class Frontier:
     replications: int
     history: pd.DataFrame
     message: str
-    is_interrupted: bool
+    status: str
+    gap: float
+    diagnostics: Diagnostics
     names: tuple[str, ...]
     labels: dict[str, str]
     units: dict[str, str]
     target: Target | None
     seed: int
     variables: tuple[Variable, ...]
+
+    @property
+    def is_interrupted(self) -> bool:
+        return self.status == "interrupted"
 
     def plot(self) -> "Figure":
         """The output against the objective, with 95% intervals and any target."""
@@ -73,7 +83,9 @@ class Frontier:
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write `frontier.csv`, `frontier.png` and `frontier.json` into `folder`, and return it."""
-        summary = {name: value for name, value in vars(self).items() if name not in ("table", "history", "target")}
+        left_out = ("table", "history", "target", "diagnostics")
+        summary = {name: value for name, value in vars(self).items() if name not in left_out}
+        summary["is_interrupted"] = self.is_interrupted
         files = {"frontier.csv": self.table, "frontier.png": self.plot()}
         return FRONTIER_EXPORT.write(folder, files, summary | {"variables": as_records(self.variables)})
 

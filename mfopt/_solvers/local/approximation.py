@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._problem.lattice import Region, distinct, frame, snap, strides_at
 from ..._search import Reason, Run, Settings, below, flag, positive, whole
-from ..._search.spline import simplex, slope
+from ..._search.pli import simplex, slope
 from ..._support.types import Floats, Ints
 from .relaxed import FINENESS, NO_NEIGHBOUR, last_accepted, projected
 

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from ..._problem.lattice import stretched_simplex
 from ..._search import Reason, Run, SamplePath, Settings, below, positive, whole
 from ..._search.descent import STRIDE, LocalQuadratic
-from ..._search.spline import slope
+from ..._search.pli import slope
 from ..._support.types import Floats, Ints
 from .relaxed import NO_NEIGHBOUR, last_accepted, projected
 

@@ -9,7 +9,8 @@ import mfopt
 from mfopt import problems
 from mfopt._evaluation import Evaluator
 from mfopt._search.path import SamplePath
-from mfopt._search.spline import Geometry, ball, ne, perturb, pli, sample_sizes, simplex, spli
+from mfopt._search.pli import perturb, pli, simplex
+from mfopt._search.spline import Geometry, ball, ne, sample_sizes, spli
 
 
 def path_on(function, bounds, start):

@@ -3,15 +3,22 @@
 from collections.abc import Iterable, Iterator
 from typing import NoReturn
 
-from .._search import Evidence, Guide, Run, SamplePath, build_metamodel, earlier_data
-from .._search.spline import call_limit, pli, retrospective, spli, spline
+import numpy as np
+
+from validation import TrackRecord
+
+from .._engine import Options
+from .._engine.constants import CHECK_EVERY
+from .._engine.gate import DIFFERENCE, Checks
+from .._engine.geometry import geometry_of
+from .._search import Evidence, Guide, Moment, Run, SamplePath, build_metamodel, earlier_data
+from .._search.draws import scatter
+from .._search.pli import pli
+from .._search.spline import call_limit, retrospective, spli, spline
 from .._support.errors import ModelFailure
 from .._support.types import Ints
-from .checks import Checks
-from .directions import geometry_of
-from .options import Options
-from .probing import scatter
 
+PHASE = "line search"
 DESIGN_RADIUS = 0.15  # of each variable's width, on average
 
 
@@ -25,7 +32,8 @@ class LineSearches:
         model = build_metamodel(options.metamodel, run.evaluator)
         self._x = run.start
         self._guide = Guide(model, run.evaluator, self._evidence, self._surroundings)
-        self._checks = Checks(options.gate, run)
+        self._record, self._iteration, self._has_failed = TrackRecord(), 0, False
+        self._checks = options.gate and Checks(options.gate, run.log, self._now, self._record)
 
     def run(self) -> NoReturn:
         design = SamplePath(self._run.evaluator, max(2, self._run.evaluator.batch_size), self._x, self._evidence.hold)
@@ -35,8 +43,7 @@ class LineSearches:
         retrospective(self._run, self._solve_path, self._evidence.hold, warm_start=design.best)
 
     def _solve_path(self, path: SamplePath, iteration: int) -> Ints:
-        self._checks.begin_iteration()
-        self._x = path.best
+        self._iteration, self._x = iteration, path.best
         limit = call_limit(iteration, path.size, len(self._x))
 
         def search() -> None:
@@ -54,31 +61,44 @@ class LineSearches:
 
     def _lines(self, path: SamplePath) -> Iterator[Iterable[Ints] | None]:
         """Those of one SPLI call: down the metamodel if its first gradient passes, and otherwise by simulation."""
-        geometry, trust = self._geometry, self._checks.trust
+        geometry, checks = self._geometry, self._checks
         try:
             self._guide.learn(self._x)
-            audit = None
-            if self._options.audit == "always" or trust.audit_is_due:
-                audit = self._checks.gradient(path, self._guide, path.best, geometry.vertices(path.best))
-            if audit is not None and not audit.verdict.accepted:
-                yield geometry.line_down(path.best, audit.simulated)
+            is_due = (
+                self._options.audit == "always" or self._iteration % CHECK_EVERY == 1 or self._record.is_discredited
+            )
+            vertices = geometry.vertices(path.best)
+            verdict = checks.gradient(path, self._guide, vertices) if checks and is_due else None
+            if verdict is not None and not verdict.accepted:
+                yield geometry.line_down(path.best, pli(vertices, path.values))
             else:
-                while trust.trusted:
+                while verdict is not None or not self._record.is_discredited:
                     line = geometry.line_down(path.best, pli(geometry.vertices(path.best), self._guide.mean))
                     yield None if line is None else self._checked(path, path.best, line)
         except ModelFailure as failure:
-            self._checks.note_failure(failure)
+            self._note_failure(failure)
         while True:
             yield geometry.simulated_line(path)
 
     def _checked(self, path: SamplePath, origin: Ints, line: Iterable[Ints]) -> Iterator[Ints]:
         for x in line:
+            pair = np.array([origin, x])
             try:
-                verdict = self._checks.step(path, self._guide, "line search", origin, x)
-                self._checks.record_step("line search", origin, x, verdict)
+                if self._checks and x not in path and np.isfinite(path.values(pair, PHASE)).all():
+                    (predicted,), (sd,) = self._guide.changes(origin, x[None])
+                    self._checks.change(PHASE, pair, predicted, sd, DIFFERENCE @ path.replications(pair))
             except ModelFailure as failure:
-                self._checks.note_failure(failure)
+                self._note_failure(failure)
             yield x
+
+    def _note_failure(self, failure: ModelFailure) -> None:
+        if not self._has_failed:
+            failure.warn("The search goes on by simulation.")
+            self._run.log.trust(self._now(), False, str(failure))
+        self._has_failed = True
+
+    def _now(self) -> Moment:
+        return Moment(self._iteration, self._run.evaluator.budget.replications)
 
     def _surroundings(self) -> Ints:
         region = self._run.region.measured_in(self._run.region.natural_widths(self._x))

@@ -6,11 +6,9 @@ from typing import ClassVar
 from metamodels import Metamodel
 from validation import Gate
 
+from .._engine import Options, find_plan
 from .._search import Reason, Run
 from .note import LineSearches
-from .options import Options
-from .search import GatedSearch
-from .targets import TargetSearch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +72,4 @@ class GatedRSpline(Options):
     def search(self, run: Run) -> Reason:
         if not len(run.region.basis) and not run.region.is_free_choice.any():
             return Reason("finished", "The bounds and constraints leave only this point.")
-        if run.evaluator.problem.targets:
-            return TargetSearch(self, run).run()
-        search = GatedSearch(self, run) if self.long_steps else LineSearches(self, run)
-        return search.run()
+        return find_plan(self, run) if self.long_steps else LineSearches(self, run).run()

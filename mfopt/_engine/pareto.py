@@ -4,8 +4,8 @@ The plans on the front have the same number of replications, which doubles from 
 near the front and a few far from it are tried on two. A plan's replications are doubled for as long as its paired
 difference from the nearest plan on the front leaves it a chance, so most plans never get many, and none is wasted.
 
-Common random numbers give every plan the same luck, so more plans do not average it out. A few plans, the pillars, are
-therefore run on many more streams, as control variates. The first streams are weighted so that the pillars' means on
+Common random numbers give every plan the same luck, so more plans do not average it out. A few plans, the controls, are
+therefore run on many more streams, as control variates. The first streams are weighted so that the controls' means on
 them come out as they do on all, and those weights correct every other plan in so far as its noise is like theirs.
 """
 
@@ -14,18 +14,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import qr
 
-from ..._problem.lattice import Region, distinct, feasible_moves, sample_uniform, snap, switches
-from ..._support.types import Bools, Floats, Ints, Point, as_point
-
-MOST_PLANS = 60
-FIRST_SIZE = 2
-HOPE_SDS = 1.5
-CHECKS = 4
-NEIGHBOURS_SHARE = 8  # a neighbour of the front has at least an eighth of its replications, however bad it seems
-WAVE, RACED, FAR_POINTS, PART = 60, 40, 24, 12
-STALLS = 2  # waves that add nothing, after which a round ends
-MOST_PILLARS, STREAMS_A_PILLAR = 5, 8
-PILLAR_DEPTH = 20  # times the replications of the other plans
+from .._problem.lattice import Region, distinct, feasible_moves, sample_uniform, snap, switches
+from .._search.spline import FIRST_SAMPLE_SIZE
+from .._support.types import Bools, Floats, Ints, Point, as_point
+from .constants import CONTROL_DEPTH, CONTROLS, FAR_PLANS, HOPE_SDS, MOST_PLANS, SCREENING, SPOT_CHECKS
 
 Sampler = Callable[[Ints, int], Floats]
 """Shape (points, replications, 2 + limits): the two losses, then each excess over a limit. It is inf if infeasible."""
@@ -35,35 +27,45 @@ class FrontSearch:
     """Attributes: `front` has the efficient plans so far, each with `size` replications."""
 
     def __init__(
-        self, sample: Sampler, region: Region, rng: np.random.Generator, on_change: Callable[[], None], part: int = PART
+        self,
+        sample: Sampler,
+        region: Region,
+        rng: np.random.Generator,
+        on_change: Callable[[Ints], None],
+        part: int = 12,
     ) -> None:
         self._sample, self._region, self._rng, self._on_change = sample, region, rng, on_change
         self._part = part
         self._rows: dict[Point, Floats] = {}
-        self._pillars = np.empty((0, region.dimension), dtype=np.int64)
+        self.controls = np.empty((0, region.dimension), dtype=np.int64)
         self._neighbours: dict[Point, Ints] = {}
-        self.front, self.size, self._spent = np.empty((0, region.dimension), dtype=np.int64), 0, 0
+        self.front, self.size, self._spent = self.controls, 1, 0
+        self._weights: Floats = np.ones(1)
 
-    def begin(self, points: Ints, size: int) -> None:
-        self.size, self._weights = size, stream_weights([], size)
-        self._top_up(points, size)
+    def resume(self, counts: dict[Point, int], size: int, controls: Ints) -> None:
+        """From the replications that the plans have had."""
+        for count in sorted(set(counts.values())):
+            points = [x for x in counts if counts[x] == count]
+            self._rows.update(zip(points, self._sample(np.array(points), count), strict=True))
+        self._set_size(size, controls)
+
+    def _set_size(self, size: int, controls: Ints) -> None:
+        self.size, self.controls = size, controls[[np.isfinite(self._rows[as_point(x)][0, 0]) for x in controls]]
+        self._weights = stream_weights([self._rows[as_point(x)] for x in self.controls], size)
         self._rank()
 
     def deepen(self, allowance: float, may_weight: bool) -> None:
         """Give the front more replications: twice as many, or as many as `allowance` pays for."""
-        wanted = min(self.size // STREAMS_A_PILLAR, MOST_PILLARS) * may_weight
+        wanted = min(self.size // SCREENING, CONTROLS) * may_weight
         rows = np.array([self._rows[as_point(x)][: self.size] for x in self.front])
-        chosen = distinct(np.vstack([self._pillars, self.front[_most_telling(rows, wanted)]]))[:wanted]
-        for supports in (chosen, self._pillars):
-            needs = {as_point(x): 1 for x in self.front} | {as_point(x): PILLAR_DEPTH for x in supports}
+        chosen = distinct(np.vstack([self.controls, self.front[_most_telling(rows, wanted)]]))[:wanted]
+        for supports in (chosen, self.controls):
+            needs = {as_point(x): 1 for x in self.front} | {as_point(x): CONTROL_DEPTH for x in supports}
             held = sum(min(len(self._rows[x]), depth * self.size) for x, depth in needs.items())
             if (size := int(min((allowance + held) // sum(needs.values()), 2 * self.size))) > self.size:
                 self._top_up(self.front, size)
-                self._top_up(supports, PILLAR_DEPTH * size)
-                self._pillars = supports[[np.isfinite(self._rows[as_point(x)][0, 0]) for x in supports]]
-                self.size = size
-                self._weights = stream_weights([self._rows[as_point(x)] for x in self._pillars], size)
-                return self._rank()
+                self._top_up(supports, CONTROL_DEPTH * size)
+                return self._set_size(size, supports)
         return None
 
     def means(self, x: Point) -> Floats:
@@ -75,25 +77,38 @@ class FrontSearch:
         rows = np.array([self._rows[x][: self.size] for x in points])
         return np.clip(self._weights @ rows, rows.min(axis=1), rows.max(axis=1))
 
-    def improve(self, allowance: float) -> None:
-        """Search at the present size, until that finds nothing or has spent about `allowance`."""
+    def improve(self, allowance: float, sds: float = 0.0, tolerance: float = 0.0) -> None:
+        """Search at the present size, until that twice finds nothing or has spent about `allowance`.
+
+        A plan whose regret is above a `tolerance` stays in the race.
+        """
         stop_at, stalls = self._spent + allowance, 0
-        while len(self.front) and stalls < STALLS and self._spent < stop_at:
+        while len(self.front) and stalls < 2 and self._spent < stop_at:
             before, near = self.front, self._near()
             # Every plan is screened on the same first streams. If those mislead, only a full look can show it.
             ends = [self._neighbours[as_point(x)] for x in self.front[[0, -1]]]
-            self._top_up(np.vstack([self._rng.permutation(each)[:CHECKS] for each in (*ends, near)]), self.size)
-            due = near[[self._count(x) < max(self.size // NEIGHBOURS_SHARE, 1) for x in near]]
-            self._top_up(due[:WAVE], self._screening_size)
+            self._top_up(np.vstack([self._rng.permutation(each)[:SPOT_CHECKS] for each in (*ends, near)]), self.size)
+            due = near[[self._count(x) < max(self.size // SCREENING, 1) for x in near]]
+            self._top_up(due[:MOST_PLANS], self._screening_size)
             self._rank()
-            self._top_up(self._far(), min(FIRST_SIZE, self.size))
-            self._race(stop_at)
-            stalls = stalls + 1 if np.array_equal(before, self.front) and len(due) <= WAVE else 0
+            self._top_up(self._far(), min(FIRST_SAMPLE_SIZE, self.size))
+            self._race(stop_at, lambda: self._hopeful(list(self.sizes())))
+            if tolerance:
+                self._race(stop_at, lambda: [x for x, regret in self.regrets(sds).items() if regret > tolerance])
+            stalls = stalls + 1 if np.array_equal(before, self.front) and len(due) <= MOST_PLANS else 0
 
-    def offer(self, points: Ints) -> None:
+    def offer(self, points: Ints, may_race: bool = True) -> None:
         """Try these plans too."""
         self._top_up(points, self._screening_size)
-        self._race(np.inf, among=points)
+        self._race(np.inf if may_race else 0, lambda: self._hopeful(list(map(as_point, points))))
+
+    def regrets(self, sds: float) -> dict[Point, float]:
+        """By what share of the front's range each plan may beat it in both losses: Laumanns et al.'s (2002) ε."""
+        points, front = list(self.sizes()), self._means(list(map(as_point, self.front)))[:, :2]
+        hopes, ranges = _scores(self._hopes(points, sds, np.inf)), np.ptp(front, axis=0)
+        ranges = np.where(ranges > 0, ranges, np.abs(front[0]) + 1e-300)
+        gains = ((front[:, None] - hopes[:, :2]) / ranges).max(axis=2).min(axis=0)
+        return dict(zip(points, (gains.clip(0) * (hopes[:, 2] <= self._efficient[0, 2])).tolist(), strict=True))
 
     def sizes(self) -> dict[Point, int]:
         """The replications of each plan that the simulator has accepted."""
@@ -101,14 +116,17 @@ class FrontSearch:
 
     @property
     def _screening_size(self) -> int:
-        return min(max(self.size // NEIGHBOURS_SHARE, FIRST_SIZE), self.size)
+        return min(max(self.size // SCREENING, FIRST_SAMPLE_SIZE), self.size)
 
-    def _race(self, stop_at: float, among: Ints | None = None) -> None:
+    def _race(self, stop_at: float, entrants: Callable[[], list[Point]]) -> None:
+        """Double the replications of the `entrants`, for as long as there are any."""
         self._rank()
-        while self._spent < stop_at and len(hopeful := self._hopeful(among)[:RACED]):
-            counts = np.array([self._count(x) for x in hopeful])
+        while self._spent < stop_at and len(self.front):
+            if not len(short := np.array([x for x in entrants() if len(self._rows[x]) < self.size][:MOST_PLANS])):
+                return
+            counts = np.array([self._count(x) for x in short])
             for count in np.unique(counts):
-                self._top_up(hopeful[counts == count], min(2 * int(count), self.size))
+                self._top_up(short[counts == count], min(2 * int(count), self.size))
             self._rank()
 
     def _count(self, x: Ints) -> int:
@@ -132,24 +150,29 @@ class FrontSearch:
             front = np.array(full)[best[_thinned(self._efficient, MOST_PLANS)]]
         if not np.array_equal(front, self.front):
             self.front = front
-            self._on_change()
+            self._on_change(front)
 
-    def _hopeful(self, among: Ints | None) -> Ints:
-        """The plans with fewer replications that may yet prove efficient, those nearest to the front first."""
+    def _hopeful(self, among: list[Point]) -> list[Point]:
+        """Those with fewer replications that may yet prove efficient, the nearest to the front first."""
         sizes = self.sizes()
-        entrants = sizes if among is None else map(as_point, among)
-        points = np.array([x for x in entrants if sizes.get(x, self.size) < self.size])
-        if not len(points) or not len(self.front):
-            return self.front[:0]
-        distances = (((points[:, None] - self.front) / self._region.natural_widths(self.front[0])) ** 2).sum(axis=2)
+        if not (points := [x for x in among if sizes.get(x, self.size) < self.size]):
+            return points
+        is_hopeful = _are_unbeaten(_scores(self._hopes(points, HOPE_SDS, self.size)), self._efficient)
+        return [points[i] for i in np.argsort(self._distances(points).min(axis=1), kind="stable") if is_hopeful[i]]
+
+    def _hopes(self, points: list[Point], sds: float, size: float) -> Floats:
+        """The least that their means on `size` streams may be, by their differences from the nearest of the front."""
         means, hopes = self._means(list(map(as_point, self.front))), []
-        for x, anchor in zip(points, distances.argmin(axis=1), strict=True):
-            rows = self._rows[as_point(x)]
+        for x, anchor in zip(points, self._distances(points).argmin(axis=1), strict=True):
+            rows = self._rows[x][: self.size]
             differences = rows - self._rows[as_point(self.front[anchor])][: len(rows)]
-            doubt = differences.std(axis=0, ddof=1) * np.sqrt(1 / len(rows) - 1 / self.size)
-            hopes.append(means[anchor] + differences.mean(axis=0) - HOPE_SDS * doubt)
-        order = np.argsort(distances.min(axis=1), kind="stable")
-        return points[order[_are_unbeaten(_scores(np.array(hopes)), self._efficient)[order]]]
+            doubt = differences.std(axis=0, ddof=len(rows) > 1) * np.sqrt(1 / len(rows) - 1 / size)
+            hopes.append(means[anchor] + differences.mean(axis=0) - sds * doubt)
+        return np.array(hopes)
+
+    def _distances(self, points: list[Point]) -> Floats:
+        widths = self._region.natural_widths(self.front[0])
+        return (((np.array(points)[:, None] - self.front) / widths) ** 2).sum(axis=2)
 
     def _near(self) -> Ints:
         """In random order: the front's neighbours, and the plans between and beyond successive plans on it."""
@@ -168,12 +191,12 @@ class FrontSearch:
     def _far(self) -> Ints:
         """Plans of the front with one variable drawn afresh or with all of them scaled, and a few from anywhere."""
         rng, region = self._rng, self._region
-        origins = self.front[rng.integers(len(self.front), size=FAR_POINTS)]
-        draws = sample_uniform(region, FAR_POINTS, rng, self.front[rng.integers(len(self.front))])
-        kinds = rng.integers(6, size=(FAR_POINTS, 1))
-        is_redrawn = np.arange(region.dimension) == rng.integers(region.dimension, size=(FAR_POINTS, 1))
+        origins = self.front[rng.integers(len(self.front), size=FAR_PLANS)]
+        draws = sample_uniform(region, FAR_PLANS, rng, self.front[rng.integers(len(self.front))])
+        kinds = rng.integers(6, size=(FAR_PLANS, 1))
+        is_redrawn = np.arange(region.dimension) == rng.integers(region.dimension, size=(FAR_PLANS, 1))
         points = np.where(
-            kinds == 0, origins * rng.lognormal(0, 0.3, (FAR_POINTS, 1)), np.where(is_redrawn, draws, origins)
+            kinds == 0, origins * rng.lognormal(0, 0.3, (FAR_PLANS, 1)), np.where(is_redrawn, draws, origins)
         )
         return distinct(self._snapped(np.where(kinds == 1, draws, points), np.where(kinds == 1, draws, origins)))
 
@@ -223,12 +246,12 @@ def _most_telling(rows: Floats, count: int) -> Ints:
     return qr(scaled.reshape(len(rows), -1).T, mode="r", pivoting=True)[1][:count]
 
 
-def stream_weights(pillars: list[Floats], size: int) -> Floats:
+def stream_weights(controls: list[Floats], size: int) -> Floats:
     """For the first `size` streams. They add up to 1, and are otherwise as even as they can be."""
     even = np.full(size, 1 / size)
-    if not pillars:
+    if not controls:
         return even
-    long = np.hstack([rows[: min(map(len, pillars))] for rows in pillars])
+    long = np.hstack([rows[: min(map(len, controls))] for rows in controls])
     long = long[:, np.ptp(long[:size], axis=0) > 0]
     long = (long - long[:size].mean(axis=0)) / long[:size].std(axis=0)
     return even + np.linalg.lstsq(long[:size].T, long.mean(axis=0), rcond=1e-3)[0]

@@ -10,14 +10,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import linprog
 
-from ..._problem.lattice import Region, distinct, feasible_moves, strides_at
-from ..._support.types import Bools, Floats, Ints
+from .._problem.lattice import Region, distinct, feasible_moves, strides_at
+from .._support.types import Bools, Floats, Ints
+from .constants import BEAM, TARGET_REACH
 
-REACH, LEAST_REACH = 0.25, 2  # of a variable's value, and in grains
-MOST_LENGTHS = 4
 LEAST_PENALTY, PRICE_MARGIN = 30.0, 4.0
 FIRM = 100.0  # the strain that a unit beyond a stated constraint counts as
-BEAM = 400
 
 Terms = Callable[[Ints], tuple[Floats, Floats]]
 """At feasible points: the losses, shape (n,), and the strains, shape (limits, n), which should be at most 0."""
@@ -58,9 +56,9 @@ class Planner:
         moves = feasible_moves(self._region, x)
         if not len(moves):
             return moves, np.empty(0, dtype=np.int64)
-        room = reach * np.maximum(REACH * np.abs(x), LEAST_REACH * self._region.grid.grain)
+        room = reach * np.maximum(TARGET_REACH * np.abs(x), 2 * self._region.grid.grain)
         longest = np.where(moves != 0, room / np.maximum(np.abs(moves), 1), np.inf).min(axis=1).clip(1)
-        lengths = np.rint(longest[:, None] ** np.linspace(0, 1, MOST_LENGTHS)).astype(np.int64)
+        lengths = np.rint(longest[:, None] ** np.linspace(0, 1, 4)).astype(np.int64)
         steps = distinct((lengths[:, :, None] * moves[:, None]).reshape(-1, len(x)))
         steps = steps[self._feasible(x + steps)]
         lines = steps // np.gcd.reduce(steps, axis=1)[:, None]

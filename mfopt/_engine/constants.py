@@ -1,0 +1,85 @@
+"""Every number that steers the default solver. Unless a source is given, it was tuned with `make quality`.
+
+A *width* is a variable's natural range, and a distance is Euclidean in widths. A *strain* is the logarithm of an
+output over its limit.
+"""
+
+# How sure, in standard deviations.
+CAUTION_SDS = 0.7  # that a plan must gain by the posterior, to be recommended
+SURE_SDS = 2.0  # the usual bar, for what can be undone
+CLEAR_SDS = 3.0  # for what cannot
+
+# Tests on paired replications.
+VETO_LEVEL, CHALLENGE_LEVEL = 0.05, 0.01  # conventional; a challenger overrules all the other data
+FIRST_SIZE = 5  # replications of each plan in a race or a run-off
+GROWTH = 1.25  # of that size from one look to the next
+LEARNT_FREEDOM = 20  # the degrees of freedom that a metamodel's idea of the noise counts for
+QUIET_STREAMS = 60  # the rule of three: so many show an event with a chance of 5%
+
+# A fitted posterior is too sure, since its hyperparameters are estimates.
+POSTERIOR_MARGIN = 1.15  # on its sds
+UNTESTED_MARGIN = 2.0  # on what it says that no fresh replications have tested
+HASTE = 1.7  # on the regret, times the square of the variables in doubt for each round of probes
+RECENT_SHARE = 0.35  # of the search. What that has gained may be gained again
+
+# Distances, as shares of each width.
+FIRST_REACH = 0.07  # of steps and probes; a shorter one stops falsely
+LEAST_REACH = 0.02  # of probes, unless the metamodel cannot follow the response that far
+SHRINKING = 0.65  # the most by which the reach, or a width, changes in a round
+STRIDE = 0.05  # the first step of a line search by simulation
+REFINEMENT = 10  # of a real's stride, which keeps its values short in decimals
+
+# The work of one round.
+SAMPLE_SHARE = 1 / 6  # over d + 8: the share of the replications so far that each plan gets
+TARGET_SAMPLE_SHARE = 1.0  # likewise; a limit asks about fewer plans, more precisely
+CHECK_EVERY = 10  # rounds
+DRAWS = 400  # from the posterior, for a quantile of the regret
+PLAUSIBLE_OPTIMA = 16
+MOST_CONTENDERS = 100
+VALLEYS = 4  # of the flattest directions
+LEAST_INFORMATION = 0.15  # of the mean of the probes before it, for a probe to be worth its replications
+TARGET_INFORMATION = 0.6
+CHEAP_SHARE = 0.25  # of the simulator's replications, for cheap models that cost something
+
+# Stopping.
+CLOSE = 1.3  # tolerances of regret, from which a run-off closes the rest sooner than probes would
+THREATS = 3  # in a run-off, and one more for every four variables in doubt
+SLIGHT_SHARE = 0.007  # of the objective: the tolerance by which to share out a budget, if none is given
+FORECAST_POWER = 0.7  # an early regret falls somewhat faster than one over the replications
+
+# Other basins.
+LEADER_SHARE = 10  # the most parts of the budget that the leading basin has, where exploring begins with one
+RIVALS_SHARE = 2
+FIRST_WAIT = 250  # replications that an unrefined leader has to itself
+TRIES = 3  # starts in a round. With so many, three rounds meet the rule of Boender and Rinnooy Kan (1987)
+MOST_MISSES = 7  # rounds in a row that find nothing
+
+# Cliffs.
+CLIFF = 8.0  # times the usual difference between nearby plans
+MOST_WALLS = 4
+
+# Targets.
+HEADROOM = 1.15  # keeps an output's ratio to its limit above 0
+WORST_STRAIN = 3.0  # of a cheap model, as where a queue is unstable
+TARGET_REACH = 0.25  # of a variable's value: the longest move that is planned, and the first length scale
+TARGET_STRIDE = 0.15  # likewise, of a gradient check
+TEMPER = 0.5  # the power of a plan's chance in its weight; at 1, a plan near many limits would never be probed
+SLIGHT_WEIGHT = 0.05  # of a gain within the tolerance
+ERROR_SHARE = 0.45  # of the chance of error that is left, for each look at a proof
+PROOF_POWER = 0.85
+PROOF_SHARE = 0.3  # of the budget, at first
+SHOWABLE_CHANCE = 0.7  # of passing a proof, for a plan to be recommended
+PROOF_SPARE = 1.5  # the budget kept back, in times what a proof needs
+NO_CHANCE, PATIENCE = 1e-3, 8  # so many rounds with no plan likelier than that to meet the targets end a search
+BEAM = 400  # partial solutions of a knapsack
+
+# The frontier.
+MOST_PLANS = 60  # on a front, and in one batch
+HOPE_SDS = 1.5  # a plan is replicated further while it would join the front if it were better by so much
+SCREENING = 8  # a neighbour of the front has at least one over this of its replications, however bad it seems
+SPOT_CHECKS = 4  # neighbours that have them all, in case the first streams mislead
+FAR_PLANS = 24  # in each batch
+CONTROLS, CONTROL_DEPTH = 5, 20  # the most plans that are control variates, and how many times the replications
+ROUND_SHARE, NEW_PLANS_SHARE = 0.06, 0.4  # for new plans at each size: of the budget, and at most of what is left
+MODELLED_SIZE = 32  # beyond it, the front's own replications know more than a metamodel
+MODELLED_PLANS = 2_000  # at which a model is asked, in looking for its front

@@ -1,0 +1,145 @@
+"""The log link, for an output with a limit. Waits and shortages fall about exponentially with capacity.
+
+The output is taken as a ratio, which is 1 at its limit and near 0 at the best value that it could have: no wait, say,
+or a share of 100%. The *strain* is the logarithm of the ratio's mean. So a plan meets the limit where its strain is at
+most 0, and the strains of all outputs are on about the same scale.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from metamodels import Observations, RatioGP, Rows
+
+from .._problem import Limit, Problem
+from .._search import LatticeFunction
+from .._search.units import Indicators
+from .._support.types import Floats, Ints
+from .constants import HEADROOM, MOST_CONTENDERS, POSTERIOR_MARGIN, TARGET_REACH, WORST_STRAIN
+from .ledger import Block
+
+ROUNDING = 2e-4  # about the GP's own doubt at a point with no noise
+
+
+class Ratios:
+    """The replications in some `blocks`, and any `earlier` ones.
+
+    Attributes:
+        span: what a ratio of 1 comes to in the output's units.
+        allowed: the strain at the limit plus its tolerance.
+        least_dispersion: the least variance that a ratio can have at the limit, if it moves in jumps as a count does.
+    """
+
+    def __init__(self, limit: Limit, blocks: list[Block], earlier: Observations | None = None) -> None:
+        self.limit = limit
+        parts = [_averages(limit, block, label) for label, block in enumerate(blocks)]
+        parts += [] if earlier is None else [_earlier_averages(limit, earlier)]
+        values = np.concatenate([[], *(block.values.ravel() for block in blocks), [] if earlier is None else earlier.y])
+        least, second = np.r_[np.unique(limit.excess(values)), 0, 0][:2]
+        # From the limit to a little beyond the best value: 0, or 1 or 100 for a floor, unless that was passed.
+        ends = [-limit.excess(end) for end in ((1, 100) if limit.goal.maximize else (0,))]
+        typical = abs(limit.value) or np.abs(values).sum() / max(len(values), 1) or 1.0
+        natural = min((end for end in ends if end > 0 and end >= -least * (1 - 1e-9)), default=max(-least, typical))
+        self.span = HEADROOM * float(max(natural, limit.tolerance))
+        self.allowed = float(np.log1p(limit.tolerance / self.span))
+        self.least_dispersion = max(float(-least * second) / self.span**2, 0.0) * bool((values % 1 == 0).all())
+        self._parts = parts
+
+    def rows(self) -> Rows:
+        rows = Rows(*map(np.concatenate, zip(*self._parts, strict=True)))
+        return rows._replace(mean=1 + rows.mean / self.span, squares=rows.squares / self.span**2)
+
+    def strains_of(self, losses: Floats) -> Floats:
+        """Of another model's losses. They level off, since a formula explodes near overload where a run does not."""
+        excess = np.nan_to_num(losses - self.limit.goal.loss(self.limit.value), nan=1e100, posinf=1e100)
+        strains = np.log(np.maximum(1 + excess / self.span, 1 - 1 / HEADROOM))
+        return np.where(strains > 0, WORST_STRAIN * np.tanh(strains / WORST_STRAIN), strains)
+
+
+class LogLink:
+    """A GP for the strains around `center`. It corrects the `prior` losses, if there are any, by a factor.
+
+    Attributes:
+        dispersion: the variance of one replication's ratio at the limit.
+    """
+
+    def __init__(
+        self, problem: Problem, ratios: Ratios, prior: LatticeFunction | None, center: Ints, warm_start: Any
+    ) -> None:
+        self.ratios, self._prior, self._indicators = ratios, prior, Indicators(problem.space)
+        grid, (lower, upper), rows = problem.region.grid, problem.region.extent, ratios.rows()
+        self._knees = 3 * grid.grain - np.where(np.isfinite(lower), lower, -30 * grid.grain).clip(max=0)
+        lengths = np.maximum(np.minimum(TARGET_REACH * np.abs(center), (upper - lower) / 2), 2.5 * grid.grain)
+        lengths = self._indicators.widths(np.where(grid.is_choice, 1, lengths / np.hypot(center, self._knees)))
+        origin, logs = self._inputs(center[None])[0], np.log(rows.mean)
+        self.has_varied = bool(rows.has_varied.any())
+
+        remoteness = (((self._inputs(rows.x) - origin) / lengths) ** 2).mean(axis=1)
+        worth = np.sqrt(rows.size) / (1 + remoteness) / (1 + logs**2)
+        kept = np.sort(np.argsort(-worth, kind="stable")[: MOST_CONTENDERS + 5 * len(center)])
+        rows = Rows._make(column[kept] for column in rows)
+        rows = rows._replace(x=self._inputs(rows.x), lead=self._prior_strains(np.rint(rows.x).astype(np.int64)))
+        self.gp, unit = RatioGP(), float(np.clip(np.quantile(np.abs(logs), 0.9), 1e-4, 1))
+        self.gp.warm_start = warm_start
+        self.gp.fit(rows, origin, lengths, unit, ratios.least_dispersion)
+        self.dispersion = self.gp.dispersion
+        self._predictions: dict[bytes, tuple[Floats, Floats]] = {}
+
+    def strains(self, points: Ints) -> tuple[Floats, Floats]:
+        """The predicted strains at feasible points, and their sds."""
+        if (key := points.tobytes()) not in self._predictions:
+            strains, sds = self.gp.predict(self._inputs(points), self._prior_strains(points))
+            # An output with no noise can sit exactly on its limit, and then meets it.
+            self._predictions[key] = strains - (0 if self.has_varied else ROUNDING), POSTERIOR_MARGIN * sds
+        return self._predictions[key]
+
+    def covariance(self, points: Ints) -> Floats:
+        return POSTERIOR_MARGIN**2 * self.gp.covariance(self._inputs(points), self._prior_strains(points))
+
+    def noise(self, points: Ints) -> Floats:
+        """The covariance of one replication's strains on a shared path."""
+        return self.gp.noise(self._inputs(points), self.strains(points)[0])
+
+    def mean(self, points: Ints) -> Floats:
+        """The predicted excess over the limit, in the output's units."""
+        return self.ratios.span * np.expm1(self.strains(points)[0].clip(max=30))
+
+    def noise_sd(self, points: Ints, weights: Floats) -> float:
+        """In the output's units."""
+        weights = weights * (self.ratios.span + self.mean(points))
+        return float(np.sqrt(max(weights @ self.noise(points) @ weights, 0)))
+
+    def passing_strain(self, size: float, sds: float) -> float:
+        """The most at which the mean of `size` replications is `sds` standard errors inside the tolerance."""
+        error = float(self.gp.noise_sds(np.array(self.ratios.allowed))) / size**0.5
+        return self.ratios.allowed + math.log(max(1 - sds * error, 1e-2))
+
+    def log_chance_to_pass(self, strains: Floats, doubts: Floats, size: float, sds: float) -> Floats:
+        spread = np.sqrt(doubts**2 + self.gp.noise_sds(strains) ** 2 / size)
+        return log_ndtr((self.passing_strain(size, sds) - strains) / spread)
+
+    def _inputs(self, points: Ints | Floats) -> Floats:
+        """Large values act by their ratios, so that any power law is a plane and no bound is far away."""
+        is_choice = self._indicators.grid.is_choice
+        return self._indicators.points(np.where(is_choice, points, np.arcsinh(points / self._knees)))
+
+    def _prior_strains(self, points: Ints) -> Floats:
+        return np.zeros(len(points)) if self._prior is None else self.ratios.strains_of(self._prior(points))
+
+
+def _averages(limit: Limit, block: Block, label: int) -> Rows:
+    excess, ones = limit.excess(block.values), np.ones(len(block.points), dtype=np.int64)
+    means, size = excess.mean(axis=1), excess.shape[1]
+    return Rows(block.points.astype(float), 0 * means, label * ones, size * ones, means, size * excess.var(axis=1))
+
+
+def _earlier_averages(limit: Limit, data: Observations) -> Rows:
+    """One for each point, as if no two had shared their random numbers."""
+    points, point = np.unique(data.x, axis=0, return_inverse=True)
+    point, excess = point.ravel(), limit.excess(data.y)
+    sizes = np.bincount(point, data.count).astype(np.int64)
+    means = np.bincount(point, data.count * excess) / sizes
+    squares = np.bincount(point, data.count * (excess - means[point]) ** 2).astype(float)
+    return Rows(points, 0 * means, -1 - np.arange(len(points)), sizes, means, squares)

@@ -1,0 +1,228 @@
+"""A round of the search for one plan, with or without targets: SPLINE on a fresh sample path, with a metamodel's help.
+
+Everything that a round simulates is chosen from models that have not seen its path, so all of it tests them.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from validation import StepVerdict
+
+from ..._problem.lattice import Region, distinct
+from ..._search import MARGIN, SamplePath
+from ..._search.assessment import START, SUGGESTED
+from ..._search.guide import one_thread
+from ..._search.spline import FIRST_SAMPLE_SIZE
+from ..._support.errors import Infeasible
+from ..._support.types import Ints, as_point
+from ..constants import CHECK_EVERY, RECENT_SHARE, SURE_SDS
+from ..contenders import Contenders
+from ..design import choose_probes
+from ..gate import DIFFERENCE
+from ..state import Basin
+from ..surrogate import LimitSurrogate, Models
+from ..survey import earlier_leads
+from .base import Question
+
+STEP_PHASE = "long step"
+
+
+@dataclass
+class Outlook:
+    """What the models of one round say of a basin. Its moves keep to the `region`."""
+
+    basin: Basin
+    models: Models
+    region: Region
+    contenders: Contenders
+    regret: float
+
+
+View = TypeVar("View", bound=Outlook)
+
+
+class PlanQuestion(Question, Generic[View]):
+    closeness: ClassVar[float]  # the regret, in tolerances, at which a stop is tested
+    least_information: ClassVar[float]
+
+    @abstractmethod
+    def recommend(self, basin: Basin, models: Models) -> None: ...
+
+    @abstractmethod
+    def look(self, basin: Basin, models: Models) -> View:
+        """List the plans that could be better, and bound the regret."""
+
+    @abstractmethod
+    def sample_size(self, view: View) -> float: ...
+
+    @abstractmethod
+    def simplex(self, view: View) -> Ints:
+        """The vertices of PLI for a gradient check, as far apart as noise demands."""
+
+    @abstractmethod
+    def line(self, view: View) -> Iterator[Ints]:
+        """The plans that the metamodels' gradients lead to."""
+
+    @abstractmethod
+    def step(self, view: View, path: SamplePath, line: Iterator[Ints]) -> bool:
+        """Simulate along the line, and say whether it has led so far that probes here would be wasted."""
+
+    @abstractmethod
+    def probe(self, view: View, path: SamplePath, probes: Ints) -> None: ...
+
+    @abstractmethod
+    def other_probes(self, view: View) -> Ints:
+        """Plans to choose probes from, besides the contenders."""
+
+    def adopt(self) -> None:
+        search, state, leader = self.search, self.state, self.search.leader
+        state.landmarks.setdefault(as_point(search.run.start), START)
+        for x in search.run.suggested:
+            if state.landmarks.get(as_point(x)) != SUGGESTED:
+                state.landmarks[as_point(x)], state.claim = SUGGESTED, None
+                search.challenge(leader, x)
+        if (added := search.budget.replications - state.replications) and (leads := earlier_leads(search)):
+            taken = {state.exploration.path, state.exploration.race_path}.union(*(each.paths for each in state.basins))
+            leader.paths += [path for path in search.ledger.counts if path not in taken]
+            search.move(leader, claimed := leader.x if state.rounds else leads[0])
+            leader.fresh, leader.spent = leader.paths.copy(), leader.spent + added
+            for x in leads:
+                search.challenge(leader, x)
+            if self.assess(leader).regret > search.tolerance() or not np.array_equal(leader.x, claimed):
+                state.claim = None
+
+    def is_ready(self) -> bool:
+        """One reading can be low by chance, and the first knows nothing of the noise."""
+        leader = self.search.leader
+        is_new = len(leader.regrets) > max(leader.tested, 2)
+        return (
+            is_new
+            and self.search.tolerance() > 0
+            and max(leader.regrets[-2:]) <= self.closeness * self.search.tolerance()
+        )
+
+    def refine(self, basin: Basin) -> None:
+        view = self.assess(basin)
+        basin.regrets.append(view.regret)
+        if basin is self.search.leader:
+            gap = max(basin.regrets[-2:]) if len(basin.regrets) > 2 else math.inf
+            self.search.assessment.gap = gap if math.isfinite(gap) else math.nan
+            if self.is_ready():
+                return
+        before = self.search.budget.replications
+        try:
+            self.simulate(view)
+        finally:
+            basin.rounds, basin.spent = basin.rounds + 1, basin.spent + self.search.budget.replications - before
+
+    def assess(self, basin: Basin) -> View:
+        self.retreat(basin)
+        with one_thread():
+            models, center = Models(self.search, basin, self.evaluator.problem.limits), basin.x
+            self.recommend(basin, models)
+            basin.fresh = []
+            if np.linalg.norm((basin.x - center) / models.scale.widths) > basin.reach / 2:
+                models.recentre()
+            return self.look(basin, models)
+
+    def retreat(self, basin: Basin) -> None:
+        """The simulator may refuse a plan on a later path than the first."""
+        if not self.evaluator.feasible(basin.x[None])[0]:
+            earlier = self.search.ledger.as_rows([x for _, x in reversed(basin.trail)])
+            others = self.search.ledger.points()[::-1] if len(self.state.basins) == 1 else earlier
+            if not len(accepted := self.search.feasible(earlier, others)):
+                raise Infeasible(as_point(basin.x))
+            self.search.move(basin, accepted[0])
+
+    def recent_gain(self, basin: Basin, models: Models, fewest_variables: int = 1) -> float:
+        """A search that is still gaining is not finished, however sure the posterior is."""
+        then = np.array([x for spent, x in basin.trail if spent <= (1 - RECENT_SHARE) * basin.spent][-1])
+        if np.count_nonzero(then - basin.x) < fewest_variables or not self.evaluator.feasible(then[None])[0]:
+            return 0.0
+        return float(-DIFFERENCE @ models.losses.mean(np.array([then, basin.x])))
+
+    def is_check_due(self, basin: Basin) -> bool:
+        return basin.rounds % CHECK_EVERY == 0
+
+    def simulate(self, view: View) -> None:
+        """With many workers all the plans are chosen first, and sent as one batch."""
+        search, basin, options = self.search, view.basin, self.search.options
+        is_check = options.gate is not None and self.is_check_due(basin)
+        path = self.new_path(basin, self.sample_size(view) / (1 + is_check))
+        own = basin.x[None][: bool(view.models.objective)]  # an exact objective needs no differences
+        riders = search.feasible(own, *basin.challengers)
+        vertices = self.simplex(view) if is_check or options.audit == "always" else own[:0]
+        line, count = self.line(view), 0 if is_check and options.audit != "always" else len(basin.x) + 1
+        if self.evaluator.spreads_batches:
+            first = list(islice(line, max(path.wave // 4, 1)))
+            planned, line = distinct(np.vstack([riders, vertices, *first])), chain(first, line)
+            probes = self.choose_probes(view, path, planned, count)
+            path.prefetch(np.vstack([planned, probes]), "probe")
+        if np.isinf(path.values(own, "warm start")).any():
+            return
+        path.values(riders, "challenge")
+        has_moved = view.models.check_gradients(path, vertices) and self.step(view, path, line)
+        if not self.evaluator.spreads_batches:
+            probes = self.choose_probes(view, path, path.tried, 0 if has_moved else count)
+        self.probe(view, path, probes)
+        self.check_outcomes(view, path)
+
+    def new_path(self, basin: Basin, size: float) -> SamplePath:
+        """Beyond so many plans, a wave has more replications of each."""
+        least, most_plans = self.evaluator.least_size, 4 * (len(basin.x) + 4)
+        size = max(size, FIRST_SAMPLE_SIZE, self.evaluator.batch_size / most_plans)
+        self.state.run_off = None
+        return self.search.new_path(basin, math.ceil(size / least) * least)
+
+    def choose_probes(self, view: View, path: SamplePath, taken: Ints, count: int) -> Ints:
+        """Up to `count`, while they tell enough, and then as many as fill the last wave."""
+
+        def wants_more(information: list[float]) -> bool:
+            *earlier, latest = information
+            is_worth_it = len(earlier) < count and latest * len(earlier) >= self.least_information * sum(earlier)
+            return is_worth_it or -(len(taken) + len(earlier)) * path.size % self.evaluator.batch_size >= path.size
+
+        if not wants_more([0.0]):
+            return taken[:0]
+        return choose_probes(view.contenders, self.other_probes(view), taken, path.size, wants_more)
+
+    def check_step(self, view: View, path: SamplePath, to: Ints) -> StepVerdict | None:
+        """Simulate the step, and judge the change in the objective that was predicted for it."""
+        pair, objective, gate = np.array([view.basin.x, to]), view.models.objective, self.search.options.gate
+        is_news = to not in path
+        if np.isinf(path.values(to[None], STEP_PHASE)[0]) or not objective or not objective.checks or not gate:
+            return None
+        (predicted,), (sd,) = objective.steering.changes(view.basin.x, to[None])
+        realised, noise_sd = DIFFERENCE @ path.replications(pair), objective.posterior.noise_sd(pair, DIFFERENCE)
+        if is_news and objective.steering is objective.metamodel and not self.is_blameless(view, path, to):
+            return objective.checks.change(STEP_PHASE, pair, predicted, sd, realised, noise_sd)
+        return gate.check_step(predicted, realised, noise_sd=noise_sd)
+
+    def is_blameless(self, view: View, path: SamplePath, to: Ints) -> bool:
+        """Whether no metamodel could have foreseen the outcome at `to`."""
+        return False
+
+    def check_outcomes(self, view: View, path: SamplePath) -> None:
+        """Every plan on the path was a prediction too."""
+        objective, points = view.models.objective, path.points
+        if objective and objective.checks and objective.has_metamodel and len(points) > 1:
+            objective.checks.against(objective.fallback, objective.metamodel, points, path.values(points), path.size)
+        for limit in view.models.limits if len(points) else ():
+            self._check_margin(limit, path)
+
+    def _check_margin(self, surrogate: LimitSurrogate, path: SamplePath) -> None:
+        """Of the predictions that are sure which side of the limit they are on, that which is nearest to it."""
+        link, limit, points = surrogate.metamodel, surrogate.limit, path.points
+        strains, sds = link.strains(points)
+        margins = np.where(np.abs(strains) > SURE_SDS * sds, np.abs(strains), np.inf)
+        if surrogate.checks and np.isfinite(margins[index := int(margins.argmin())]):
+            x, predicted = points[[index]], link.mean(points[[index]])[0]
+            realised = limit.excess(self.evaluator.of(limit.goal).recorded(x, path.size, path=path.number))[0]
+            sd = (link.ratios.span + predicted) * sds[index]
+            surrogate.checks.change(MARGIN, x, predicted, sd, realised, link.noise_sd(x, np.ones(1)))

@@ -1,0 +1,325 @@
+"""The best plan whose outputs can be shown to be within their limits.
+
+A plan is *showable* if a proof of the size that can be afforded would probably find its targets met. The recommendation
+is the best showable plan that has been simulated. It is put to a proof once it seems good enough to stop at, or once
+the budget has little more left than a proof needs.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from validation import Noise, estimate
+
+from ..._evaluation import BudgetExhausted, Reason
+from ..._problem.lattice import distinct, frame, nearest_with_labels, sample_uniform, stretched, switches
+from ..._search import LatticeFunction, SamplePath, of_differences
+from ..._search.assessment import CHEAP_OPTIMUM, RUNNER_UP, START, SUGGESTED
+from ..._search.sweep import across_labels, rescale, sweep
+from ..._support.types import Floats, Ints, as_point
+from ..account import alternatives, obstacle
+from ..cheap_model import has_cheap_model
+from ..constants import (
+    CAUTION_SDS,
+    FIRST_SIZE,
+    LEARNT_FREEDOM,
+    MOST_CONTENDERS,
+    NO_CHANCE,
+    PATIENCE,
+    PROOF_SPARE,
+    SURE_SDS,
+    TARGET_INFORMATION,
+    TARGET_SAMPLE_SHARE,
+    TARGET_STRIDE,
+    THREATS,
+    UNTESTED_MARGIN,
+)
+from ..contenders import Contenders
+from ..gate import DIFFERENCE
+from ..link import Ratios
+from ..planning import Planner, Terms
+from ..proof import Prover
+from ..state import Basin
+from ..stop import PHASE as RUN_OFF
+from ..surrogate import Exact, Models
+from ..survey import PHASE, earlier_leads, survey
+from .nearby import Nearby
+from .plan import Outlook, PlanQuestion
+
+MISSES = 2.0  # the merit of a plan that misses a target is above this, and that of any other below
+
+
+@dataclass
+class View(Outlook):
+    nearby: Nearby
+    prover: Prover
+
+
+class Targets(PlanQuestion[View]):
+    closeness, least_information = 1.0, TARGET_INFORMATION
+
+    def survey(self) -> None:
+        """If an output turns out to be a rare event, the look is repeated on a longer path."""
+        search, budget, earlier = self.search, self.search.budget, earlier_leads(self.search)
+        cheap = self._cheap_plans()
+        roles = {as_point(x): CHEAP_OPTIMUM for x in cheap} | {as_point(search.run.start): START}
+        self.state.landmarks = roles | self.state.landmarks
+        if earlier and self.assess(search.leader).contenders.is_showable:
+            return
+        self._survey(cheap, size := max(2, self.evaluator.least_size))
+        if (longer := int(min(self._dispersion(self._models()), budget.remaining / 120))) > 3 * size:
+            self._survey(cheap, longer)
+        self.state.anchors = list(map(as_point, cheap))
+
+    def _survey(self, leads: list[Ints], size: int) -> None:
+        search, limits = self.search, self.evaluator.problem.limits
+        path, spans = search.new_path(search.leader, size), [ratios.span for ratios in self._ratios()]
+
+        def terms(points: Ints) -> tuple[Floats, Floats]:
+            losses, views = path.values(points, PHASE), [self.evaluator.of(limit.goal) for limit in limits]
+            means = np.zeros((len(limits), len(points)))
+            for row, limit, view in zip(means, limits, views, strict=True):
+                values = view.recorded(points[np.isfinite(losses)], size, path=path.number)
+                row[np.isfinite(losses)] = limit.excess(values).mean(axis=1)
+            return losses, np.arcsinh(means / np.array(spans)[:, None])
+
+        def may_sweep(x: Ints) -> bool:
+            """It runs into a corner, which is where the best plan lies only if there are limits enough to make one."""
+            is_led = any(np.array_equal(x, lead) for lead in leads)
+            return not is_led and (merits(x[None])[0] > MISSES or len(limits) >= len(search.region.basis))
+
+        merits = self._merits(terms)
+        with suppress(BudgetExhausted), search.budget.capped(max(search.budget.remaining / 3, 2 * size)):
+            for switch in switches(search.region, survey(search, path, merits, leads, may_sweep)):
+                if (x := nearest_with_labels(search.run.region, switch, search.run.rng)) is not None:
+                    rescale(merits, search.region, x, wave=path.wave)
+        search.move(search.leader, path.points[merits(path.points).argmin()] if len(path.points) else search.leader.x)
+
+    def _cheap_plans(self) -> list[Ints]:
+        """The best plan by the cheap model alone, if that is free and has anything to say of the targets."""
+        search, goal, start = self.search, self.evaluator.goal, self.search.run.start
+        modelled = [ratios for ratios in self._ratios() if has_cheap_model(search, ratios.limit.goal)]
+        if not modelled or self.evaluator.problem.low_fidelity[-1].cost:
+            return []
+        has_losses, region = goal.output is not None and has_cheap_model(search, goal), search.region.closed(start)
+
+        def terms(points: Ints) -> tuple[Floats, Floats]:
+            strains = [ratios.strains_of(search.ledger.cheap_losses(ratios.limit.goal, points)) for ratios in modelled]
+            return search.ledger.cheap_losses(goal, points) if has_losses else Exact(goal).mean(points), np.array(
+                strains
+            )
+
+        def descend(x: Ints) -> Ints:
+            """Where a formula has no value, or has levelled off, only a long stride shows the way."""
+            x = sweep(merits, region, rescale(merits, region, x))
+            return Planner(region, self.evaluator.feasible).descend(terms, x[None], rounds=20)
+
+        merits = self._merits(terms)
+        return [across_labels(descend, merits, region, start)]
+
+    def _merits(self, terms: Terms) -> LatticeFunction:
+        """One number that ranks plans first by how far they miss, and then by their loss."""
+
+        def merits(points: Ints) -> Floats:
+            ranks, feasible = np.full(len(points), np.inf), self.evaluator.feasible(points)
+            if feasible.any():
+                losses, strains = terms(points[feasible])
+                misses, squashed = strains.clip(0).sum(axis=0), np.arcsinh(losses) / 1000
+                ranks[feasible] = np.where(np.isinf(losses), np.inf, np.where(misses > 0, MISSES + misses, squashed))
+            return ranks
+
+        return merits
+
+    def _ratios(self) -> list[Ratios]:
+        return [Ratios(limit, self.search.ledger.blocks(limit.goal)) for limit in self.evaluator.problem.limits]
+
+    def _models(self) -> Models:
+        return Models(self.search, self.search.leader, self.evaluator.problem.limits)
+
+    def _dispersion(self, models: Models) -> float:
+        """It takes about so many replications to tell a strain to within 1."""
+        return max(link.dispersion for link in models.links)
+
+    def recommend(self, basin: Basin, models: Models) -> None:
+        known = self.search.feasible(basin.x, self.search.ledger.points(), *earlier_leads(self.search, own=False))
+        self.search.move(basin, self._best(known, models, Prover(self.search, models))[0])
+
+    def _best(self, points: Ints, models: Models, prover: Prover) -> tuple[Ints, bool]:
+        """The best showable plan or, failing that, the nearest; and whether it is showable."""
+        losses, (strains, sds) = models.losses.mean(points), models.strains(points)
+        if len(showable := np.flatnonzero(prover.are_showable(strains, sds) | prover.are_proved(points))):
+            showable = showable[np.argsort(losses[showable], kind="stable")[:MOST_CONTENDERS]]
+            doubts = np.sqrt(of_differences(models.losses.covariance(points[np.r_[0, showable]])).diagonal().clip(0))
+            return points[showable[(losses[showable] + CAUTION_SDS * doubts).argmin()]], True
+        if (chances := prover.chances(strains, sds)).max() > 0.05:
+            return points[chances.argmax()], False
+        return points[np.lexsort((losses, ((strains + sds).clip(0) ** 2).sum(axis=0)))[0]], False
+
+    def look(self, basin: Basin, models: Models) -> View:
+        search, prover = self.search, Prover(self.search, models)
+        nearby, is_showable = Nearby(search, models, prover), self._best(basin.x[None], models, prover)[1]
+        contenders = Contenders(models, nearby.points, 0.0, 0.9 * search.tolerance(), is_showable)
+        regret = math.inf
+        if is_showable:  # a gain by many variables comes in small parts, and no one contender shows how much is left
+            regret = max(contenders.regret(search.assessment.confidence), self.recent_gain(basin, models, 4))
+        return View(basin, models, nearby.region, contenders, regret, nearby, prover)
+
+    def sample_size(self, view: View) -> float:
+        telling = min(self._dispersion(view.models) / 2, self.search.budget.spent / 6)  # fewer seldom hold a rare event
+        return max(telling, TARGET_SAMPLE_SHARE * view.basin.spent / (len(self.search.region.basis) + 12))
+
+    def simulate(self, view: View) -> None:
+        """The search leaves enough for the recommendation's proof."""
+        search, state, x, prover = self.search, self.state, view.basin.x, view.prover
+        is_hopeless = not view.contenders.is_showable and view.contenders.log_chances.sum(0).max() < math.log(NO_CHANCE)
+        state.hopeless = state.hopeless + 1 if is_hopeless else 0
+        has_had_its_say = prover.are_proved(x[None])[0] or (as_point(x) in state.proofs and math.isinf(view.regret))
+        free = search.budget.remaining - (0 if has_had_its_say else PROOF_SPARE * prover.size_for(x))
+        is_short = free < 2 * max(self.sample_size(view), FIRST_SIZE)
+        if self._has_lost_hope() or (is_short and not has_had_its_say and search.budget.remaining >= FIRST_SIZE):
+            return self._prove(view)
+        before = search.budget.spent
+        try:
+            with search.budget.capped(search.budget.remaining if is_short else free):
+                super().simulate(view)
+        except BudgetExhausted:
+            if search.budget.spent == before and (is_short or has_had_its_say):
+                raise
+            if search.budget.spent == before:
+                self._prove(view)
+        return None
+
+    def _has_lost_hope(self) -> bool:
+        return self.search.assessment.tolerance is not None and self.state.hopeless > PATIENCE
+
+    def reason_to_stop(self) -> Reason | None:
+        hopeless = Reason("infeasible", "The search found no way to meet the targets.")
+        return hopeless if self._has_lost_hope() else super().reason_to_stop()
+
+    def simplex(self, view: View) -> Ints:
+        """Its moves lower the loss, as those in question do, once the targets are met."""
+        x, region, losses = view.basin.x, self.search.run.region, view.models.losses.mean
+        moves = stretched(region, x, frame(region, x), TARGET_STRIDE * np.abs(x))
+        can_turn = self.evaluator.feasible(x - moves) & view.contenders.is_showable
+        is_dearer = can_turn & (losses(x + moves) > losses(x[None]))
+        return distinct(np.vstack([x, x + np.where(is_dearer[:, None], -moves, moves)]))
+
+    def line(self, view: View) -> Iterator[Ints]:
+        x, search = view.basin.x, self.search
+        best, is_showable = self._best(view.nearby.points, view.models, view.prover)
+        if not np.array_equal(best, x) and (
+            not is_showable or DIFFERENCE @ view.models.losses.mean(np.array([x, best])) < 0
+        ):
+            yield best
+        if not view.contenders.is_showable:
+            yield view.nearby.anchors[0]
+        if self.state.hopeless:
+            yield from sample_uniform(search.run.region, 1, search.run.rng, x)
+
+    def step(self, view: View, path: SamplePath, line: Iterator[Ints]) -> bool:
+        for to in line:
+            self.check_step(view, path, to)
+        return False
+
+    def other_probes(self, view: View) -> Ints:
+        return view.nearby.composites(view.contenders.points[1:])
+
+    def probe(self, view: View, path: SamplePath, probes: Ints) -> None:
+        view.basin.challengers.clear()  # every plan that has been simulated is in the running
+        path.values(probes, "probe")
+
+    def certify(self) -> None:
+        """Of the plans that are good enough, it tries that whose proof would be shortest."""
+        search, leader, before = self.search, self.search.leader, self.search.budget.replications
+        view, leader.tested = self.look(leader, self._models()), len(leader.regrets) + 1
+        entrants = distinct(np.vstack([leader.x, self._easiest(view), view.contenders.threats(THREATS)]))
+        with suppress(BudgetExhausted), search.budget.capped(search.budget.remaining - view.prover.size_for(leader.x)):
+            self._meet(view, entrants, max(FIRST_SIZE, self.sample_size(view)))
+        leader.spent += search.budget.replications - before
+        if second := self._second_look():
+            search.move(leader, self._easiest(second))
+            self._prove(second)
+            if second.prover.are_proved(leader.x[None])[0] and (third := self._second_look()):
+                self.state.claim = third.regret
+
+    def _easiest(self, view: View) -> Ints:
+        models, prover, x = view.models, view.prover, view.basin.x
+        points = self.search.feasible(x, view.nearby.points, self.search.ledger.points())
+        losses, slack = models.losses.mean(points), self.search.tolerance() - view.regret
+        points = points[losses - losses[0] <= max(slack, 0) / (UNTESTED_MARGIN if models.objective else 1)]
+        strains, sds = models.strains(points)
+        chances = prover.chances(strains, sds, prover.size_for(x) / 2) + prover.are_proved(points)
+        return points[np.where(prover.are_showable(strains, sds), chances, -1).argmax()]
+
+    def _second_look(self) -> View | None:
+        """None unless the recommendation is still good enough."""
+        leader = self.search.leader
+        if not self.evaluator.feasible(leader.x[None])[0]:
+            return None
+        return view if (view := self.look(leader, self._models())).regret <= self.search.tolerance() else None
+
+    def _meet(self, view: View, others: Ints, size: float) -> None:
+        """Simulate them, and the recommendation too if the objective's differences need it."""
+        if len(others):
+            points = distinct(np.vstack([view.basin.x[None][: bool(view.models.objective)], others]))
+            path = self.new_path(view.basin, self.evaluator.filled(math.ceil(size), len(points)))
+            path.values(points, RUN_OFF)
+            self.check_outcomes(view, path)
+
+    def _prove(self, view: View) -> None:
+        search, x = self.search, view.basin.x
+        if view.models.objective and search.budget.remaining > 20 * FIRST_SIZE:
+            # A local metamodel cannot say how far behind the start is.
+            others = search.feasible(x, *self.state.landmarks)[1:]
+            self._meet(view, others[[len(search.ledger.differences(x, y)) < FIRST_SIZE for y in others]], FIRST_SIZE)
+        if not view.prover.are_proved(x[None])[0]:
+            view.prover.prove(x)
+
+    def finish(self) -> None:
+        with suppress(BudgetExhausted):
+            self._prove(self.assess(self.search.leader))
+        self.conclude()
+
+    def conclude(self) -> None:
+        """The answer is the best of the plans that are proved or, if none is, of those that were tried."""
+        search, state, leader, assessment = self.search, self.state, self.search.leader, self.search.assessment
+        self.retreat(leader)
+        prover = Prover(search, models := self._models())
+        if state.claim is None:
+            tried = search.feasible(search.ledger.as_rows(list(state.proofs)))
+            if len(finalists := tried[proved] if (proved := prover.are_proved(tried)).any() else tried):
+                search.move(leader, self._best(finalists, models, prover)[0])
+            else:
+                self.recommend(leader, models)
+        view, x = self.look(leader, models), as_point(leader.x)
+        assessment.x, assessment.proof, assessment.gap, assessment.finish = x, state.proofs.get(x), math.nan, None
+        if prover.are_proved(leader.x[None])[0] and len(leader.regrets) > 1:
+            readings = filter(math.isfinite, [view.regret, leader.regrets[-1]])
+            assessment.gap = max(readings) if state.claim is None else state.claim
+            assessment.further = search.budget.spent * self._shortfall(view)
+            # The last proof may have taken what was left, and have been all that a stop lacked.
+            state.claim = assessment.gap if assessment.tolerance else None
+        assessment.obstacle = obstacle(search.run, models, leader.x)
+
+        roles, changes = dict(state.landmarks), {}
+        for y in search.feasible(leader.x, *roles)[1:] if models.objective else ():
+            if len(differences := search.ledger.differences(leader.x, y)) >= FIRST_SIZE:
+                noise = Noise(
+                    float(of_differences(models.losses.noise(np.array([leader.x, y]))).clip(0)[0, 0]) ** 0.5,
+                    LEARNT_FREEDOM,
+                )
+                changes[as_point(y)] = estimate(differences, confidence=assessment.confidence, noise=noise)
+            elif roles[as_point(y)] != SUGGESTED:
+                del roles[as_point(y)]
+        roles = dict.fromkeys(map(as_point, view.contenders.threats(THREATS)), RUNNER_UP) | roles
+        assessment.alternatives = alternatives(search, models, view.region, roles, changes)
+
+    def _shortfall(self, view: View) -> float:
+        """About how many times the replications so far it would take to decide the greatest threat; NaN if far off."""
+        strains, sds = view.models.strains(np.vstack([view.contenders.threats(1), view.basin.x])[:1])
+        margins = np.maximum(np.abs(strains[:, 0]), [link.ratios.allowed / 2 for link in view.models.links])
+        times = (SURE_SDS * sds[:, 0] / margins.clip(1e-100))[(strains / sds).argmax()] ** 2
+        return max(times - 1, 0.5) if times < 50 else math.nan

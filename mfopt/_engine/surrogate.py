@@ -1,0 +1,207 @@
+"""A metamodel for each output, fitted to the ledger around one basin, for one round.
+
+The *metamodel* is the one that the options name, which has the cheap model in it. The *fallback* is a GP that knows
+only the simulator. It steers while the gate has the metamodel set aside, and in every basin but the leading one.
+"""
+
+import inspect
+from copy import deepcopy
+from functools import partial
+
+import numpy as np
+
+from metamodels import Model, Observations
+from validation import TrackRecord
+
+from .._problem import OBJECTIVE, Goal, Limit
+from .._search import CheckLog, Evidence, Guide, LatticeFunction, SamplePath, build_metamodel, earlier_data
+from .._search.draws import scatter
+from .._search.registry import USING_CHEAP_MODEL, build_fallback, suitable_metamodel
+from .._support.types import Floats, Ints, as_point
+from .cheap_model import cheap_verdict, has_cheap_model
+from .constants import CHEAP_SHARE
+from .gate import CHECK_PHASE, Checks
+from .link import LogLink, Ratios
+from .scale import Scale
+from .search import Search
+from .state import Basin
+
+
+class Surrogate:
+    """What the two links share: the choice of a metamodel, its data, and its checks."""
+
+    def __init__(self, search: Search, basin: Basin, scale: Scale, goal: Goal, key: str, log: CheckLog) -> None:
+        self._search, self._basin, self._scale, self._goal, self._key = search, basin, scale, goal, key
+        self._view, self._center, metamodel = search.evaluator.of(goal), basin.x, search.options.metamodel
+        self._name = suitable_metamodel(self._view.problem) if metamodel == "auto" else metamodel
+        self._record, gate = search.state.records.setdefault(key, TrackRecord()), search.options.gate
+        is_leading, needs_cheap = basin is search.leader, self._name in USING_CHEAP_MODEL
+        self.has_metamodel = is_leading and not search.is_paused and (not needs_cheap or has_cheap_model(search, goal))
+        log = log if is_leading else CheckLog()
+        self.checks = gate and Checks(gate, log, search.now, self._record if self.has_metamodel else None)
+        if is_leading and not search.is_paused and self._view.is_modelled(search.run.start):
+            log.cheap_model(search.now(), verdict := cheap_verdict(search, goal))
+            if log.is_trusting and needs_cheap and not self.has_metamodel:
+                log.trust(search.now(), False, f"cheap model: {verdict.reason}")
+        if self.is_accepted and not log.is_trusting:
+            log.trust(search.now(), True, "on probation")
+
+    @property
+    def is_accepted(self) -> bool:
+        return self.has_metamodel and not self._record.is_discredited
+
+    def _guide(self, role: str) -> Guide:
+        """A model that can give its state is made anew from that, so that a resumed run has the very same."""
+        search, key, warm_starts = self._search, f"{self._key}: {role}", self._basin.warm_starts
+        if role == "fallback":
+            model = build_fallback(self._view)
+        elif key in search.stateful:
+            model = search.stateful[key].model
+        else:
+            is_shared = self._key != OBJECTIVE and not isinstance(self._name, str | Model)
+            model = build_metamodel(deepcopy(self._name) if is_shared else self._name, self._view)
+        own = inspect.unwrap(model)
+        if has_state := isinstance(own, Model) and hasattr(own, "warm_start"):
+            own.warm_start = warm_starts.get(key)
+        evidence = self._evidence()
+        guide = Guide(model, self._view, evidence, is_fitted=search.stateful.pop(key, None) is not None or has_state)
+        if guide.multi_fidelity:
+            self._add_cheap_rows(evidence)
+        guide.learn(self._center, self._scale.widths)
+        if has_state:
+            warm_starts[key] = inspect.unwrap(guide.model).warm_start
+        else:
+            search.stateful[key] = guide
+        return guide
+
+    def _evidence(self) -> Evidence:
+        """Of what was simulated in other basins, or in looking for them, it has only the plans that are near."""
+        search, basin, scale = self._search, self._basin, self._scale
+        evidence, cliffs = Evidence(self._view, search.options.common_noise, self._earlier), set(basin.cliffs)
+        for label, (path, points, values) in enumerate(search.ledger.blocks(self._goal)):
+            is_kept = np.array([as_point(x) not in cliffs for x in points]) if cliffs else np.full(len(points), True)
+            if search.state.exploration.path is not None and path not in basin.paths:
+                is_kept &= np.linalg.norm((points - self._center) / scale.widths, axis=1) <= 2 * scale.radius
+            if is_kept.any():
+                evidence.add(evidence.top, points[is_kept], values[is_kept], label)
+        return evidence
+
+    @property
+    def _earlier(self) -> list[Observations]:
+        return earlier_data(self._search.options.metamodel, self._search.run)
+
+    def _add_cheap_rows(self, evidence: Evidence) -> None:
+        """At the simulated plans, latest first, and around the centre. A model with a cost has a fixed share."""
+        search, scale, budget = self._search, self._scale, self._search.budget
+        around = scatter(scale.region, self._center, 4 * len(self._center) + 20, 0, 2 * scale.radius, search.run.rng)
+        wanted = [*map(as_point, search.ledger.points()[::-1]), *map(as_point, around)]
+        for level, model in enumerate(self._view.problem.low_fidelity):
+            size, paid = 1 + model.stochastic, sorted({x for _, x, _ in search.evaluator.runs(level + 1)})
+            points = list(dict.fromkeys([*paid, *wanted] if model.cost else wanted))
+            if model.cost:
+                affordable = CHEAP_SHARE * budget.replications / evidence.top / (size * model.cost)
+                points = points[: max(int(affordable), len(paid))]
+            evidence.add_cheap(level, search.ledger.as_rows(points), size, path=1)
+
+
+class ObjectiveSurrogate(Surrogate):
+    """The identity link.
+
+    Attributes:
+        metamodel: the model that the gate checks. It is the `fallback`, if there is no other.
+        steering: the one whose gradients the steps follow.
+        posterior: the one that chooses the probes and the recommendation, and bounds the regret.
+    """
+
+    def __init__(self, search: Search, basin: Basin, scale: Scale) -> None:
+        super().__init__(search, basin, scale, search.evaluator.goal, OBJECTIVE, search.run.log)
+        self.fallback = self._guide("fallback")
+        self.metamodel = self._guide("metamodel") if self.has_metamodel else self.fallback
+        self.steering = self.metamodel if self.is_accepted else self.fallback
+        self.posterior = self.steering if self.steering.knows_its_doubt else self.fallback
+
+
+class LimitSurrogate(Surrogate):
+    """The log link. The cheap model, or any other metamodel that is named, is its prior mean."""
+
+    def __init__(self, search: Search, basin: Basin, scale: Scale, limit: Limit) -> None:
+        logs, goal = search.run.log.outputs, limit.goal
+        speaks = all(other == goal or other.output != goal.output for other in logs)  # one side speaks for both
+        log = logs.setdefault(goal, CheckLog()) if speaks else CheckLog()
+        super().__init__(search, basin, scale, goal, f"{goal.verb} {goal.output}", log)
+        self.limit, self._ratios = limit, Ratios(limit, search.ledger.blocks(goal), next(iter(self._earlier), None))
+        if not self.has_metamodel:
+            self.metamodel = self._linked("fallback", None)
+        elif self._name in ("local", "physical", "cheap"):
+            self.metamodel = self._linked("metamodel", partial(search.ledger.cheap_losses, goal))
+        else:
+            self.metamodel = self._linked("metamodel", self._guide("prior").mean)
+        is_set_aside = self.has_metamodel and not self.is_accepted
+        self.posterior = self._linked("fallback", None) if is_set_aside else self.metamodel
+
+    @property
+    def _earlier(self) -> list[Observations]:
+        data = self._search.run.earlier
+        if data is None or self.limit.output not in getattr(data, "outputs", {}):
+            return []
+        values = data.outputs[self.limit.output]
+        known = np.isfinite(values) & (data.fidelity == data.levels[-1])
+        return [Observations(data.x, np.nan_to_num(values), path=data.path, count=data.count)[known]] * known.any()
+
+    def _linked(self, role: str, prior: LatticeFunction | None) -> LogLink:
+        key, warm_starts = f"{self._key}: {role}", self._basin.warm_starts
+        link = LogLink(self._view.problem, self._ratios, prior, self._center, warm_starts.get(key))
+        warm_starts[key] = link.gp.warm_start
+        return link
+
+
+class Exact:
+    """An objective that is a known function of the plan, with the methods of a `Guide`."""
+
+    def __init__(self, goal: Goal) -> None:
+        self._goal = goal
+
+    def mean(self, points: Ints) -> Floats:
+        return self._goal.loss(self._goal.with_cost(np.zeros(len(points)), points))
+
+    def covariance(self, points: Ints) -> Floats:
+        return np.zeros((len(points), len(points)))
+
+    noise = covariance
+
+
+class Models:
+    """Those of the objective, which has none if it is exact, and of the `limits`."""
+
+    def __init__(self, search: Search, basin: Basin, limits: tuple[Limit, ...]) -> None:
+        self._search, self.basin, self.scale = search, basin, Scale(search, basin)
+        self.limits = [LimitSurrogate(search, basin, self.scale, limit) for limit in limits]
+        self.links = [limit.posterior for limit in self.limits]
+        self.recentre()
+
+    def recentre(self) -> None:
+        """The recommendation has moved. Only the objective's model is so local as to mind."""
+        search, self.scale = self._search, Scale(self._search, self.basin)
+        self.objective = ObjectiveSurrogate(search, self.basin, self.scale) if search.evaluator.goal.output else None
+
+    @property
+    def losses(self) -> Guide | Exact:
+        return self.objective.posterior if self.objective else Exact(self._search.evaluator.goal)
+
+    def strains(self, points: Ints) -> tuple[Floats, Floats]:
+        """With their sds, each of shape (limits, n)."""
+        found = np.reshape([link.strains(points) for link in self.links], (len(self.limits), 2, len(points)))
+        return found[:, 0], found[:, 1]
+
+    def check_gradients(self, path: SamplePath, vertices: Ints) -> bool:
+        """Put each metamodel's to the gate. False if the gradient that the steps would follow is contradicted."""
+        if not np.isfinite(path.values(vertices, CHECK_PHASE)).all() or len(vertices) < 2:
+            return True
+        for limit in self.limits:
+            own = SamplePath(path.evaluator.of(limit.limit.goal), path.size, vertices[0], number=path.number)
+            if limit.checks and np.ptp(own.replications(vertices), axis=0).any():  # a wait may have stayed at 0
+                limit.checks.gradient(own, limit.metamodel, vertices, limit.metamodel.noise_sd)
+        if not (objective := self.objective) or not objective.checks:
+            return True
+        verdict = objective.checks.gradient(path, objective.metamodel, vertices, objective.posterior.noise_sd)
+        return verdict is None or not verdict.contradicted or objective.steering is not objective.metamodel
