@@ -46,7 +46,7 @@ def _variances(contenders: Contenders, points: Ints, size: int) -> list["Varianc
     # The recommendation counts too, for what would be lost if it missed a limit.
     worths[0] = np.log(max(np.abs(contenders.gains).mean(), 1e-300)) * contenders.is_showable
     scores[:, 0] -= np.array([link.ratios.allowed for link in models.links]) / sds[:, 0]
-    unit = max(worths.max(), np.log(contenders.sds.max() + 1e-300))
+    unit = max(worths.max(), np.log(contenders.sds.max() + 1e-100))
     weights = np.exp(worths + TEMPER * (log_chances.sum(axis=0) - log_chances) - unit) * undecided(scores)
     for link, row, own_sds in zip(models.links, weights, sds, strict=True):
         if row.sum() >= 0.01 * weights.sum(axis=1).max():

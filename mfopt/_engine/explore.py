@@ -157,7 +157,7 @@ class Explorer:
         region, known, ways = self._search.run.region, known[self._region.grid.has_labels_of(x, known)], []
         for other in known[np.argsort(np.linalg.norm((known - x) / region.widths(x), axis=1), kind="stable")[:2]]:
             image = np.sort(x)[np.argsort(np.argsort(other, kind="stable"))] if self._state.is_symmetric else x
-            start = self._search.feasible(image, x, other)[0]
+            start = next(iter(self._search.feasible(image, x, other)), x)  # all may have been refused
             between = snap(region, start + np.outer([0.5, 0.25, 0.75], other - start), start)
             ways.append((np.array([start, other]), between))
         return ways

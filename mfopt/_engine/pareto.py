@@ -230,12 +230,11 @@ def _are_unbeaten(scores: Floats, front: Floats) -> Bools:
 
 def _thinned(front: Floats, most: int) -> Ints:
     """Up to `most` of the efficient rows `front`. Those that add the least area go first, and the two ends stay."""
-    kept = np.arange(len(front))
+    kept, (first, second) = np.arange(len(front)), np.nan_to_num(front[:, :2], posinf=1e100).T
     while len(kept) > most:
-        first, second = np.nan_to_num(front[kept, :2], posinf=1e100).T
         # The root keeps some of a long, flat tail, where a reader still wants to see what each step costs.
-        areas = np.diff(first)[1:] * np.sqrt(-np.diff(second)[:-1])
-        kept = np.delete(kept, 1 + areas.argmin())
+        areas = (first[kept[2:]] - first[kept[1:-1]]) * np.sqrt(second[kept[:-2]] - second[kept[1:-1]])
+        kept = kept[kept != kept[1 + areas.argmin()]]
     return kept
 
 

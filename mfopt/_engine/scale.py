@@ -80,5 +80,5 @@ class Scale:
             is_inside = len(own) > 0 and region.lower[j] < x[j] < region.upper[j]
             if not len(own) or (is_inside and own.min() >= 0 and own.mean() > basin.resolution > 0):
                 basin.fineness[j] /= REFINEMENT
-            gain += max(own.mean(), 0) / 2 if is_inside else 0
+            gain += max(float(own.mean()), 0) / 2 if is_inside else 0
         return gain

@@ -91,11 +91,13 @@ class Front:
     """A frontier so far. All its plans are on one `path`, and the efficient ones have `size` replications.
 
     Attributes:
+        proof_path: that of the verdicts on other targets, which a resumed run thus has too.
         controls: the plans that have many more, as control variates.
         history: the efficient plans each time they changed, with the replications spent by then.
     """
 
     path: int = 0
+    proof_path: int = 0
     size: int = FIRST_SAMPLE_SIZE
     controls: list[Point] = field(default_factory=list)
     history: list[tuple[int, list[Point]]] = field(default_factory=list)

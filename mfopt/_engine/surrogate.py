@@ -129,7 +129,8 @@ class LimitSurrogate(Surrogate):
         speaks = all(other == goal or other.output != goal.output for other in logs)  # one side speaks for both
         log = logs.setdefault(goal, CheckLog()) if speaks else CheckLog()
         super().__init__(search, basin, scale, goal, f"{goal.verb} {goal.output}", log)
-        self.limit, self._ratios = limit, Ratios(limit, search.ledger.blocks(goal), next(iter(self._earlier), None))
+        self.limit = limit
+        self._ratios = Ratios(limit, search.ledger.blocks(goal), next(iter(self._earlier), None))
         if not self.has_metamodel:
             self.metamodel = self._linked("fallback", None)
         elif self._name in ("local", "physical", "cheap"):
@@ -142,11 +143,14 @@ class LimitSurrogate(Surrogate):
     @property
     def _earlier(self) -> list[Observations]:
         data = self._search.run.earlier
-        if data is None or self.limit.output not in getattr(data, "outputs", {}):
+        if data is None or self.limit.output not in data.outputs:
             return []
         values = data.outputs[self.limit.output]
         known = np.isfinite(values) & (data.fidelity == data.levels[-1])
-        return [Observations(data.x, np.nan_to_num(values), path=data.path, count=data.count)[known]] * known.any()
+        if self.has_metamodel:  # it has no value to correct at a plan that is infeasible
+            known &= self._view.feasible(np.rint(data.x).astype(np.int64))
+        rows = Observations(data.x, np.nan_to_num(values), path=data.path, count=data.count)
+        return [rows[known]] if known.any() else []
 
     def _linked(self, role: str, prior: LatticeFunction | None) -> LogLink:
         key, warm_starts = f"{self._key}: {role}", self._basin.warm_starts

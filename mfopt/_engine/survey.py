@@ -48,7 +48,9 @@ def survey(
         return merits(points)
 
     first = distinct(np.array([run.start, *leads]))
-    path.prefetch(np.vstack([first, _spare_points(search, first, wave - len(first))]), PHASE)
+    is_unled = len(first) == 1 and run.may_roam
+    spare = _landmarks(run, wave - 2) if is_unled else _spare_points(search, first, wave - len(first))
+    path.prefetch(np.vstack([first, spare]), PHASE)
     if np.isinf(losses(run.start[None])[0]):
         raise Infeasible(as_point(run.start))
     x = first[losses(first)[1:].argmin() + 1] if len(first) > 1 else run.start
@@ -58,7 +60,7 @@ def survey(
         if may_sweep(x):
             sweep(losses, _small_counts(region, x), x, STRIDE / 2, wave)
     elif run.may_roam:
-        losses(_landmarks(run, wave - len(first)))
+        losses(spare if is_unled else _landmarks(run, wave - len(first)))
         if may_sweep(x := rescale(losses, region, best(), wave=wave)):
             sweep(losses, region, x, wave=wave)
     else:

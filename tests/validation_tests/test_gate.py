@@ -121,3 +121,43 @@ def test_a_verdict_ignores_units_and_orientation(seed, unit):
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@given(st.integers(0, 999), st.sampled_from([3, 1000]))
+def test_the_order_on_one_stream_is_judged_by_spearmans_correlation_with_or_without_ties(seed, levels):
+    rng = np.random.default_rng(seed)
+    predicted = np.r_[0, 1, rng.integers(levels, size=10)]
+    simulated = predicted + np.r_[0, 0, rng.integers(levels, size=10)]
+    verdict = GATE.check_order(predicted, simulated, np.zeros(12))
+    assert verdict.statistic == pytest.approx(stats.spearmanr(predicted, simulated).statistic * 11**0.5)
+
+
+def test_the_order_on_several_streams_has_the_p_value_of_permutations_within_them():
+    rng, streams = np.random.default_rng(0), np.repeat(range(6), 5)
+    predicted = rng.normal(size=30)
+    simulated = 0.3 * predicted + rng.normal(size=30) + streams
+    ours, theirs = (stats.rankdata(each).reshape(6, 5) for each in (predicted, simulated))
+    shuffled = rng.permuted(np.tile(theirs, (20_000, 1, 1)), axis=2)
+    expected = np.mean((ours * shuffled).sum(axis=(1, 2)) >= (ours * theirs).sum())
+    assert GATE.check_order(predicted, simulated, streams).p_value == pytest.approx(expected, abs=0.015)
+
+
+def test_a_worthless_order_keeps_the_level_although_the_streams_luck_follows_it():
+    rng, streams = np.random.default_rng(0), np.repeat(range(8), 4)
+    noises = rng.lognormal(0, 2, (1000, 2, 32))
+    reasons = [GATE.check_order(*(noise + 3 * streams), streams).reason for noise in noises]
+    assert max(map(reasons.count, ["confirmed", "contradicted"])) <= stats.binom.ppf(0.999, 1000, GATE.level)
+
+
+@pytest.mark.parametrize(
+    ("predicted", "simulated", "streams", "reason"),
+    [
+        (range(8), range(8), [0] * 8, "confirmed"),
+        ([7] * 8, range(8), [0] * 8, "no direction predicted"),
+        (range(8), [7] * 8, [0] * 8, "too noisy to tell"),
+        (range(8), range(8), range(8), "too noisy to tell"),
+        ([], [], [], "too noisy to tell"),
+    ],
+)
+def test_order_reasons(predicted, simulated, streams, reason):
+    assert GATE.check_order(predicted, simulated, streams).reason == reason

@@ -59,6 +59,8 @@ class Frontier(Question):
         self._front.path = (
             self._front.path or max(totals, key=totals.__getitem__, default=0) or self.evaluator.new_path()
         )
+        if self._limits and not self._front.proof_path:
+            self._front.proof_path = self.evaluator.new_path()
 
     def pareto(self) -> FrontSearch:
         """The search by simulation, as it stands in the ledger."""
@@ -113,11 +115,11 @@ class Frontier(Question):
         return CONVERGED if self.state.claim is not None and self.state.claim <= self._tolerance else None
 
     def conclude(self) -> None:
-        """Each plan's other targets are judged on a fresh path."""
-        search, plans, proofs = self.search, self.pareto().front, self.state.proofs
-        plans = plans[[as_point(x) not in proofs for x in plans]] if self._limits else plans[:0]
-        if len(plans) and (size := int(min(search.budget.remaining / len(plans), self._proof_size))):
-            self.evaluator.sample(plans, size, path=(path := self.evaluator.new_path()), phase=PROOF)
+        """Each plan's other targets are judged on a path that ranked no plan."""
+        search, path, proofs = self.search, self._front.proof_path, self.state.proofs
+        if self._limits and len(plans := self.pareto().front):
+            size = int(min(search.budget.remaining / len(plans), self._proof_size))
+            self.evaluator.sample(plans, size, path=path, phase=PROOF)
             for x in plans:
                 proofs[as_point(x)] = Proof.of(self.evaluator, x, path, search.assessment.confidence, self._limits)
 

@@ -98,9 +98,9 @@ class PlanQuestion(Question, Generic[View]):
                 state.claim = None
 
     def is_ready(self) -> bool:
-        """One reading can be low by chance, and the first knows nothing of the noise."""
+        """One reading can be low by chance, and the first knows nothing of the noise. A refusal voids them."""
         leader = self.search.leader
-        is_new = len(leader.regrets) > max(leader.tested, 2)
+        is_new = len(leader.regrets) > max(leader.tested, 2) and bool(self.evaluator.feasible(leader.x[None])[0])
         return (
             is_new
             and self.search.tolerance() > 0

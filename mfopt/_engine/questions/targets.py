@@ -236,7 +236,8 @@ class Targets(PlanQuestion[View]):
         search, leader, before = self.search, self.search.leader, self.search.budget.replications
         view, leader.tested = self.look(leader, self._models()), len(leader.regrets) + 1
         entrants = distinct(np.vstack([leader.x, self._easiest(view), view.contenders.threats(THREATS)]))
-        with suppress(BudgetExhausted), search.budget.capped(search.budget.remaining - view.prover.size_for(leader.x)):
+        free = search.budget.remaining - PROOF_SPARE * view.prover.size_for(leader.x)
+        with suppress(BudgetExhausted), search.budget.capped(free):
             self._meet(view, entrants, max(FIRST_SIZE, self.sample_size(view)))
         leader.spent += search.budget.replications - before
         if second := self._second_look():

@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint
 
 import metamodels
 import mfopt
-from mfopt._engine.outlook import Outlook
+from mfopt._engine.contenders import Contenders
 from mfopt._evaluation.runner import Runner
 from mfopt._solve import stopping
 
@@ -57,7 +57,7 @@ def test_more_is_paid_for_a_tighter_claim():
 
 def test_a_model_that_is_sure_of_a_poor_point_does_not_stop_the_run(monkeypatch):
     """Only the fresh replications stand between this posterior and a false stop."""
-    monkeypatch.setattr(Outlook, "gap", lambda self, confidence: 0.0)
+    monkeypatch.setattr(Contenders, "regret", lambda self, confidence: 0.0)
 
     def noisy(x, rng):
         return truth(x) + 25 * own(x, rng).normal()

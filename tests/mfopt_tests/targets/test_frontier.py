@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import mfopt
 from mfopt import Target
-from mfopt._experiments.frontier.search import efficient, stream_weights
+from mfopt._engine.pareto import efficient, stream_weights
 
 BOUNDS = {"desks": (1, 8), "nurses": (1, 8)}
 
@@ -66,6 +66,31 @@ def test_the_other_targets_still_hold():
     assert front.table["x"].tolist() == enumerated("wait", allowed=lambda x: x[0] <= 3)
 
 
+def test_each_plan_has_a_true_verdict_on_a_noisy_target_and_keeps_it_when_the_budget_changes(tmp_path):
+    problem, store = clinic(targets=[Target("served", min=35)]), tmp_path / "run.db"
+    first, second = (mfopt.frontier(problem, against="wait", budget=b, seed=1, store=store) for b in (1200, 1210))
+    for table in (first.table, second.table):
+        assert (table["targets"] == "met").mean() > 0.7
+        assert all(means(x)["served"] >= 35 for x in table["x"][table["targets"] == "met"])
+    assert "fresh replications" in first.message
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_tolerance_stops_it_early_with_no_plan_better_by_so_much(seed):
+    def uneven(x, rng):
+        return {"wait": [30, 55] / x**2 @ rng.gamma(9, 1 / 9, 2)}
+
+    problem = clinic().with_models(simulate=uneven)
+    front = mfopt.frontier(problem, against="wait", budget=20_000, seed=seed, tolerance="2%")
+    found, best = (
+        np.array([(2 * x[0] + 3 * x[1], means(x)["wait"]) for x in plans])
+        for plans in (front.table["x"], enumerated("wait"))
+    )
+    epsilon = ((found[:, None] - best) / np.ptp(best, axis=0)).max(axis=2).min(axis=0).max()
+    assert (front.status, front.replications < 10_000) == ("converged", True)
+    assert max(epsilon, front.gap) <= 0.02
+
+
 def test_a_store_resumes_it(tmp_path):
     first, again = (mfopt.frontier(clinic(), against="wait", budget=300, store=tmp_path / "run.db") for _ in range(2))
     assert first.table.equals(again.table)
@@ -89,7 +114,7 @@ def test_the_export_has_the_table_and_the_plot(tmp_path):
         (clinic(objective="wait"), {}, "the objective itself"),
         (clinic(), {"better": "more"}, "'lower', 'higher'"),
         (clinic(), {"budget": 20}, "at least 100"),
-        (clinic(), {"tolerance": 1}, "no argument 'tolerance'"),
+        (clinic(), {"tolerance": 1}, "as a share"),
     ],
 )
 def test_bad_arguments_are_named(problem, options, complaint):
@@ -114,7 +139,7 @@ def test_efficient_rows_match_the_definition(rows):
     assert [rows[index] for index in efficient(np.c_[rows, np.zeros(len(rows))])] == sorted(unbeaten)
 
 
-def test_the_weights_give_a_blend_of_the_pillars_its_long_run_mean():
+def test_the_weights_give_a_blend_of_the_controls_its_long_run_mean():
     first, second = np.random.default_rng(0).exponential(size=(2, 400, 1))
     blend = (3 * first - second + 7)[:, 0]
     assert stream_weights([first, second], 50) @ blend[:50] == pytest.approx(blend.mean())

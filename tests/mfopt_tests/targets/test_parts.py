@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mfopt._engine.targets.planning import _knapsack
+from mfopt._engine.planning import _knapsack
 
 
 @given(st.integers(0, 10**6))

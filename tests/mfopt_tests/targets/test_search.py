@@ -188,7 +188,7 @@ def test_points_that_the_simulator_refuses_are_avoided():
     assert solve(clinic(fussy)).x.tolist() == [10, 7]
 
 
-@pytest.mark.parametrize("calls", [0, 75])
+@pytest.mark.parametrize("calls", [0, 30])
 def test_a_cheap_model_that_fails_is_dropped_with_a_warning(calls):
     left = iter(range(calls))
     with pytest.warns(mfopt.MetamodelWarning):

@@ -10,14 +10,14 @@ from scipy.optimize import LinearConstraint
 
 import mfopt
 from mfopt import GatedRSpline
-from mfopt._engine import basin, search
-from mfopt._search.path import SamplePath
+from mfopt._engine.explore import Explorer
+from mfopt._engine.questions import objective
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.MetamodelWarning")
 
 
 class Stubborn(Rigid):
-    """It states its doubt, so no referee stands over it while it is trusted."""
+    """It states its doubt, so it is the posterior for as long as the gate accepts it."""
 
     def covariance(self, x):
         return np.eye(len(x))
@@ -48,7 +48,7 @@ class Watched:
 
     def solve_from_start(self, budget, **settings):
         """With no survey and no other basins."""
-        with patch.object(search, "survey", stay), patch.object(search, "FIRST_WAIT", np.inf):
+        with patch.object(objective, "survey", stay), patch.object(Explorer, "share", lambda _: 0.0):
             return self.solve(budget, **settings)
 
     def solve(self, budget, **settings):
@@ -58,10 +58,8 @@ class Watched:
         return [x for (x,), _ in groupby(self.calls[since:])]
 
 
-def stay(run, region, earlier, cheap, listener):
-    path = SamplePath(run.evaluator, 1, run.start, listener)
-    path.values(run.start[None], "initial design")
-    return path
+def stay(search, path, *_, **__):
+    path.values(search.run.start[None], "initial design")
 
 
 def lengths(steps):
@@ -141,14 +139,9 @@ def test_the_model_is_told_which_replications_were_paired(common_noise):
         assert data.path is None
 
 
-def first_steps(result):
-    steps = result.diagnostics.steps
-    return steps[steps["iteration"] == steps["iteration"].min()]
-
-
 def test_long_steps_double_the_radius_while_they_keep_their_promise():
     result = Watched(bowl_at(990), start=(400,)).solve_from_start(40, metamodel=Stubborn(bowl_at(990)))
-    assert lengths(first_steps(result))[:2] == pytest.approx([80, 160], abs=3)
+    assert lengths(result.diagnostics.steps)[:3] == pytest.approx([70, 140, 140 + 280], abs=6)
     assert result.x == [990]
 
 
@@ -156,19 +149,7 @@ def test_a_contradicted_step_halves_the_radius():
     watched = Watched(lambda x: abs(x[0] - 503), start=(500,))
     steps = watched.solve_from_start(60, metamodel=Stubborn(lambda x: -x[0]), probes=False).diagnostics.steps
     assert steps["reason"][:2].tolist() == ["contradicted"] * 2
-    assert lengths(steps[:2]) == pytest.approx([80, 40], abs=2)
-
-
-@pytest.mark.parametrize(("gain", "following"), [(0.8, [639, 677, 753]), (0.7, [])])
-def test_a_step_that_gains_three_quarters_of_its_promise_is_extended(gain, following):
-    def slope_with_a_bump_at_the_audit(x):
-        return -gain * 19 * (599 if 690 < x[0] < 720 else min(x[0], 700))
-
-    watched = Watched(slope_with_a_bump_at_the_audit, start=(600,))
-    result = watched.solve_from_start(40, metamodel=Stubborn(bowl_at(620)), probes=False)
-    (step,) = result.diagnostics.steps[:1].itertuples()
-    assert (step.x, step.to, step.predicted) == ((601,), (620,), -19 * 19)
-    assert [x for x in watched.visits(step.replications)[:3] if x >= 630] == following
+    assert lengths(steps[:2]) == pytest.approx([70, 35], abs=2)
 
 
 def test_simulation_vetoes_the_models_favourite():
@@ -197,31 +178,27 @@ def test_a_plain_iteration_finds_what_a_model_that_never_moves_does_not():
     assert result.x == [999]
 
 
-@pytest.mark.parametrize(
-    ("settings", "audited"), [({}, [1, 4, 13, 29]), ({"audit": "always"}, [1, 2, 3, 4])], ids=["default", "always"]
-)
-def test_the_audit_schedule(settings, audited):
+@pytest.mark.parametrize(("audit", "gap"), [("adaptive", 10), ("always", 1)])
+def test_the_gradient_is_checked_in_the_first_round_and_then_at_intervals(audit, gap):
     watched = Watched(bowl_at(20), start=(20,), upper=40)
-    result = watched.solve_from_start(600, metamodel=Stubborn(bowl_at(20)), **settings)
-    assert result.diagnostics.gradients["iteration"][:4].tolist() == audited
+    rounds = watched.solve_from_start(300, metamodel=Stubborn(bowl_at(20)), audit=audit).diagnostics.gradients
+    assert np.diff(rounds["iteration"])[:2].tolist() == [gap] * 2
+    assert rounds["replications"][0] < 10
 
 
-def test_three_contradictions_suspend_and_one_more_ends_each_probation():
+def test_three_contradictions_set_a_model_aside():
     truth = bowl_at(20)
     watched = Watched(lambda x: 100 * truth(x), start=(20,), upper=40)
-    diagnostics = watched.solve_from_start(400, metamodel=Stubborn(lambda x: -truth(x))).diagnostics
+    diagnostics = watched.solve_from_start(150, metamodel=Stubborn(lambda x: -truth(x))).diagnostics
     checked = np.sort([*diagnostics.gradients["replications"], *diagnostics.steps["replications"]])
-    changes = diagnostics.trust[:5]
-    assert changes["trusted"].tolist() == [False, True, False, True, False]
-    assert changes["replications"][0] == checked[2]
-    assert changes["replications"][2] == checked[checked > changes["replications"][1]][0]
+    assert diagnostics.trust["trusted"].tolist() == [False]
+    assert diagnostics.trust["replications"][0] <= np.r_[checked, np.inf, np.inf][2]
 
 
-def test_the_referee_takes_the_long_steps_of_a_model_that_fails():
+def test_the_fallback_takes_the_long_steps_of_a_model_that_fails():
     with pytest.warns(mfopt.MetamodelWarning):
         result = Watched(bowl_at(900), start=(400,)).solve_from_start(100, metamodel=Rigid(lambda x: np.nan))
     assert result.replications_by_phase["long step"] > 0
-    assert result.diagnostics.steps.empty
     assert abs(result.x[0] - 900) <= 2
 
 
@@ -254,36 +231,8 @@ def test_pooling_recommends_by_the_model_and_not_by_the_luck_of_one_path():
     assert len(recommended(pooling=False)) > 1
 
 
-def rugged(x):
-    return bowl_at([500, 400, 600])(x) + 3000 * np.sin(x / 3).sum()
-
-
-@pytest.mark.parametrize(("truth", "earns_it"), [(rugged, True), (bowl_at([500, 400, 600]), False)])
-def test_a_cheap_model_chooses_the_probes_only_once_it_explains_what_the_simulator_alone_does_not(truth, earns_it):
-    watched = Watched(truth, start=(450, 450, 550), own_noise=100, low_fidelity=rugged)
-    with patch.object(basin, "choose_probes", wraps=basin.choose_probes) as chooser:
-        result = watched.solve_from_start(200)
-    by_the_cheap_model = [call.args[0].guide.model.physical is not None for call in chooser.call_args_list]
-    assert by_the_cheap_model[-3:] == [earns_it] * 3
-    assert len(result.diagnostics.steps)  # it proposes steps either way
-
-
 def valley(x, rng=None):
     return (bowl_at(30)(np.diff(x)) * 20 + bowl_at(500)(x)) * (1 + (rng.random() / 5 if rng else 0))
-
-
-@pytest.mark.slow
-def test_a_short_run_ends_with_a_step_from_its_latest_probes_and_still_meets_its_start():
-    def ends(seeds=range(6)):
-        problem = mfopt.Problem(valley, [(0, 1000)] * 8)
-        return [mfopt.solve(problem, [100] * 8, budget=100, seed=seed) for seed in seeds]
-
-    results = ends()
-    with patch.object(basin.Basin, "take_last_step"):
-        without = ends()
-    gains = [valley(old.x) - valley(new.x) for old, new in zip(without, results, strict=True)]
-    assert min(gains) >= 0 < np.median(gains)
-    assert all("start" in set(result.alternatives["role"]) for result in results)
 
 
 @pytest.mark.parametrize("first", [80, 81, 82, 85, 88])

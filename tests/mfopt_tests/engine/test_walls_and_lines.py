@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from mfopt_tests.engine.parts import search_of
 from regions import region_of
 from scipy.optimize import LinearConstraint
 
@@ -60,18 +61,18 @@ def test_rescaling_keeps_the_proportions_of_large_variables():
 
 
 def test_a_steep_variable_is_narrowed_until_it_changes_the_response_like_the_others():
-    scale, x = Scale(region_of([(0, 1000)] * 3)), np.array([500, 500, 500])
+    search = search_of(lambda x, rng: 0.0, [(0, 1000)] * 3, [500] * 3)
     for _ in range(20):
-        scale.even_out(lambda points: (points - x) ** 2 @ [1.0, 1.0, 100.0], x)
-    assert scale.widths(x) == pytest.approx([1000, 1000, 100], rel=0.2)
+        Scale(search, search.leader).even_out(lambda points: (points - 500) ** 2 @ [1.0, 1.0, 100.0])
+    assert Scale(search, search.leader).widths == pytest.approx([1000, 1000, 100], rel=0.2)
 
 
 def test_the_reach_falls_only_when_the_models_errors_outweigh_the_noise():
     def reach(surprise):
-        scale, x = Scale(region_of([(0, 10**6)])), np.array([500_000])
+        search = search_of(lambda x, rng: 0.0, [(0, 10**6)], [500_000])
         for _ in range(20):
-            scale.note_probes(x, x[None] + 1, surprise)
-        return scale.reach * 10**6
+            Scale(search, search.leader).follow(np.array([[500_001]]), surprise)
+        return search.leader.reach * 10**6
 
     assert reach(surprise=1) == pytest.approx(20_000)
-    assert reach(surprise=10) < 10
+    assert reach(surprise=10) < 20

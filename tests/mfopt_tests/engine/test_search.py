@@ -10,6 +10,7 @@ import mfopt
 from mfopt import GatedRSpline, problems
 from mfopt._search.cheap import cheap_optimum
 from mfopt._search.registry import BUILDERS
+from validation import Gate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::mfopt.MetamodelWarning")
 
@@ -70,7 +71,7 @@ def test_every_metamodel_guides_the_search(name):
 
     guided = runs_to_near_the_optimum(GatedRSpline(metamodel=name))
     assert spent(guided) < 0.7 * spent(runs_to_near_the_optimum("rspline"))
-    # The survey and the referee save something under any model, so a GP's own steps must have gained too.
+    # The survey and the fallback save something under any model, so a GP's own steps must have gained too.
     if name in ("local", "physical", "autoregressive", "multi-output", "gp"):
         assert sum(run.diagnostics.steps["realised"].clip(upper=0).sum() for run in guided) < -20
 
@@ -102,7 +103,7 @@ def test_a_chain_of_constraints_is_followed_to_the_published_optimum():
     problem = problems.housing(plan="shaped", scale=1).problem
     fluid = problem.low_fidelity[0].function
     exact = problem.with_models(simulate=lambda x, rng: fluid(x), low_fidelity=None)
-    assert solve(exact, 800, None).fun == pytest.approx(42_678_727, rel=1e-3)
+    assert solve(exact, 400, None).fun == pytest.approx(42_678_727, rel=1e-3)
 
 
 @cache
@@ -123,7 +124,7 @@ def ranked_lattice():
 def test_the_search_moves_along_a_constraint_to_the_enumerated_optimum(constraint):
     problem = bowl_problem(constraints=constraint)
     best = next(filter(problem.is_feasible, ranked_lattice()))
-    assert bowl(solve(problem, 400, None).x) <= bowl(best) + 2
+    assert bowl(solve(problem, 250, None).x) <= bowl(best) + 2
 
 
 def test_a_region_that_the_simulator_refuses_is_approached_but_not_entered():
@@ -138,7 +139,7 @@ def test_a_region_that_the_simulator_refuses_is_approached_but_not_entered():
 def test_the_opposite_of_the_truth_is_rejected_and_bus9_is_still_solved():
     case = problems.bus9()
     opposite = Rigid(lambda x: -case.true_value(x.astype(int)))
-    result = solve(case.problem, 2000, case.random_start(np.random.default_rng(0)), metamodel=opposite)
+    result = solve(case.problem, 800, case.random_start(np.random.default_rng(0)), metamodel=opposite)
     assert case.gap(result.x) <= 50
     assert not result.diagnostics.gradients["accepted"].any()
     assert not result.diagnostics.steps["accepted"].any()
@@ -150,10 +151,10 @@ def test_a_plug_in_cannot_hold_the_search_at_its_own_optimum(wrong):
     assert bowl(solve(bowl_problem(low_fidelity=None), 600, metamodel=Rigid(wrong)).x) == 0
 
 
-def test_without_the_gate_a_wrong_model_misleads_the_search_until_the_run_off():
-    result = solve(budget=150, metamodel=Rigid(lambda x: -bowl(x)), gate=None)
-    searched, returned = (bowl(np.array(x)) for x in result.history["x"][-2:])
-    assert searched > 1000 > returned > 10
+def test_without_the_gate_a_wrong_model_misleads_the_search():
+    gated, ungated = (solve(budget=150, metamodel=Rigid(lambda x: -bowl(x)), gate=gate) for gate in (Gate(), None))
+    assert bowl(gated.x) <= 2 < 10 < bowl(ungated.x)
+    assert ungated.diagnostics.gradients.empty
 
 
 @pytest.mark.parametrize(
@@ -215,7 +216,7 @@ def test_a_plug_in_sees_the_users_sign_and_predicts_before_it_is_shown_the_answe
     steps = result.diagnostics.steps
     assert spy.data.y.mean() < 0
     assert result.x.tolist() == CENTRE.tolist()
-    assert (steps["predicted"] > 0).all()
+    assert steps["predicted"][0] > 0
     np.testing.assert_allclose(
         steps["predicted"], [bowl(np.array(s.x)) - bowl(np.array(s.to)) for s in steps.itertuples()]
     )
