@@ -8,11 +8,12 @@ from validation import MISSED, UNDECIDED, estimate
 
 from .._results.attribution import modelled_outputs
 from .._results.choices import effects_heading, key, other_plans, unit_effects
-from .._results.report.findings import about_checks, about_trust
+from .._results.report.findings import about_cheap_model, about_checks, about_trust
 from .._results.result import Result
 from .._results.standing import Presentation, output_rows, start_in_words, value_heading, value_in_words
 from .._results.terms import NO_NOISE, Terms, figure, is_noise
 from .._search.assessment import START
+from .._solve.resume import STORED_PHASE
 from .._support.wording import aligned, interval, listed, visible
 from .comparison import Rival
 
@@ -112,11 +113,13 @@ def _gate(result: Result) -> list[str]:
     checks, terms = result.diagnostics, Terms.of(result)
     lines = [about_checks(checks).text] if len(checks.gradients) + len(checks.steps) else []
     for output in modelled_outputs(result):
-        if trust := about_trust(checks.of(output)):
-            lines.append(f"{visible(terms.label(output))}: {trust.text}" if result.targets else trust.text)
+        own, opening = checks.of(output), f"{visible(terms.label(output))}: " if result.targets else ""
+        lines += [opening + said.text for said in (about_cheap_model(own), about_trust(result, own)) if said]
     return ["What the gate decided", *(f"  {line}" for line in lines)] if lines else []
 
 
 def _spending(result: Result) -> list[str]:
     cheap = f" and {result.low_fidelity_calls:,} cheap calls" if result.low_fidelity_calls else ""
-    return [f"{result.method} used {result.replications:,} replications{cheap}.", result.message]
+    stored = result.replications_by_phase.get(STORED_PHASE)
+    earlier = f" Of the replications, {stored:,} came from the store, and were paid for earlier." if stored else ""
+    return [f"{result.method} used {result.replications:,} replications{cheap}.{earlier}", result.message]

@@ -88,7 +88,7 @@ def _with_seen_noise(checks: Diagnostics, names: tuple[str, ...], data: Observat
     steps["realised_stderr"] = _filled(steps, "realised", "realised_stderr", sd)
     for name in names:
         gradients[f"stderr[{name}]"] = _filled(gradients, f"simulated[{name}]", f"stderr[{name}]", sd)
-    return Diagnostics(gradients, steps, checks.trust)
+    return replace(checks, gradients=gradients, steps=steps)
 
 
 def _filled(table: pd.DataFrame, figure: str, error: str, sd: float) -> Floats:

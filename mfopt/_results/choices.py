@@ -5,7 +5,7 @@ from typing import Any
 from validation import MET, MISSED
 
 from .._problem import OBJECTIVE, Choice, Integer
-from .._search.assessment import ONE_FEWER, ONE_MORE, RUNNER_UP, START
+from .._search.assessment import ONE_FEWER, ONE_MORE, RUNNER_UP, START, SUGGESTED
 from .._support.wording import listed
 from .columns import METAMODEL, TOO_CLOSE
 from .kinds import difference, written
@@ -47,6 +47,8 @@ def key(result: Result) -> list[str]:
     sentences = [f"Each figure is the change in {label} from this plan; {result.goal.better} is better."]
     if any(_star(result, row) for row in result.alternatives.itertuples()):
         sentences.append("* marks the metamodel's estimate, and the rest were simulated.")
+    if SUGGESTED in set(result.alternatives["role"]):
+        sentences.append("A suggested plan is one that you proposed.")
     if any("-" in row for row in unit_effects(result)):
         sentences.append("A dash is infeasible or unknown.")
     if result.targets:

@@ -23,6 +23,7 @@ _CHANGES = ["predicted", "predicted_sd", "realised", "realised_stderr"]
 GRADIENT_COLUMNS = [*_WHEN, "x", "sample_size", "directions", "cosine", "length_ratio", "sign_agreement", *_VERDICT]
 STEP_COLUMNS = [*_WHEN, "kind", "x", "to", "sample_size", *_CHANGES, *_VERDICT]
 TRUST_COLUMNS = [*_WHEN, "trusted", "reason"]
+CHEAP_MODEL_COLUMNS = [*_WHEN, "sample_size", *_VERDICT]
 PER_VARIABLE = ("predicted", "simulated", "stderr")
 
 # A name has the same type in every table. Any that is not here is that of a float.

@@ -27,7 +27,7 @@ def per_variable(gradients: pd.DataFrame, names: tuple[str, ...]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
-    """How the metamodel fared against simulation. The tables are empty for a solver with no gate.
+    """How the models fared against simulation. The tables are empty for a solver with no gate.
 
     If the problem has targets, each table opens with the column `output`.
 
@@ -35,11 +35,13 @@ class Diagnostics:
         gradients: a row for each gradient check.
         steps: a row for each check of a predicted change.
         trust: a row each time the solver began or ceased to trust the metamodel, failed fits included.
+        cheap_model: the last verdict on whether it orders plans as simulation does, with a row for each of its outputs.
     """
 
     gradients: pd.DataFrame
     steps: pd.DataFrame
     trust: pd.DataFrame
+    cheap_model: pd.DataFrame
 
     def of(self, output: str) -> "Diagnostics":
         """The rows about one target's output, or about the "objective"."""
@@ -75,6 +77,7 @@ def tabulate(log: CheckLog, space: Space, goal: Goal) -> Diagnostics:
         typed_table(map(gradient, log.gradients), columns.GRADIENT_COLUMNS + slope_columns),
         typed_table(map(step, log.steps), columns.STEP_COLUMNS),
         typed_table(trust, columns.TRUST_COLUMNS),
+        typed_table([log.cheap_verdict] if log.cheap_verdict else [], columns.CHEAP_MODEL_COLUMNS),
     )
 
 

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 FORMAT, FORMAT_VERSION = "mfopt-result", 4
 SUMMARY_FILE, DIAGNOSTICS_FILE, ORDER_FILE = "summary.json", "diagnostics.json", "order.json"
 REPORT_FILE = "report.html"
-_OPTIONAL_TABLES = ("alternatives", "outputs", "cheap_runs")
+_OPTIONAL_TABLES = ("alternatives", "outputs", "cheap_runs", "cheap_model")
 _TABLES = ("history", "gradients", "steps", "trust", "model_values", "observations", *_OPTIONAL_TABLES)
 _REMEDY = "Export the result again."
 _OPENINGS = {
@@ -141,6 +141,7 @@ def read(folder: str | os.PathLike[str]) -> Result:
             tables.table("gradients", first + columns.GRADIENT_COLUMNS + columns.slope_columns(space)),
             tables.table("steps", first + columns.STEP_COLUMNS),
             tables.table("trust", first + columns.TRUST_COLUMNS),
+            tables.table("cheap_model", first + columns.CHEAP_MODEL_COLUMNS),
         ),
         observations=data,
         outputs=outputs,

@@ -82,6 +82,9 @@ def frontier(
     against: Annotated[str | None, typer.Option(help="The output; by default that of the study's one target.")] = None,
     better: Annotated[str | None, typer.Option(help="lower or higher; by default its target's, or lower.")] = None,
     budget: options.Budget = None,
+    tolerance: Annotated[
+        str | None, typer.Option(help="Stop once no plan tried can beat the front by this share of it, such as 2%.")
+    ] = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -98,9 +101,9 @@ def frontier(
     with running(study, workers, scheduler) as execution:
         folder = FRONTIER_EXPORT.checked_folder(study.claim(output, "-frontier"))
         say(f"Tracing {study.name} against {against} with a budget of {budget:,} replications and seed {seed}.", "")
-        execution |= {"better": better, "store": store or folder / f"seed-{seed}.db"}
+        execution |= {"better": better, "tolerance": tolerance, "store": store or folder / f"seed-{seed}.db"}
         front = trace_frontier(study.problem, study.x0, against=against, budget=budget, seed=seed, **execution)
-    say(repr(front), "", f"The table and the plot are in {front.export(folder)}")
+    say(repr(front), "", f"The table, the plot and the gate's checks are in {front.export(folder)}")
     if front.is_interrupted:
         raise typer.Exit(INTERRUPTED_EXIT_CODE)
 

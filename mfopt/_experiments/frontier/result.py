@@ -1,12 +1,15 @@
 """What `frontier` returns. docs/targets.md gives the columns of its table."""
 
+import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
+
+from validation import MISSED, UNDECIDED
 
 from ..._problem import OBJECTIVE, Target, Variable
 from ..._results.diagnostics import Diagnostics
@@ -19,7 +22,9 @@ from ..._support.wording import aligned, counted, rounded, visible
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FRONTIER_EXPORT = Format("mfopt-frontier", 3, "frontier.json", ("frontier.csv", "frontier.png"))
+_CHECKS = {f"frontier-{table.name}.csv": table.name for table in fields(Diagnostics)}
+_FILES = ("frontier.csv", "frontier.png", *_CHECKS)
+FRONTIER_EXPORT = Format("mfopt-frontier", 3, "frontier.json", _FILES, lacked=lambda folder, summary: _CHECKS)
 WIDE = 100  # an output that spans more than this factor, as a wait does, is drawn on a logarithmic scale
 
 
@@ -64,7 +69,7 @@ class Frontier:
         return self.status == "interrupted"
 
     def plot(self) -> "Figure":
-        """The output against the objective, with 95% intervals and any target."""
+        """The output against the objective, with 95% intervals, any target, and marks on plans in doubt."""
         from ..._support.style import BLUE, GREY, RED, new_plot  # loads matplotlib
 
         (page, axes), (x, x_error, y, y_error) = new_plot(), self._figures()
@@ -72,6 +77,11 @@ class Frontier:
         axes.set_ylabel(visible(self._title(self.against)), parse_math=False)
         x_bars = 1.96 * x_error if x_error.any() else None
         axes.errorbar(x, y, 1.96 * y_error, x_bars, "o-", color=BLUE, ecolor=GREY, ms=3.5, lw=1)
+        for verdict, marker in ((UNDECIDED, "o"), (MISSED, "X")):
+            if chosen := [row for row, own in enumerate(self._verdicts()) if own == verdict]:
+                axes.plot(x[chosen], y[chosen], marker, color=RED, mfc="white", zorder=3, label=f"targets {verdict}")
+                axes.legend(frameon=False)
+        axes.set_title(self._standing(), loc="left", fontsize=9)
         if y.min() >= 0 and (y > 0).any() and y.max() > WIDE * y[y > 0].min():
             axes.set_yscale("symlog", linthresh=max(y[y > 0].min(), y.max() / WIDE**2))
             axes.set_ylim(bottom=0)
@@ -82,24 +92,36 @@ class Frontier:
         return page
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
-        """Write `frontier.csv`, `frontier.png` and `frontier.json` into `folder`, and return it."""
+        """Write `frontier.csv`, `frontier.png`, `frontier.json` and the diagnostics into `folder`, and return it."""
         left_out = ("table", "history", "target", "diagnostics")
         summary = {name: value for name, value in vars(self).items() if name not in left_out}
         summary["is_interrupted"] = self.is_interrupted
         files = {"frontier.csv": self.table, "frontier.png": self.plot()}
+        files |= {file: getattr(self.diagnostics, table) for file, table in _CHECKS.items()}
         return FRONTIER_EXPORT.write(folder, files, summary | {"variables": as_records(self.variables)})
 
     def __repr__(self) -> str:
         objective, objective_error, output, output_error = self._figures()
         kinds = space_of(self.names, self.variables).variables
         plans = [", ".join(map(partial(written, thousands=""), kinds, x)) for x in self.table["x"]]
-        columns = plans, map(_shown, objective, objective_error), map(_shown, output, output_error)
+        columns = [plans, map(_shown, objective, objective_error), map(_shown, output, output_error)]
         header = [", ".join(self.names), self._title(OBJECTIVE), self._title(self.against)]
+        if verdicts := self._verdicts():
+            header, columns = [*header, "other targets"], [*columns, verdicts]
         heading = (
             f"{counted(len(plans), 'efficient plan')} from {self.replications:,} replications. "
             f"Each had {self.size:,}; ± is a standard error."
         )
-        return "\n".join(filter(None, [heading, *aligned([header, *zip(*columns, strict=True)]), self.message]))
+        rows = aligned([header, *zip(*columns, strict=True)])
+        return "\n".join(filter(None, [heading, *rows, self._standing(), self.message]))
+
+    def _standing(self) -> str:
+        gap = f", with a gap of {self.gap:.1%} of the front's range" if math.isfinite(self.gap) else ""
+        return f"{'The budget is spent' if self.status == 'budget' else self.status.capitalize()}{gap}."
+
+    def _verdicts(self) -> list[str]:
+        """By position, since a variable may be called "targets". Empty if there are no other targets."""
+        return self.table.iloc[:, 1 + len(self.names) : -4].to_numpy().ravel().tolist()
 
     def _figures(self) -> tuple[Floats, Floats, Floats, Floats]:
         objective, objective_error, output, output_error = self.table.iloc[:, -4:].to_numpy(float).T

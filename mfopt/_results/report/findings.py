@@ -6,20 +6,27 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from validation import CONFIRMED, CONTRADICTED
+from validation import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY
 
 from ..._search.check_log import MARGIN
-from ..._support.wording import counted, interval, listed
+from ..._search.registry import USING_CHEAP_MODEL
+from ..._support.wording import counted, listed
 from ..attribution import errors_in, modelled_outputs, view_of
 from ..columns import CHEAP_MODEL, METAMODEL
 from ..diagnostics import Diagnostics, public_reason
-from ..estimates import Misdirection, misdirection, needed_levels, recommended_values
-from ..kinds import ordered_names, written
+from ..estimates import needed_levels, recommended_values
+from ..kinds import ordered_names
 from ..result import Result
-from ..slope_errors import GOOD, TOLERANCE, UNCLEAR, WRONG, error_range, with_verdict
-from ..terms import NO_NOISE, Terms, figure, is_noise
+from ..slope_errors import WRONG, error_range, with_verdict
+from ..terms import NO_NOISE, Terms
 
-MOST_NAMED = 3
+REJECTIONS = (CONTRADICTED, NO_PREDICTION)
+_CHEAP_VERDICTS = {
+    CONFIRMED: "The gate confirmed the cheap model: it orders plans as simulation does.",
+    CONTRADICTED: "The gate rejected the cheap model: it tends to reverse the order that simulation puts plans in.",
+    NO_PREDICTION: "The gate rejected the cheap model: it is constant where the search went.",
+    TOO_NOISY: "The gate could not tell whether the cheap model orders plans as simulation does.",
+}
 
 
 class Finding(NamedTuple):
@@ -30,7 +37,7 @@ class Finding(NamedTuple):
 
 
 class Review(NamedTuple):
-    """One output, with its `view` of the result and its slope `errors`."""
+    """One output, with its `view` of the result and the slope `errors` of a metamodel that the user can mend."""
 
     output: str
     label: str
@@ -47,30 +54,20 @@ def reviews(result: Result) -> list[Review]:
     found, terms = [], Terms.of(result)
     for output in modelled_outputs(result):
         errors = errors_in(view := view_of(result, output))
-        found.append(Review(output, terms.label(output), view, errors, findings(view, errors)))
+        own = errors[(errors["model"] == METAMODEL) & (not rests_on_cheap_model(result))]
+        found.append(Review(output, terms.label(output), view, own, findings(view, errors)))
     return found
 
 
 def overview(reviews: list[Review]) -> list[list[str]]:
     """A table of text with a row for each output, under a header."""
-    rows = [["output", "cheap model's slopes", "checks", CONFIRMED, CONTRADICTED, "metamodel at the end"]]
+    rows = [["output", CHEAP_MODEL, "checks", CONFIRMED, CONTRADICTED, "metamodel at the end"]]
     for review in reviews:
         reasons, trusted = review.reasons, review.view.diagnostics.trust["trusted"].tolist()
         counts = [f"{count:,}" for count in (len(reasons), reasons.count(CONFIRMED), reasons.count(CONTRADICTED))]
         state = "set aside" if trusted and not trusted[-1] else "in use" if reasons else "-"
-        rows.append([review.label, _cheap_slopes(review), *counts, state])
+        rows.append([review.label, cheap_verdict(review.view.diagnostics) or "-", *counts, state])
     return rows
-
-
-def _cheap_slopes(review: Review) -> str:
-    errors = review.errors[review.errors["model"] == CHEAP_MODEL]
-    if not has_cheap_values(review.view):
-        return "-"
-    if wrong := with_verdict(errors, WRONG):
-        return f"off in {listed(list(map(Terms.of(review.view).label, wrong)))}"
-    if not with_verdict(errors, GOOD):
-        return "too little evidence"
-    return "no fault found" if with_verdict(errors, UNCLEAR) else GOOD
 
 
 def progress_in_words(result: Result) -> str:
@@ -92,77 +89,58 @@ def progress_in_words(result: Result) -> str:
 def findings(result: Result, errors: pd.DataFrame) -> list[Finding]:
     """About the models of one output. `result` is its view, and `errors` its slope errors."""
     errors = errors.assign(variable=errors["variable"].map(Terms.of(result).label))
-    of_model = {model: errors[errors["model"] == model] for model in (CHEAP_MODEL, METAMODEL)}
-    misled = None if result.targets else misdirection(result)  # a plan that it rates higher may miss them
+    cheap, own = (errors[errors["model"] == model] for model in (CHEAP_MODEL, METAMODEL))
+    is_confirmed = cheap_verdict(result.diagnostics) == CONFIRMED
+    advice, fault = _advice(cheap) if is_confirmed else None, None if rests_on_cheap_model(result) else _wrong(own)
     found = [
-        _cheap_model(result, of_model[CHEAP_MODEL], is_judged=misled is not None),
-        _misleading(result, misled),
-        None if mends_itself(result) else _wrong(METAMODEL, of_model[METAMODEL]),
-        _held_labels(result) if len(errors) else None,
+        about_cheap_model(result.diagnostics) or _without_verdict(result),
+        advice,
+        fault,
+        _held_labels(result) if advice or fault else None,
         about_checks(result.diagnostics),
-        about_trust(result.diagnostics),
+        about_trust(result, result.diagnostics),
         _calibration(result),
     ]
     return [finding for finding in found if finding is not None]
 
 
-def mends_itself(result: Result) -> bool:
-    """The default metamodel learns as it goes, and its past errors are nothing that a user can act on."""
-    return result.settings.get("metamodel") in ("auto", "local")
+def rests_on_cheap_model(result: Result) -> bool:
+    """A user can mend such a metamodel only through the cheap model, which has its own verdict."""
+    return result.settings.get("metamodel") in ("auto", *USING_CHEAP_MODEL)
 
 
-def has_cheap_values(result: Result) -> bool:
-    return bool((result.model_values["model"] == CHEAP_MODEL).any())
+def cheap_verdict(diagnostics: Diagnostics) -> str | None:
+    return next(iter(diagnostics.cheap_model["reason"]), None)
 
 
-def _cheap_model(result: Result, errors: pd.DataFrame, is_judged: bool) -> Finding | None:
+def about_cheap_model(diagnostics: Diagnostics) -> Finding | None:
+    text = _CHEAP_VERDICTS.get(verdict := cheap_verdict(diagnostics) or "")
+    return Finding(text, is_fault=verdict in REJECTIONS) if text else None
+
+
+def _without_verdict(result: Result) -> Finding | None:
     if not result.low_fidelity_calls:
         return None
-    if result.targets and not has_cheap_values(result):
+    if result.targets and CHEAP_MODEL not in set(result.model_values["model"]):
         return Finding("The cheap model gave no value for this output, so it was learnt from simulation alone.")
-    if fault := _wrong(CHEAP_MODEL, errors):
-        return fault
-    good, unclear = with_verdict(errors, GOOD), with_verdict(errors, UNCLEAR)
-    if is_judged and (unclear or not good):
+    return Finding("This run has no verdict on the cheap model. An audit tests it directly.")
+
+
+def _advice(errors: pd.DataFrame) -> Finding | None:
+    if not (names := with_verdict(errors, WRONG)):
         return None
-    if not good:
-        return Finding("This run has too little evidence to judge the cheap model. An audit tests it directly.")
-    agreement = f"The cheap model's slopes agree with simulation to within {TOLERANCE:.0%}"
-    if not unclear:
-        return Finding(f"{agreement} in every variable, where the search went.")
-    return Finding(
-        f"{agreement} in {counted(len(good), 'variable')}. For the other {len(unclear):,} the run cannot tell."
-    )
+    habit = errors.loc[errors["variable"] == names[0], "fault"].iloc[0]
+    return Finding(f"It is of use as it is. If you want to refine it, begin with {names[0]}, where it {habit}.")
 
 
-def _misleading(result: Result, misled: Misdirection | None) -> Finding | None:
-    if misled is None:
-        return None
-    favourite, x = np.array(misled.favourite), result.x
-    shares = np.abs(favourite - x) / np.maximum(np.abs(favourite) + np.abs(x), 1e-300)
-    shares, kinds = np.where(result.space.grid.is_choice, favourite != x, shares), result.space.variables
-    named = [j for j in np.argsort(-shares, kind="stable")[:MOST_NAMED] if shares[j] >= shares.max() / MOST_NAMED**2]
-    labels = list(map(Terms.of(result).label, result.names))
-    choices = [f"{labels[j]} = {written(kinds[j], favourite[j])} (not {written(kinds[j], x[j])})" for j in named]
-    evidence = "On the same random numbers simulation finds that worse than this answer"
-    if misled.points > 1:
-        evidence = f"It rates {misled.points:,} simulated points above this answer, but on average they are worse"
-    shortfall, margin = misled.shortfall, misled.margin
-    doubt = interval(shortfall, margin) if is_noise(margin, abs(result.fun) + shortfall) else NO_NOISE
-    return Finding(
-        f"The cheap model misleads in {listed([labels[j] for j in named])}: it would choose {listed(choices)}. "
-        f"{evidence} by {figure(shortfall, margin)} ({doubt})."
-    )
-
-
-def _wrong(model: str, errors: pd.DataFrame) -> Finding | None:
+def _wrong(errors: pd.DataFrame) -> Finding | None:
     if not (wrong := with_verdict(errors, WRONG)):
         return None
     worst = errors[errors["variable"] == wrong[0]].iloc[0]
     it = "it" if len(wrong) == 1 else f"worst in {wrong[0]}, where it"
     reach = error_range(worst["error_low"], worst["error_high"])
     return Finding(
-        f"The {model} is wrong in {listed(wrong)}: {it} {worst['fault']}. The slope is off by {worst['error']:.0%} "
+        f"The metamodel is wrong in {listed(wrong)}: {it} {worst['fault']}. The slope is off by {worst['error']:.0%} "
         f"({'95% interval ' * (reach != NO_NOISE)}{reach}). Mending that may save replications.",
         is_fault=True,
     )
@@ -193,17 +171,24 @@ def about_checks(diagnostics: Diagnostics) -> Finding:
     return Finding(text)
 
 
-def about_trust(diagnostics: Diagnostics) -> Finding | None:
+def about_trust(result: Result, diagnostics: Diagnostics) -> Finding | None:
+    """`diagnostics` are those of one output."""
     changes = diagnostics.trust
     losses = changes[~changes["trusted"]]
     if losses.empty:
         return None
     first, times = losses.iloc[0], {1: "once,", 2: "twice, first"}.get(len(losses), f"{len(losses):,} times, first")
-    ending = "It was trusted again by the end." if changes["trusted"].iloc[-1] else "The run ended without it."
-    return Finding(
-        f"The metamodel was set aside {times} at replication {first['replications']:,} "
-        f"({public_reason(first['reason'])}), and the search went on by simulation. {ending}"
-    )
+    when = f"{times} at replication {first['replications']:,}"
+    ending = "It was in use again by the end." if changes["trusted"].iloc[-1] else "The run ended without it."
+    means = "with a GP on the simulator alone" if result.settings.get("long_steps") else "by simulation"
+    is_sound = cheap_verdict(diagnostics) in (CONFIRMED, TOO_NOISY) and not losses["reason"].str.contains("fail").any()
+    if is_sound and rests_on_cheap_model(result):
+        return Finding(
+            f"The metamodel was set aside {when}, and the search went on {means}. {ending} This does not count "
+            "against the cheap model: near an optimum such a GP often predicts as well."
+        )
+    reason = public_reason(first["reason"])
+    return Finding(f"The metamodel was set aside {when} ({reason}), and the search went on {means}. {ending}")
 
 
 def _calibration(result: Result) -> Finding | None:
@@ -211,7 +196,7 @@ def _calibration(result: Result) -> Finding | None:
     if len(levels) < 5:
         return None
     held = int(np.sum(levels <= 0.95))
-    too_sure = bdtr(held, len(levels), 0.9) < 0.01 and not mends_itself(result)
+    too_sure = bdtr(held, len(levels), 0.9) < 0.01 and not rests_on_cheap_model(result)
     return Finding(
         f"The metamodel's 95% intervals held {held:,} of {len(levels):,} outcomes"
         + (", so it is surer than it should be." if too_sure else ".")

@@ -15,14 +15,13 @@ from validation import CONTRADICTED
 from ..._support.wording import visible
 from .. import housing, standing
 from ..choices import effects_heading, key, other_plans, unit_effects
-from ..columns import METAMODEL
 from ..estimates import needed_levels
 from ..kinds import ordered_names
 from ..result import Result
 from ..slope_errors import TOLERANCE, error_range
 from ..terms import Terms
 from . import figures
-from .findings import Review, mends_itself, overview, progress_in_words, reviews
+from .findings import Review, overview, progress_in_words, reviews
 
 # Text is left to the browser, which has every script's letters. The salt makes equal results give equal pages.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "mfopt", "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"]}
@@ -46,10 +45,10 @@ class Image(NamedTuple):
 
 
 class Pictures(NamedTuple):
-    """Those of one output: its `checks` by the name of the plot, its slope errors by model, and its gradients."""
+    """Those of one output: its `checks` by the name of the plot, its slope `errors`, and its gradients."""
 
     checks: dict[str, Image]
-    by_model: dict[str, Image]
+    errors: Image | None
     by_variable: dict[str, Image]
 
 
@@ -85,15 +84,14 @@ def result_card(result: Result) -> str:
 def _pictures(result: Result, review: Review, panels: int) -> Pictures:
     diagnostics, labels = review.view.diagnostics, result.labels
     plots = {
-        figures.checks: any(map(len, vars(diagnostics).values())),
+        figures.checks: len(review.reasons) + len(diagnostics.trust),
         figures.steps: len(diagnostics.steps),
         figures.calibration: len(needed_levels(diagnostics.steps)),
     }
-    errors = review.errors[review.errors["model"] != METAMODEL] if mends_itself(result) else review.errors
     names = figures.chosen_variables(result, review.errors, panels) if len(diagnostics.gradients) else []
     return Pictures(
         {plot.__name__: _image(plot(result, output=review.output)) for plot, has_data in plots.items() if has_data},
-        {str(model): _image(figures.draw_errors(rows, labels)) for model, rows in errors.groupby("model", sort=False)},
+        _image(figures.draw_errors(review.errors, labels)) if len(review.errors) else None,
         {name: _image(figures.draw_gradients(diagnostics.gradients, [name], labels)) for name in names},
     )
 

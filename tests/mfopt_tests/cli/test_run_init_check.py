@@ -98,7 +98,8 @@ def test_the_demo_stops_by_itself_and_reports_its_alternatives(command):
     assert problems.housing().gap(result.x) <= result.gap
     page = Path("mfopt-results/housing/report.html").read_text(encoding="utf-8")
     assert all(
-        words in page for words in ("<html", "within the tolerance", "The alternatives", "misleads in shelter_1")
+        words in page
+        for words in ("<html", "within the tolerance", "The alternatives", "The gate confirmed the cheap model")
     )
 
 
@@ -196,3 +197,10 @@ def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     assert "Searching" in command("run", "inventory", *QUICK)
+
+
+def test_a_frontier_stops_at_its_tolerance(command):
+    write_study("return {'objective': x[0], 'wait': 20 - x[0] + rng.normal(0, 0.01)}")
+    line = ("frontier", "study.toml", "--against=wait", "--budget=2000")
+    assert "as a share" in command(*line, "--tolerance=3", code=1)
+    assert "Converged, with a gap of" in command(*line, "--tolerance=20%")

@@ -49,7 +49,7 @@ def test_a_missed_target_comes_first_and_users_text_stays_text():
 
 def test_a_models_fault_is_left_to_the_diagnostics(tmp_path):
     opening, diagnostics = run("misleading").report(tmp_path).read_text(encoding="utf-8").split("How the models fared")
-    assert "is wrong in" in diagnostics
+    assert "The gate confirmed the cheap model" in diagnostics
     assert "is wrong in" not in opening
 
 
@@ -84,7 +84,7 @@ def test_the_noise_of_a_difference_leaves_out_what_the_points_share(own, expecte
 def test_checks_that_agreed_by_chance_get_the_noise_that_the_run_has_seen():
     """The difference of two points has an sd of 2·√2 in this run."""
     result = run("plug-in")
-    gradients, steps, _ = vars(result.diagnostics).values()
+    gradients, steps, *_ = vars(result.diagnostics).values()
     quiet = gradients.assign(**{f"stderr[{name}]": 0.0 for name in result.names}), steps.assign(realised_stderr=0.0)
     result = replace(result, diagnostics=replace(result.diagnostics, gradients=quiet[0], steps=quiet[1]))
     mended = view_of(result).diagnostics

@@ -9,26 +9,41 @@ from diagnosed_runs import bowl, good, problem, run, simulate, solved, wrong_in_
 from scipy import stats
 
 from metamodels import Observations
-from mfopt._results.attribution import view_of
+from mfopt._cli.summary import summary
+from mfopt._results.columns import TRUST_COLUMNS, typed_table
 from mfopt._results.estimates import needed_levels, recommended_values
-from mfopt._results.report.findings import findings, progress_in_words
+from mfopt._results.report.findings import progress_in_words, reviews
+from mfopt._results.report.page import report_page
+from mfopt._results.standing import Presentation
 
 
 def said(result):
-    return findings(view_of(result), result.slope_errors())
+    return reviews(result)[0].findings
 
 
 def warnings_about(result):
     return [finding.text.split(":")[0] for finding in said(result) if finding.is_fault]
 
 
-def test_the_wrong_variable_is_named_whoever_is_wrong_in_it():
-    assert warnings_about(run("misleading")) == ["The cheap model is wrong in $x_$"]
-    assert warnings_about(run("maximised")) == ["The cheap model is wrong in porters"]
+def test_a_users_metamodel_is_told_its_wrong_variable():
     assert warnings_about(run("plug-in")) == ["The metamodel is wrong in porters"]
-    assert warnings_about(run("uncorrected"))[0] == "The cheap model is wrong in porters"
     assert warnings_about(run("hundred variables")) == ["The metamodel is wrong in v42"]
-    assert all("it favours too large a value" in said(run(kind))[0].text for kind in ("misleading", "maximised"))
+
+
+def test_a_confirmed_cheap_model_gets_advice_and_no_blame():
+    verdict, advice, *_ = said(run("misleading"))
+    assert verdict.text.startswith("The gate confirmed the cheap model")
+    assert advice.text.endswith("begin with $x_$, where it favours too large a value.")
+    assert "wrong" not in report_page(run("misleading"), None)
+
+
+@pytest.mark.parametrize("kind", ["maximised", "uncorrected"])
+def test_slope_errors_find_the_variable_but_do_not_overrule_the_gate(kind):
+    wrong = run(kind).slope_errors().query("model == 'cheap model' and verdict == 'wrong'")
+    assert wrong[["variable", "fault"]].to_numpy().tolist() == [["porters", "favours too large a value"]]
+    result, verdict = run(kind), run(kind).diagnostics.cheap_model.assign(reason="too noisy to tell")
+    findings = said(replace(result, diagnostics=replace(result.diagnostics, cheap_model=verdict)))
+    assert not any(finding.is_fault or "porters" in finding.text for finding in findings)
 
 
 @pytest.mark.parametrize("kind", ["good", "noisy cheap model", "no checks", "smallest budget", "constant"])
@@ -58,7 +73,7 @@ def test_a_wrong_model_is_caught_in_nine_of_ten_seeds():
 
 def test_the_sentences_count_the_checks_and_the_losses_of_trust():
     result = run("plug-in")
-    text, (gradients, steps, trust) = (
+    text, (gradients, steps, trust, _) = (
         " ".join(finding.text for finding in said(result)),
         vars(result.diagnostics).values(),
     )
@@ -90,17 +105,45 @@ def test_honest_intervals_need_uniform_levels_and_overconfident_ones_do_not(nois
     assert stats.kstest(needed_levels(steps.assign(predicted_sd=0.1)), "uniform").pvalue < 0.01
 
 
-def misleading(result):
-    return [finding.text for finding in said(result) if "misleads" in finding.text]
+def summarised(result):
+    return " ".join(summary(result, Presentation(), []))
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_the_report_says_where_a_model_with_nearly_right_slopes_misleads(sign):
-    shifted = problem(lambda x: sign * bowl(x - [0, 3, 0, 0]), maximize=sign < 0)
-    (text,) = misleading(solved(shifted.with_models(simulate=lambda x, rng: sign * simulate(x, rng)), 600))
-    assert text.startswith("The cheap model misleads in nurses: it would choose nurses = 28 (not 25).")
+@pytest.mark.parametrize(
+    ("factor", "reason", "words"), [(-1, "contradicted", "tends to reverse"), (0, "no direction predicted", "constant")]
+)
+def test_a_useless_cheap_model_is_rejected_in_the_table_the_report_and_the_summary(sign, factor, reason, words):
+    useless = problem(lambda x: sign * factor * bowl(x), maximize=sign < 0)
+    result = solved(useless.with_models(simulate=lambda x, rng: sign * simulate(x, rng)), 80)
+    assert result.diagnostics.cheap_model["reason"].tolist() == [reason]
+    assert warnings_about(result) == ["The gate rejected the cheap model"]
+    for text in (" ".join(finding.text for finding in said(result)), summarised(result)):
+        assert all(each in text for each in (words, "went on with a GP on the simulator alone"))
+        assert not any(each in text for each in ("refine it", "does not count against"))
 
 
-@pytest.mark.parametrize("kind", ["good", "noisy cheap model", "no checks", "smallest budget", "constant"])
-def test_a_cheap_model_with_the_right_optimum_is_not_said_to_mislead(kind):
-    assert misleading(run(kind)) == []
+@pytest.mark.parametrize("reason", ["step contradicted", "cheap model: contradicted", "LocalGP failed with OSError"])
+def test_setting_the_default_metamodel_aside_is_no_blame_but_a_failure_is_told(reason):
+    trust = typed_table([[3, 90, False, reason]], TRUST_COLUMNS)
+    text = summarised(replace(run("good"), diagnostics=replace(run("good").diagnostics, trust=trust)))
+    assert (reason in text) == ("failed" in reason) != ("does not count against the cheap model" in text)
+
+
+def test_only_the_outputs_that_a_cheap_model_gives_have_a_verdict():
+    assert run("targets").diagnostics.cheap_model["output"].tolist() == ["wait"]
+    assert run("plug-in").diagnostics.cheap_model.empty
+    assert run("no checks").diagnostics.cheap_model.empty
+
+
+def test_suggested_plans_and_the_phases_are_explained():
+    result = run("good")
+    result = replace(
+        result,
+        alternatives=result.alternatives.replace({"role": {"start": "suggested"}}),
+        replications_by_phase=result.replications_by_phase | {"stored": 12},
+    )
+    page = report_page(result, None)
+    assert all("one that you proposed" in text for text in (page, summarised(result)))
+    assert "12 came from the store" in summarised(result)
+    assert [phase for phase in result.replications_by_phase if f"<dt>{phase}</dt>" not in page] == []

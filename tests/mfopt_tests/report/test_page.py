@@ -92,7 +92,7 @@ def test_it_opens_with_the_answer_and_fits_the_screen(shown, kind, width):
 def test_the_browser_shows_the_findings_and_hostile_names_as_text(shown):
     text = {kind: shown[kind, WIDTHS[0]]["text"] for kind in IN_BROWSER}
     assert all(name in text["misleading"] for name in HOSTILE)
-    assert "The cheap model is wrong in $x_$" in text["misleading"]
+    assert "begin with $x_$" in text["misleading"]
     assert "is wrong in" not in text["good"]
     assert "No prediction was checked" in text["no checks"]
     assert "gradient" not in text["no checks"].split("Replications by phase")[0]
@@ -135,4 +135,4 @@ def test_the_folder_alone_gives_the_same_housing_report(report, tmp_path):
 def test_a_notebook_gets_the_answer_and_the_findings_as_text():
     card = run("misleading")._repr_html_()
     assert not re.search("<script|<img", card)
-    assert all(words in html.unescape(card) for words in (*HOSTILE, "wrong in $x_$", "95% interval"))
+    assert all(words in html.unescape(card) for words in (*HOSTILE, "begin with $x_$", "95% interval"))
