@@ -26,7 +26,6 @@ NEED_NOT_STOP = ["bad days", "Pareto"]
 
 
 def solve(case: Composed, seed: int) -> mfopt.Result:
-    # `rarest` belongs here: the bad days have a chance of 1% to 10%.
     return mfopt.solve(case.problem, case.start, budget=case.budget, seed=seed, tolerance=case.tolerance)
 
 

@@ -4,7 +4,7 @@
     python benchmarks/elsewhere.py seeds
 
 reopening: a store is told 5,000 replications, to the end of a round. A new process then opens it and asks for the next
-round, which replays the search. Its time includes starting Python and loading the problem.
+round. Its time includes starting Python and loading the problem.
 
 seeds: the default method stops by each problem's tolerance, once with the jobs' seeds and once with new random numbers
 for every run. Its claims are then held against the truth.

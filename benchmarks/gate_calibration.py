@@ -17,7 +17,7 @@ from itertools import product
 import numpy as np
 from _tables import markdown
 
-from validation import Gate
+from validation import Gate, Noise
 
 DIMENSIONS, SAMPLE_SIZES = (2, 10, 50), (2, 5, 20)
 SHAPES = ("round", "along", "simplex")
@@ -62,7 +62,7 @@ def false_acceptance(noise: Draw, m: int, is_learnt: bool, trials: int) -> float
     """The share accepted of worthless gradients or of worthless steps, whichever is larger."""
     rng, gate = np.random.default_rng(m), Gate()
     changes = -noise(rng, (trials, m))
-    sds = noise(rng, (trials, OTHER_REPLICATIONS)).std(axis=1, ddof=1) * is_learnt
+    sds = [Noise.of([others]) if is_learnt else None for others in noise(rng, (trials, OTHER_REPLICATIONS))]
     gradients = steps = 0
     for change, sd in zip(changes, sds, strict=True):
         gradients += gate.check_gradient([1, 0], np.outer(change, [1, 0]), noise_sd=sd).accepted

@@ -1,6 +1,5 @@
 """A composed problem's truth is right, and its benchmark judges a run by it."""
 
-from dataclasses import replace
 from itertools import product
 from types import SimpleNamespace
 
@@ -123,12 +122,11 @@ def test_a_stop_is_judged_by_its_own_basin_where_there_are_several():
     assert summary_of(case, max(case.optima, key=case.gap)) == {"gap holds", "false, by the best of all basins"}
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2])
-def test_a_run_returns_a_feasible_plan_within_its_budget(seed):
-    case = replace(compose(seed), budget=60)
-    result = composed.solve(case, seed)
-    assert case.problem.is_feasible(result.x)
-    assert 0 < result.cost <= 60
+def test_claims_hold_on_problems_composed_at_random():
+    runs = pd.DataFrame(composed.measure(seed, entries_of(seed)["cheap"]) for seed in range(300, 316))
+    stops = runs[runs["status"] == "converged"]
+    assert len(stops) >= 12
+    assert ((stops["basin_gap"] > 1) | (stops["excess"] > 1) | stops["falsely_met"]).sum() <= 2
 
 
 def test_the_tables_count_a_problem_once_and_pair_its_cheap_models(tmp_path, monkeypatch, capsys):

@@ -9,7 +9,8 @@ from ._checks import require_confidence
 from ._estimate import Estimate, Noise, estimate
 from ._gate import Gate, TrackRecord
 from ._kn import KN
-from ._targets import MET, MISSED, UNDECIDED, check_targets
+from ._rare import QUIET_TIMES, RAREST, Allowance, rarest_seen, replications_to_see
+from ._targets import MET, MISSED, UNDECIDED, check_targets, quantile_interval
 from ._verdicts import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY, GradientVerdict, StepVerdict, Verdict
 
 __all__ = [
@@ -19,8 +20,11 @@ __all__ = [
     "MET",
     "MISSED",
     "NO_PREDICTION",
+    "QUIET_TIMES",
+    "RAREST",
     "TOO_NOISY",
     "UNDECIDED",
+    "Allowance",
     "Estimate",
     "Gate",
     "GradientVerdict",
@@ -33,5 +37,8 @@ __all__ = [
     "evi_round",
     "ocba_round",
     "ocba_shares",
+    "quantile_interval",
+    "rarest_seen",
+    "replications_to_see",
     "require_confidence",
 ]

@@ -14,11 +14,15 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from ._checks import Floats, finite
+from ._estimate import Noise
+from ._rare import QUIET_TIMES, replications_to_see
 from ._verdicts import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY, GradientVerdict, StepVerdict, Verdict
 
 POOLED_FREEDOM = 4  # what a pooled sd counts for, beside the replications' own
 STRONGEST = 2.5  # the most that one check counts for, since even a good model is wrong now and then
 LIMIT = 6.5
+
+KnownNoise = Noise | float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +31,7 @@ class Gate:
 
     Args:
         level: the most that the gate accepts of worthless predictions, under normal noise of any size. Skewed or
-            rare noise lets more through, less so with `noise_sd`; docs/gate.md has the figures.
+            rare noise lets more through, unless the check is given its `Noise`; docs/gate.md has the figures.
         min_cosine: a gradient further than this from the simulated one is rejected, however significant.
         min_ratio: a step must realise at least this share of its predicted change.
 
@@ -51,7 +55,9 @@ class Gate:
             if not 0 <= getattr(self, name) < 1:
                 raise ValueError(f"{name} must be at least 0 and below 1, not {getattr(self, name)!r}.")
 
-    def check_gradient(self, predicted: ArrayLike, simulated: ArrayLike, *, noise_sd: float = 0.0) -> GradientVerdict:
+    def check_gradient(
+        self, predicted: ArrayLike, simulated: ArrayLike, *, noise_sd: KnownNoise = None
+    ) -> GradientVerdict:
         """Test a predicted gradient, shape (d,), against one simulated gradient a replication, shape (m, d).
 
         At a constraint, project both on to the feasible directions first: the part that pushes against the
@@ -84,13 +90,14 @@ class Gate:
         )
 
     def check_step(
-        self, predicted: float, realised: ArrayLike, *, predicted_sd: float = 0.0, noise_sd: float = 0.0
+        self, predicted: float, realised: ArrayLike, *, predicted_sd: float = 0.0, noise_sd: KnownNoise = None
     ) -> StepVerdict:
         """Test a predicted change against its paired realised changes, shape (m,).
 
         `predicted_sd` is recorded beside them, and earns the model no leniency. `noise_sd` is the sd of one realised
         change as other replications have shown it. It counts as four more degrees of freedom, but never makes the
-        test more lenient. A few equal values do not show that there is no noise.
+        test more lenient. Give a `Noise` in its place, and the test allows for skew and rare events too. A few equal
+        values do not show that there is no noise, so without it they are "too noisy to tell". 0 says there is none.
 
         Returns:
             The verdict, which is truthy if the change is confirmed.
@@ -115,7 +122,7 @@ class Gate:
         """Test whether a model that does not learn, such as a formula, puts plans in the order that simulation does.
 
         The arguments have shape (n,), and only plans with equal `streams` shared random numbers, and are compared. It
-        is a permutation test of ranks (Mantel, 1963), so neither units nor the shape of the noise matter.
+        is a permutation test of ranks, so neither units nor the shape of the noise matter.
 
         Returns:
             The verdict on all these plans together. It is "contradicted" only if the model tends to reverse them.
@@ -150,7 +157,8 @@ def _ranks(values: Floats) -> Floats:
 class _PairedMean:
     """The mean of paired differences, with one-sided confidence limits. One difference proves nothing."""
 
-    def __init__(self, differences: Floats, level: float, noise_sd: float) -> None:
+    def __init__(self, differences: Floats, level: float, noise: KnownNoise) -> None:
+        noise_sd = noise.sd if isinstance(noise, Noise) else noise or 0.0
         if not 0 <= noise_sd < np.inf:
             raise ValueError(f"noise_sd must be a finite number of 0 or more, not {noise_sd!r}.")
         size = self._size = len(differences)
@@ -163,6 +171,17 @@ class _PairedMean:
             self._error = float(max(own, _length(weights * [own, noise_sd / size**0.5])))
             self._freedom += POOLED_FREEDOM
         self._margin = float(stdtrit(self._freedom, 1 - level)) * self._error if self._freedom else np.inf
+        if isinstance(noise, Noise) and self._freedom:
+            # As in a score test: a mean that is off by the margin has that much more of the variance of its events.
+            half = stdtrit(self._freedom, 1 - level) ** 2 * abs(noise.skewness) * noise.sd / size / 2
+            self._margin = float(half + np.hypot(half, self._margin))
+        is_unknown = noise is None or (isinstance(noise, Noise) and not noise.sd)
+        if (
+            is_unknown
+            and not np.ptp(differences)
+            and size + getattr(noise, "size", 0) < QUIET_TIMES * replications_to_see()
+        ):
+            self._margin, self._freedom = np.inf, 0
 
     def findings(self, required: float, is_close: bool, is_prediction: bool) -> dict[str, Any]:
         """The fields of any `Verdict`. A mean that is surely no more than `required` contradicts the prediction."""

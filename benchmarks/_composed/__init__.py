@@ -86,7 +86,7 @@ def entries_of(seed: int) -> dict[str, str]:
     names = {row: [name for name in ROWS[row] if not (is_tuning and name in HELD_OUT[row])] for row in ROWS}
     while True:
         entries = {row: str(rng.choice(names[row])) for row in ROWS}
-        if (entries["noise"], entries["question"]) != ("0 or 1", "a quantile"):  # which would be 0 or 1 itself
+        if entries["noise"] != "0 or 1" or "quantile" not in entries["question"]:  # which would be 0 or 1 itself
             return entries
 
 
@@ -108,9 +108,8 @@ def compose(seed: int, **given: str) -> Composed:
 
     truths = question.truths
     usual = {name: float(truth(best)) for name, truth in truths.items()}
-    noises = {name: entry["noise"](rng, d, rng.uniform(2, 6) * share * usual[name], usual[name]) for name in truths}
-    if question.quantile:
-        noises[COST] = about_quantile(noises[COST], question.quantile, rng, d)
+    noises = {name: entry["noise"](rng, d, 10 ** rng.random() * share * usual[name], usual[name]) for name in truths}
+    noises |= {name: about_quantile(noises[name], level, rng, d) for name in truths if (level := question.level(name))}
     start = rng.choice(plans)
     models = {
         name: entry["cheap"](rng, d, truths[name], noises[name], usual[name]) for name in truths if entry["cheap"]

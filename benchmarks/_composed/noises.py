@@ -36,7 +36,7 @@ def _correlated(rng: Generator, d: int) -> Normal:
 
 
 def none(rng: Generator, d: int, spread: float, usual: float) -> Noise:
-    return Noise(lambda mean, u, z: mean, _same)
+    return Noise(lambda mean, u, z: mean, lambda u, rng: 0.0)
 
 
 def shared(rng: Generator, d: int, spread: float, usual: float) -> Noise:

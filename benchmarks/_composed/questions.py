@@ -1,7 +1,7 @@
 """The questions. Each takes a source of shapes, the scaled feasible plans of the grid, and a tolerance as a share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -17,13 +17,19 @@ COST = "cost"
 class Question:
     """The `truths` of the simulator's outputs. The objective is the exact `price`, or else the output COST.
 
-    A truth is the output's mean, except that COST's is its `quantile` if there is one.
+    A truth is the output's mean, unless its target has a quantile, or it is COST and there is a `quantile`.
     """
 
     truths: dict[str, Shape]
     targets: tuple[Target, ...] = ()
     price: Shape | None = None
     quantile: float | None = None
+
+    def level(self, output: str) -> float | None:
+        """That of the quantile which is the output's truth, if one is."""
+        return (
+            self.quantile if output == COST else next(each.quantile for each in self.targets if each.output == output)
+        )
 
     def objective(self, u: np.ndarray) -> np.ndarray:
         return (self.price or self.truths[COST])(u)
@@ -70,11 +76,16 @@ def quantile(rng: Generator, draw: Callable[[], Shape], plans: np.ndarray, share
     return Question({COST: draw()}, quantile=float(rng.choice([0.75, 0.8, 0.9])))
 
 
-# A target on a quantile belongs here, with `noises.about_quantile` for its output.
+def quantile_target(rng: Generator, draw: Callable[[], Shape], plans: np.ndarray, share: float) -> Question:
+    question = one_target(rng, draw, plans, share)
+    return replace(question, targets=(replace(question.targets[0], quantile=float(rng.choice([0.8, 0.9, 0.95]))),))
+
+
 QUESTIONS = {
     "an objective": objective,
     "one target": one_target,
     "several targets": several_targets,
     "a slack target": slack_target,
     "a quantile": quantile,
+    "a target on a quantile": quantile_target,
 }

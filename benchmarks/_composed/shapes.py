@@ -30,6 +30,12 @@ def bottleneck(rng: Generator, d: int) -> Shape:
     return lambda u: ((u / needs) @ prices + 1 / (u / needs + spare).min(axis=-1)) / 2
 
 
+def stages(rng: Generator, d: int) -> Shape:
+    """The cost of each stage, less the worth of the least of their capacities, up to a demand. Its ridge is gentle."""
+    needs, prices, margin = rng.uniform(0.5, 0.95, d), rng.dirichlet(np.full(d, 3)), rng.uniform(0.15, 0.6)
+    return lambda u: 1 + 4 * ((u / needs - 1) @ prices + (1 + margin) * (1 - (u / needs).min(axis=-1)).clip(0))
+
+
 def planes(rng: Generator, d: int) -> Shape:
     centre, slopes = rng.uniform(0.3, 0.8, d), rng.normal(0, 2, (d + rng.integers(1, 4), d))
     slopes -= slopes.mean(axis=0)  # so that no direction leads down from the centre
@@ -71,6 +77,7 @@ SHAPES = {
     "a rotated bowl": bowl,
     "costs against loads": loads,
     "the least capacity": bottleneck,
+    "stages in series": stages,
     "the greatest plane": planes,
     "the longest path": paths,
     "S-shaped gains": s_shaped,

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from metamodels import Observations
+from validation import RAREST
 
 from .._evaluation.calls import Replication
 from .._evaluation.store import Entry, Store
@@ -64,6 +65,7 @@ class Optimizer:
         method: str | Solver = DEFAULT_METHOD,
         tolerance: float | str | None = None,
         confidence: float = DEFAULT_CONFIDENCE,
+        rarest: float = RAREST,
         observations: Observations | pd.DataFrame | None = None,
         patience: int | None = None,
         callback: Callable[[Progress], object] | None = None,

@@ -21,9 +21,19 @@ class Replay:
     def __init__(self, request: Request, mailbox: Mailbox) -> None:
         problem, solver = request.problem.with_models(simulate=_elsewhere), request.solver
         self._request, self._mailbox = request.model_copy(update={"problem": problem}), mailbox
-        question = [problem.goal.verb, problem.goal.output, problem.targets, request.stops_within, request.confidence]
+        # A store that was made before targets had quantiles must still know its round.
+        targets = [
+            {key: value for key, value in each.items() if value or key != "quantile"}
+            for each in describe(problem.targets)
+        ]
+        question = [
+            problem.goal.verb,
+            problem.goal.output,
+            targets,
+            *describe([request.stops_within, request.confidence]),
+        ]
         manner = [request.start, request.budget, request.batch_size, request.on_failure]
-        self._settings = json.dumps([*describe(question), solver.name, described(solver), *describe(manner)])
+        self._settings = json.dumps([*question, solver.name, described(solver), *describe(manner)])
 
     def open_ids(self) -> list[int]:
         """Those of the store's round, whichever process asked for it, unless a setting has changed since."""

@@ -57,4 +57,4 @@ def compare(result: Result, evaluator: Evaluator, size: int, cheap_label: str) -
 
 
 def _verdicts(evaluator: Evaluator, x: Ints, confidence: float) -> dict[str, str]:
-    return by_output(evaluator.problem.limits, Proof.of(evaluator, x, COMPARISON_PATH, confidence).verdicts)
+    return by_output(evaluator.problem.limits, Proof.of(evaluator, x, COMPARISON_PATH, confidence, 1).verdicts)

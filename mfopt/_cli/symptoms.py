@@ -12,7 +12,7 @@ from validation import UNDECIDED
 
 from .._evaluation.calls import Model
 from .._problem import OBJECTIVE, Problem
-from .._problem.targets import requirement
+from .._problem.targets import requirement, statistic
 from .._results.terms import figure
 from .._search.proof import by_output, verdicts_on
 from .._support.types import Floats, Ints
@@ -91,14 +91,15 @@ def _targets(problem: Problem, values: pd.DataFrame, confidence: float) -> Findi
     unknown = "too near to tell", f"over {MOST_REPLICATIONS:,}"
     table = [["output", "target", "mean", "verdict", "replications needed"]]
     for target in problem.targets:
-        mean = f"{values[target.output].mean():,.4g}"
-        table.append([target.output, requirement(target), mean, *needs.get(target.output, unknown)])
+        column = values[target.output]
+        mean = f"{column.quantile(target.quantile) if target.quantile else column.mean():,.4g}"
+        table.append([target.output + statistic(target), requirement(target), mean, *needs.get(target.output, unknown)])
     advice = "The start need not meet them. A plan that is nearer a limit needs more, and a tolerance makes it fewer."
     return Finding("Targets", f"at the start, at {100 * confidence:g}% confidence.", advice, table=table)
 
 
 def _verdicts(problem: Problem, sample: Floats, confidence: float) -> dict[str, str]:
-    return by_output(problem.limits, verdicts_on(problem.limits, sample, confidence))
+    return by_output(problem.limits, verdicts_on(problem.limits, sample, confidence, fewest=1))
 
 
 def repetition(first: pd.DataFrame, again: pd.DataFrame, needed: list[str]) -> Finding:

@@ -11,17 +11,19 @@ is one of the `questions`. A round of the search for one plan is `questions.plan
 | step down that gradient | PLI and SPLI | `candidates`, `walls` |
 | probe | NE | `design` |
 
-The `survey` comes before the first round, `explore` looks for other basins to `race`, and `stop` and `proof` test a
-claim. All the numbers that steer them are in `constants`.
+The `survey` comes before the first round, `explore` looks for other basins to `race`, and any plan that looks better
+joins the `challengers`. Before a claim, a `poll` looks further off and along `ridges`, and `stop` and `proof` test it.
+All the numbers that steer them are in `constants`.
 """
 
 from .._search import Reason, Run, build_metamodel
 from . import questions
 from .engine import Engine
 from .options import Options
+from .proof import judge_only_plan
 from .search import Search
 
-__all__ = ["Engine", "Options", "Search", "find_plan", "questions"]
+__all__ = ["Engine", "Options", "Search", "find_plan", "judge_only_plan", "questions"]
 
 
 def find_plan(options: Options, run: Run) -> Reason:

@@ -1,4 +1,4 @@
-"""Every number that steers the default solver. Unless a source is given, it was tuned with `make quality`.
+"""Every number that steers the default solver. Unless it says otherwise, each was tuned with `make quality`.
 
 A *width* is a variable's natural range, and a distance is Euclidean in widths. A *strain* is the logarithm of an
 output over its limit.
@@ -14,17 +14,17 @@ VETO_LEVEL, CHALLENGE_LEVEL = 0.05, 0.01  # conventional; a challenger overrules
 FIRST_SIZE = 5  # replications of each plan in a race or a run-off
 GROWTH = 1.25  # of that size from one look to the next
 LEARNT_FREEDOM = 20  # the degrees of freedom that a metamodel's idea of the noise counts for
-QUIET_STREAMS = 60  # the rule of three: so many show an event with a chance of 5%
 
 # A fitted posterior is too sure, since its hyperparameters are estimates.
 POSTERIOR_MARGIN = 1.15  # on its sds
 UNTESTED_MARGIN = 2.0  # on what it says that no fresh replications have tested
 HASTE = 1.7  # on the regret, times the square of the variables in doubt for each round of probes
-RECENT_SHARE = 0.35  # of the search. What that has gained may be gained again
+CHEAP_CREDIT = 3.0  # the most by which a cheap model divides the regret. It may have a dip that the truth lacks
 
 # Distances, as shares of each width.
 FIRST_REACH = 0.07  # of steps and probes; a shorter one stops falsely
 LEAST_REACH = 0.02  # of probes, unless the metamodel cannot follow the response that far
+LONGEST_REACH = 0.35  # further probes meet overloads, whose noise would pass for that of all plans
 SHRINKING = 0.65  # the most by which the reach, or a width, changes in a round
 STRIDE = 0.05  # the first step of a line search by simulation
 REFINEMENT = 10  # of a real's stride, which keeps its values short in decimals
@@ -32,7 +32,8 @@ REFINEMENT = 10  # of a real's stride, which keeps its values short in decimals
 # The work of one round.
 SAMPLE_SHARE = 1 / 6  # over d + 8: the share of the replications so far that each plan gets
 TARGET_SAMPLE_SHARE = 1.0  # likewise; a limit asks about fewer plans, more precisely
-CHECK_EVERY = 10  # rounds
+CHECK_EVERY, CHECK_SHARE = 10, 0.25  # rounds; and of the sample size, since such a round has many more plans
+LEAST_STEP = 0.25  # tolerances of predicted gain, for a step to be simulated
 DRAWS = 400  # from the posterior, for a quantile of the regret
 PLAUSIBLE_OPTIMA = 16
 MOST_CONTENDERS = 100
@@ -42,16 +43,22 @@ TARGET_INFORMATION = 0.6
 CHEAP_SHARE = 0.25  # of the simulator's replications, for cheap models that cost something
 
 # Stopping.
-CLOSE = 1.3  # tolerances of regret, from which a run-off closes the rest sooner than probes would
 THREATS = 3  # in a run-off, and one more for every four variables in doubt
+LONGEST_RUN_OFF = 25  # replications of each plan, on account of the noise
 SLIGHT_SHARE = 0.007  # of the objective: the tolerance by which to share out a budget, if none is given
 FORECAST_POWER = 0.7  # an early regret falls somewhat faster than one over the replications
+
+# The poll.
+POLL_STRIDES, POLLED = 7, 2  # and the plans that are tried at each
+MOST_RIDGE_VARIABLES = 8  # with more, there are too few plans on each side of a ridge to fit a plane to
+LEVEL_STEPS = 4  # for each variable
+PLANE_FITS, PLANE_ROUNDS = 18, 6
 
 # Other basins.
 LEADER_SHARE = 10  # the most parts of the budget that the leading basin has, where exploring begins with one
 RIVALS_SHARE = 2
 FIRST_WAIT = 250  # replications that an unrefined leader has to itself
-TRIES = 3  # starts in a round. With so many, three rounds meet the rule of Boender and Rinnooy Kan (1987)
+TRIES = 3  # starts in a round.
 MOST_MISSES = 7  # rounds in a row that find nothing
 
 # Cliffs.
@@ -60,6 +67,7 @@ MOST_WALLS = 4
 
 # Targets.
 HEADROOM = 1.15  # keeps an output's ratio to its limit above 0
+QUANTILE_NOISE = 1.6  # the variance of a sample's own quantile, which a proof uses, over that of its scores
 WORST_STRAIN = 3.0  # of a cheap model, as where a queue is unstable
 TARGET_REACH = 0.25  # of a variable's value: the longest move that is planned, and the first length scale
 TARGET_STRIDE = 0.15  # likewise, of a gradient check

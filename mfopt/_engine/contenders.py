@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr
 
+from validation import Allowance
+
 from .._search import expected_improvement, of_differences
 from .._support.types import Floats, Ints
 from .constants import CLEAR_SDS, DRAWS, MOST_CONTENDERS, POSTERIOR_MARGIN, SLIGHT_WEIGHT, TEMPER
@@ -20,6 +22,7 @@ class Contenders:
 
     Args:
         resolution: about the least difference in loss that matters, or that the replications so far could show.
+        allowance: for the rare values in the objective's noise.
         tolerance: with targets, gains below it matter little.
         is_showable: whether the recommendation meets the targets. If not, any plan that does would be a gain.
 
@@ -30,9 +33,16 @@ class Contenders:
     """
 
     def __init__(
-        self, models: Models, points: Ints, resolution: float, tolerance: float = 0.0, is_showable: bool = True
+        self,
+        models: Models,
+        points: Ints,
+        resolution: float,
+        allowance: Allowance,
+        tolerance: float = 0.0,
+        is_showable: bool = True,
     ) -> None:
         self.models, self.is_showable, self._resolution = models, is_showable, resolution
+        self.allowance, self._tolerance = allowance, tolerance
         losses, (strains, strain_sds) = models.losses.mean(points), models.strains(points)
         gains, log_chances = losses[0] - losses, log_ndtr(-strains / strain_sds)
 
@@ -61,6 +71,10 @@ class Contenders:
         self.strains, self.strain_sds, self.log_chances = strains[:, kept], strain_sds[:, kept], log_chances[:, kept]
         self.log_worths = log_worths(self.gains, self.sds)
 
+    def at(self, points: Ints) -> "Contenders":
+        """Those of other points."""
+        return Contenders(self.models, points, self._resolution, self.allowance, self._tolerance, self.is_showable)
+
     def regret(self, confidence: float) -> float:
         return float(np.quantile(self._drawn_gains.max(axis=1, initial=0), confidence))
 
@@ -83,7 +97,8 @@ class Contenders:
         rng, gains = np.random.default_rng(0), self.gains[1:]
         rises = -gains.clip(max=0) / (CLEAR_SDS * self._resolution or np.inf)
         gains = np.where(rises > 0, gains * np.log1p(rises) / np.where(rises > 0, rises, 1), gains)
-        gains = gains + POSTERIOR_MARGIN / (1 + rises) * draws(self._doubt[1:, 1:], DRAWS, rng)
+        errors = self.allowance.scales(DRAWS)[:, None] * draws(self._doubt[1:, 1:], DRAWS, rng)
+        gains = gains + POSTERIOR_MARGIN / (1 + rises) * errors
         for link, strains, sds in zip(self.models.links, self.strains, self.strain_sds, strict=True):
             if (strains + CLEAR_SDS * sds > 0).any():
                 gains *= strains[1:] + draws(link.covariance(self.points[1:]), DRAWS, rng) <= 0

@@ -2,7 +2,7 @@
 
 NE compares the recommendation with each neighbour, one at a time. But a step of one unit is the hardest change to see
 through noise. A probe further out, in many variables at once, informs all those comparisons, as far as the model's
-smoothness carries. This is a greedy, weighted form of the integrated variance design (Sacks et al., 1989).
+smoothness carries. This is a greedy, weighted form of the integrated variance design.
 """
 
 from collections.abc import Callable

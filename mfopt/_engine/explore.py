@@ -1,7 +1,7 @@
 """Looking for other basins, at one replication a plan and with no metamodel.
 
 Starts are drawn over the region, and the best one that a hill parts from the known basins is followed downhill: the
-hill-valley test of Ursem (1999). A free cheap model is searched in the same way first, and its optima join the draws.
+hill-valley test. A free cheap model is searched in the same way first, and its optima join the draws.
 Each change of one label gets a descent too, since a label may be good only once the other variables have moved.
 """
 
@@ -19,6 +19,13 @@ from .constants import MOST_MISSES, STRIDE, SURE_SDS, TRIES
 from .search import Search
 
 PHASE = "exploration"
+
+
+def exploration_path(search: Search) -> SamplePath:
+    state = search.state.exploration
+    path = SamplePath(search.evaluator, search.evaluator.least_size, search.leader.x, number=state.path)
+    state.path = path.number
+    return path
 
 
 class Explorer:
@@ -85,10 +92,7 @@ class Explorer:
 
     @cached_property
     def _path(self) -> SamplePath:
-        evaluator = self._search.evaluator
-        path = SamplePath(evaluator, evaluator.least_size, self._leader.x, number=self._state.path)
-        self._state.path = path.number
-        return path
+        return exploration_path(self._search)
 
     @cached_property
     def _has_formula(self) -> bool:

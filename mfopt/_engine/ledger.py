@@ -3,7 +3,7 @@
 Nothing here depends on the order in which replications were made or loaded, so a resumed run sees what it would have.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Container
 from itertools import pairwise
 from typing import NamedTuple
@@ -31,6 +31,7 @@ class Ledger:
         self._evaluator = evaluator
         self._size = -1
         self._counts: dict[int, dict[Point, int]] = {}
+        self._totals: Counter[Point] = Counter()
         self._blocks: dict[tuple[Goal, int], tuple[int, list[Block]]] = {}
         self._cheap_losses: dict[Goal, dict[bytes, float]] = defaultdict(dict)
 
@@ -38,9 +39,10 @@ class Ledger:
     def counts(self) -> dict[int, dict[Point, int]]:
         """The simulator's replications, by path and point."""
         if self._size != self._evaluator.budget.replications:
-            self._size, self._counts = self._evaluator.budget.replications, {}
+            self._size, self._counts, self._totals = self._evaluator.budget.replications, {}, Counter()
             for path, x, count in sorted(self._evaluator.runs()):
                 self._counts.setdefault(path, {})[x] = count
+                self._totals[x] += count
         return self._counts
 
     def points(self, paths: Container[int] | None = None) -> Ints:
@@ -52,7 +54,7 @@ class Ledger:
         return np.array(points, dtype=np.int64).reshape(-1, self._evaluator.problem.dimension)
 
     def count(self, x: Point) -> int:
-        return sum(counts.get(x, 0) for counts in self.counts.values())
+        return self._totals[x] if self.counts else 0
 
     def blocks(self, goal: Goal) -> list[Block]:
         """Oldest first. A path has several if its points had different numbers of replications."""

@@ -12,13 +12,15 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from metamodels import Observations, RatioGP, Rows
+from validation import RAREST
 
 from .._problem import Limit, Problem
 from .._search import LatticeFunction
 from .._search.units import Indicators
 from .._support.types import Floats, Ints
-from .constants import HEADROOM, MOST_CONTENDERS, POSTERIOR_MARGIN, TARGET_REACH, WORST_STRAIN
+from .constants import HEADROOM, MOST_CONTENDERS, POSTERIOR_MARGIN, QUANTILE_NOISE, TARGET_REACH, WORST_STRAIN
 from .ledger import Block
+from .quantiles import fitted_offset, quantile_scores
 
 ROUNDING = 2e-4  # about the GP's own doubt at a point with no noise
 
@@ -33,10 +35,13 @@ class Ratios:
     """
 
     def __init__(self, limit: Limit, blocks: list[Block], earlier: Observations | None = None) -> None:
-        self.limit = limit
-        parts = [_averages(limit, block, label) for label, block in enumerate(blocks)]
-        parts += [] if earlier is None else [_earlier_averages(limit, earlier)]
         values = np.concatenate([[], *(block.values.ravel() for block in blocks), [] if earlier is None else earlier.y])
+        self.limit = limit = _with_room(limit, values)
+        self._offset = fitted_offset(limit, blocks)
+        if limit.share:  # one replication says nothing of the spread, and earlier ones may be means
+            blocks, earlier = [block for block in blocks if block.values.shape[1] > 1], None
+        parts = [_averages(self.excess(block.values), block, label, limit) for label, block in enumerate(blocks)]
+        parts += [] if earlier is None else [_earlier_averages(limit, earlier)]
         least, second = np.r_[np.unique(limit.excess(values)), 0, 0][:2]
         # From the limit to a little beyond the best value: 0, or 1 or 100 for a floor, unless that was passed.
         ends = [-limit.excess(end) for end in ((1, 100) if limit.goal.maximize else (0,))]
@@ -47,9 +52,15 @@ class Ratios:
         self.least_dispersion = max(float(-least * second) / self.span**2, 0.0) * bool((values % 1 == 0).all())
         self._parts = parts
 
+    def excess(self, values: Floats) -> Floats:
+        """Of each replication, in rows by plan. A row's mean estimates the excess of the mean or the quantile."""
+        return quantile_scores(self.limit.excess(values), self._offset)
+
     def rows(self) -> Rows:
         rows = Rows(*map(np.concatenate, zip(*self._parts, strict=True)))
-        return rows._replace(mean=1 + rows.mean / self.span, squares=rows.squares / self.span**2)
+        return rows._replace(
+            mean=np.maximum(1 + rows.mean / self.span, 1 - 1 / HEADROOM), squares=rows.squares / self.span**2
+        )
 
     def strains_of(self, losses: Floats) -> Floats:
         """Of another model's losses. They level off, since a formula explodes near overload where a run does not."""
@@ -109,7 +120,7 @@ class LogLink:
     def noise_sd(self, points: Ints, weights: Floats) -> float:
         """In the output's units."""
         weights = weights * (self.ratios.span + self.mean(points))
-        return float(np.sqrt(max(weights @ self.noise(points) @ weights, 0)))
+        return math.sqrt(max(float(weights @ self.noise(points) @ weights), 0))
 
     def passing_strain(self, size: float, sds: float) -> float:
         """The most at which the mean of `size` replications is `sds` standard errors inside the tolerance."""
@@ -129,10 +140,27 @@ class LogLink:
         return np.zeros(len(points)) if self._prior is None else self.ratios.strains_of(self._prior(points))
 
 
-def _averages(limit: Limit, block: Block, label: int) -> Rows:
-    excess, ones = limit.excess(block.values), np.ones(len(block.points), dtype=np.int64)
+def _with_room(limit: Limit, values: Floats) -> Limit:
+    """A limit on the best value that there is, such as no shortage, has no ratio. It takes part of its tolerance."""
+    excess = limit.excess(values)
+    is_natural = limit.value in ((1, 100) if limit.goal.maximize else (0,))
+    if not is_natural or excess.min(initial=np.inf) != 0 or not excess.any():
+        return limit
+    slack = limit.tolerance or RAREST / 2 * float(excess[excess > 0].min())
+    return limit._replace(value=limit.value + limit.goal.value(slack / 3), tolerance=2 * slack / 3)
+
+
+def _averages(excess: Floats, block: Block, label: int, limit: Limit) -> Rows:
+    ones = np.ones(len(block.points), dtype=np.int64)
     means, size = excess.mean(axis=1), excess.shape[1]
-    return Rows(block.points.astype(float), 0 * means, label * ones, size * ones, means, size * excess.var(axis=1))
+    return Rows(
+        block.points.astype(float),
+        0 * means,
+        label * ones,
+        size * ones,
+        means,
+        size * excess.var(axis=1) * (QUANTILE_NOISE if limit.share else 1),
+    )
 
 
 def _earlier_averages(limit: Limit, data: Observations) -> Rows:

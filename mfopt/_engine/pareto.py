@@ -103,7 +103,7 @@ class FrontSearch:
         self._race(np.inf if may_race else 0, lambda: self._hopeful(list(map(as_point, points))))
 
     def regrets(self, sds: float) -> dict[Point, float]:
-        """By what share of the front's range each plan may beat it in both losses: Laumanns et al.'s (2002) ε."""
+        """By what share of the front's range each plan may beat it in both losses, as in ε-dominance."""
         points, front = list(self.sizes()), self._means(list(map(as_point, self.front)))[:, :2]
         hopes, ranges = _scores(self._hopes(points, sds, np.inf)), np.ptp(front, axis=0)
         ranges = np.where(ranges > 0, ranges, np.abs(front[0]) + 1e-300)

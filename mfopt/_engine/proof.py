@@ -5,13 +5,15 @@ left, so all the verdicts of a run hold together.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from validation import MET
+from validation import MET, UNDECIDED
 
-from .._search import Proof
+from .._search import Proof, Run
+from .._search.assessment import Assessment
 from .._support.types import Bools, Floats, Ints, as_point
 from .constants import (
     ERROR_SHARE,
@@ -22,13 +24,24 @@ from .constants import (
     PROOF_POWER,
     PROOF_SHARE,
     PROOF_SPARE,
-    QUIET_STREAMS,
     SHOWABLE_CHANCE,
 )
 from .search import Search
 from .surrogate import Models
 
 PHASE = "proof"
+
+
+def judge_only_plan(run: Run, assessment: Assessment) -> None:
+    """With nothing to choose, the budget is for the verdicts. Each look has the error that its replications earn."""
+    evaluator, done, proof = run.evaluator, 0, None
+    path, most = evaluator.new_path(), int(evaluator.budget.remaining)
+    while done < most and (proof is None or UNDECIDED in proof.verdicts) and evaluator.feasible(run.start[None])[0]:
+        size = min(max(2 * done, FIRST_SIZE), most)
+        evaluator.sample(run.start[None], size, path=path, phase=PHASE)
+        error, done = (1 - assessment.confidence) * (size - done) / most, size
+        proof = Proof.of(evaluator, run.start, path, 1 - error, assessment.streams)
+        assessment.x, assessment.proof = as_point(run.start), proof
 
 
 class Prover:
@@ -67,14 +80,30 @@ class Prover:
 
     def size_for(self, x: Ints) -> int:
         """The fewest replications with which `x` would probably pass, or as many as can be afforded."""
-        predictions, size, most = self._models.strains(x[None]), 4.0 * FIRST_SIZE, self.size
-        if not all(link.has_varied for link in self._models.links):  # it must be given the chance to
-            size, most = QUIET_STREAMS, max(most, min(QUIET_STREAMS, self._search.budget.remaining))
-        if self.chances(*predictions)[0] < NO_CHANCE:
-            most = min(most, QUIET_STREAMS)
-        while size < most and self.chances(*predictions, size)[0] < PROOF_POWER:
+        return int(min(max(self._against_noise(x), self._lacking(x)), self._search.budget.remaining))
+
+    def reserve_for(self, x: Ints) -> float:
+        return max(PROOF_SPARE * self._against_noise(x), self._lacking(x))
+
+    def _against_noise(self, x: Ints) -> float:
+        predictions, size = self._models.strains(x[None]), float(4 * FIRST_SIZE if self._streams else FIRST_SIZE)
+        is_hopeless = self.chances(*predictions)[0] < NO_CHANCE
+        while size < self.size and not is_hopeless and self.chances(*predictions, size)[0] < PROOF_POWER:
             size *= GROWTH
-        return int(min(size, most))
+        return min(size, self.size)
+
+    def _lacking(self, x: Ints) -> int:
+        """If an output has not varied at `x`, only the proof's own replications count."""
+        views = [self._evaluator.of(limit.goal) for limit in self._evaluator.problem.limits]
+        has_varied = all(len(np.unique(view.already_run(x))) > 1 for view in views)
+        return self._streams - self._search.ledger.count(as_point(x)) * has_varied
+
+    @cached_property
+    def _streams(self) -> int:
+        """Those that a claim needs, unless they would leave too little for a search. No target is then met."""
+        search, evaluator = self._search, self._evaluator
+        streams = search.assessment.streams_for(*(evaluator.of(limit.goal) for limit in evaluator.problem.limits))
+        return streams if PROOF_SPARE * streams <= search.budget.limit else 4 * FIRST_SIZE
 
     def prove(self, x: Ints) -> None:
         """Try `x` on as many replications as it should need, unless it goes badly, and on more while it is close."""
@@ -94,7 +123,7 @@ class Prover:
         """The state keeps the proof that a plan passed, or else its longest."""
         state, confidence = self._search.state, self._search.assessment.confidence
         error, state.looks = (1 - confidence) * ERROR_SHARE * (1 - ERROR_SHARE) ** state.looks, state.looks + 1
-        proof = Proof.of(self._evaluator, x, path, 1 - max(error, 1e-12))
+        proof = Proof.of(self._evaluator, x, path, 1 - max(error, 1e-12), self._search.assessment.streams)
         kept = self._proofs.setdefault(as_point(x), proof)
         size, earlier_size = (len(self._evaluator.already_run(x, each.path)) for each in (proof, kept))
         if proof.verdict == MET or size >= earlier_size:
@@ -107,6 +136,7 @@ class Prover:
             return False
         for limit in self._evaluator.problem.limits:
             excess = limit.excess(self._evaluator.of(limit.goal).already_run(x, path)) - limit.tolerance
+            excess = (excess > 0) - (1 - limit.share) if limit.share else excess
             luck = math.sqrt(max(1 / len(excess) - 1 / most, 0))
             if excess.mean() + excess.std() * (self.sds / math.sqrt(most) - luck) > 0:
                 return False

@@ -1,7 +1,7 @@
 """Choosing among basins, by their entries on one sample path.
 
 The next replications go to the rival with the most hopeful confidence bound, and the leader keeps up with it. The
-bounds widen as the run goes on, as in UCB1 (Auer et al., 2002), so a rival that was unlucky gets another chance.
+bounds widen as the run goes on, as in UCB1, so a rival that was unlucky gets another chance.
 """
 
 import math

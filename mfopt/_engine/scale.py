@@ -9,7 +9,7 @@ import numpy as np
 from .._problem.lattice import Region, feasible_moves, snap, strides_at
 from .._search import LatticeFunction
 from .._support.types import Floats, Ints
-from .constants import CLEAR_SDS, LEAST_REACH, REFINEMENT, SHRINKING
+from .constants import CLEAR_SDS, LEAST_REACH, LONGEST_REACH, REFINEMENT, SHRINKING
 from .search import Search
 from .state import Basin
 
@@ -19,7 +19,7 @@ class Scale:
 
     Attributes:
         region: the basin's, measured in these widths. Only the leader may change a label.
-        radius: the furthest that a probe may go. It spans at least two strides.
+        radius: the furthest that a probe may go. It spans at least `two_strides`.
     """
 
     def __init__(self, search: Search, basin: Basin) -> None:
@@ -30,8 +30,8 @@ class Scale:
         self.widths = np.where(is_choice, SHRINKING / basin.reach, widths)  # another label is just beyond the reach
         self.region = self.measured(region)
         strides = strides_at(self.region, x) / self.widths
-        self._two_strides = 2 * float(np.median(strides[~is_choice | is_choice.all()]))
-        self.radius = max(min(2 * basin.reach, self._diagonal), self._two_strides)
+        self.two_strides = 2 * float(np.median(strides[~is_choice | is_choice.all()]))
+        self.radius = max(min(2 * basin.reach, LONGEST_REACH * self._diagonal), self.two_strides)
 
     def measured(self, region: Region) -> Region:
         return region.measured_in(self.widths, self._basin.fineness)
@@ -45,7 +45,7 @@ class Scale:
         """Take the probes' own choice of distance, unless the model's errors there were so many sds of the noise."""
         basin = self._basin
         if surprise > CLEAR_SDS:
-            chosen = min(basin.reach, self._two_strides)
+            chosen = min(basin.reach, self.two_strides)
         else:  # shorter probes would gain nothing against noise
             steps = (probes - basin.x) * ~self.region.grid.is_choice / self.widths
             usual = float(np.quantile(np.linalg.norm(steps, axis=1), 0.7))

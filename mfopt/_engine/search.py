@@ -47,6 +47,13 @@ class Search:
         """Whether a model has failed lately, so that the search does without the cheap models and the user's."""
         return self.budget.replications < self.state.paused_until
 
+    @property
+    def least_size(self) -> int:
+        """Once a run-off has had samples that suit the objective's estimator, shorter ones are too biased to count."""
+        size = self.evaluator.unbiased_size
+        is_reached = any(sorted([0, *counts.values()])[-2] >= size for counts in self.ledger.counts.values())
+        return size if is_reached else 1
+
     def now(self) -> Moment:
         return Moment(self.state.rounds, self.budget.replications)
 

@@ -36,6 +36,7 @@ class Basin:
         challengers: plans that meet `x` on every path, each with the number of the last path before they began to.
         regrets: the posterior's bound at the start of each round. It is emptied when the posterior has been wrong.
         tested: how many of those there were at the last test of a stop.
+        polled: its recommendation at the latest poll and run-off.
         resolution: the least difference in loss that the replications so far could show.
         entry: the plan that stands for it in the race, and `unseen_gain` is how much better `x` is thought to be.
         shape, reach, fineness: see `scale`.
@@ -58,6 +59,7 @@ class Basin:
     challengers: ByPoint[int] = field(default_factory=dict)
     regrets: list[float] = field(default_factory=list)
     tested: int = 0
+    polled: Codes | None = None
     noise_sd: float = 0.0
     resolution: float = 0.0
     unseen_gain: float = 0.0
@@ -114,7 +116,7 @@ class State:
         landmarks: the plans to hold the answer against, with their roles.
         records: each output's metamodel at the gate.
         paused_until: the replications after which a model that failed is tried again.
-        run_off: its path, if the latest round was one; and the `claim` is the gap that it bore out.
+        run_off, look: the paths of the latest run-off, and of the answer alone. The `claim` is the gap they bore out.
         proofs, looks: of targets; the best proof of each plan, and how many looks all have had.
         anchors: where the plans that are tried on the metamodels last led.
         hopeless: the latest rounds in which no plan had a chance of meeting the targets.
@@ -129,6 +131,7 @@ class State:
     records: dict[str, TrackRecord] = field(default_factory=dict)
     paused_until: int = 0
     run_off: int | None = None
+    look: int | None = None
     claim: float | None = None
     proofs: ByPoint[Proof] = field(default_factory=dict)
     looks: int = 0

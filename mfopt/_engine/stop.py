@@ -1,75 +1,86 @@
-"""The run-off: the recommendation against a few other plans, on paired replications that no model has seen.
+"""What paired replications add to the posterior's bound on the regret, and the run-off that tests it.
 
-An entrant stays in for as long as it may be better by more than the tolerance. So a clear case takes a few
-replications, and a close one as many as it needs.
+All of it is read from the ledger, so what one test has shown still counts in the next.
 """
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
 
 import numpy as np
 
-from validation import Estimate, Noise, estimate
+from validation import Allowance, Estimate, Noise, estimate
 
-from .._search import Guide, noise_near
-from .._support.types import Ints, Point, as_point
-from .constants import CLEAR_SDS, FIRST_SIZE, GROWTH, LEARNT_FREEDOM, QUIET_STREAMS
+from .._search import SamplePath
+from .._support.types import Floats, Ints, Point, as_point
+from .constants import CHALLENGE_LEVEL, CLEAR_SDS, FIRST_SIZE, LEARNT_FREEDOM, LONGEST_RUN_OFF
 from .gate import DIFFERENCE
 from .search import Search
+from .surrogate import Models
 
 PHASE = "run-off"
 
 
-class RunOff:
-    """That of the leader, on one `path`. A few replications cannot vouch for their noise, but the `posterior` can."""
+def allowance(search: Search, models: Models) -> Allowance:
+    """For rare values of the objective. On each stream, the plan nearest to the recommendation shows its luck."""
+    goal, scale, rows = search.evaluator.goal, models.scale, defaultdict[Point, list[tuple[bool, Floats]]](list)
+    # An estimator has its own way with rare values.
+    for _, points, values in search.ledger.blocks(goal) if goal.output and not goal.estimator else ():
+        distances = np.linalg.norm((points - models.basin.x) / scale.widths, axis=1) / scale.radius
+        if distances[nearest := distances.argmin()] <= 2:
+            rows[as_point(points[nearest])].append((bool((distances <= 4).sum() > 1), values[nearest]))
+    shared, alone = [np.empty(0)], [np.empty(0)]
+    for own in rows.values():
+        if len(values := np.concatenate([row for _, row in own])) > 2:
+            for is_shared, row in own:
+                (shared if is_shared else alone).append(row - np.median(values))
+    return Allowance.of(np.concatenate(shared), np.concatenate(alone))
 
-    def __init__(self, search: Search, posterior: Guide, path: int) -> None:
-        self._search, self._posterior, self._path, self._x = search, posterior, path, search.leader.x
 
-    def run(self, entrants: Ints, tolerance: float) -> float:
-        """The most by which any entrant may be better; inf unless that was shown of all to be within the tolerance.
+def still_open(search: Search, models: Models, points: Ints) -> Ints:
+    """A metamodel keeps some doubt of a plan that it cannot fit, however often the recommendation has beaten it."""
+    is_open = np.full(len(points), True)
+    for index, y in enumerate(points) if models.objective else ():
+        if index and search.ledger.count(as_point(y)) >= LEARNT_FREEDOM:
+            change = paired_change(search, models, y, None, 1 - CHALLENGE_LEVEL)
+            is_open[index] = not change or change.size < LEARNT_FREEDOM or change.low <= search.slight_gain()
+    return points[is_open]
 
-        If the budget is too little for all the entrants, the first have it.
-        """
-        evaluator, x, size = self._search.evaluator, self._x, 0
-        running = entrants[: max(int(evaluator.budget.remaining) // 3 - 1, 0)]
-        while len(running):
-            wanted = evaluator.filled(math.ceil(max(FIRST_SIZE, GROWTH * size)) - size, len(running) + 1)
-            if not (more := min(wanted, int(evaluator.budget.remaining) // (len(running) + 1))):
-                return math.inf
-            size += more
-            if np.isinf(evaluator.sample(np.vstack([x, running]), size, path=self._path, phase=PHASE)[0, 0]):
-                return math.inf
-            if tolerance and not noise_near(evaluator, x).sd:  # it must be given the chance to show some
-                evaluator.sample(x[None], QUIET_STREAMS, path=self._path, phase=PHASE)
-            changes = {y: change for y, change in self._one_sided(running).items() if -change.low > tolerance}
-            # To rule out one that seems the better would take long, and the search should look at it first.
-            if any(change.stderr < min(tolerance, -change.mean) for change in changes.values()):
-                return math.inf
-            running = self._search.ledger.as_rows(list(changes))
-        gains = self.possible_gains(entrants)
-        is_complete = len(gains) == len(self._search.feasible(entrants)) and (size >= FIRST_SIZE or not len(entrants))
-        return max(gains.values(), default=0.0) if is_complete else math.inf
 
-    def possible_gains(self, entrants: Iterable[Ints]) -> dict[Point, float]:
-        return {y: -change.low for y, change in self._one_sided(entrants).items()}
+def paired_change(
+    search: Search, models: Models, y: Ints, paths: list[int] | None, confidence: float
+) -> Estimate | None:
+    """How much more `y` loses than the recommendation, if they have met on these paths, or on any."""
+    pair = np.array([models.basin.x, y])
+    if not models.objective or not len(differences := search.ledger.differences(pair[0], y, paths)):
+        return None
+    # Far from its data, the metamodel can only guess at the noise.
+    sd = min(models.objective.posterior.noise_sd(pair, DIFFERENCE), CLEAR_SDS * models.basin.noise_sd or math.inf)
+    return estimate(differences, confidence=confidence, noise=Noise(sd, LEARNT_FREEDOM))
 
-    def changes(self, entrants: Iterable[Ints], confidence: float) -> dict[Point, Estimate]:
-        """How much more each loses than the recommendation, if the two have met."""
-        search, x, found = self._search, self._x, {}
-        noise = noise_near(search.evaluator, x)
-        for y in entrants:
-            if search.evaluator.feasible(y[None])[0] and len(
-                differences := search.ledger.differences(x, y, [self._path])
-            ):
-                # Far from its data, the metamodel can only guess.
-                sd = min(self._posterior.noise_sd(np.array([x, y]), DIFFERENCE), CLEAR_SDS * search.leader.noise_sd)
-                is_steady = np.mean(np.isclose(differences, np.median(differences), rtol=1e-9, atol=0)) > 0.5
-                if is_steady and not noise.is_normal and sd < noise.outlier / 100:
-                    # The output has rare events, and these few may lack one that strikes only one of the two plans.
-                    sd = CLEAR_SDS / 2 * noise.outlier / math.sqrt(len(differences))
-                found[as_point(y)] = estimate(differences, confidence=confidence, noise=Noise(sd, LEARNT_FREEDOM))
-        return found
 
-    def _one_sided(self, entrants: Iterable[Ints]) -> dict[Point, Estimate]:
-        return self.changes(entrants, max(2 * self._search.assessment.confidence - 1, 0.5))
+def is_tested(search: Search, models: Models) -> bool:
+    """Whether the latest poll and run-off still speak for the recommendation. A large gain since then belies them."""
+    x, polled = models.basin.x, models.basin.polled
+    if polled is None or not search.evaluator.feasible(polled[None])[0]:
+        return False
+    is_near = np.linalg.norm((x - polled) / models.scale.widths) <= models.scale.radius
+    return bool(is_near and DIFFERENCE @ models.losses.mean(np.array([x, polled])) <= search.tolerance())
+
+
+def run_off(search: Search, models: Models, entrants: Ints, size: float) -> SamplePath | None:
+    """The recommendation, its challengers and the `entrants` on a fresh path, as far as the budget allows.
+
+    It is long enough to tell a gain of the tolerance from as large a loss, unless the noise is too great for that.
+    """
+    basin, evaluator, left = models.basin, search.evaluator, int(search.budget.remaining)
+    if models.objective and search.tolerance() and len(entrants):
+        sds = [models.objective.posterior.noise_sd(np.array([basin.x, y]), DIFFERENCE) for y in entrants]
+        telling = min(float(np.median(sds)) / search.tolerance() / 2, LONGEST_RUN_OFF**0.5) ** 2
+        size = max(size, telling, evaluator.unbiased_size * evaluator.has_varied)
+    if len(points := search.feasible(basin.x, *basin.challengers, entrants)[: left // 3]) < 2:
+        return None
+    size = evaluator.filled(math.ceil(min(max(size, FIRST_SIZE), left)), len(points))
+    path = search.new_path(basin, min(size, left // len(points)))
+    search.state.run_off = path.number
+    path.values(points, PHASE)
+    return path

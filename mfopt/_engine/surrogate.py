@@ -5,7 +5,7 @@ only the simulator. It steers while the gate has the metamodel set aside, and in
 """
 
 import inspect
-from copy import deepcopy
+from copy import copy, deepcopy
 from functools import partial
 
 import numpy as np
@@ -38,7 +38,8 @@ class Surrogate:
         is_leading, needs_cheap = basin is search.leader, self._name in USING_CHEAP_MODEL
         self.has_metamodel = is_leading and not search.is_paused and (not needs_cheap or has_cheap_model(search, goal))
         log = log if is_leading else CheckLog()
-        self.checks = gate and Checks(gate, log, search.now, self._record if self.has_metamodel else None)
+        record = self._record if self.has_metamodel else None
+        self.checks = Checks(gate, log, search.now, record) if gate else None
         if is_leading and not search.is_paused and self._view.is_modelled(search.run.start):
             log.cheap_model(search.now(), verdict := cheap_verdict(search, goal))
             if log.is_trusting and needs_cheap and not self.has_metamodel:
@@ -78,11 +79,12 @@ class Surrogate:
         """Of what was simulated in other basins, or in looking for them, it has only the plans that are near."""
         search, basin, scale = self._search, self._basin, self._scale
         evidence, cliffs = Evidence(self._view, search.options.common_noise, self._earlier), set(basin.cliffs)
+        least = search.least_size if self._goal.estimator and basin is search.leader else 1
         for label, (path, points, values) in enumerate(search.ledger.blocks(self._goal)):
             is_kept = np.array([as_point(x) not in cliffs for x in points]) if cliffs else np.full(len(points), True)
-            if search.state.exploration.path is not None and path not in basin.paths:
+            if basin.paths and path not in basin.paths:
                 is_kept &= np.linalg.norm((points - self._center) / scale.widths, axis=1) <= 2 * scale.radius
-            if is_kept.any():
+            if is_kept.any() and values.shape[1] >= least:
                 evidence.add(evidence.top, points[is_kept], values[is_kept], label)
         return evidence
 
@@ -191,6 +193,19 @@ class Models:
     @property
     def losses(self) -> Guide | Exact:
         return self.objective.posterior if self.objective else Exact(self._search.evaluator.goal)
+
+    def without_metamodel(self) -> "Models":
+        """As they would be if the gate set the objective's aside."""
+        plain = copy(self)
+        if plain.objective:
+            plain.objective = copy(plain.objective)
+            plain.objective.posterior = plain.objective.fallback
+        return plain
+
+    @property
+    def known(self) -> Ints:
+        """The simulated plans that they can judge. The objective's model has not seen those of a poll."""
+        return self._search.ledger.points(self.basin.paths if self.objective else None)
 
     def strains(self, points: Ints) -> tuple[Floats, Floats]:
         """With their sds, each of shape (limits, n)."""

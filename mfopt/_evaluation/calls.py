@@ -135,10 +135,10 @@ Outcomes = list[Outcome] | Failure
 """One outcome for each replication of a call, or one failure of the whole call."""
 
 
-def attempt(model: Model, jobs: Sequence[Replication]) -> Outcomes:
+def attempt(model: Model, jobs: Sequence[Replication], rngs: list[np.random.Generator] | None = None) -> Outcomes:
     """Make one call: the only place where a simulator or a cheap model is handed a point.
 
-    Only a function that takes batches is given more than one job.
+    Only a function that takes batches is given more than one job. `rngs` are the jobs' streams.
     """
     function, first = model.function, jobs[0]
     points = model.space.decode([job.x for job in jobs])
@@ -146,9 +146,10 @@ def attempt(model: Model, jobs: Sequence[Replication]) -> Outcomes:
     try:
         if not model.stochastic:
             return [_exact_outcome(model, function(points[0]))]
+        rngs = rngs or [job.stream() for job in jobs]
         if not isinstance(function, TakesBatch):
-            return [_outcome(model, function(points[0], first.stream(), **extra))]
-        outputs = function.call_batch(points, [job.stream() for job in jobs], **extra)
+            return [_outcome(model, function(points[0], rngs[0], **extra))]
+        outputs = function.call_batch(points, rngs, **extra)
         return [None if isinstance(output, Infeasible) else _outcome(model, output) for output in outputs]
     except Infeasible:
         return [None] if len(jobs) == 1 else Failure("declared some point of its batch infeasible")

@@ -9,6 +9,7 @@ and never shows in what a solver sees.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ import pandas as pd
 from metamodels import Observations
 
 from .._problem import Goal, Problem
-from .._problem.estimators import pseudo_replications
+from .._problem.estimators import INTERVAL_TIMES, least_sample, pseudo_replications
 from .._support.types import Bools, Floats, Ints, Point, as_point
 from .budget import Budget
 from .calls import Replication, evaluate, models_of
@@ -91,6 +92,7 @@ class Evaluator:
             "estimate_path": self.estimate_path,
             "last_path": records.last_path,
             "names": names,
+            "draws": sorted(self.runner.draws),
             "refused": sorted(records.refused),
             "free_keys": bytes(records.free_keys),
             "free_runs": [[fidelity, *run] for fidelity in unstored for run in self.runs(fidelity)],
@@ -107,6 +109,7 @@ class Evaluator:
         records.refused.update(map(tuple, counters["refused"]))
         records.exact |= dict.fromkeys(keys[at : at + KEY_BYTES] for at in range(0, len(keys), KEY_BYTES))
         records.free_keys += keys
+        self.runner.draws.update(counters["draws"])
 
     def list_sorted(self) -> None:
         """Before any are run: list replications by path and point, which does not depend on when a run was resumed."""
@@ -130,6 +133,31 @@ class Evaluator:
     def least_size(self) -> int:
         """Of a sample. An estimator, such as a far quantile, needs its batch at one point, and not spread over many."""
         return 1 if self.problem.estimator is None else self.batch_size
+
+    @cached_property
+    def unbiased_size(self) -> int:
+        """The fewest replications that the objective's estimator does justice to."""
+        return 1 if self.problem.estimator is None else least_sample(self.problem.estimator)
+
+    @property
+    def interval_size(self) -> int:
+        """The fewest from which it has an interval."""
+        return INTERVAL_TIMES * self.unbiased_size
+
+    @property
+    def has_varied(self) -> bool:
+        """Whether two replications of one plan have given the goal's output different values."""
+        seen: dict[Point, float] = {}
+        for source, x in self._simulator_runs():
+            values = self._simulated_part(source, x)
+            if len(values) and (values != seen.setdefault(x, values[0])).any():
+                return True
+        return False
+
+    @property
+    def is_noiseless(self) -> bool:
+        """Whether the problem says so, or the simulator has never drawn a random number."""
+        return self.problem.exact or self.runner.draws == {False}
 
     @property
     def spreads_batches(self) -> bool:

@@ -21,7 +21,8 @@ import numpy as np
 from pydantic import BaseModel
 
 MAX_OBJECTS = 2_000_000
-_LIBRARY_FOLDERS = (sysconfig.get_path("stdlib"), f"{Path(__file__).parent.parent}{os.sep}", "<frozen ")
+_OURS = (f"{Path(__file__).parents[2] / package}{os.sep}" for package in ("mfopt", "metamodels", "validation"))
+_LIBRARY_FOLDERS = (sysconfig.get_path("stdlib"), *_OURS, "<frozen ")
 _SCALARS = (type(None), int, float, complex, str, np.generic)
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)  # their state differs in each process
 ITSELF = "the function itself"

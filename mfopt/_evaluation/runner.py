@@ -6,7 +6,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .._problem import Reading
 from .._support.errors import SimulationError
@@ -33,6 +33,7 @@ class Runner:
         on_files: gets a fidelity and the files that a call of it has read, before that call's values are stored.
         on_batch: gets what the workers made of each batch.
         reports: for each fidelity in it, gets what the function held before and after its first few calls.
+        draws: whether the simulator drew any random number, for each way that its calls have gone.
         written_off: for each point that was marked infeasible because the simulator failed there, the message.
         simulated: the replications of the simulator that were made, and not taken from the store.
     """
@@ -46,6 +47,7 @@ class Runner:
     on_files: Callable[[int, Digests], None] | None = None
     on_batch: Callable[[Finished], None] | None = None
     reports: dict[int, list[NamedValues]] = field(default_factory=dict)
+    draws: set[bool] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.written_off: dict[Point, str] = {}
@@ -84,8 +86,7 @@ class Runner:
         """What these replications give when they are made again, whatever the store holds."""
         # In one batch, an infeasible replication would keep the others at its point from being run.
         batches = [[job for job in earlier if earlier[job] is not None], *([j] for j in earlier if earlier[j] is None)]
-        finished, runner = Finished(), Runner(self.models, self.workers, retries=self.retries, reports=self.reports)
-        runner.deadline, runner.on_files, runner.on_batch = self.deadline, self.on_files, self.on_batch
+        finished, runner = Finished(), replace(self, store=None, on_failure="stop")
         for batch in filter(None, batches):
             runner.run(batch, finished)
         return finished
@@ -147,7 +148,8 @@ class _Batch:
     def _with_notes(self, task: Task) -> Task:
         reports = self._runner.reports.get(task.jobs[0].fidelity)
         asks = reports is not None and len(reports) < REPORTS and not task.failures  # it counts against a time limit
-        return task._replace(notes_files=self._runner.on_files is not None or is_noting(), notes_values=asks)
+        task = task._replace(notes_files=self._runner.on_files is not None or is_noting(), notes_values=asks)
+        return task._replace(notes_draws=task.jobs[0].fidelity == 0 and True not in self._runner.draws)
 
     def _recall(self, store: Store, job: Replication) -> bool:
         if (entry := store.get(job)) is None or not self._runner.can_use(job, entry):
@@ -158,7 +160,8 @@ class _Batch:
         return True
 
     def _collect(self, workers: Workers) -> None:
-        for task, (outcomes, files, values) in workers.collect():
+        for task, (outcomes, files, values, has_drawn) in workers.collect():
+            self._runner.draws |= set() if has_drawn is None else {has_drawn}
             self._runner.reports.get(task.jobs[0].fidelity, []).extend(values)
             for path in files or ():
                 note_file(path)

@@ -4,8 +4,10 @@ A replication's stream is named by (seed, fidelity, sample path, replication num
 points on one path get common random numbers, and no result depends on the order in which work was done.
 """
 
+import random
 from collections.abc import Sequence
 from hashlib import blake2b
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,13 @@ _REPLICATION, _SOLVER, _BOOTSTRAP = 0, 1, 2
 
 def replication_stream(seed: int, fidelity: int, path: int, replication: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_REPLICATION, fidelity, path, replication)))
+
+
+def positions(rngs: Sequence[np.random.Generator]) -> list[object]:
+    """They change with any draw from these, from streams that they spawn, or from Python's or NumPy's global ones."""
+    generators: list[Any] = [rng.bit_generator for rng in rngs]
+    own = [(generator.state, generator.seed_seq.n_children_spawned) for generator in generators]
+    return [own, random.getstate(), np.random.get_state(legacy=False)["state"]["pos"]]  # noqa: NPY002
 
 
 def first_path(seen: Sequence[Observations]) -> int:

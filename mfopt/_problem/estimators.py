@@ -8,13 +8,18 @@ with the same indices, which keeps their differences paired.
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
+from scipy.special import logit
 
 from .._support.errors import SimulationError
 from .._support.types import Floats
 
 FEWEST_RESAMPLES, MOST_RESAMPLES = 40, 200
+SLIGHT_BIAS = 0.45  # in units of a logistic tail: a quantile has it with about two values beyond
+INTERVAL_TIMES = 4  # the sample that an interval needs, over the least sample
+LARGE_SAMPLE = 20_000
 
 Estimator = Callable[[Floats], float]
 
@@ -33,6 +38,21 @@ def pseudo_replications(estimator: Estimator, values: Floats, x: Sequence[float]
         return np.full(size, estimate)
     stderr = resampled.std(ddof=1) * math.sqrt(size / (size - 1))
     return estimate + math.sqrt(size) * stderr * (pattern - pattern.mean()) / pattern.std(ddof=1)
+
+
+def least_sample(estimator: Estimator) -> int:
+    """About the fewest replications of which the estimate has little bias, by the order statistics of a logistic."""
+
+    def of(size: int, shift: float = 0, scale: float = 1) -> float:
+        return float(estimator(100 + shift + scale * logit(np.arange(1, size + 1) / (size + 1))))
+
+    with suppress(Exception):  # it need not accept these values
+        whole = of(LARGE_SAMPLE)
+        unit = abs(of(LARGE_SAMPLE, shift=1) - whole)
+        unit = max(unit, abs(of(LARGE_SAMPLE, scale=1.2) - whole))
+        sizes = np.unique(np.geomspace(2, LARGE_SAMPLE, 60).astype(int)).tolist()
+        return next(size for size in sizes if not abs(of(size) - whole) > SLIGHT_BIAS * unit)
+    return 1
 
 
 def estimated(estimator: Estimator, values: Floats, x: Sequence[float]) -> float:

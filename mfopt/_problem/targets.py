@@ -1,4 +1,4 @@
-"""Limits on the expected value of an output, such as a mean wait of at most five minutes."""
+"""Limits on the expected value or a quantile of an output, such as a mean wait of at most five minutes."""
 
 import math
 from collections.abc import Iterable
@@ -6,6 +6,9 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import NamedTuple
 
+import numpy as np
+
+from .._support.types import Floats
 from .goal import Goal, Numbers
 
 MAX_TARGETS = 200
@@ -13,13 +16,15 @@ MAX_TARGETS = 200
 
 @dataclass(frozen=True)
 class Target:
-    """A limit on the expected value of one of the simulator's outputs.
+    """A limit on the expected value, or a quantile, of one of the simulator's outputs.
 
     Args:
         output: its name.
         min, max: the limits; give one or both.
         tolerance: the miss that would be put up with, in the output's units. Without one, a plan that is very near the
             limit cannot be shown to meet it, and the search settles for one that can.
+        quantile: limit this quantile of the replications, and not their mean. With 0.9, `max` must hold in 9 of 10.
+            With 0.1, `min` must.
 
     >>> print(Target("wait", max=5), Target("in_time", min=0.9, tolerance=0.005), sep="; ")
     wait at most 5; in_time at least 0.9
@@ -30,6 +35,7 @@ class Target:
     min: float | None = None
     max: float | None = None
     tolerance: float = 0.0
+    quantile: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.output, str) or not self.output:
@@ -43,6 +49,7 @@ class Target:
             if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
                 raise ValueError(f"{whose} has {name} = {value!r}. Give a finite number, in the output's units.")
             object.__setattr__(self, name, float(value))
+        self._check_quantile(whose)
         if self.tolerance < 0:
             raise ValueError(f"{whose} has the tolerance {self.tolerance:g}. Give 0 or more.")
         if self.min is not None and self.max is not None:
@@ -52,15 +59,31 @@ class Target:
                 raise ValueError(f"{whose} asks for exactly {self.min:g}, which no sample can show. Give a tolerance.")
 
     def __str__(self) -> str:
-        return f"{self.output} {requirement(self)}"
+        return f"{self.output}{statistic(self)} {requirement(self)}"
+
+    def _check_quantile(self, whose: str) -> None:
+        if (level := self.quantile) is None:
+            return
+        if not isinstance(level, Real) or not 0 < level < 1:
+            raise ValueError(f"{whose} has quantile = {level!r}. Give a share between 0 and 1, such as 0.9.")
+        if self.max is None and level > 0.5:
+            raise ValueError(
+                f"{whose} would keep to its min in only {1 - level:.0%} of replications. For {level:.0%} of them, "
+                f"give quantile = {1 - level:.6g}."
+            )
+        object.__setattr__(self, "quantile", float(level))
 
 
 class Limit(NamedTuple):
-    """One side of a target. Its `goal` turns the output into a loss, which may be at most that of the `value`."""
+    """One side of a target. Its `goal` turns the output into a loss, which may be at most that of the `value`.
+
+    That is on average or, if there is a `share`, in that share of the replications.
+    """
 
     goal: Goal
     value: float
     tolerance: float
+    share: float | None = None
 
     @property
     def output(self) -> str:
@@ -70,14 +93,29 @@ class Limit(NamedTuple):
         """By how much `values` miss the limit; negative where they meet it."""
         return self.goal.shortfall(values, self.value)
 
+    def sample_excess(self, values: Floats) -> Floats:
+        """That of the mean or the quantile, of the replications along the last axis."""
+        excess = self.excess(values)
+        return np.quantile(excess, self.share, axis=-1, method="inverted_cdf") if self.share else excess.mean(axis=-1)
+
 
 def limits_of(targets: Iterable[Target]) -> tuple[Limit, ...]:
     return tuple(
-        Limit(Goal(maximize=is_floor, output=target.output), value, target.tolerance)
+        Limit(
+            Goal(maximize=is_floor, output=target.output),
+            value,
+            target.tolerance,
+            target.quantile and abs(is_floor - target.quantile),
+        )
         for target in targets
         for is_floor, value in ((True, target.min), (False, target.max))
         if value is not None
     )
+
+
+def statistic(target: Target | None) -> str:
+    """What follows an output's name, if its target is not on its mean."""
+    return f" [{100 * target.quantile:g}% quantile]" if target and target.quantile else ""
 
 
 def requirement(target: Target) -> str:

@@ -39,6 +39,10 @@ CHEAP_MODEL, METAMODEL, SIMULATION = "cheap model", "metamodel", "simulation"
 WORSE, BETTER, TOO_CLOSE = "worse", "better", "too close to tell"
 
 
+def output_columns(has_quantiles: bool) -> list[str]:
+    return OUTPUT_COLUMNS + (["level", "quantile", "quantile_low", "quantile_high"] if has_quantiles else [])
+
+
 def slope_columns(space: Space) -> list[str]:
     """Those that follow the `GRADIENT_COLUMNS`."""
     return [f"{figure}[{name}]" for figure in PER_VARIABLE for name in ordered_names(space)]

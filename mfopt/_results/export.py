@@ -96,6 +96,7 @@ def write(result: Result, folder: str | os.PathLike[str]) -> Path:
         "bounds": [[side if math.isfinite(side) else None for side in pair] for pair in result.bounds],
         "variables": as_records(result.variables),
         "outputs": list(result.output_values),
+        "has_quantiles": "level" in result.outputs,
         "rows": {name: len(table) for name, table in tables.items()},
     }
     return _EXPORT.write(folder, files, summary)
@@ -131,7 +132,7 @@ def read(folder: str | os.PathLike[str]) -> Result:
     space = space_of(plain["names"], plain["variables"])
     tables = _Tables(folder, counts, space)
     data, values = tables.observations(output_names)  # first, as its header shows how names are now spelt
-    outputs = tables.table("outputs", columns.OUTPUT_COLUMNS).set_index("output")
+    outputs = tables.table("outputs", columns.output_columns(bool(summary.get("has_quantiles")))).set_index("output")
     with reported_as_damage(folder / "outputs.csv", _REMEDY):
         has_targets = bool(targets_in(outputs))
     first, last = (["output"], columns.TARGET_COLUMNS) if has_targets else ([], [])

@@ -13,7 +13,7 @@ from metamodels import Observations
 
 from .._evaluation.budget import Status
 from .._problem import OBJECTIVE, Goal, Space, Target, Variable
-from .._problem.targets import requirement
+from .._problem.targets import requirement, statistic
 from .._search.assessment import DEFAULT_CONFIDENCE
 from .._support.types import Values
 from .._support.wording import visible
@@ -209,12 +209,14 @@ class Result(Outcome):
 
     def _against(self, target: Target) -> str:
         row = self.outputs.to_dict("index")[target.output]
-        error = f" ± {row['stderr']:.2g}" if row["stderr"] > 0 else ""
-        return f"{row['mean']:.4g}{error}, to be {requirement(target)}: {row['verdict']}"
+        error = f" ± {row['stderr']:.2g}" if row["stderr"] > 0 and not target.quantile else ""
+        value = row["quantile" if target.quantile else "mean"]
+        return f"{value:.4g}{error}{statistic(target)}, to be {requirement(target)}: {row['verdict']}"
 
 
 def targets_in(outputs: pd.DataFrame) -> tuple[Target, ...]:
-    rows = outputs.loc[outputs["verdict"] != "", ["min", "max", "tolerance"]].to_dict("index")
+    stated = outputs[outputs["verdict"] != ""].reindex(columns=["min", "max", "tolerance", "level"])
+    rows = stated.rename(columns={"level": "quantile"}).to_dict("index")
     return tuple(
         Target(str(output), **{str(key): value for key, value in row.items() if not math.isnan(value)})
         for output, row in rows.items()

@@ -8,7 +8,7 @@ from typing import Any
 from validation import MET
 
 from .._problem import OBJECTIVE
-from .._problem.targets import requirement
+from .._problem.targets import requirement, statistic
 from .._support.wording import aligned, every_target, interval
 from .estimates import final_margin, recommended_values, reconciled_outputs
 from .kinds import difference, written
@@ -38,7 +38,7 @@ def value_in_words(result: Result) -> tuple[str, str]:
     if math.isnan(result.fun):
         return "Not known", "the answer was never simulated"
     if math.isnan(margin := final_margin(result)):
-        return f"About {result.fun:,.6g}", "no fresh replications were left to give an interval"
+        return f"About {result.fun:,.6g}", "too few fresh replications to give an interval"
     fresh = f"{result.fresh_replications:,} fresh replications"
     if not is_noise(margin, result.fun):
         return figure(result.fun), f"{NO_NOISE} in {fresh}"
@@ -82,9 +82,17 @@ def output_rows(result: Result) -> list[list[str]]:
             wanted = ["", ""]
         *figures, start = _figures(row, never_negative=not (result.output_values[name] < 0).any())
         start = "" if result.is_start_given is False else start
-        rows.append([terms.title(name), *figures, start, *wanted, str(row.verdict)])
+        if target and target.quantile:
+            figures, start = _quantile_figures(row), ""
+        rows.append([terms.title(name) + statistic(target), *figures, start, *wanted, str(row.verdict)])
     used = [any(column) for column in zip(*rows, strict=True)]
     return [list(compress(row, used)) for row in [header, *rows]] if rows else []
+
+
+def _quantile_figures(row: Any) -> list[str]:
+    margin = (row.quantile_high - row.quantile_low) / 2
+    reach = f"{figure(row.quantile_low, margin)} to {figure(row.quantile_high, margin)}"
+    return [figure(row.quantile, margin), reach if math.isfinite(margin) else "-"]
 
 
 def _figures(row: Any, never_negative: bool) -> list[str]:

@@ -20,15 +20,23 @@ class Proof(NamedTuple):
     verdicts: tuple[str, ...]
 
     @classmethod
-    def of(cls, evaluator: Evaluator, x: Ints, path: int, confidence: float, limits: Sequence[Limit] = ()) -> "Proof":
-        """From the replications that `x` has had on that path, by default of all the limits. It runs none."""
+    def of(
+        cls, evaluator: Evaluator, x: Ints, path: int, confidence: float, fewest: int, limits: Sequence[Limit] = ()
+    ) -> "Proof":
+        """From the replications that `x` has had on that path, by default of all the limits. It runs none.
+
+        A target is met only on the `fewest` replications that would show a rare event, unless there is no noise.
+        """
         limits = limits or evaluator.problem.limits
         values = np.transpose([evaluator.of(limit.goal).already_run(x, path) for limit in limits])
         if not values.size:
             return cls(path, (UNDECIDED,) * len(limits))
         around, outputs = Surroundings(evaluator, x), evaluator.output_values()
         noises = [around.noise(outputs[limit.output].to_numpy()) for limit in limits]
-        return cls(path, verdicts_on(limits, values, confidence, noises))
+        if np.ptp(values, axis=0).all():  # its other replications have looked for rare events too
+            fewest = max(fewest + len(values) - len(evaluator.already_run(x)), 1)
+        is_exact = evaluator.is_noiseless and not any(noise.sd for noise in noises)
+        return cls(path, verdicts_on(limits, values, confidence, 0 if is_exact else fewest, noises))
 
     @property
     def verdict(self) -> str:
@@ -36,7 +44,7 @@ class Proof(NamedTuple):
 
 
 def verdicts_on(
-    limits: Sequence[Limit], values: Floats, confidence: float, noises: Sequence[Noise] | None = None
+    limits: Sequence[Limit], values: Floats, confidence: float, fewest: int, noises: Sequence[Noise] | None = None
 ) -> tuple[str, ...]:
     """`values` has a column for each limit."""
     verdicts = check_targets(
@@ -46,6 +54,8 @@ def verdicts_on(
         tolerances=[limit.tolerance for limit in limits],
         confidence=confidence,
         noises=noises,
+        shares=[limit.share or 0 for limit in limits],
+        fewest=fewest,
     )
     return tuple(verdicts)
 

@@ -15,6 +15,7 @@ from .._results.columns import HISTORY_COLUMNS, typed_table
 from .._results.diagnostics import tabulate, tabulate_by_output
 from .._results.estimates import reconciled_outputs
 from .._results.result import Result
+from .._search.assessment import CONVERGED
 from .._search.conduct import conduct
 from .._search.proof import Proof
 from .._search.registry import fitted_data
@@ -50,14 +51,17 @@ def drive(
     if not assesses(solver):  # it starts again, and the store serves what it has
         return work(run)
     question = [solver.name, described(solver), request.confidence]
-    return resume(run, work, question=question, settings=[request.stops_within, request.patience], history=rows)
+    settings = [request.stops_within, request.rarest, request.patience]
+    return resume(run, work, question=question, settings=settings, history=rows)
 
 
 def _result(request: Request, rules: StoppingRules, watch: Callable[[Progress], None], rows: Any, run: Run) -> Result:
     problem, solver, budget, confidence = request.problem, request.solver, request.budget, request.confidence
-    evaluator, space, assessment = run.evaluator, problem.space, request.new_assessment()
+    evaluator, space, wanted = run.evaluator, problem.space, request.new_assessment()
+    assessment = wanted if assesses(solver) else None
     settings = described(solver) | ({"batch_size": evaluator.batch_size} if evaluator.batch_size > 1 else {})
-    history, ending = History(evaluator, run.start, rows), Ending(assessment is not None, bool(problem.targets))
+    history = History(evaluator, run.start, rows)
+    ending = Ending(assessment is not None, bool(problem.targets), wanted.streams, evaluator.interval_size)
     run = dataclasses.replace(run, recommend=history.recommend, assessment=assessment)
 
     def watched() -> Progress:
@@ -80,8 +84,12 @@ def _result(request: Request, rules: StoppingRules, watch: Callable[[Progress], 
         kept = "" if file is None else f" The finished replications are in {file}; run again to resume. {AFTER_MENDING}"
         error.add_note(f"The best point so far was x = {space.plan(history.latest.x)}.{kept}")
         raise
+    if assessment is not None:
+        assessment.review()
+        is_converged = assessment.is_converged and assessment.x == as_point(x)
+        reason = CONVERGED if is_converged and reason.status == "budget" else reason
     proof = assessment and assessment.proof_of(as_point(x))
-    proof = proof or Proof.of(evaluator, x, evaluator.estimate_path, confidence)
+    proof = proof or Proof.of(evaluator, x, evaluator.estimate_path, confidence, wanted.streams)
     value = value_of(evaluator, x, proof.path, is_short=reason.status == "converged")
     assessment = assessment and assessment.of_answer(as_point(x), value.fun, reason.status == "converged")
 

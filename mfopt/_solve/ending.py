@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._evaluation import BudgetExhausted, Evaluator, Reason
-from .._search.assessment import Assessment
+from .._search.assessment import ESTIMATE_PHASE, LEAST_ESTIMATE, Assessment
 from .._support.errors import SimulationError
 from .._support.types import Ints, Point, as_point
 from .resume import STORED_PHASE
 from .stopping import Progress
 
-ESTIMATE_PHASE = "final estimate"
 INTERRUPTED = Reason("interrupted", "Interrupted; this is the best point so far.")
 GRACE_SECONDS = 3.0  # the longest that someone who pressed Ctrl-C is asked to wait for an estimate
 SHORT_RUN = 150  # a run that stops sooner still ends as one of this length does, unless time is short
@@ -57,13 +56,15 @@ class Reserve(NamedTuple):
 
 
 class Ending(NamedTuple):
-    """What the end of a run has to do."""
+    """What the end of a run has to do. A gap needs so many `streams`, and an interval the `least_estimate`."""
 
     has_run_off: bool
     has_targets: bool = False
+    streams: int = 0
+    least_estimate: int = 0
 
     def reserve(self, budget: float) -> Reserve:
-        """2% for the estimate and 3% for the run-off, but enough for a standard error and never over a fifth in all.
+        """2% for the estimate and 2% for the run-off, but enough for a gap, and never over a fifth in all.
 
         What is left never falls as the budget grows, so a longer run passes through all of a shorter one's search.
         A verdict on targets takes the whole fifth.
@@ -71,12 +72,13 @@ class Ending(NamedTuple):
         whole = int(budget)
         if self.has_targets:
             return Reserve(0, whole // 5) if self.has_run_off else Reserve(whole // 5)
-        estimate = min(max(whole // 50, 30), whole // 5, 1000)
+        estimate = max(min(whole // 50, 1000), LEAST_ESTIMATE, self.least_estimate)
         if not self.has_run_off:
-            return Reserve(estimate)
-        total = min(max(whole // 20, 60), whole // 5, 2000)
-        estimate = min(estimate, max(math.ceil(0.6 * total), 4))
-        return Reserve(estimate, total - estimate)
+            return Reserve(min(estimate, whole // 5))
+        run_off = min(max((whole + 25) // 50, 20), 1000)
+        total = min(max(estimate, self.streams) + run_off, whole // 5)
+        run_off = max(min(run_off, int(0.4 * total), total - 4), 0)
+        return Reserve(total - run_off, run_off)
 
     def held_back(self, budget: int) -> int:
         """A solver that proves its own plans knows best what that takes, and keeps it back itself."""

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import fdtrc
 
 from metamodels import Observations
-from validation import MET, MISSED, UNDECIDED
+from validation import MET, MISSED, UNDECIDED, rarest_seen
 
 from .._evaluation import Evaluator, Reason
 from .._problem.lattice import feasible_moves
-from .._problem.targets import requirement
+from .._problem.targets import requirement, statistic
 from .._results.estimates import centred, distinct_points, paired_values, path_numbers, unexplained
 from .._results.result import Result
 from .._search.assessment import Assessment
@@ -18,6 +18,7 @@ from .._support.types import Floats, Ints
 from .._support.wording import counted, every_target, listed, roughly, rounded, visible
 
 GIVE_A_TOLERANCE = "Give a tolerance, and a run stops once it is that close, or says what budget it would need."
+UNSEEN = "An event with a chance below {chance}% may have gone unseen in its {count:,} replications."
 TOO_NEAR = "A larger budget would help to decide, and so would a tolerance on the target."
 ISOLATED = (
     "No neighbour of this point is feasible, so the search could not refine it, and a better point may be close by. "
@@ -32,7 +33,7 @@ DROWNED = (
     "stands out. Try longer replications or other points, and check that the variables reach the simulator."
 )
 FEWEST_POINTS, FEWEST_SPARE = 10, 20  # for a test of no difference to have any power
-LEVEL = 0.02
+LEVEL = 0.005  # low, since a search goes back to the points that were lucky
 
 
 def message(
@@ -45,12 +46,17 @@ def message(
         sentences.append(_on_targets(result))
     if assessment is not None and not math.isnan(assessment.gap):
         sentences.append(_claim(assessment, result.fun, has_targets=bool(verdicts)))
+    is_claim = math.isfinite(result.gap) or MET in verdicts
+    if is_claim and not evaluator.is_noiseless and (streams := len(evaluator.already_run(x))):
+        sentences.append(UNSEEN.format(chance=roughly(100 * rarest_seen(streams, result.confidence)), count=streams))
     if assessment is not None and reason.status not in ("converged", "finished"):
         advice = _advice(assessment, result.fun) or advice
+    if assessment is not None and reason.status == "budget" and not is_claim:
+        advice = _too_few(assessment, evaluator, x) or advice
     if MISSED in verdicts:
         advice = assessment.obstacle if assessment and assessment.obstacle else advice
     elif UNDECIDED in verdicts:
-        advice = TOO_NEAR if reason.status == "budget" else ""
+        advice = (assessment and _too_few(assessment, evaluator, x)) or (TOO_NEAR if reason.status == "budget" else "")
     elif not verdicts and reason.status != "interrupted":
         advice = _caveat(evaluator, x) or advice
     if failures := len(evaluator.runner.written_off):
@@ -63,9 +69,10 @@ def _on_targets(result: Result) -> str:
     figures: dict[str, list[str]] = {MET: [], MISSED: [], UNDECIDED: []}
     for target in targets:
         mean, stderr, verdict = (rows[target.output][column] for column in ("mean", "stderr", "verdict"))
+        mean = rows[target.output]["quantile"] if target.quantile else mean
         found = "" if math.isnan(mean) else f"{rounded(mean, 2 * stderr)}, and "
         label = visible(result.labels.get(target.output) or target.output)
-        figures[verdict].append(f"{label} ({found}should be {requirement(target)})")
+        figures[verdict].append(f"{label}{statistic(target)} ({found}should be {requirement(target)})")
     if len(figures[MET]) == len(targets):
         allowing = ", allowing for the tolerance" if any(target.tolerance for target in targets) else ""
         return f"At {100 * result.confidence:g}% confidence the plan meets {every_target(len(targets))}{allowing}."
@@ -95,6 +102,16 @@ def _advice(assessment: Assessment, fun: float) -> str:
     if math.isnan(assessment.further):
         return f"The search is too far from {tolerance} to say how many more replications would reach it."
     return f"To show that it is within {tolerance} would take about {roughly(assessment.further, 1)} more replications."
+
+
+def _too_few(assessment: Assessment, evaluator: Evaluator, x: Ints) -> str:
+    views = [evaluator.of(limit.goal) for limit in evaluator.problem.limits] or [evaluator]
+    if (count := len(evaluator.already_run(x))) >= (needed := assessment.streams_for(*views)):
+        return ""
+    return (
+        f"A claim needs {needed:,} replications of the answer, to have looked for events with a chance of "
+        f"{100 * assessment.rarest:g}%, and this one has had {count:,}. Give a larger budget, or a larger rarest."
+    )
 
 
 def _caveat(evaluator: Evaluator, x: Ints) -> str | None:

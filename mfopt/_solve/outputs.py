@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from metamodels import Metamodel, Model
-from validation import Estimate, estimate
+from validation import Estimate, estimate, quantile_interval
 
 from .._evaluation import Evaluator
 from .._problem import OBJECTIVE, Goal, Problem
@@ -24,12 +24,17 @@ from .._search.noise import Surroundings, informed_estimate, noise_near
 from .._search.proof import Proof, by_output
 from .._search.units import in_units
 from .._support.types import Floats, Ints, Values
+from .._support.wording import roughly
 
 MOST_PREDICTIONS = 2_000
 UNKNOWN = Estimate(mean=math.nan, stderr=math.nan, low=math.nan, high=math.nan, size=0, is_rough=False)
 NOT_FRESH = "Its value is from the search's own replications, and so may flatter it."
 NOT_SIMULATED = "It has not been simulated, so its value is unknown."
 NOISELESS = "No noise showed in {count:,} sets of random numbers. Any event that is too rare for so few is left out."
+BIASED = (
+    "Its value is from {count:,} replications, where this estimator needs about {needed}, so it may be biased and has "
+    "no interval."
+)
 RARE = (
     "The noise comes from rare events, of which few were seen, so every interval and confidence here is rough. "
     "Longer replications would help."
@@ -57,7 +62,10 @@ def value_of(evaluator: Evaluator, x: Ints, path: int, is_short: bool) -> Value:
     if not is_fresh:
         return Value(found.mean, found.stderr, 0, NOT_FRESH)
     if not noise.sd:
-        return Value(found.mean, 0.0, found.size, NOISELESS.format(count=path_numbers(data).max() + 1))
+        caution = "" if evaluator.is_noiseless else NOISELESS.format(count=path_numbers(data).max() + 1)
+        return Value(found.mean, 0.0, found.size, caution)
+    if goal.estimator is not None and found.size < (needed := evaluator.interval_size):
+        return Value(found.mean, math.nan, found.size, BIASED.format(count=found.size, needed=roughly(needed)))
     return Value(found.mean, found.stderr, found.size, RARE if noise.is_rare or not np.ptp(values) else "")
 
 
@@ -104,14 +112,19 @@ def tabulate_outputs(evaluator: Evaluator, x: Ints, start: Ints, proof: Proof, c
     """In the simulator's order. With too few fresh replications the search's own serve, and decide no verdict."""
     data, around, rows = evaluator.observations(), Surroundings(evaluator, x), []
     at_x, at_start = (np.empty(0, bool) if data is None else (data.x == point).all(axis=1) for point in (x, start))
+    levels: dict[object, float | None] = {target.output: target.quantile for target in evaluator.problem.targets}
     for name, values in _named_values(evaluator).items():
         column, fresh = values.to_numpy(), evaluator.of(Goal(output=str(name))).already_run(x, proof.path)
         informed = partial(informed_estimate, noise=around.noise(column), confidence=confidence, is_short=False)
         own = _mean(informed, fresh if np.isfinite(fresh).sum() > 1 else column[at_x], seen=column[at_x])
         before = own if np.array_equal(x, start) else _mean(estimate, column[at_start], seen=column[at_start])
         target = _target_cells(evaluator.problem, str(name), proof)
-        rows.append([name, own.mean, own.stderr, own.low, own.high, *target, before.mean, before.stderr])
-    return typed_table(rows, columns.OUTPUT_COLUMNS).set_index("output")
+        row = [name, own.mean, own.stderr, own.low, own.high, *target, before.mean, before.stderr]
+        level, sample = levels.get(name), fresh if len(fresh) > 1 else column[at_x]
+        rows.append(
+            [*row, level, *(quantile_interval(sample, level, confidence) if level and len(sample) else [None] * 3)]
+        )
+    return typed_table(rows, columns.output_columns(has_quantiles=any(levels.values()))).set_index("output")
 
 
 def _mean(estimator: Callable[[Floats], Estimate], sample: Floats, seen: Floats) -> Estimate:

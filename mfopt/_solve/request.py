@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, SkipValidation
 
 from metamodels import Observations
+from validation import RAREST
 
 from .._evaluation.budget import checked_budget
 from .._evaluation.execution import Execution
@@ -30,6 +31,7 @@ class SearchOptions(Options):
     budget: Annotated[Whole, AfterValidator(checked_budget)] = Field(description="a whole number of replications")
     tolerance: Annotated[Any, BeforeValidator(_tolerance)] = None
     confidence: float = Field(DEFAULT_CONFIDENCE, ge=0.5, lt=1, description="from 0.5 to below 1, such as 0.95")
+    rarest: float = Field(RAREST, ge=1e-6, lt=1, description="a chance from 0.000001 to below 1, such as 0.03")
     seed: Whole | None = Field(None, ge=0, description="a whole number, 0 or more")
 
 
@@ -72,8 +74,8 @@ class Request(SearchOptions, StopOptions, Execution):
     def stops_within(self) -> Tolerance | None:
         return None if self.tolerance is None else Tolerance.of(self.tolerance)
 
-    def new_assessment(self) -> Assessment | None:
-        return Assessment(self.stops_within, self.confidence) if assesses(self.solver) else None
+    def new_assessment(self) -> Assessment:
+        return Assessment(self.stops_within, self.confidence, self.rarest)
 
 
 def obstacle(solver: Solver, problem: Problem) -> str | None:
@@ -82,6 +84,8 @@ def obstacle(solver: Solver, problem: Problem) -> str | None:
     remedy = f"Use {DEFAULT_METHOD} with its long steps"
     if problem.targets and not takes_targets(solver):
         return f"{refusal} targets. {remedy}, or rspline."
+    if any(target.quantile for target in problem.targets) and not assesses(solver):
+        return f"{refusal} a target on a quantile. {remedy}."
     for is_kind, is_taken, kind, other_remedy in (
         (problem.region.grid.is_fine, takes_reals, "real variable", ", or give the variable a step"),
         (problem.region.is_free_choice, takes_choices, "choice", ""),

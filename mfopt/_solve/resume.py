@@ -239,6 +239,6 @@ def _was_asked(run: Run, store: Store) -> bool:
     """Whether this is the question that filled a store of mfopt 0.1.0 or 0.2.0, as far as that can show."""
     problem, asked = run.evaluator.problem, [json.loads(text) for text in store.notes.get("questions", ())]
     bounds = [f"{low:.15g} to {high:.15g}" for low, high in zip(problem.lower + 0, problem.upper + 0, strict=True)]
-    ours = (problem.goal.output, [list(astuple(target)) for target in problem.targets])
+    ours = (problem.goal.output, [list(astuple(target)[: 4 + bool(target.quantile)]) for target in problem.targets])
     is_same = bounds == store.about["bounds"] and store.about["goal"] in (None, problem.goal.verb)
     return is_same and (not asked or ours in [(output, targets) for _, output, _, targets in asked])

@@ -10,6 +10,7 @@ from typing import Literal
 import pandas as pd
 
 from metamodels import Observations
+from validation import RAREST
 
 from .._evaluation.options import DEFAULT_RETRIES
 from .._problem import PointLike, Problem
@@ -31,6 +32,7 @@ def solve(
     method: str | Solver = DEFAULT_METHOD,
     tolerance: float | str | None = None,
     confidence: float = DEFAULT_CONFIDENCE,
+    rarest: float = RAREST,
     observations: Observations | pd.DataFrame | None = None,
     time_limit: float | None = None,
     patience: int | None = None,
@@ -57,6 +59,7 @@ def solve(
         tolerance: stop once no nearby plan can be better by more than this: a number in the objective's units, or a
             share of the objective such as "0.5%". By default the whole budget is spent.
         confidence: of that claim, of `Result.gap`, of the verdicts on the targets, and of the intervals.
+        rarest: a claim rests on enough replications of the answer to have seen an event with this chance in each.
         observations: earlier replications of this simulator, for the metamodels to start from: `Observations`, or a
             DataFrame with a row for each run and a column for each variable and needed output.
         time_limit: stop searching in time to end after about this many seconds.

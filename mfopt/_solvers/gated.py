@@ -6,7 +6,7 @@ from typing import ClassVar
 from metamodels import Metamodel
 from validation import Gate
 
-from .._engine import Options, find_plan
+from .._engine import Options, find_plan, judge_only_plan
 from .._search import Reason, Run
 from .note import LineSearches
 
@@ -71,5 +71,7 @@ class GatedRSpline(Options):
 
     def search(self, run: Run) -> Reason:
         if not len(run.region.basis) and not run.region.is_free_choice.any():
+            if run.assessment is not None and run.evaluator.problem.targets:
+                judge_only_plan(run, run.assessment)
             return Reason("finished", "The bounds and constraints leave only this point.")
         return find_plan(self, run) if self.long_steps else LineSearches(self, run).run()

@@ -114,6 +114,7 @@ class Target(Options):
     min: float | None = Field(None, description="a number")
     max: float | None = Field(None, description="a number")
     tolerance: float = Field(0.0, description="the miss to put up with: 0 or more, in the output's units")
+    quantile: float | None = Field(None, description="a share between 0 and 1, such as 0.9")
 
 
 class Code(Options):

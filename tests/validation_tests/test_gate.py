@@ -58,7 +58,7 @@ def test_figures_match_scipy():
     ],
 )
 def test_gradient_reasons(predicted, simulated, reason):
-    verdict = GATE.check_gradient(predicted, simulated)
+    verdict = GATE.check_gradient(predicted, simulated, noise_sd=0)
     assert (verdict.reason, verdict.accepted, bool(verdict)) == (reason, reason == "confirmed", reason == "confirmed")
 
 
@@ -75,7 +75,7 @@ def test_gradient_reasons(predicted, simulated, reason):
     ],
 )
 def test_step_reasons(predicted, realised, reason):
-    verdict = GATE.check_step(predicted, realised)
+    verdict = GATE.check_step(predicted, realised, noise_sd=0)
     assert (verdict.reason, verdict.predicted, verdict.realised) == (reason, predicted, np.mean(realised))
     assert verdict.stderr == pytest.approx(stats.sem(realised))
 
@@ -87,7 +87,7 @@ def test_support_is_the_normal_score_of_the_t_test():
 
 
 def test_equal_replications_prove_little_where_noise_has_been_seen():
-    assert GATE.check_step(-1, [-1, -1]).accepted
+    assert GATE.check_step(-1, [-1, -1], noise_sd=0).accepted
     assert not GATE.check_step(-1, [-1, -1], noise_sd=3).accepted
     assert GATE.check_step(-1, [-1] * 30, noise_sd=3).accepted
     assert GATE.check_step(-1, [-1, -1], noise_sd=3).stderr == 0

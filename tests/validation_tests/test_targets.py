@@ -24,7 +24,11 @@ def test_at_the_limit_any_met_is_as_rare_as_the_confidence_allows(noise, count, 
 def test_symmetric_noise_gives_students_test():
     values = np.tile([-1.0, 1.0], 10)[:, None]
     edge = ttest_1samp(values[:, 0], 0).confidence_interval(0.9).high
-    assert [check_targets(values, edge * factor)[0] for factor in (1.01, 0.99, -1.01)] == ["met", "undecided", "missed"]
+    assert [check_targets(values, edge * factor, fewest=5)[0] for factor in (1.01, 0.99, -1.01)] == [
+        "met",
+        "undecided",
+        "missed",
+    ]
 
 
 @pytest.mark.parametrize(("events", "size"), [(0, 100), (0, 400), (1, 300), (2, 1000), (20, 1000)])
@@ -47,8 +51,8 @@ def test_a_miss_within_the_tolerance_is_met():
 
 
 def test_an_output_that_never_varied_needs_many_replications():
-    assert [check_targets(np.full((size, 1), 3.0), 5)[0] for size in (10, 60)] == ["undecided", "met"]
-    assert check_targets(np.full((60, 1), 3.0), 5, noises=[Noise.of([[3.0] * 99 + [500.0]])]) == ["undecided"]
+    assert [check_targets(np.full((size, 1), 3.0), 5)[0] for size in (296, 297)] == ["undecided", "met"]
+    assert check_targets(np.full((297, 1), 3.0), 5, noises=[Noise.of([[3.0] * 99 + [500.0]])]) == ["undecided"]
 
 
 @pytest.mark.parametrize(("values", "limits"), [([1.0, 2.0], 1), ([[1.0, 2.0]], [1, 2, 3]), ([[np.nan]], 1)])

@@ -23,14 +23,14 @@ def test_old_successes_do_not_excuse_a_model_that_has_become_wrong():
     record = TrackRecord()
     for changes in [[-1, -1]] * 50 + [[1, 1]] * 3:
         assert not record.is_discredited
-        record.add(Gate().check_step(-1, changes))
+        record.add(Gate().check_step(-1, changes, noise_sd=0))
     assert record.is_discredited
 
 
 def test_it_takes_as_much_to_clear_a_model_as_to_discredit_it_however_long_it_was_wrong():
     record = TrackRecord()
     for changes in [[1, 1]] * 50 + [[-1, -1]] * 2:
-        record.add(Gate().check_step(-1, changes))
+        record.add(Gate().check_step(-1, changes, noise_sd=0))
     assert record.is_discredited
-    record.add(Gate().check_step(-1, [-1, -1]))
+    record.add(Gate().check_step(-1, [-1, -1], noise_sd=0))
     assert (record.is_discredited, record.doubt) == (False, 0)

@@ -60,6 +60,9 @@ class View:
         excess, error = _excess(rows, blocks, nearest, level)
         recent = _latest((excess != 0) & (distance <= near), len(center))
         y_unit = _typical_size(excess[recent]) or np.sqrt(rows.pooled_variance) or abs(level) or 1.0
+        # A median misses rare events. With so small a unit the prior would be surer of the slope than the data are.
+        is_noise = (np.abs(excess) <= SURE_SDS * error) & (distance <= 1.5 * reach) & (rows.count > 2)
+        y_unit = max(y_unit, float(np.linalg.norm((excess * is_noise)[recent])) / max(len(recent), 1) ** 0.5)
         remoteness = np.maximum(np.abs(excess) - SURE_SDS * error, 0) / y_unit
         z, y = (rows.x - center) / (reach * widths), (rows.mean - level) / y_unit
         return cls(rows, offered, center, reach * widths, level, y_unit, z, y, blocks, recent, remoteness)

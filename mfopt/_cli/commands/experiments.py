@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from validation import RAREST
+
 from ..._experiments.audit import audit as run_audit
 from ..._experiments.audit.design import MOST_POINTS
 from ..._experiments.audit.result import AUDIT_EXPORT
@@ -102,6 +104,7 @@ def frontier(
         folder = FRONTIER_EXPORT.checked_folder(study.claim(output, "-frontier"))
         say(f"Tracing {study.name} against {against} with a budget of {budget:,} replications and seed {seed}.", "")
         execution |= {"better": better, "tolerance": tolerance, "store": store or folder / f"seed-{seed}.db"}
+        execution["rarest"] = study.options.get("rarest", RAREST)
         front = trace_frontier(study.problem, study.x0, against=against, budget=budget, seed=seed, **execution)
     say(repr(front), "", f"The table, the plot and the gate's checks are in {front.export(folder)}")
     if front.is_interrupted:

@@ -32,6 +32,9 @@ def run(
     ] = None,
     no_tolerance: Annotated[bool, typer.Option("--no-tolerance", help="Spend the whole budget.")] = False,
     confidence: Annotated[float | None, typer.Option(help="Of the gap and the intervals; 0.95 by default.")] = None,
+    rarest: Annotated[
+        float | None, typer.Option(help="Look for events this rare before a claim; 0.03 by default.")
+    ] = None,
     seed: options.Seed = None,
     method: Annotated[str | None, typer.Option(help=f"One of {', '.join(SOLVERS)}.")] = None,
     metamodel: Annotated[str | None, typer.Option(help="Such as local, physical or autoregressive.")] = None,
@@ -66,7 +69,7 @@ def run(
         raise ValueError("--compare needs at least 2 replications to give an interval. 0 turns it off.")
     study = load_problem(problem, scenario=scenario, plan=plan, scale=scale)
     study = study.given(budget=budget, seed=seed, method=_solver(study, method, metamodel), recheck=recheck)
-    study = study.given(confidence=confidence, batch_size=batch_size, time_limit=time_limit)
+    study = study.given(confidence=confidence, rarest=rarest, batch_size=batch_size, time_limit=time_limit)
     # A study's tolerance must not keep another method from being tried on it.
     own = None if no_tolerance else study.options.get("tolerance")
     tolerance = tolerance or (own if assesses(study.method) else None)

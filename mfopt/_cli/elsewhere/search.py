@@ -22,7 +22,15 @@ from ..terminal import say
 from .reading import Form, read_results
 from .writing import EXCEL, Columns, table_bytes
 
-SETTINGS = ("tolerance", "confidence", "patience", "batch_size", "on_failure", "renamed")  # those that apply here
+SETTINGS = (
+    "tolerance",
+    "confidence",
+    "rarest",
+    "patience",
+    "batch_size",
+    "on_failure",
+    "renamed",
+)  # those that apply here
 REPLACED_TABLES = "old-tables"
 
 

@@ -37,6 +37,7 @@ from ..constants import (
 )
 from ..pareto import FrontSearch
 from ..proof import PHASE as PROOF
+from ..quantiles import normal_offset, quantile_scores
 from ..search import Search
 from ..state import Basin
 from ..surrogate import Exact, Models
@@ -105,8 +106,11 @@ class Frontier(Question):
 
     def is_ready(self) -> bool:
         """The second of two readings has as many fresh streams as old ones."""
-        regrets = self.search.leader.regrets
-        return self._front.size > SCREENING and len(regrets) > 1 and max(regrets[-2:]) < self._tolerance
+        regrets, goals = self.search.leader.regrets, filter(lambda goal: goal.output, [self.evaluator.goal, self._goal])
+        streams = self.search.assessment.streams_for(*map(self.evaluator.of, goals))
+        return (
+            self._front.size >= max(streams, SCREENING + 1) and len(regrets) > 1 and max(regrets[-2:]) < self._tolerance
+        )
 
     def certify(self) -> None:
         self.state.claim = max(self.search.leader.regrets[-2:])
@@ -116,12 +120,12 @@ class Frontier(Question):
 
     def conclude(self) -> None:
         """Each plan's other targets are judged on a path that ranked no plan."""
-        search, path, proofs = self.search, self._front.proof_path, self.state.proofs
+        search, path, proofs, wanted = self.search, self._front.proof_path, self.state.proofs, self.search.assessment
         if self._limits and len(plans := self.pareto().front):
             size = int(min(search.budget.remaining / len(plans), self._proof_size))
             self.evaluator.sample(plans, size, path=path, phase=PROOF)
             for x in plans:
-                proofs[as_point(x)] = Proof.of(self.evaluator, x, path, search.assessment.confidence, self._limits)
+                proofs[as_point(x)] = Proof.of(self.evaluator, x, path, wanted.confidence, wanted.streams, self._limits)
 
     def verdicts(self, plans: Ints) -> NDArray[np.str_] | None:
         """On the other targets, if there are any. Each plan's holds alone."""
@@ -192,6 +196,7 @@ class Frontier(Question):
         goals = [self._goal, *(limit.goal for limit in self._limits)]
         losses = [goal.loss(evaluator.of(goal).recorded(points[accepted], size, path=path)) for goal in goals]
         for index, limit in enumerate(self._limits, start=1):
+            losses[index] = quantile_scores(losses[index], normal_offset(limit))
             margin = SURE_SDS * losses[index].std(axis=1, keepdims=True) / math.sqrt(self._proof_size) - limit.tolerance
             losses[index] = _share_beyond(limit, losses[index] + margin.clip(0))
         rows[accepted] = np.stack([objective[accepted], *losses], axis=-1)

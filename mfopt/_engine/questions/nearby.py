@@ -27,7 +27,7 @@ class Nearby:
         passing = [min(link.passing_strain(prover.size, prover.sds), link.ratios.allowed) for link in models.links]
         cautious, hopeful = self._terms(1.0, np.array(passing)), self._terms(-CAUTION_SDS, np.zeros(len(passing)))
         # Each round takes the plans a little further from where the last one left them.
-        known = search.feasible(x, search.ledger.as_rows(search.state.anchors), search.ledger.points())
+        known = search.feasible(x, search.ledger.as_rows(search.state.anchors), models.known)
         anchors = [planner.descend(terms, known, rounds=2) for terms in (cautious, hopeful)]
         relabelled = switches(region, x)
         for switch in relabelled:

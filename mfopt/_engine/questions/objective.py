@@ -9,34 +9,36 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 
-from validation import Gate, StepVerdict
+from validation import StepVerdict
 
 from ..._evaluation import BudgetExhausted
 from ..._problem.lattice import single_moves, stretched_simplex
-from ..._search import Guide, SamplePath, best_cheap_labels, of_differences
-from ..._search.assessment import CHEAP_OPTIMUM, OTHER_BASIN, RUNNER_UP, START
+from ..._search import Guide, Proof, SamplePath, best_cheap_labels, of_differences
+from ..._search.assessment import CHEAP_OPTIMUM, ESTIMATE_PHASE, LEAST_ESTIMATE, OTHER_BASIN, RUNNER_UP, START
 from ..._search.sweep import sweep
 from ..._support.errors import ModelFailure
-from ..._support.types import Floats, Ints, Point, as_point
+from ..._support.types import Ints, Point, as_point
 from ..account import alternatives
 from ..candidates import Candidates, line_search
+from ..challengers import is_better, is_challenged, meet_challengers
 from ..cheap_model import has_cheap_model
 from ..constants import (
     CAUTION_SDS,
     CHALLENGE_LEVEL,
-    CLOSE,
+    CHEAP_CREDIT,
     FORECAST_POWER,
     HASTE,
     LEAST_INFORMATION,
+    LEAST_STEP,
     SAMPLE_SHARE,
     SHRINKING,
     STRIDE,
     SURE_SDS,
     THREATS,
-    UNTESTED_MARGIN,
     VETO_LEVEL,
 )
 from ..contenders import Contenders
@@ -44,7 +46,8 @@ from ..gate import DIFFERENCE
 from ..geometry import geometry_of
 from ..scale import Scale
 from ..state import Basin
-from ..stop import RunOff
+from ..stop import PHASE as RUN_OFF
+from ..stop import allowance, is_tested, paired_change, still_open
 from ..surrogate import Models
 from ..survey import earlier_leads, survey
 from ..walls import Walls
@@ -59,7 +62,7 @@ class View(Outlook):
 
 
 class Objective(PlanQuestion[View]):
-    explores, closeness, least_information = True, CLOSE, LEAST_INFORMATION
+    explores, least_information = True, LEAST_INFORMATION
 
     def survey(self) -> None:
         search, run, leader = self.search, self.search.run, self.search.leader
@@ -79,7 +82,7 @@ class Objective(PlanQuestion[View]):
     def recommend(self, basin: Basin, models: Models) -> None:
         search, options, objective = self.search, self.search.options, models.objective
         assert objective is not None
-        self._meet_challengers(basin, objective.posterior, models.scale)
+        meet_challengers(self.search, basin, objective.posterior, models.scale)
         points = search.feasible(basin.x, search.ledger.points(basin.fresh))
         points = points[models.scale.region.meets_linear(points) | (np.arange(len(points)) == 0)]
         if len(basin.fresh) == 1 and len(points) > 1:
@@ -87,7 +90,7 @@ class Objective(PlanQuestion[View]):
             best = int(np.argmin([each.mean() if len(each) else 0 for each in realised]))
             if not options.pooling and realised[best].sum() < 0:
                 search.move(basin, points[1 + best])
-            elif self._is_better(realised[best], basin.x, points[1 + best], objective.posterior, CHALLENGE_LEVEL):
+            elif is_better(realised[best], basin.x, points[1 + best], objective.posterior, CHALLENGE_LEVEL):
                 search.challenge(basin, points[1 + best])
         if options.gate is None:
             search.move(basin, points[objective.steering.mean(points).argmin()])
@@ -103,54 +106,58 @@ class Objective(PlanQuestion[View]):
         for x in points[np.argsort(cautious, kind="stable")[: np.count_nonzero(cautious < 0)]]:
             realised = self.search.ledger.differences(basin.x, x, basin.fresh)
             is_tied = len(realised) > 0 and not realised.any()
-            if not is_tied and not self._is_better(-realised, basin.x, x, posterior, VETO_LEVEL):
+            if not is_tied and not is_better(-realised, basin.x, x, posterior, VETO_LEVEL):
                 return self.search.move(basin, x)
         return None
-
-    def _meet_challengers(self, basin: Basin, posterior: Guide | None, scale: Scale) -> None:
-        """Only the paths since a plan became one count, and so it has no head start."""
-        for point, since in list(basin.challengers.items()):
-            x = np.array(point)
-            changes = self.search.ledger.differences(basin.x, x, [path for path in basin.paths if path > since])
-            has_lost = not self.evaluator.feasible(x[None])[0] or (len(changes) > 0 and changes.mean() >= 0)
-            if has_won := not has_lost and self._is_better(changes, basin.x, x, posterior, CHALLENGE_LEVEL):
-                if np.linalg.norm((x - basin.x) / scale.widths) > SURE_SDS * scale.radius:  # on to new ground
-                    basin.regrets, basin.tested = [], 0
-                self.search.move(basin, x)
-            if has_won or has_lost:
-                del basin.challengers[point]
-
-    def _is_better(self, changes: Floats, x: Ints, other: Ints, posterior: Guide | None, level: float) -> bool:
-        """A few replications cannot vouch for their own noise, so the posterior's idea of it counts too."""
-        noise_sd = 0.0 if posterior is None else posterior.noise_sd(np.array([x, other]), DIFFERENCE)
-        return len(changes) > 0 and Gate(level=level, min_ratio=0).check_step(-1.0, changes, noise_sd=noise_sd).accepted
 
     def look(self, basin: Basin, models: Models) -> View:
         search, posterior = self.search, models.losses
         assert isinstance(posterior, Guide)
         basin.resolution = SURE_SDS * basin.noise_sd * math.sqrt(len(search.region.basis) / max(basin.spent, 1))
-        resolution = max(basin.resolution, search.slight_gain())
         if basin.rounds:
             models.scale.even_out(posterior.mean)
         coarseness = models.scale.refine_strides(posterior.mean)
         if np.isfinite(gain := -DIFFERENCE @ posterior.mean(np.array([basin.entry, basin.x]))):
             basin.unseen_gain = max(float(gain), 0.0)
 
-        scale = models.scale = Scale(search, basin)
-        walls = Walls(search, basin, scale.region, posterior)
+        models.scale = Scale(search, basin)
+        view = self._outlook(basin, models, Walls(search, basin, models.scale.region, posterior))
+        if models.objective and posterior is not models.objective.fallback and view.regret <= search.tolerance():
+            plain = self._outlook(basin, models.without_metamodel(), view.walls)
+            view = max(view, replace(plain, regret=plain.regret / CHEAP_CREDIT), key=lambda each: each.regret)
+        return replace(view, regret=view.regret + coarseness)
+
+    def _outlook(self, basin: Basin, models: Models, walls: Walls) -> View:
+        search, posterior, scale = self.search, models.losses, models.scale
+        assert isinstance(posterior, Guide)
+        resolution = max(basin.resolution, search.slight_gain())
         candidates = Candidates(posterior, walls.region, basin.x, scale.radius, resolution, search.run.rng)
-        contenders = Contenders(models, candidates.points, resolution=resolution)
+        points = still_open(search, models, candidates.points)
+        contenders = Contenders(models, points, resolution, allowance(search, models))
         # A posterior is too sure until it has had about as many rounds of probes as there are variables in doubt.
         haste = 1 + HASTE * (candidates.looseness / max(len(basin.paths) - 1, 1)) ** 2
-        regret = max(haste * contenders.regret(search.assessment.confidence), self.recent_gain(basin, models))
-        return View(basin, models, walls.region, contenders, regret + coarseness, posterior, candidates, walls)
+        regret = haste * contenders.regret(search.assessment.confidence)
+        return View(
+            basin,
+            models,
+            walls.region,
+            contenders,
+            regret + contenders.allowance.unmatched,
+            posterior,
+            candidates,
+            walls,
+        )
 
     def sample_size(self, view: View) -> float:
-        """It grows with what has been spent, so that a bounded number of plans holds most of the data."""
-        return SAMPLE_SHARE * view.basin.spent / (len(self.search.region.basis) + 8)
+        """It grows with what has been spent, so that a bounded number of plans holds most of the data.
+
+        Where the noise is a few outliers, it grows sooner, until every other path holds one.
+        """
+        size = SAMPLE_SHARE * view.basin.spent / (len(self.search.region.basis) + 8)
+        return max(size, min(view.contenders.allowance.spacing / 2, 6 * size))
 
     def is_check_due(self, basin: Basin) -> bool:
-        is_close = len(basin.regrets) > 1 and basin.regrets[-1] < CLOSE * self.search.tolerance()
+        is_close = len(basin.regrets) > 1 and basin.regrets[-1] < self.search.tolerance()
         return super().is_check_due(basin) and not is_close
 
     def simplex(self, view: View) -> Ints:
@@ -159,9 +166,11 @@ class Objective(PlanQuestion[View]):
 
     def line(self, view: View) -> Iterator[Ints]:
         assert view.models.objective is not None
-        return line_search(
-            view.models.objective.steering.mean, view.walls.region, view.basin.x, view.basin.trust_radius
-        )
+        predicted, x, least = view.models.objective.steering.mean, view.basin.x, LEAST_STEP * self.search.tolerance()
+        line = line_search(predicted, view.walls.region, x, view.basin.trust_radius)
+        first = list(islice(line, 1))
+        is_slight = first and least and DIFFERENCE @ predicted(np.array([first[0], x])) <= least
+        return iter(()) if is_slight else chain(first, line)
 
     def step(self, view: View, path: SamplePath, line: Iterator[Ints]) -> bool:
         """It goes on for as long as the gate confirms it. A step over a cliff shows the wall, and is tried again."""
@@ -214,44 +223,40 @@ class Objective(PlanQuestion[View]):
     def search_plainly(self, failure: ModelFailure) -> None:
         basin = self.search.leader
         self.retreat(basin)
-        self._meet_challengers(basin, None, scale := Scale(self.search, basin))
+        meet_challengers(self.search, basin, None, scale := Scale(self.search, basin))
         path = self.new_path(basin, SAMPLE_SHARE * self.search.budget.replications / (len(basin.x) + 8))
         if np.isfinite(path.values(np.vstack([basin.x, *basin.challengers]), "challenge")[0]):
             self._enumerate(basin, path, scale)
 
-    def certify(self) -> None:
-        """The posterior has proposed a stop, and a run-off decides. The model learns from it, and must still agree."""
-        search, leader, tolerance = self.search, self.search.leader, self.search.tolerance()
-        view, leader.tested = self.assess(leader), len(leader.regrets) + 1
+    def entrants(self, view: View) -> Ints:
+        """The threats, and neighbours beyond a cliff, which test that cliff."""
+        search, x, tolerance = self.search, view.basin.x, self.search.tolerance()
         threats = view.contenders.threats(THREATS + int(view.candidates.looseness / 4))
-        threats = view.candidates.stretch(threats, tolerance) if len(threats) else threats
-        gain, tested = self._run_off(view, threats, tolerance), leader.x
-        regret = self.assess(leader).regret if gain <= tolerance else math.inf
-        # A winner that is well ahead shows the posterior to be wrong, and its own surroundings are untested.
-        lead = search.ledger.differences(leader.x, tested, leader.paths[-1:])
-        if regret <= tolerance and lead.sum() <= len(lead) * tolerance / 2:
-            self.state.claim = max(gain, regret)
+        threats = view.candidates.stretch(threats, tolerance) if len(threats) and tolerance else threats
+        neighbours = x + single_moves(view.region, x)
+        for y in search.feasible(x, *self._roles())[1:]:
+            search.challenge(view.basin, y)
+        return np.vstack([threats, search.feasible(neighbours[~view.region.meets_linear(neighbours)])[: 2 * THREATS]])
+
+    def confirm(self, view: View) -> None:
+        """The recommendation has the streams that it lacks, which serve as the final estimate if the claim stands."""
+        search, evaluator, x = self.search, self.evaluator, view.basin.x
+        if (path := self.state.run_off) in search.ledger.counts:  # its entrants are listed against the answer
+            evaluator.sample(x[None], max(search.ledger.counts[path].values()), path=path, phase=RUN_OFF)
+        lacking = search.assessment.streams_for(evaluator) - search.ledger.count(as_point(x))
+        for_interval = max(LEAST_ESTIMATE, min(evaluator.interval_size, int(search.budget.spent / 4)))
+        size = evaluator.filled(max(lacking, for_interval * evaluator.has_varied, 2), 1)
+        self.state.look = search.new_path(view.basin, size).number
+        evaluator.sample(x[None], size, path=self.state.look, phase=ESTIMATE_PHASE)
+        if evaluator.feasible(x[None])[0]:
+            view = self.look(view.basin, Models(search, view.basin, ()))
+            is_borne_out = view.regret <= search.tolerance() and len(view.candidates.points) > 1
+            self.state.claim = view.regret if is_borne_out else None
 
     def finish(self) -> None:
         with suppress(ModelFailure, BudgetExhausted):
-            view = self.assess(self.search.leader)
-            self._run_off(view, view.contenders.threats(THREATS), 0.0)
+            self.run_off(self.assess(self.search.leader), math.inf)
         self.conclude()
-
-    def _run_off(self, view: View, threats: Ints, tolerance: float) -> float:
-        """The most by which an entrant may be better. Neighbours beyond a cliff test that cliff."""
-        search, leader, before = self.search, view.basin, self.search.budget.replications
-        neighbours = leader.x + single_moves(view.region, leader.x)
-        fenced = search.feasible(neighbours[~view.region.meets_linear(neighbours)])[: 2 * THREATS]
-        others = search.feasible(leader.x, *self._roles(), *leader.challengers)[1:]
-        for x in others:
-            search.challenge(leader, x)
-        self.state.run_off = search.new_path(leader, 1).number
-        try:
-            entrants = search.feasible(leader.x, others, threats, fenced)[1:]
-            return RunOff(search, view.posterior, self.state.run_off).run(entrants, tolerance)
-        finally:
-            leader.spent += search.budget.replications - before
 
     def _roles(self) -> dict[Point, str]:
         rivals = self.state.basins[1:][:THREATS]
@@ -264,19 +269,27 @@ class Objective(PlanQuestion[View]):
             view = self.assess(leader)
         else:
             view, assessment.finish = self.look(leader, Models(search, leader, ())), None
-        run_off = RunOff(search, view.posterior, state.run_off or 0)
-        entrants = search.feasible(leader.x, search.ledger.points([state.run_off] if state.run_off else []))[1:]
-        changes = run_off.changes(entrants, assessment.confidence)
+        paths = [state.run_off] if state.run_off else []
+        entrants = search.feasible(leader.x, search.ledger.points(paths))[1:]
+        found = {as_point(y): paired_change(search, view.models, y, paths, assessment.confidence) for y in entrants}
+        changes = {y: change for y, change in found.items() if change}
         roles = {x: self._roles().get(x, RUNNER_UP) for x in changes}
         assessment.x, assessment.basins = as_point(leader.x), len(state.basins)
         assessment.alternatives = alternatives(search, view.models, view.region, roles, changes)
+        assessment.proof = Proof(state.look, ()) if state.claim is not None and state.look else None
+        assessment.gap, assessment.review = math.nan, partial(self._review, view)
 
-        regret = view.regret if len(leader.regrets) > 1 and len(view.contenders.points) > 1 else math.nan
-        tolerance, assessment.gap = search.tolerance(), UNTESTED_MARGIN * regret
-        if state.claim is not None:
-            assessment.gap = max(float(np.fmin(assessment.gap, tolerance)), state.claim)
-        elif assessment.gap <= tolerance:  # the posterior alone may not claim what no test has borne out
-            assessment.gap = max([assessment.gap, *run_off.possible_gains(entrants).values()])
+    def _review(self, view: View) -> None:
+        """The final estimate may have shown an event, and adds to the streams that a gap needs."""
+        search, leader, assessment = self.search, self.search.leader, self.search.assessment
+        unmatched = allowance(search, view.models).unmatched - view.contenders.allowance.unmatched
+        is_known = len(leader.regrets) > 1 and len(view.candidates.points) > 1
+        regret, tolerance = view.regret + max(unmatched, 0) if is_known else math.nan, search.tolerance()
+        if search.ledger.count(as_point(leader.x)) >= assessment.streams_for(self.evaluator):
+            # The search kept back the final estimate, which may have been all that a stop lacked.
+            if regret <= tolerance and is_tested(search, view.models) and not is_challenged(search, leader):
+                self.state.claim, assessment.is_converged = self.state.claim or regret, True
+            assessment.gap = self.gap(regret)
         if regret < 50 * tolerance:
             assessment.further = search.budget.spent * max(regret / tolerance, 1) ** FORECAST_POWER
 

@@ -6,14 +6,16 @@ Everything that a round simulates is chosen from models that have not seen its p
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from validation import StepVerdict
+from validation import MET, StepVerdict
 
+from ..._evaluation import BudgetExhausted
 from ..._problem.lattice import Region, distinct
 from ..._search import MARGIN, SamplePath
 from ..._search.assessment import START, SUGGESTED
@@ -21,11 +23,14 @@ from ..._search.guide import one_thread
 from ..._search.spline import FIRST_SAMPLE_SIZE
 from ..._support.errors import Infeasible
 from ..._support.types import Ints, as_point
-from ..constants import CHECK_EVERY, RECENT_SHARE, SURE_SDS
+from ..challengers import challenge_best, is_challenged
+from ..constants import CHECK_EVERY, CHECK_SHARE, SURE_SDS, UNTESTED_MARGIN
 from ..contenders import Contenders
 from ..design import choose_probes
 from ..gate import DIFFERENCE
+from ..poll import poll
 from ..state import Basin
+from ..stop import is_tested, run_off
 from ..surrogate import LimitSurrogate, Models
 from ..survey import earlier_leads
 from .base import Question
@@ -48,7 +53,6 @@ View = TypeVar("View", bound=Outlook)
 
 
 class PlanQuestion(Question, Generic[View]):
-    closeness: ClassVar[float]  # the regret, in tolerances, at which a stop is tested
     least_information: ClassVar[float]
 
     @abstractmethod
@@ -80,12 +84,22 @@ class PlanQuestion(Question, Generic[View]):
     def other_probes(self, view: View) -> Ints:
         """Plans to choose probes from, besides the contenders."""
 
+    @abstractmethod
+    def entrants(self, view: View) -> Ints:
+        """For a run-off, besides the challengers."""
+
+    @abstractmethod
+    def confirm(self, view: View) -> None:
+        """Replicate the recommendation alone, and set the state's `claim` if that bears it out."""
+
     def adopt(self) -> None:
         search, state, leader = self.search, self.state, self.search.leader
+        self._drop_hasty_claims()
         state.landmarks.setdefault(as_point(search.run.start), START)
         for x in search.run.suggested:
             if state.landmarks.get(as_point(x)) != SUGGESTED:
                 state.landmarks[as_point(x)], state.claim = SUGGESTED, None
+                leader.polled = None
                 search.challenge(leader, x)
         if (added := search.budget.replications - state.replications) and (leads := earlier_leads(search)):
             taken = {state.exploration.path, state.exploration.race_path}.union(*(each.paths for each in state.basins))
@@ -97,21 +111,29 @@ class PlanQuestion(Question, Generic[View]):
             if self.assess(leader).regret > search.tolerance() or not np.array_equal(leader.x, claimed):
                 state.claim = None
 
+    def _drop_hasty_claims(self) -> None:
+        """A resumed run may have been asked to look for rarer events."""
+        search, state, evaluator = self.search, self.state, self.evaluator
+        if state.claim is not None or state.proofs:
+            views = [evaluator.of(limit.goal) for limit in evaluator.problem.limits] or [evaluator]
+            streams = search.assessment.streams_for(*views)
+            state.claim = state.claim if search.ledger.count(as_point(search.leader.x)) >= streams else None
+            hasty = [
+                x for x, proof in state.proofs.items() if proof.verdict == MET and search.ledger.count(x) < streams
+            ]
+            state.proofs = {x: proof for x, proof in state.proofs.items() if x not in hasty}
+
     def is_ready(self) -> bool:
-        """One reading can be low by chance, and the first knows nothing of the noise. A refusal voids them."""
-        leader = self.search.leader
+        """One reading can be low by chance, and the first know nothing of the noise. A refusal voids them."""
+        leader, tolerance = self.search.leader, self.search.tolerance()
         is_new = len(leader.regrets) > max(leader.tested, 2) and bool(self.evaluator.feasible(leader.x[None])[0])
-        return (
-            is_new
-            and self.search.tolerance() > 0
-            and max(leader.regrets[-2:]) <= self.closeness * self.search.tolerance()
-        )
+        return is_new and tolerance > 0 and max(leader.regrets[-1], leader.regrets[-2] / 2) <= tolerance
 
     def refine(self, basin: Basin) -> None:
         view = self.assess(basin)
         basin.regrets.append(view.regret)
         if basin is self.search.leader:
-            gap = max(basin.regrets[-2:]) if len(basin.regrets) > 2 else math.inf
+            gap = UNTESTED_MARGIN * view.regret if len(basin.regrets) > 2 else math.inf
             self.search.assessment.gap = gap if math.isfinite(gap) else math.nan
             if self.is_ready():
                 return
@@ -131,6 +153,41 @@ class PlanQuestion(Question, Generic[View]):
                 models.recentre()
             return self.look(basin, models)
 
+    def certify(self) -> None:
+        """The posterior has proposed a stop. It learns from a poll and a run-off, and must still agree."""
+        search, leader, before = self.search, self.search.leader, self.search.budget.replications
+        view = self.assess(leader)
+        try:
+            if not is_tested(search, view.models):
+                leader.polled = leader.x
+                with suppress(BudgetExhausted), search.budget.capped(self.spare(view)):
+                    challenge_best(search, leader, poll(search, view.contenders))
+                    self.run_off(view, self.sample_size(view))
+                view = self.assess(leader)
+            if (
+                view.regret <= search.tolerance()
+                and is_tested(search, view.models)
+                and not is_challenged(search, leader)
+            ):
+                self.confirm(view)
+        finally:
+            leader.spent, leader.tested = leader.spent + search.budget.replications - before, len(leader.regrets) + 1
+
+    def run_off(self, view: View, size: float) -> None:
+        if path := run_off(self.search, view.models, self.entrants(view), size):
+            self.check_outcomes(view, path)
+            challenge_best(self.search, view.basin, path, lead=self.search.tolerance())
+
+    def gap(self, regret: float) -> float:
+        """What the result says. A test looks for no gain below half the tolerance, and has found none above it."""
+        if (claim := self.state.claim) is None:
+            return UNTESTED_MARGIN * regret
+        return float(np.clip(UNTESTED_MARGIN * claim, self.search.tolerance() / 2, self.search.tolerance()))
+
+    def spare(self, view: View) -> float:
+        """What may be spent on a test, before the claim is confirmed."""
+        return self.search.budget.remaining
+
     def retreat(self, basin: Basin) -> None:
         """The simulator may refuse a plan on a later path than the first."""
         if not self.evaluator.feasible(basin.x[None])[0]:
@@ -140,13 +197,6 @@ class PlanQuestion(Question, Generic[View]):
                 raise Infeasible(as_point(basin.x))
             self.search.move(basin, accepted[0])
 
-    def recent_gain(self, basin: Basin, models: Models, fewest_variables: int = 1) -> float:
-        """A search that is still gaining is not finished, however sure the posterior is."""
-        then = np.array([x for spent, x in basin.trail if spent <= (1 - RECENT_SHARE) * basin.spent][-1])
-        if np.count_nonzero(then - basin.x) < fewest_variables or not self.evaluator.feasible(then[None])[0]:
-            return 0.0
-        return float(-DIFFERENCE @ models.losses.mean(np.array([then, basin.x])))
-
     def is_check_due(self, basin: Basin) -> bool:
         return basin.rounds % CHECK_EVERY == 0
 
@@ -154,7 +204,7 @@ class PlanQuestion(Question, Generic[View]):
         """With many workers all the plans are chosen first, and sent as one batch."""
         search, basin, options = self.search, view.basin, self.search.options
         is_check = options.gate is not None and self.is_check_due(basin)
-        path = self.new_path(basin, self.sample_size(view) / (1 + is_check))
+        path = self.new_path(basin, self.sample_size(view) * (CHECK_SHARE if is_check else 1))
         own = basin.x[None][: bool(view.models.objective)]  # an exact objective needs no differences
         riders = search.feasible(own, *basin.challengers)
         vertices = self.simplex(view) if is_check or options.audit == "always" else own[:0]
@@ -176,8 +226,7 @@ class PlanQuestion(Question, Generic[View]):
     def new_path(self, basin: Basin, size: float) -> SamplePath:
         """Beyond so many plans, a wave has more replications of each."""
         least, most_plans = self.evaluator.least_size, 4 * (len(basin.x) + 4)
-        size = max(size, FIRST_SAMPLE_SIZE, self.evaluator.batch_size / most_plans)
-        self.state.run_off = None
+        size = max(size, FIRST_SAMPLE_SIZE, self.search.least_size, self.evaluator.batch_size / most_plans)
         return self.search.new_path(basin, math.ceil(size / least) * least)
 
     def choose_probes(self, view: View, path: SamplePath, taken: Ints, count: int) -> Ints:
@@ -223,6 +272,6 @@ class PlanQuestion(Question, Generic[View]):
         margins = np.where(np.abs(strains) > SURE_SDS * sds, np.abs(strains), np.inf)
         if surrogate.checks and np.isfinite(margins[index := int(margins.argmin())]):
             x, predicted = points[[index]], link.mean(points[[index]])[0]
-            realised = limit.excess(self.evaluator.of(limit.goal).recorded(x, path.size, path=path.number))[0]
+            realised = link.ratios.excess(self.evaluator.of(limit.goal).recorded(x, path.size, path=path.number))[0]
             sd = (link.ratios.span + predicted) * sds[index]
             surrogate.checks.change(MARGIN, x, predicted, sd, realised, link.noise_sd(x, np.ones(1)))

@@ -12,8 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from validation import Noise, estimate
-
 from ..._evaluation import BudgetExhausted, Reason
 from ..._problem.lattice import distinct, frame, nearest_with_labels, sample_uniform, stretched, switches
 from ..._search import LatticeFunction, SamplePath, of_differences
@@ -21,15 +19,14 @@ from ..._search.assessment import CHEAP_OPTIMUM, RUNNER_UP, START, SUGGESTED
 from ..._search.sweep import across_labels, rescale, sweep
 from ..._support.types import Floats, Ints, as_point
 from ..account import alternatives, obstacle
+from ..challengers import meet_challengers
 from ..cheap_model import has_cheap_model
 from ..constants import (
     CAUTION_SDS,
     FIRST_SIZE,
-    LEARNT_FREEDOM,
     MOST_CONTENDERS,
     NO_CHANCE,
     PATIENCE,
-    PROOF_SPARE,
     SURE_SDS,
     TARGET_INFORMATION,
     TARGET_SAMPLE_SHARE,
@@ -41,9 +38,11 @@ from ..contenders import Contenders
 from ..gate import DIFFERENCE
 from ..link import Ratios
 from ..planning import Planner, Terms
+from ..poll import poll
 from ..proof import Prover
 from ..state import Basin
 from ..stop import PHASE as RUN_OFF
+from ..stop import allowance, is_tested, paired_change, still_open
 from ..surrogate import Exact, Models
 from ..survey import PHASE, earlier_leads, survey
 from .nearby import Nearby
@@ -59,7 +58,7 @@ class View(Outlook):
 
 
 class Targets(PlanQuestion[View]):
-    closeness, least_information = 1.0, TARGET_INFORMATION
+    least_information = TARGET_INFORMATION
 
     def survey(self) -> None:
         """If an output turns out to be a rare event, the look is repeated on a longer path."""
@@ -83,7 +82,7 @@ class Targets(PlanQuestion[View]):
             means = np.zeros((len(limits), len(points)))
             for row, limit, view in zip(means, limits, views, strict=True):
                 values = view.recorded(points[np.isfinite(losses)], size, path=path.number)
-                row[np.isfinite(losses)] = limit.excess(values).mean(axis=1)
+                row[np.isfinite(losses)] = limit.sample_excess(values)
             return losses, np.arcsinh(means / np.array(spans)[:, None])
 
         def may_sweep(x: Ints) -> bool:
@@ -144,8 +143,15 @@ class Targets(PlanQuestion[View]):
         return max(link.dispersion for link in models.links)
 
     def recommend(self, basin: Basin, models: Models) -> None:
-        known = self.search.feasible(basin.x, self.search.ledger.points(), *earlier_leads(self.search, own=False))
-        self.search.move(basin, self._best(known, models, Prover(self.search, models))[0])
+        """A local metamodel cannot judge the objective far away, so there a showable challenger has its chance."""
+        search, prover, before = self.search, Prover(self.search, models), basin.x
+        if models.objective and len(rivals := search.feasible(search.ledger.as_rows(list(basin.challengers)))):
+            kept = map(as_point, rivals[prover.are_showable(*models.strains(rivals))])
+            basin.challengers = {x: basin.challengers[x] for x in kept}
+            meet_challengers(search, basin, models.objective.posterior, models.scale)
+        if basin.x is before:
+            known = search.feasible(basin.x, models.known, *earlier_leads(search, own=False))
+            search.move(basin, self._best(known, models, prover)[0])
 
     def _best(self, points: Ints, models: Models, prover: Prover) -> tuple[Ints, bool]:
         """The best showable plan or, failing that, the nearest; and whether it is showable."""
@@ -161,10 +167,17 @@ class Targets(PlanQuestion[View]):
     def look(self, basin: Basin, models: Models) -> View:
         search, prover = self.search, Prover(self.search, models)
         nearby, is_showable = Nearby(search, models, prover), self._best(basin.x[None], models, prover)[1]
-        contenders = Contenders(models, nearby.points, 0.0, 0.9 * search.tolerance(), is_showable)
+        contenders = Contenders(
+            models,
+            still_open(search, models, nearby.points),
+            0.0,
+            allowance(search, models),
+            0.9 * search.tolerance(),
+            is_showable,
+        )
         regret = math.inf
-        if is_showable:  # a gain by many variables comes in small parts, and no one contender shows how much is left
-            regret = max(contenders.regret(search.assessment.confidence), self.recent_gain(basin, models, 4))
+        if is_showable:
+            regret = contenders.regret(search.assessment.confidence) + contenders.allowance.unmatched
         return View(basin, models, nearby.region, contenders, regret, nearby, prover)
 
     def sample_size(self, view: View) -> float:
@@ -176,8 +189,10 @@ class Targets(PlanQuestion[View]):
         search, state, x, prover = self.search, self.state, view.basin.x, view.prover
         is_hopeless = not view.contenders.is_showable and view.contenders.log_chances.sum(0).max() < math.log(NO_CHANCE)
         state.hopeless = state.hopeless + 1 if is_hopeless else 0
+        if state.hopeless in (1, PATIENCE // 2):  # the limit may have a ridge
+            poll(search, view.contenders)
         has_had_its_say = prover.are_proved(x[None])[0] or (as_point(x) in state.proofs and math.isinf(view.regret))
-        free = search.budget.remaining - (0 if has_had_its_say else PROOF_SPARE * prover.size_for(x))
+        free = search.budget.remaining - (0 if has_had_its_say else prover.reserve_for(x))
         is_short = free < 2 * max(self.sample_size(view), FIRST_SIZE)
         if self._has_lost_hope() or (is_short and not has_had_its_say and search.budget.remaining >= FIRST_SIZE):
             return self._prove(view)
@@ -228,39 +243,33 @@ class Targets(PlanQuestion[View]):
         return view.nearby.composites(view.contenders.points[1:])
 
     def probe(self, view: View, path: SamplePath, probes: Ints) -> None:
-        view.basin.challengers.clear()  # every plan that has been simulated is in the running
+        if not view.models.objective:  # every plan that has been simulated is in the running
+            view.basin.challengers.clear()
         path.values(probes, "probe")
 
-    def certify(self) -> None:
+    def spare(self, view: View) -> float:
+        return self.search.budget.remaining - view.prover.reserve_for(view.basin.x)
+
+    def entrants(self, view: View) -> Ints:
+        return np.vstack([self._easiest(view), view.contenders.threats(THREATS)])
+
+    def confirm(self, view: View) -> None:
         """Of the plans that are good enough, it tries that whose proof would be shortest."""
-        search, leader, before = self.search, self.search.leader, self.search.budget.replications
-        view, leader.tested = self.look(leader, self._models()), len(leader.regrets) + 1
-        entrants = distinct(np.vstack([leader.x, self._easiest(view), view.contenders.threats(THREATS)]))
-        free = search.budget.remaining - PROOF_SPARE * view.prover.size_for(leader.x)
-        with suppress(BudgetExhausted), search.budget.capped(free):
-            self._meet(view, entrants, max(FIRST_SIZE, self.sample_size(view)))
-        leader.spent += search.budget.replications - before
-        if second := self._second_look():
-            search.move(leader, self._easiest(second))
-            self._prove(second)
-            if second.prover.are_proved(leader.x[None])[0] and (third := self._second_look()):
-                self.state.claim = third.regret
+        search, leader = self.search, view.basin
+        search.move(leader, self._easiest(view))
+        self._prove(view)
+        if view.prover.are_proved(leader.x[None])[0] and self.evaluator.feasible(leader.x[None])[0]:
+            regret = self.look(leader, self._models()).regret
+            self.state.claim = regret if regret <= search.tolerance() else None
 
     def _easiest(self, view: View) -> Ints:
         models, prover, x = view.models, view.prover, view.basin.x
-        points = self.search.feasible(x, view.nearby.points, self.search.ledger.points())
+        points = self.search.feasible(x, view.nearby.points, models.known)
         losses, slack = models.losses.mean(points), self.search.tolerance() - view.regret
         points = points[losses - losses[0] <= max(slack, 0) / (UNTESTED_MARGIN if models.objective else 1)]
         strains, sds = models.strains(points)
         chances = prover.chances(strains, sds, prover.size_for(x) / 2) + prover.are_proved(points)
         return points[np.where(prover.are_showable(strains, sds), chances, -1).argmax()]
-
-    def _second_look(self) -> View | None:
-        """None unless the recommendation is still good enough."""
-        leader = self.search.leader
-        if not self.evaluator.feasible(leader.x[None])[0]:
-            return None
-        return view if (view := self.look(leader, self._models())).regret <= self.search.tolerance() else None
 
     def _meet(self, view: View, others: Ints, size: float) -> None:
         """Simulate them, and the recommendation too if the objective's differences need it."""
@@ -299,20 +308,16 @@ class Targets(PlanQuestion[View]):
         assessment.x, assessment.proof, assessment.gap, assessment.finish = x, state.proofs.get(x), math.nan, None
         if prover.are_proved(leader.x[None])[0] and len(leader.regrets) > 1:
             readings = filter(math.isfinite, [view.regret, leader.regrets[-1]])
-            assessment.gap = max(readings) if state.claim is None else state.claim
+            assessment.gap = max(readings) if state.claim is None else self.gap(state.claim)
             assessment.further = search.budget.spent * self._shortfall(view)
             # The last proof may have taken what was left, and have been all that a stop lacked.
-            state.claim = assessment.gap if assessment.tolerance else None
+            state.claim = assessment.gap if assessment.tolerance and is_tested(search, models) else state.claim
         assessment.obstacle = obstacle(search.run, models, leader.x)
 
         roles, changes = dict(state.landmarks), {}
         for y in search.feasible(leader.x, *roles)[1:] if models.objective else ():
-            if len(differences := search.ledger.differences(leader.x, y)) >= FIRST_SIZE:
-                noise = Noise(
-                    float(of_differences(models.losses.noise(np.array([leader.x, y]))).clip(0)[0, 0]) ** 0.5,
-                    LEARNT_FREEDOM,
-                )
-                changes[as_point(y)] = estimate(differences, confidence=assessment.confidence, noise=noise)
+            if (change := paired_change(search, models, y, None, assessment.confidence)) and change.size >= FIRST_SIZE:
+                changes[as_point(y)] = change
             elif roles[as_point(y)] != SUGGESTED:
                 del roles[as_point(y)]
         roles = dict.fromkeys(map(as_point, view.contenders.threats(THREATS)), RUNNER_UP) | roles

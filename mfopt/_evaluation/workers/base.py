@@ -13,6 +13,7 @@ import cloudpickle
 from ..calls import Failure, Model, Outcomes, Replication, attempt
 from ..files_read import Digests, noting_files
 from ..fingerprint import NamedValues, named_values
+from ..streams import positions
 
 POLL_SECONDS = 0.25  # the longest wait, so that Ctrl-C and deaths are noticed on every platform
 CANCELLED = Failure("was cancelled by the executor. Is it, or its scheduler, still running?", blames_point=False)
@@ -29,14 +30,16 @@ class Task(NamedTuple):
     failures: int = 0
     notes_files: bool = False
     notes_values: bool = False
+    notes_draws: bool = False
 
 
 class Answer(NamedTuple):
-    """What a call gave, the files that it read, and what the function held before and after."""
+    """What a call gave, the files that it read, what the function held before and after, and whether it drew."""
 
     outcomes: Outcomes
     files: Digests | None = None
     values: tuple[NamedValues, ...] = ()
+    has_drawn: bool | None = None
 
     def portable(self) -> "Answer":
         """For another process."""
@@ -104,9 +107,11 @@ def perform(models: dict[int, Model], task: Task, timeout: float | None = None) 
     if timeout is None:
         model, files = models[task.jobs[0].fidelity], Digests()
         before = named_values(model.function) if task.notes_values else {}
+        start = positions(rngs) if (rngs := [job.stream() for job in task.jobs if task.notes_draws]) else None
         with noting_files(files) if task.notes_files else nullcontext():
-            outcomes = attempt(model, task.jobs)
-        return Answer(outcomes, files, (before, named_values(model.function)) if before else ())
+            outcomes = attempt(model, task.jobs, rngs)
+        has_drawn = positions(rngs) != start if rngs else None
+        return Answer(outcomes, files, (before, named_values(model.function)) if before else (), has_drawn)
     answers: SimpleQueue[Answer] = SimpleQueue()
     context = copy_context()  # NumPy's and decimal's settings are kept there
     threading.Thread(target=lambda: answers.put(context.run(perform, models, task)), daemon=True).start()

@@ -64,7 +64,7 @@ def _checks(label: str, trials: list[Trial], widths: Widths | None) -> CheckLog:
     log, gate = CheckLog(), Gate()
     for point, vertices, predictions, simulated, replications in trials:
         predicted, weights = predictions[label].mean(axis=0), 1 if widths is None else widths(vertices[0])
-        verdict = gate.check_gradient(predicted * weights, simulated * weights)
+        verdict = gate.check_gradient(predicted * weights, simulated * weights, noise_sd=0)
         log.gradient(Moment(point, replications), vertices[0], predicted, simulated, len(vertices) - 1, verdict)
     return log
 

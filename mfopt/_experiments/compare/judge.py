@@ -63,7 +63,10 @@ class Judge:
     def identity(self) -> list[Any]:
         """All that sets the problem and its judging apart, but for the models. Stored runs are found by it."""
         problem, region, linear = self.problem, self.problem.region, self.problem.region.linear
-        targets = [[target.output, target.min, target.max, target.tolerance] for target in problem.targets]
+        targets = [
+            [target.output, target.min, target.max, target.tolerance, *filter(None, [target.quantile])]
+            for target in problem.targets
+        ]
         question = [fingerprint(problem.objective), targets, self.replications if self.meets is None else None]
         return [
             [self.replications if self.truth is None else None, self.best_value, self.tolerance],
@@ -102,7 +105,9 @@ class Judge:
             return not self.meets(self.problem.space.decode(x))
         for limit in self.problem.limits:
             losses = evaluator.of(limit.goal).sample(x[None], self.replications, path=JUDGING_PATH, phase="judging")
-            if limit.excess(limit.goal.value(losses.mean())) > limit.tolerance + ROUNDING * abs(limit.value):
+            if np.isinf(losses[0, 0]) or limit.sample_excess(
+                limit.goal.value(losses[0])
+            ) > limit.tolerance + ROUNDING * abs(limit.value):
                 return True
         return False
 

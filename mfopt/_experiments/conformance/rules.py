@@ -16,11 +16,11 @@ from ..._ask_tell.coroutine import Coroutine
 from ..._evaluation import Evaluator, Stop
 from ..._evaluation.calls import users_line
 from ..._results.result import Result
+from ..._search.assessment import ESTIMATE_PHASE
 from ..._search.conduct import conduct
 from ..._search.run import Run, Solver, takes_choices, takes_reals
 from ..._search.settings import foreign_solvers
 from ..._search.warden import Warden, swallowed
-from ..._solve.ending import ESTIMATE_PHASE
 from ..._solvers import as_solver
 from ..._support.wording import listed
 from .situations import Situation, Watched, situations

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from validation import MET, MISSED, UNDECIDED, Noise, estimate
+from validation import MET, MISSED, RAREST, UNDECIDED, Noise, estimate
 
 from ..._engine import Engine, Options, Search, questions
 from ..._evaluation.budget import checked_budget
@@ -20,6 +20,7 @@ from ..._problem.problem import asking
 from ..._results.diagnostics import tabulate_by_output
 from ..._search.assessment import Assessment, Tolerance
 from ..._search.run import Run
+from ..._solve.request import SearchOptions
 from ..._solve.resume import end_early, resume
 from ..._support.arguments import require_choice, require_whole
 from ..._support.types import Floats, Ints, as_point
@@ -39,6 +40,7 @@ def frontier(
     seed: int | None = None,
     better: Literal["lower", "higher"] | None = None,
     tolerance: str | None = None,
+    rarest: float = RAREST,
     **execution: Any,
 ) -> Frontier:
     """Find the plans in which the objective cannot be improved without giving up some of one output.
@@ -52,6 +54,7 @@ def frontier(
         better: which way the output improves. By default it is "lower", unless its target has only a `min`.
         tolerance: stop once no plan that was tried can beat the front by this share of its range, such as "2%", in
             both the objective and the output. By default the whole budget is spent.
+        rarest: as for `solve`. A stop, and each plan's verdict on other targets, must have looked for events this rare.
         execution: `workers`, `executor`, `store`, `recheck`, `retries`, `timeout` and `on_failure`, as for `solve`.
 
     Returns:
@@ -65,12 +68,15 @@ def frontier(
     goal, budget = _goal(problem, against, better), checked_budget(budget)
     if budget < LEAST_BUDGET:
         raise ValueError(f"A frontier compares many plans. Give a budget of at least {LEAST_BUDGET} replications.")
+    SearchOptions.model_validate({"budget": budget, "rarest": rarest})
     seed = None if seed is None else require_whole("seed", seed, 0)
     start = None if x0 is None else checked_point(problem, x0, "The start x0")
     if (share := None if tolerance is None else Tolerance.of(tolerance)) and not share.is_relative:
         raise ValueError(
             f'A frontier has two units, so give its tolerance as a share, such as "2%", not {tolerance!r}.'
         )
+    if any(target.quantile for target in problem.targets if target.output == against):
+        raise ValueError(f"A frontier trades means. Leave out the quantile in the target on {against!r}.")
     others = asking(problem, targets=[target for target in problem.targets if target.output != against])
     # A target is what makes the simulator owe an output. This one's limit is never read.
     owing = asking(problem, targets=[*others.targets, Target(against, max=0)])
@@ -79,12 +85,14 @@ def frontier(
         rng = solver_stream(evaluator.seed)
         start = find_start(problem.region, rng) if start is None else start
         run = Run(evaluator, problem.region, start, rng, lambda _: None)
-        work = partial(_search, problem, goal, others.limits, share)
-        return resume(run, work, question=["frontier", goal.verb, against], settings=share, history=[])
+        work = partial(_search, problem, goal, others.limits, share, rarest)
+        return resume(run, work, question=["frontier", goal.verb, against], settings=[share, rarest], history=[])
 
 
-def _search(problem: Problem, goal: Goal, limits: tuple[Limit, ...], share: Tolerance | None, run: Run) -> Frontier:
-    search = Search(Options(), replace(run, assessment=Assessment(share)))
+def _search(
+    problem: Problem, goal: Goal, limits: tuple[Limit, ...], share: Tolerance | None, rarest: float, run: Run
+) -> Frontier:
+    search = Search(Options(), replace(run, assessment=Assessment(share, rarest=rarest)))
     question = questions.Frontier(search, goal, limits)
     try:
         return _result(problem, goal, question, Engine(search, question).run().status)

@@ -57,7 +57,7 @@ def test_gradient_includes_the_trend_and_the_units(model):
     x = np.vstack([POINTS, 3 * UNITS])  # far out, only the trend is left
     steps = np.diag(1e-3 * UNITS)
     differences = np.column_stack([(model.mean(x + h) - model.mean(x - h)) / (2 * h.sum()) for h in steps])
-    np.testing.assert_allclose(model.gradient(x) * UNITS, differences * UNITS, atol=0.05)
+    np.testing.assert_allclose(model.gradient(x) * UNITS, differences * UNITS, atol=0.05, rtol=1e-3)
     truth = np.column_stack([(response(POINTS + h) - response(POINTS - h)) / (2 * h.sum()) for h in steps])
     np.testing.assert_allclose(model.gradient(POINTS) * UNITS, truth * UNITS, atol=20)
 

@@ -355,7 +355,7 @@ def test_a_study_may_say_that_its_model_is_exact(command):
 
 def test_a_package_that_ignores_the_seeds_still_finds_the_answer():
     rng = np.random.default_rng(0)
-    with mfopt.Optimizer(mfopt.Problem(None, [(0, 30)] * 2), [20, 25], budget=300, seed=1, batch_size=8) as optimizer:
+    with mfopt.Optimizer(mfopt.Problem(None, [(0, 30)] * 2), [20, 25], budget=600, seed=1, batch_size=8) as optimizer:
         while jobs := optimizer.ask():
             for job in jobs:
                 optimizer.tell(job, ((job.x - 7) ** 2).sum() + rng.normal(0, 3))
@@ -366,7 +366,7 @@ def test_a_package_that_ignores_the_seeds_still_finds_the_answer():
 
 
 def test_the_example_plays_a_package_through_the_files(command):
-    Path("study.toml").write_text((EXAMPLE / "study.toml").read_text().replace("budget = 400", "budget = 120"))
+    Path("study.toml").write_text((EXAMPLE / "study.toml").read_text().replace("budget = 400", "budget = 220"))
     sys.path.append(str(EXAMPLE))
     runpy.run_path(str(EXAMPLE / "play.py"))["play"](lambda name, _, *rest: command(name, "study.toml", *rest))
     result = mfopt.Result.load(RESULTS)

@@ -201,6 +201,7 @@ def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
 
 def test_a_frontier_stops_at_its_tolerance(command):
     write_study("return {'objective': x[0], 'wait': 20 - x[0] + rng.normal(0, 0.01)}")
+    Path("study.toml").write_text(f"rarest = 0.7\n{STUDY}")
     line = ("frontier", "study.toml", "--against=wait", "--budget=2000")
     assert "as a share" in command(*line, "--tolerance=3", code=1)
     assert "Converged, with a gap of" in command(*line, "--tolerance=20%")

@@ -165,7 +165,7 @@ def test_a_full_enumeration_recurs_every_tenth_iteration_under_a_model_that_is_n
         assert result.diagnostics.trust.empty
         return result.replications_by_phase.get("neighbourhood", 0) + result.replications_by_phase.get("line search", 0)
 
-    assert 0 == enumerated(50) < enumerated(120) < enumerated(400)
+    assert 0 == enumerated(50) < enumerated(150) < enumerated(500)
 
 
 def test_a_plain_iteration_finds_what_a_model_that_never_moves_does_not():
@@ -181,7 +181,7 @@ def test_a_plain_iteration_finds_what_a_model_that_never_moves_does_not():
 @pytest.mark.parametrize(("audit", "gap"), [("adaptive", 10), ("always", 1)])
 def test_the_gradient_is_checked_in_the_first_round_and_then_at_intervals(audit, gap):
     watched = Watched(bowl_at(20), start=(20,), upper=40)
-    rounds = watched.solve_from_start(300, metamodel=Stubborn(bowl_at(20)), audit=audit).diagnostics.gradients
+    rounds = watched.solve_from_start(400, metamodel=Stubborn(bowl_at(20)), audit=audit).diagnostics.gradients
     assert np.diff(rounds["iteration"])[:2].tolist() == [gap] * 2
     assert rounds["replications"][0] < 10
 

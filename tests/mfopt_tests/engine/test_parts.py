@@ -24,7 +24,7 @@ from mfopt._search import CheckLog, Moment
 from mfopt._search.descent import LocalQuadratic, descend, descent_steps
 from mfopt._search.evidence import Evidence
 from mfopt._search.path import SamplePath
-from validation import Gate, TrackRecord
+from validation import Allowance, Gate, TrackRecord
 
 
 def on(region, function):
@@ -78,8 +78,8 @@ def test_the_push_against_a_budget_is_left_out_of_the_comparison():
     region, x = region_of([(0, 50)] * 2, LinearConstraint([1, 1], ub=20)), np.array([10, 10])
     truth, wrong = np.array([-10.0, -11.0]), np.array([-11.0, -10.0])
     free = free_directions(region, x, wrong)
-    assert Gate().check_gradient(wrong, [truth, truth]).accepted
-    assert Gate().check_gradient(free @ wrong, [free @ truth] * 2).contradicted
+    assert Gate().check_gradient(wrong, [truth, truth], noise_sd=0).accepted
+    assert Gate().check_gradient(free @ wrong, [free @ truth] * 2, noise_sd=0).contradicted
     assert len(free_directions(region, x, -wrong)) == 2
 
 
@@ -158,7 +158,7 @@ def test_the_regret_is_a_quantile_of_the_greatest_of_normal_gains(count, gain, c
     losses = Independent([gain] + [0] * count, sd=2)
     models = SimpleNamespace(losses=losses, objective=True, links=[], strains=no_strains)
     expected = gain + 2 * POSTERIOR_MARGIN * stats.norm.ppf(confidence ** (1 / count))
-    regret = Contenders(models, np.arange(count + 1)[:, None], resolution=0.0).regret(confidence)
+    regret = Contenders(models, np.arange(count + 1)[:, None], 0.0, Allowance()).regret(confidence)
     assert regret == pytest.approx(expected, abs=0.5)  # about two standard errors of the draws' quantile
 
 

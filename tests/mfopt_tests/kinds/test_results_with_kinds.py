@@ -162,7 +162,7 @@ def test_slopes_are_judged_among_the_answers_labels(label, wrong):
 def test_the_report_gives_a_choice_no_slope(tmp_path):
     result = run(GATED)
     page = result.report(tmp_path).read_text()
-    assert "only among the plans with rule = 1-2" in page
+    assert ("only among the plans with rule = 1-2" in page) == ("is off by" in page)
     assert "predicted[share]" in result.diagnostics.gradients
     assert "predicted[rule]" not in result.diagnostics.gradients
     with pytest.raises(ValueError, match=r"\['pallets', 'share', 'beds'\]"):

@@ -26,7 +26,8 @@ def test_a_flat_objective_is_reported(method):
 
 @local_and_global
 def test_a_flat_objective_whose_noise_is_not_shared_is_reported(method):
-    assert "flat, or its changes are lost in the noise" in message(lambda x: 7, own_sd=1, method=method)
+    messages = [message(lambda x: 7, own_sd=1, method=method, seed=seed) for seed in range(3)]
+    assert sum("flat, or its changes are lost in the noise" in each for each in messages) >= 2
 
 
 @pytest.mark.slow

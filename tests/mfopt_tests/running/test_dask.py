@@ -46,7 +46,7 @@ def test_a_killed_worker_costs_only_what_it_had_in_hand(client, tmp_path):
             os.kill(os.getppid(), signal.SIGKILL)  # Dask's worker, of which this is a child
             time.sleep(600)
 
-    result = solve(log_and_die_once, executor=client, store=tmp_path / "run.db", check_workers=False)
+    result = solve(log_and_die_once, executor=client, store=tmp_path / "run.db", check_workers=False, recheck=0)
     calls = (tmp_path / "calls").read_text().splitlines()
     assert result == solve()
     assert len(set(calls)) == result.replications

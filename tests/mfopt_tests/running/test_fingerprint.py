@@ -77,7 +77,7 @@ def test_they_are_the_same_in_another_process():
     script = f"__file__ = 'model.py'{SOURCE}from {named_values.__module__} import *; print(named_values(simulate))"
     environment = os.environ | {"PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
-    assert ast.literal_eval(printed) == values_of(SOURCE)
+    assert ast.literal_eval(printed).items() <= values_of(SOURCE).items()  # here more modules are loaded
 
 
 def test_a_tensor_counts_by_its_numbers():

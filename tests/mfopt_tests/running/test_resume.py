@@ -137,7 +137,7 @@ def test_on_another_processor_it_goes_on_from_its_state_with_every_row(store, mo
     assert (solve(store), CALLS) == (result, [])
 
 
-@pytest.mark.parametrize("options", [{}, {"tolerance": 1}, {"confidence": 0.9}, {"batch_size": 4}])
+@pytest.mark.parametrize("options", [{}, {"tolerance": 1}, {"rarest": 0.1}, {"batch_size": 4}])
 def test_a_changed_setting_keeps_the_state_and_every_row(store, options):
     first, seeds = solve(store), {call[-1] for call in CALLS}
     result = solve(store, budget=300, **options)

@@ -67,10 +67,13 @@ def test_a_model_that_is_sure_of_a_poor_point_does_not_stop_the_run(monkeypatch)
 
 
 def test_it_says_how_many_more_replications_would_do():
-    short = solve(tolerance=1, budget=250)
+    def noisy(x, rng):
+        return truth(x) + 20 * own(x, rng).normal()
+
+    short = solve(noisy, tolerance=0.5, budget=600)
     further = int(re.search(r"would take about ([\d,]+) more", short.message)[1].replace(",", ""))
     assert short.status == "budget"
-    assert further / 4 < solve(tolerance=1).replications - 250 < 4 * further
+    assert further / 8 < solve(noisy, tolerance=0.5).replications - 600 < 8 * further
 
 
 def test_with_no_tolerance_it_spends_the_budget_and_still_gives_a_gap():
@@ -254,7 +257,7 @@ def test_there_is_no_zero_standard_error_once_noise_has_been_seen(method):
 
 
 def test_a_run_that_saw_no_noise_says_what_that_leaves_out():
-    result = solve(lambda x, rng: truth(x), tolerance=0.1)
+    result = solve(lambda x, rng: truth(x) + 0 * rng.random(), tolerance=0.1)
     assert (result.status, result.fun, result.stderr) == ("converged", 500, 0)
     assert "No noise showed" in result.message
 

@@ -97,6 +97,7 @@ recheck = 4
     assert (exact.name, exact.function(study.x0), noisy.name, noisy.cost) == ("sum", 11, "simulate", 0.1)
     assert (study.method.metamodel, study.method.gate.level) == ("multi-output", 0.1)
     assert study.options == {
+        "rarest": 0.03,
         "check_workers": True,
         "confidence": 0.95,
         "workers": 3,

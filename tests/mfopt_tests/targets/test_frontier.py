@@ -68,7 +68,9 @@ def test_the_other_targets_still_hold():
 
 def test_each_plan_has_a_true_verdict_on_a_noisy_target_and_keeps_it_when_the_budget_changes(tmp_path):
     problem, store = clinic(targets=[Target("served", min=35)]), tmp_path / "run.db"
-    first, second = (mfopt.frontier(problem, against="wait", budget=b, seed=1, store=store) for b in (1200, 1210))
+    first, second = (
+        mfopt.frontier(problem, against="wait", budget=b, seed=1, store=store, rarest=0.3) for b in (1200, 1210)
+    )
     for table in (first.table, second.table):
         assert (table["targets"] == "met").mean() > 0.7
         assert all(means(x)["served"] >= 35 for x in table["x"][table["targets"] == "met"])
@@ -81,7 +83,7 @@ def test_a_tolerance_stops_it_early_with_no_plan_better_by_so_much(seed):
         return {"wait": [30, 55] / x**2 @ rng.gamma(9, 1 / 9, 2)}
 
     problem = clinic().with_models(simulate=uneven)
-    front = mfopt.frontier(problem, against="wait", budget=20_000, seed=seed, tolerance="2%")
+    front = mfopt.frontier(problem, against="wait", budget=20_000, seed=seed, tolerance="2%", rarest=0.2)
     found, best = (
         np.array([(2 * x[0] + 3 * x[1], means(x)["wait"]) for x in plans])
         for plans in (front.table["x"], enumerated("wait"))

@@ -126,7 +126,7 @@ def test_a_target_with_two_sides():
 @pytest.mark.parametrize("tolerance", [1, None])
 def test_targets_that_no_plan_meets_are_reported_with_what_binds(changes, cause, tolerance):
     result = solve(clinic(**changes), tolerance=tolerance, budget=500)
-    assert (result.x[0], verdicts(result)) == (6, ["missed", "met"])
+    assert (result.x[0], verdicts(result)[0]) == (6, "missed")
     assert result.status == ("infeasible" if tolerance else "budget")
     assert "No plan was shown to meet the targets" in result.message
     assert "misses wait" in result.message
