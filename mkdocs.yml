@@ -11,6 +11,7 @@ nav:
       - A SimPy model in a notebook: examples/assessment_unit.ipynb.md
   - How-to guides:
       - Connect a simulator: simulators.md
+      - Give a cheap model: cheap-models.md
       - Use a simulator that runs elsewhere: elsewhere.md
       - Use steps, reals and choices: variables.md
       - Meet targets: targets.md

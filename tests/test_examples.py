@@ -62,6 +62,11 @@ def test_own_solver(capsys, soon_idle):
 
 
 @pytest.mark.filterwarnings("error:.*metamodel")
+def test_paired_fluid():
+    problem = runpy.run_path(str(EXAMPLES / "paired_fluid.py"))["problem"]()
+    assert "The cheap model removed" in mfopt.solve(problem, budget=60, seed=1).message
+
+
 def test_own_metamodel(capsys):
     runpy.run_path(str(EXAMPLES / "own_metamodel.py"), run_name="__main__")
     assert "ended at [14  6]" in capsys.readouterr().out

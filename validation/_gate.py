@@ -97,7 +97,7 @@ class Gate:
         `predicted_sd` is recorded beside them, and earns the model no leniency. `noise_sd` is the sd of one realised
         change as other replications have shown it. It counts as four more degrees of freedom, but never makes the
         test more lenient. Give a `Noise` in its place, and the test allows for skew and rare events too. A few equal
-        values do not show that there is no noise, so without it they are "too noisy to tell". 0 says there is none.
+        values do not show that there is no noise, so without it they confirm nothing. 0 says that there is none.
 
         Returns:
             The verdict, which is truthy if the change is confirmed.
@@ -176,19 +176,15 @@ class _PairedMean:
             half = stdtrit(self._freedom, 1 - level) ** 2 * abs(noise.skewness) * noise.sd / size / 2
             self._margin = float(half + np.hypot(half, self._margin))
         is_unknown = noise is None or (isinstance(noise, Noise) and not noise.sd)
-        if (
-            is_unknown
-            and not np.ptp(differences)
-            and size + getattr(noise, "size", 0) < QUIET_TIMES * replications_to_see()
-        ):
-            self._margin, self._freedom = np.inf, 0
+        seen = size + (noise.size if isinstance(noise, Noise) else 0)
+        self._may_hide_event = is_unknown and not np.ptp(differences) and seen < QUIET_TIMES * replications_to_see()
 
     def findings(self, required: float, is_close: bool, is_prediction: bool) -> dict[str, Any]:
         """The fields of any `Verdict`. A mean that is surely no more than `required` contradicts the prediction."""
         if not is_prediction:
             reason = NO_PREDICTION
         elif self.mean - self._margin > 0 and is_close:
-            reason = CONFIRMED
+            reason = TOO_NOISY if self._may_hide_event else CONFIRMED
         elif self.mean + self._margin <= required:
             reason = CONTRADICTED
         else:

@@ -6,6 +6,7 @@ The store knows each job by its id, so telling needs no search, and does not dep
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Integral
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._evaluation.calls import Replication, models_of
+from .._evaluation.fingerprint import fingerprint
 from .._evaluation.options import DEFAULT_RETRIES
 from .._evaluation.plans import is_on_lattice
 from .._evaluation.repeats import differing, is_same
@@ -31,6 +33,7 @@ from .outliers import outlying
 MOST_ROUNDING = 1e-4  # of a value that is told again, as a share of it
 FEWEST_REPEATS = 3  # of a plan's result on other seeds, for a model to seem to have no noise
 MOST_QUIET_SEEDS = 100  # so many would have shown an event with a chance of 3%
+MARKED_DRAWS = 50
 MOST_OUTLIERS = 3  # of one output that are left to stand, after which such values are taken to be the model's own
 NO_NOISE = (
     "Runs of one plan have all given the same result, whatever their seed. If the model is random, your package used "
@@ -49,6 +52,7 @@ class Job:
         x: the point, shape (d,), as a simulator would get it. `point` has it by name, with the label of each choice.
         seed: for the simulator's random numbers, as `Seeded` would get it. Jobs that share one are compared in pairs.
         resource: what a method such as `Hyperband(resource="argument")` allots to this run; None for a full run.
+        inputs: the problem's, as drawn for this run.
     """
 
     id: int
@@ -56,6 +60,7 @@ class Job:
     point: dict[str, Any] = field(hash=False)
     seed: int
     resource: int | None = None
+    inputs: dict[str, Any] = field(default_factory=dict, compare=False)
 
 
 class Mailbox:
@@ -72,6 +77,22 @@ class Mailbox:
         self.check: StoreCheck | None = None
         self._problem, self._outputs, self._may_lack_noise = problem, problem.outputs, not problem.exact
         self._ids = {run: id for id, run in enumerate(store.jobs, start=1)}
+        self._require_same_inputs()
+
+    def _require_same_inputs(self) -> None:
+        """What was told cannot be run again, so this is all that shows it to be of other inputs."""
+        drawn = self._problem.inputs.sample(np.random.default_rng(0), MARKED_DRAWS) if self._problem.inputs else []
+        marks = (
+            fingerprint([{name: _rounded(value) for name, value in each.items()} for each in drawn]) if drawn else None
+        )
+        if marks == self.store.notes.get("inputs", {}).get("digest"):
+            return
+        if self.store.jobs:
+            raise ValueError(
+                f"The runs in {self.store.path} were asked for with other inputs, and say nothing of these. Go back to "
+                "those inputs, or give another store."
+            )
+        self.store.note(inputs={"digest": marks})
 
     def begin(self) -> None:
         """Check the store. That is left until it is needed, so that a refusal changes nothing."""
@@ -116,7 +137,7 @@ class Mailbox:
         run = self.store.jobs[int(id) - 1]
         point = self.store.plans.point(run.x)
         x = self._problem.space.decode(run.x) if is_on_lattice(run.x) else self.store.plans.values(point)
-        job = Job(int(id), x, point, integer_seed(run.stream()), run.resource)
+        job = Job(int(id), x, point, integer_seed(run.stream()), run.resource, self._problem.inputs.draw(run.stream()))
         if isinstance(given, Job):
             _require_unchanged(job, given, labels_of(self._problem.space))
         return job
@@ -248,6 +269,13 @@ class MailRunner(Runner):
         finally:
             if settled := [job for job in jobs if self._mailbox.settled(job)]:
                 super().run(settled, finished)
+
+
+def _rounded(value: object) -> object:
+    """Another processor may differ in the last digits."""
+    with suppress(TypeError, ValueError):
+        return np.char.mod("%.8g", np.asarray(value, dtype=float)).tolist()
+    return value
 
 
 def is_rounding(shown: float, value: float, most: float) -> bool:

@@ -65,6 +65,6 @@ class Replay:
         return result
 
 
-def _elsewhere(x: object, rng: object, resource: int | None = None) -> NoReturn:
+def _elsewhere(x: object, rng: object, inputs: object = None, resource: int | None = None) -> NoReturn:
     """Stands for the simulator, to show the arguments that a job can carry."""
     raise AssertionError("An optimizer's replications come from its mailbox.")

@@ -21,6 +21,7 @@ from .._support.wording import aligned, listed, roughly, visible
 COMMON_RANDOM_NUMBERS = "Common random numbers"
 GOOD_CORRELATION = 0.8
 LINE_UP, PARTLY, NOT_CLEARLY = GRADES = "line up", "partly line up", "do not clearly line up"
+SLIGHT_PRICE = 0.003
 MOST_REPLICATIONS = 20_000  # that a verdict is said to need
 
 
@@ -172,6 +173,13 @@ def cheap_model(model: Model, values: pd.DataFrame, seconds: float, needed: list
     if unknown := [name for name in means if name not in simulated]:
         notes.append(f"The simulator has no output called {listed(unknown)}. Check the spelling.")
     return Finding(subject, verdict, " ".join(notes), table=table)
+
+
+def price(model: Model, measured: float) -> Finding:
+    """A price that is far too low buys more calls than they are worth."""
+    verdict = f"{roughly(measured)} of a replication, where its cost is given as {model.cost:g}."
+    is_off = max(measured, model.cost) > SLIGHT_PRICE and not model.cost / 3 < measured < 3 * model.cost
+    return Finding("Its price", verdict, f"Give it cost = {measured:.2g}." * is_off)
 
 
 def _means(values: pd.DataFrame) -> dict[str, str]:

@@ -42,6 +42,14 @@ LEAST_INFORMATION = 0.15  # of the mean of the probes before it, for a probe to 
 TARGET_INFORMATION = 0.6
 CHEAP_SHARE = 0.25  # of the simulator's replications, for cheap models that cost something
 
+# A cheap model as a control variate. Prices are in replications.
+FREE_PRICE, SLOW_CALL = 1e-3, 1e-3  # what a free model is taken to cost, unless a call takes so many seconds
+PILOT_SHARE = 0.15  # of a replication's cost, for the model's calls until its correlation is known
+MOST_DRAWS = 200
+FIXED_COSTS = 0.1  # the part of a bill that is not for seeing through noise
+WORTHWHILE = 1.3  # the least saving that keeps it in use
+LEARNT_FROM = 200  # the latest degrees of freedom, since the correlation changes as the search closes in
+
 # Stopping.
 THREATS = 3  # in a run-off, and one more for every four variables in doubt
 LONGEST_RUN_OFF = 25  # replications of each plan, on account of the noise

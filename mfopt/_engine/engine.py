@@ -14,6 +14,7 @@ from .._evaluation import BudgetExhausted, Reason
 from .._evaluation.budget import MAX_BUDGET
 from .._support.errors import Infeasible, ModelFailure
 from .constants import CAUTION_SDS, FIRST_WAIT, LEADER_SHARE, RIVALS_SHARE
+from .control import update_control
 from .explore import Explorer
 from .questions import Question
 from .race import Race
@@ -52,6 +53,7 @@ class Engine:
 
     def _take_turn(self) -> None:
         search, turns = self._search, self._state.turns
+        update_control(search)
         stages = self._other_stages() if self._question.explores else {}
         if not self._question.is_ready():
             stages["refine"] = Stage(self._leaders_share() if stages else 1, partial(self._refine, search.leader))

@@ -15,7 +15,7 @@ from .._search import LatticeFunction, SamplePath, cheap_losses, descend_cheap_m
 from .._search.sweep import sweep
 from .._support.types import Floats, Ints, Point, as_point
 from .cheap_model import has_cheap_model
-from .constants import MOST_MISSES, STRIDE, SURE_SDS, TRIES
+from .constants import FREE_PRICE, MOST_MISSES, STRIDE, SURE_SDS, TRIES
 from .search import Search
 
 PHASE = "exploration"
@@ -98,6 +98,7 @@ class Explorer:
     def _has_formula(self) -> bool:
         evaluator = self._search.evaluator
         is_free = any(not model.cost and not model.stochastic for model in evaluator.problem.low_fidelity[-1:])
+        is_free |= evaluator.control.price <= FREE_PRICE and any(evaluator.control.coefficients.values())
         return is_free and has_cheap_model(self._search, evaluator.goal)
 
     def _losses(self, points: Ints) -> Floats:

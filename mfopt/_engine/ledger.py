@@ -50,6 +50,10 @@ class Ledger:
         points = self.as_rows(list(dict.fromkeys(x for counts in self._counts_on(paths).values() for x in counts)))
         return points[self._evaluator.feasible(points)]
 
+    def forget(self) -> None:
+        """The replications' control variates have changed."""
+        self._blocks.clear()
+
     def as_rows(self, points: list[Point]) -> Ints:
         return np.array(points, dtype=np.int64).reshape(-1, self._evaluator.problem.dimension)
 

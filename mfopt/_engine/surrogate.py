@@ -19,7 +19,8 @@ from .._search.draws import scatter
 from .._search.registry import USING_CHEAP_MODEL, build_fallback, suitable_metamodel
 from .._support.types import Floats, Ints, as_point
 from .cheap_model import cheap_verdict, has_cheap_model
-from .constants import CHEAP_SHARE
+from .constants import CHEAP_SHARE, PILOT_SHARE
+from .control import can_control
 from .gate import CHECK_PHASE, Checks
 from .link import LogLink, Ratios
 from .scale import Scale
@@ -37,12 +38,19 @@ class Surrogate:
         self._record, gate = search.state.records.setdefault(key, TrackRecord()), search.options.gate
         is_leading, needs_cheap = basin is search.leader, self._name in USING_CHEAP_MODEL
         self.has_metamodel = is_leading and not search.is_paused and (not needs_cheap or has_cheap_model(search, goal))
+        if (
+            metamodel == "auto"
+            and self._name == "autoregressive"
+            and search.evaluator.problem.low_fidelity[-1].stochastic
+        ):
+            # A control variate has all that the model knows, and a dear model's noisy values are not worth a GP.
+            self.has_metamodel &= not can_control(search) and search.evaluator.control.price < PILOT_SHARE / 2
         log = log if is_leading else CheckLog()
         record = self._record if self.has_metamodel else None
         self.checks = Checks(gate, log, search.now, record) if gate else None
         if is_leading and not search.is_paused and self._view.is_modelled(search.run.start):
             log.cheap_model(search.now(), verdict := cheap_verdict(search, goal))
-            if log.is_trusting and needs_cheap and not self.has_metamodel:
+            if log.is_trusting and needs_cheap and not has_cheap_model(search, goal):
                 log.trust(search.now(), False, f"cheap model: {verdict.reason}")
         if self.is_accepted and not log.is_trusting:
             log.trust(search.now(), True, "on probation")

@@ -55,11 +55,12 @@ class Budget:
 
     Attributes:
         waived: the part of the cost of other questions' replications that is not counted as spent.
+        surcharge: on each replication, for its paired call of a cheap model. What is `remaining` allows for it.
     """
 
     def __init__(self, limit: float) -> None:
         self.limit = self._limit = limit
-        self.waived = 0.0
+        self.waived = self.surcharge = 0.0
         self.replications = 0
         self.replications_by_phase: Counter[str] = Counter()
         self.low_fidelity_calls = 0
@@ -72,7 +73,7 @@ class Budget:
 
     @property
     def remaining(self) -> float:
-        return max(self._limit - self.spent - self._forfeited, 0) + ROUNDING
+        return max(self._limit - self.spent - self._forfeited, 0) / (1 + self.surcharge) + ROUNDING
 
     def require(self, cost: float) -> None:
         if cost > self.remaining:
@@ -105,7 +106,7 @@ class Budget:
 
     def capped(self, amount: float) -> AbstractContextManager[None]:
         """Within the block, at most `amount` more can be spent."""
-        return self._limited(self.spent + self._forfeited + amount)
+        return self._limited(self.spent + self._forfeited + amount * (1 + self.surcharge))
 
     @contextmanager
     def _limited(self, lower: float) -> Iterator[None]:

@@ -14,10 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._problem import Outputs, Problem, Reading, Space
+from .._problem.inputs import Inputs
 from .._problem.outputs import BadOutput
 from .._support.errors import CheapModelError, Infeasible, SimulationError
 from .._support.types import Point, Values
 from .fingerprint import is_library
+from .paired import WithInputs, paired_call
 from .streams import integer_seed, replication_stream
 
 DEFAULT_ROWS = 64  # in one call of a simulator that takes batches
@@ -32,13 +34,29 @@ class TakesBatch:
 
     size: int
 
-    def call_batch(self, points: Values, rngs: list[np.random.Generator], **extra: Any) -> Sequence[object]:
+    def call_batch(
+        self, points: Values, rngs: list[np.random.Generator], *given: Any, **extra: Any
+    ) -> Sequence[object]:
         """One output for each row of `points`; an `Infeasible` stands for the output of an infeasible row."""
         raise NotImplementedError
 
 
+class _BatchWithInputs(WithInputs, TakesBatch):
+    def __init__(self, function: Any, inputs: Inputs) -> None:
+        super().__init__(function, inputs)
+        self.size, self._call_batch = function.size, function.call_batch
+
+    def call_batch(
+        self, points: Values, rngs: list[np.random.Generator], *given: Any, **extra: Any
+    ) -> Sequence[object]:
+        return list(self._call_batch(points, rngs, *(given or [list(map(self.inputs.draw, rngs))]), **extra))
+
+
 class Replication(NamedTuple):
-    """Everything that determines one output. Fidelity 0 is the simulator; cheap model i is fidelity i + 1."""
+    """Everything that determines one output. Fidelity 0 is the simulator; cheap model i is fidelity i + 1.
+
+    A cheap model's call with a `resource` is a paired one, which takes its mean over so many draws.
+    """
 
     x: Point
     seed: int
@@ -47,8 +65,16 @@ class Replication(NamedTuple):
     number: int
     resource: int | None = None
 
+    @property
+    def is_paired(self) -> bool:
+        return self.fidelity > 0 and self.resource is not None
+
+    @property
+    def calls(self) -> int:
+        return 1 + (self.resource or 0) * self.is_paired
+
     def stream(self) -> np.random.Generator:
-        return replication_stream(self.seed, self.fidelity, self.path, self.number)
+        return replication_stream(self.seed, 0 if self.is_paired else self.fidelity, self.path, self.number)
 
 
 class Model(NamedTuple):
@@ -64,11 +90,17 @@ class Model(NamedTuple):
 
 def models_of(problem: Problem) -> dict[int, Model]:
     """The problem's functions, by fidelity."""
-    models = [Model(problem.simulate, "the simulator", problem.space, outputs=problem.outputs)]
+
+    def given(function: Any) -> Any:
+        if function is None or not problem.inputs:
+            return function
+        return (_BatchWithInputs if isinstance(function, TakesBatch) else WithInputs)(function, problem.inputs)
+
+    models = [Model(given(problem.simulate), "the simulator", problem.space, outputs=problem.outputs)]
     any_outputs = problem.outputs._replace(is_partial=True)
     for cheap in problem.low_fidelity:
         role = f"the cheap model {cheap.name!r}"
-        models.append(Model(cheap.function, role, problem.space, cheap.stochastic, cheap.cost, any_outputs))
+        models.append(Model(given(cheap.function), role, problem.space, cheap.stochastic, cheap.cost, any_outputs))
     return dict(enumerate(models))
 
 
@@ -102,7 +134,10 @@ class Failure:
     def describe(self, model: Model, job: Replication) -> str:
         where = f"x = {model.space.plan(job.x)}"
         if model.stochastic:
-            takes_seed = isinstance(model.function, TakesSeed)
+            takes_seed = isinstance(
+                getattr(model.function, "function", None) if isinstance(model.function, WithInputs) else model.function,
+                TakesSeed,
+            )
             given = f"; given the integer seed {integer_seed(job.stream())}" if takes_seed else ""
             where += f" (seed {job.seed}, sample path {job.path}, replication {job.number}{given})"
         return f"At {where}, {model.role} {self.what}"
@@ -147,12 +182,21 @@ def attempt(model: Model, jobs: Sequence[Replication], rngs: list[np.random.Gene
         if not model.stochastic:
             return [_exact_outcome(model, function(points[0]))]
         rngs = rngs or [job.stream() for job in jobs]
+        if first.is_paired:
+            key = first.seed, first.path, first.number, first.calls - 1
+            return [paired_call(function, model.outputs, points[0], rngs[0], key)]
         if not isinstance(function, TakesBatch):
             return [_outcome(model, function(points[0], rngs[0], **extra))]
         outputs = function.call_batch(points, rngs, **extra)
         return [None if isinstance(output, Infeasible) else _outcome(model, output) for output in outputs]
+    except BadOutput as error:
+        return Failure(str(error), blames_point=False)
     except Infeasible:
-        return [None] if len(jobs) == 1 else Failure("declared some point of its batch infeasible")
+        return (
+            [{} if first.is_paired else None]
+            if len(jobs) == 1
+            else Failure("declared some point of its batch infeasible")
+        )
     except (Exception, SystemExit) as error:
         return Failure.from_error(error)
 

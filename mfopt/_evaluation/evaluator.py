@@ -9,6 +9,7 @@ and never shows in what a solver sees.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
+from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
@@ -19,13 +20,16 @@ from metamodels import Observations
 
 from .._problem import Goal, Problem
 from .._problem.estimators import INTERVAL_TIMES, least_sample, pseudo_replications
+from .._problem.inputs import Drawn
+from .._support.errors import CheapModelError
 from .._support.types import Bools, Floats, Ints, Point, as_point
 from .budget import Budget
 from .calls import Replication, evaluate, models_of
+from .paired import PAIRED, Control
 from .records import KEY_BYTES, Records, Source, exact_key
 from .runner import Finished, Runner
 from .store import Entry
-from .streams import bootstrap_stream
+from .streams import bootstrap_stream, replication_stream
 
 
 class Evaluator:
@@ -36,6 +40,7 @@ class Evaluator:
         before_batch: called before each batch of the simulator; it may raise `Stop`.
         on_request: gets the replications of each batch that has a cost, before they are run or taken from the store.
         estimate_path: kept for the final estimate, so no search has seen it.
+        control: how the simulator's values are adjusted by a cheap model. Only an `uncontrolled` view has them raw.
         store_check: what a resumed run has reused, in sentences that can be shared.
     """
 
@@ -52,13 +57,14 @@ class Evaluator:
         self.on_request: Callable[[list[Replication]], None] = lambda _: None
         self.estimate_path = 0
         self.store_check = ""
+        self.control = Control()
         self._records = Records()
         self._pseudo_outputs: dict[tuple[Source, Point], Floats] = {}
 
     def clear(self, first_path: int) -> None:
         """Forget every call."""
         self.budget, self._records = Budget(self.budget.limit), Records(self._records.is_sorted)
-        self._pseudo_outputs = {}
+        self.control, self._pseudo_outputs = Control(), {}
         self.number_paths_from(first_path)
 
     def number_paths_from(self, first: int) -> None:
@@ -74,7 +80,7 @@ class Evaluator:
                 outputs = self._records.exact[exact_key(job.fidelity, job.x)] = outputs or {}
             if entry.failure is not None:
                 self.runner.write_off(job.x, entry.failure)
-            groups[Source(job.fidelity, job.path), job.x][job.number] = outputs
+            groups[Source(job.fidelity, job.path, job.resource), job.x][job.number] = outputs
         for (source, x), group in groups.items():
             if refusals := [number for number, outputs in group.items() if outputs is None]:
                 self._records.refused.add(x)
@@ -92,6 +98,7 @@ class Evaluator:
             "estimate_path": self.estimate_path,
             "last_path": records.last_path,
             "names": names,
+            "control": asdict(self.control),
             "draws": sorted(self.runner.draws),
             "refused": sorted(records.refused),
             "free_keys": bytes(records.free_keys),
@@ -109,6 +116,7 @@ class Evaluator:
         records.refused.update(map(tuple, counters["refused"]))
         records.exact |= dict.fromkeys(keys[at : at + KEY_BYTES] for at in range(0, len(keys), KEY_BYTES))
         records.free_keys += keys
+        self.control = Control(**counters["control"])
         self.runner.draws.update(counters["draws"])
 
     def list_sorted(self) -> None:
@@ -123,6 +131,33 @@ class Evaluator:
         view = copy(self)
         vars(view).update(goal=goal, _pseudo_outputs={})
         return view
+
+    def uncontrolled(self) -> "Evaluator":
+        """The same calls, read as the simulator gave them."""
+        view = self.of(self.goal)
+        view.control = Control()
+        return view
+
+    def pair_from_now(self, draws: int) -> None:
+        """Give each new replication a paired call of the best cheap model, or with no `draws` stop doing so."""
+        self.control.draws = draws
+        self.budget.surcharge = (draws + 1) * self.problem.low_fidelity[-1].cost if draws else 0.0
+        if not draws:
+            self.control.coefficients.clear()
+
+    def pair_up(self, path: int, points: Ints) -> None:
+        """Make the paired calls that the replications at these points lack, if the budget pays for them."""
+        records, budget, cost = self._records, self.budget, self.problem.low_fidelity[-1].cost
+        source = records.paired.get(path, Source(len(self.problem.low_fidelity), path, self.control.draws))
+        jobs = self._missing(source, points, [records.count(Source(0, path), as_point(x)) for x in points])
+        if jobs and len(jobs) * jobs[0].calls * cost <= budget.remaining * (1 + budget.surcharge):
+            self._run_paired(source, jobs, cost)
+
+    def with_control(self, x: Point, path: int) -> Floats:
+        """The goal's output at `x` in the first row, and the cheap model's on the same streams in the second."""
+        source, output = self._records.paired.get(path), str(self.goal.output)
+        cheap = np.empty(0) if source is None else self._records.column(source, x, output + PAIRED)
+        return np.array([own := self._records.column(Source(0, path), x, output)[: len(cheap)], cheap[: len(own)]])
 
     def new_path(self) -> int:
         """The number of a sample path that is independent of all before it."""
@@ -149,7 +184,7 @@ class Evaluator:
         """Whether two replications of one plan have given the goal's output different values."""
         seen: dict[Point, float] = {}
         for source, x in self._simulator_runs():
-            values = self._simulated_part(source, x)
+            values = self._records.column(source, x, self.goal.output) if self.goal.output else np.empty(0)
             if len(values) and (values != seen.setdefault(x, values[0])).any():
                 return True
         return False
@@ -205,6 +240,8 @@ class Evaluator:
         if jobs := self._missing(source, points, sizes):
             self.before_batch()
             self._run(source, jobs, cost, phase if cost == 1 else None)
+            if self.control.draws and resource is None:
+                self.pair_up(source.path, points)
         return [self._losses(row) for row in self._gather(source, points, sizes)]
 
     def recorded(self, points: Ints, size: int, *, path: int) -> Floats:
@@ -269,8 +306,8 @@ class Evaluator:
         if not (runs := self._simulator_runs()):
             return None
         sizes = [self._records.count(*run) for run in runs]
-        paths = np.repeat(np.unique([source.path for source, _ in runs], return_inverse=True)[1], sizes)
-        numbers = np.concatenate([self._records.numbers(*run, range(n)) for run, n in zip(runs, sizes, strict=True)])
+        paths, numbers = self._streams(runs)
+        paths = np.unique(paths, return_inverse=True)[1]
         return Observations(
             np.repeat([x for _, x in runs], sizes, axis=0),
             np.concatenate([self._row(*run, size) for run, size in zip(runs, sizes, strict=True)]),
@@ -279,12 +316,20 @@ class Evaluator:
             outputs=outputs,
         )
 
+    def drawn_inputs(self) -> Iterator[Drawn]:
+        """Those of each `path` of the `observations`."""
+        if runs := self._simulator_runs():
+            for path, number in np.unique(np.transpose(self._streams(runs)), axis=0).tolist():
+                yield self.problem.inputs.draw(replication_stream(self.seed, 0, path, number))
+
+    def _streams(self, runs: list[tuple[Source, Point]]) -> tuple[Ints, Ints]:
+        numbers = [self._records.numbers(*run, range(self._records.count(*run))) for run in runs]
+        return np.repeat([source.path for source, _ in runs], list(map(len, numbers))), np.concatenate(numbers)
+
     def output_values(self) -> pd.DataFrame:
         """Every output of the simulator, with a row for each row of the `observations`."""
         runs, names = self._simulator_runs(), self._records.names.get(0, ())
-        return pd.DataFrame(
-            {name: np.concatenate([[], *(self._records.column(*run, name) for run in runs)]) for name in names}
-        )
+        return pd.DataFrame({name: np.concatenate([[], *(self._column(*run, name) for run in runs)]) for name in names})
 
     def paid_cheap_runs(self, outputs: Sequence[str]) -> Iterator[tuple[Source, Point, Floats]]:
         """Those of cheap models, and of the simulator given a `resource`: a row of the goal and `outputs` for each."""
@@ -360,6 +405,18 @@ class Evaluator:
             elif calls:
                 self.budget.charge_simulator(len(calls), phase)
 
+    def _run_paired(self, source: Source, jobs: list[Replication], cost: float) -> None:
+        """A run can do without them, so a failure only ends their use."""
+        self.on_request(jobs)
+        finished: Finished = {}
+        try:
+            self.runner.run(jobs, finished)
+        except CheapModelError as failure:
+            failure.warn("The search goes on without it as a control variate.")
+            self.pair_from_now(0)
+        finally:
+            self.budget.charge_cheap(sum(job.calls for job in self._record(source, jobs, finished)), cost)
+
     def _record(self, source: Source, jobs: list[Replication], finished: Finished) -> set[Replication]:
         """Keep the outputs in the order of `jobs`, and return those that one worker would have run."""
         records, outputs = self._records, self.runner.models[source.fidelity].outputs
@@ -401,7 +458,17 @@ class Evaluator:
     def _simulated_part(self, source: Source, x: Point) -> Floats:
         if self.goal.output is None:
             return np.zeros(self._records.count(source, x))
-        return _finite_or_nan(self._records.column(source, x, self.goal.output))
+        return _finite_or_nan(self._column(source, x, self.goal.output))
+
+    def _column(self, source: Source, x: Point, output: str) -> Floats:
+        """Less its control variate, where it has one."""
+        records, values = self._records, self._records.column(source, x, output)
+        coefficient, paired = self.control.coefficients.get(output), records.paired.get(source.path)
+        if not coefficient or paired is None or source != Source(0, source.path):
+            return values
+        own, mean = (_finite_or_nan(records.column(paired, x, name)) for name in (output + PAIRED, output))
+        luck = np.nan_to_num(own - mean)[: len(values)]
+        return values - coefficient * np.pad(luck, (0, len(values) - len(luck)))
 
     def _as_estimated(self, values: Floats, x: Point, path: int) -> Floats:
         if self.goal.estimator is not None and not np.isnan(values).any():

@@ -30,6 +30,7 @@ class Records:
         exact: the outputs of the deterministic models, by `exact_key`. None if a call was before the run was resumed.
         free_keys: the keys of the calls that cost nothing, and so are not stored, end to end.
         paths: for each point, those on which the simulator has been run there.
+        paired: for each path, where the paired calls of the best cheap model are.
         refused: the points that the simulator has declared infeasible.
         is_sorted: whether they are listed by path and point, and not in the order in which they were run.
     """
@@ -39,6 +40,7 @@ class Records:
         self.exact: dict[bytes, dict[str, float] | None] = {}
         self.free_keys = bytearray()
         self.paths: dict[Point, set[int]] = defaultdict(set)
+        self.paired: dict[int, Source] = {}
         self.refused: set[Point] = set()
         self.is_sorted = is_sorted
         self.last_path = 0
@@ -72,7 +74,8 @@ class Records:
         """The next replications at `x`."""
         self.note_names(source.fidelity, readings)
         if (source, x) not in self._counts:
-            self._runs.insert(bisect(self._runs, (source, x)) if self.is_sorted else len(self._runs), (source, x))
+            place = bisect(self._runs, _order((source, x)), key=_order) if self.is_sorted else len(self._runs)
+            self._runs.insert(place, (source, x))
         self._columns[source, x] = {
             name: np.append(self.column(source, x, name), [reading.get(name, np.nan) for reading in readings])
             for name in self.names[source.fidelity]
@@ -80,6 +83,8 @@ class Records:
         self._counts[source, x] += len(readings)
         if not source.fidelity:
             self.paths[x].add(source.path)
+        elif source.resource is not None:
+            self.paired.setdefault(source.path, source)
 
     def column(self, source: Source, x: Point, output: str) -> Floats:
         columns = self._columns.get((source, x), {})
@@ -87,6 +92,11 @@ class Records:
 
     def note_names(self, fidelity: int, readings: Sequence[dict[str, float]]) -> None:
         self.names.setdefault(fidelity, {}).update((name, None) for reading in readings for name in reading)
+
+
+def _order(run: tuple[Source, Point]) -> tuple[int, int, int, Point]:
+    source, x = run
+    return source.fidelity, source.path, source.resource or 0, x
 
 
 def exact_key(fidelity: int, x: Ints | Point) -> bytes:

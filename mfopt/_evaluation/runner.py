@@ -26,7 +26,7 @@ Finished = dict[Replication, Reading | None]
 
 @dataclass(eq=False)
 class Runner:
-    """Runs batches. A free model is run in this process, and not stored.
+    """Runs batches. A free model is run in this process, and only its paired calls are stored.
 
     Attributes:
         deadline: the `time.monotonic()` after which it no longer waits for workers that are not there.
@@ -68,7 +68,8 @@ class Runner:
         """
         fidelity = jobs[0].fidelity
         model = self.models[fidelity]
-        workers, store = (self.workers or self._here, self.store) if model.cost else (self._here, None)
+        workers = self.workers if model.cost and self.workers else self._here
+        store = self.store if model.cost or jobs[0].is_paired else None
         batch = _Batch(self, model, store, finished)
         batch.recall_or_queue(jobs)
         began, recalled = time.monotonic(), len(finished)
@@ -97,8 +98,10 @@ class Runner:
 
     def can_use(self, job: Replication, entry: Entry | None) -> bool:
         """Whether what a store has for `job` will do, or it would have to be run again."""
-        if entry is None or not (model := self.models.get(job.fidelity)) or not model.cost:
+        if entry is None or not (model := self.models.get(job.fidelity)):
             return False
+        if job.is_paired or not model.cost:
+            return job.is_paired and model.stochastic
         if entry.failure is not None:
             return self.may_write_off(job)
         return entry.value is None or model.outputs.accept(entry.value)
@@ -126,6 +129,7 @@ class _Batch:
         if self._store is not None:
             jobs = [job for job in jobs if not self._recall(self._store, job)]
         size = self._model.function.size if isinstance(self._model.function, TakesBatch) else 1
+        size = 1 if jobs and jobs[0].is_paired else size
         self._queue.extend(Task(tuple(jobs[first : first + size])) for first in range(0, len(jobs), size))
 
     def run(self, workers: Workers) -> None:

@@ -13,11 +13,16 @@ import numpy as np
 
 from metamodels import Observations
 
-_REPLICATION, _SOLVER, _BOOTSTRAP = 0, 1, 2
+_REPLICATION, _SOLVER, _BOOTSTRAP, _FURTHER = 0, 1, 2, 3
 
 
 def replication_stream(seed: int, fidelity: int, path: int, replication: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_REPLICATION, fidelity, path, replication)))
+
+
+def further_stream(seed: int, path: int, replication: int) -> np.random.Generator:
+    """For the draws that give a cheap model's mean, in the paired call of one replication."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_FURTHER, path, replication)))
 
 
 def positions(rngs: Sequence[np.random.Generator]) -> list[object]:

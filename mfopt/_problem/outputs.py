@@ -42,8 +42,10 @@ class Outputs(NamedTuple):
     bare: str | None = OBJECTIVE
     is_partial: bool = False
 
-    def read(self, returned: object) -> Reading:
-        """What a function `returned`, checked. An output that nothing needs may be NaN or None."""
+    def read(self, returned: object, may_lack: bool = False) -> Reading:
+        """What a function `returned`, checked. An output that nothing needs, or any if it `may_lack`, may be NaN."""
+        if may_lack and type(returned) is float and not self._mismatch(returned):
+            return returned
         if (named := _named(returned)) is None:
             reading: Reading = _number(returned)
         elif len(named) > MAX_OUTPUTS:
@@ -53,7 +55,7 @@ class Outputs(NamedTuple):
         if mismatch := self._mismatch(reading):
             # To leave an output out at some points is to give it no value there.
             raise BadOutput(mismatch, blames_point=isinstance(reading, dict) and self.needed != (OBJECTIVE,))
-        if gap := self._gap(reading):
+        if not may_lack and (gap := self._gap(reading)):
             raise BadOutput(f"returned {gap}. {_RULE}.")
         return reading
 

@@ -13,6 +13,7 @@ from .._support.arguments import require_signature
 from .._support.types import Floats, Ints, Values
 from .constraints import region_of
 from .goal import Goal
+from .inputs import Drawn, Inputs, TakesInputs
 from .lattice.exact import nearest_exact
 from .lattice.parse import ConstraintLike
 from .objective import Objective, output_and_cost
@@ -20,6 +21,7 @@ from .outputs import Outputs
 from .space import PointLike, Space, Variables, informed
 from .targets import Limit, Target, checked_targets, limits_of
 
+_STOCHASTIC_HINTS = "A noisy one is Fidelity(f, stochastic=True).", "Leave out stochastic=True if it is exact."
 _RNG_HINT = "rng is a numpy.random.Generator; mfopt.simulators adapts other kinds of simulator."
 
 
@@ -28,11 +30,11 @@ class Fidelity:
     """A model that is cheaper than the simulator, and may be biased.
 
     Args:
-        function: `function(x)`, or `function(x, rng)` if `stochastic`. It returns the objective, or a dict of any of
-            the simulator's outputs.
+        function: `function(x)`, or `function(x, rng)` if `stochastic`, with `inputs` last if the problem has any. It
+            returns the objective, or a dict of any of the simulator's outputs.
         name: what messages and reports call it. The default is the function's name.
         cost: of one call, in replications of the simulator. It is charged to the budget.
-        stochastic: whether the model is noisy.
+        stochastic: whether the model draws random numbers of its own.
     """
 
     function: Callable[..., Any]
@@ -46,14 +48,20 @@ class Fidelity:
             object.__setattr__(self, "name", getattr(self.function, "__name__", type(self.function).__name__))
         if not isinstance(self.cost, Real) or not 0 <= self.cost < math.inf:
             raise ValueError(f"The cost of {self.name!r} must be a number of 0 or more, not {self.cost!r}.")
-        role = f"The cheap model {self.name!r}"
-        if self.stochastic:
-            require_signature(self.function, role, ("x", "rng"), "Leave out stochastic=True if it is exact.")
-        else:
-            require_signature(self.function, role, ("x",), "A noisy one is Fidelity(f, stochastic=True).")
+        _check_model(self.function, f"The cheap model {self.name!r}", self.stochastic, None)
 
 
-CheapModel = Fidelity | Callable[[Values], Any]
+class _WithoutRng:
+    """A cheap model whose only noise is that of its inputs."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.mfopt_identity = function
+
+    def __call__(self, x: Values, rng: np.random.Generator, inputs: Drawn) -> Any:
+        return self.mfopt_identity(x, inputs)
+
+
+CheapModel = Fidelity | Callable[..., Any]
 
 
 class Problem:
@@ -68,6 +76,9 @@ class Problem:
             (lower, upper) pair of whole numbers for an `Integer`. None leaves a side open.
         objective: the name of an output, an exact function of x, or a list of one of each, which are added up.
         targets: `Target`s on the expected values of outputs.
+        inputs: by name, what each replication is given besides x: a fixed value, a SciPy distribution, a DataFrame to
+            draw a row from, or a function `(rng, inputs)` that sees those above it. The simulator is then
+            `simulate(x, rng, inputs)`, and a cheap model `model(x, inputs)` is run on the very same ones.
         low_fidelity: a cheap model or a list of them, cheapest first. A bare function is deterministic and free.
         constraints: SciPy `LinearConstraint`s and `NonlinearConstraint`s, and functions from x to a bool. They are in
             the variables' own units. State one as linear if it is, since the search follows those exactly.
@@ -90,11 +101,12 @@ class Problem:
 
     def __init__(
         self,
-        simulate: Callable[[Values, np.random.Generator], Any] | None,
+        simulate: Callable[..., Any] | None,
         bounds: Variables,
         *,
         objective: Objective = None,
         targets: Target | Iterable[Target] | None = None,
+        inputs: Mapping[str, Any] | None = None,
         low_fidelity: CheapModel | Sequence[CheapModel] | None = None,
         constraints: ConstraintLike | Iterable[ConstraintLike] | None = None,
         maximize: bool = False,
@@ -103,16 +115,15 @@ class Problem:
         labels: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
     ) -> None:
-        _check_simulator(simulate)
         for name, flag in ("maximize", maximize), ("exact", exact):
             if not isinstance(flag, bool | np.bool_):
                 raise TypeError(f"{name} must be True or False, not {flag!r}.")
         if estimator is not None:
             require_signature(estimator, "The estimator", ("values",), "values is an array of replications.")
         self.space = Space.of(bounds)
-        self.simulate = informed(simulate, self.space)
+        self.inputs = Inputs.of(inputs, self.space.names)
         self.estimator = estimator
-        self.low_fidelity = _as_fidelities(low_fidelity, self.space)
+        self._take_models(simulate, low_fidelity)
         self.maximize, self.exact = bool(maximize), bool(exact)
         self.region = region_of(self.space, constraints)
         self.objective, self.targets = objective, checked_targets(targets)
@@ -162,12 +173,32 @@ class Problem:
     def with_models(self, *, simulate: Any = ..., low_fidelity: Any = ...) -> "Problem":
         """The same variables, constraints and goal, with another simulator or other cheap models."""
         changed = copy(self)
-        if simulate is not ...:
-            _check_simulator(simulate)
-            changed.simulate = informed(simulate, self.space)
-        if low_fidelity is not ...:
-            changed.low_fidelity = _as_fidelities(low_fidelity, self.space)
+        Problem._take_models(
+            changed,
+            self.simulate if simulate is ... else simulate,
+            self.low_fidelity if low_fidelity is ... else low_fidelity,
+        )
         return changed
+
+    def given(self, **inputs: Any) -> "Problem":
+        """The same problem with other values, or other sources, for some of its inputs."""
+        changed = copy(self)
+        changed.inputs = Inputs.of(self.inputs.changed(inputs), self.names)
+        return changed.with_models()
+
+    def _take_models(self, simulate: Any, low_fidelity: CheapModel | Sequence[CheapModel] | None) -> None:
+        example = self.inputs.example()
+        self.simulate = informed(simulate, self.space)
+        if simulate is not None:
+            _check_model(self.simulate, "The simulator", True, example)
+        self.low_fidelity = _as_fidelities(low_fidelity, self.space)
+        for model in self.low_fidelity:
+            _check_model(model.function, f"The cheap model {model.name!r}", model.stochastic, example)
+        if self.inputs.are_random:
+            self.low_fidelity = tuple(
+                each if each.stochastic else replace(each, function=_WithoutRng(each.function), stochastic=True)
+                for each in self.low_fidelity
+            )
 
     def __repr__(self) -> str:
         cheap, targets = [model.name for model in self.low_fidelity], "".join(f", {each}" for each in self.targets)
@@ -199,9 +230,18 @@ def checked_point(problem: Problem, x: PointLike, role: str) -> Ints:
     return codes
 
 
-def _check_simulator(simulate: object) -> None:
-    if simulate is not None:
-        require_signature(simulate, "The simulator", ("x", "rng"), _RNG_HINT)
+def _check_model(function: object, role: str, has_rng: bool, example: Drawn | None) -> None:
+    """`example` has the problem's inputs, and is None until the problem is known."""
+    arguments = ("x", "rng") if has_rng else ("x",)
+    hint = _RNG_HINT if role == "The simulator" else _STOCHASTIC_HINTS[has_rng]
+    if example is None:
+        require_signature(function, role, arguments, hint, optional="inputs")
+    elif not example:
+        require_signature(function, role, arguments, hint)
+    elif isinstance(function, TakesInputs):
+        function.require_inputs(example, role)
+    else:
+        require_signature(function, role, (*arguments, "inputs"), "The problem has inputs, which come last.")
 
 
 def _codes(problem: Problem, x: PointLike, role: str) -> Ints:

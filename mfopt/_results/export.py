@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 FORMAT, FORMAT_VERSION = "mfopt-result", 4
 SUMMARY_FILE, DIAGNOSTICS_FILE, ORDER_FILE = "summary.json", "diagnostics.json", "order.json"
 REPORT_FILE = "report.html"
-_OPTIONAL_TABLES = ("alternatives", "outputs", "cheap_runs", "cheap_model")
+_OPTIONAL_TABLES = ("alternatives", "outputs", "cheap_runs", "cheap_model", "inputs")
 _TABLES = ("history", "gradients", "steps", "trust", "model_values", "observations", *_OPTIONAL_TABLES)
 _REMEDY = "Export the result again."
 _OPENINGS = {
@@ -82,6 +82,8 @@ def write(result: Result, folder: str | os.PathLike[str]) -> Path:
     tables |= checks | {"observations": observation_table(result, space)}
     if result.has_named_outputs:
         tables["outputs"] = result.outputs.reset_index()
+    if len(result.inputs.columns):
+        tables["inputs"] = result.inputs.rename(columns="input[{}]".format).reset_index()
     rows: dict[str, Iterable[Any]] = {name: table.itertuples(index=False, name=None) for name, table in tables.items()}
     rows["observations"] = [] if data is None else _observation_keys(space, data.x, data.path)
     records = {name: table.to_dict("records") for name, table in checks.items()}
@@ -96,6 +98,7 @@ def write(result: Result, folder: str | os.PathLike[str]) -> Path:
         "bounds": [[side if math.isfinite(side) else None for side in pair] for pair in result.bounds],
         "variables": as_records(result.variables),
         "outputs": list(result.output_values),
+        "inputs": list(result.inputs),
         "has_quantiles": "level" in result.outputs,
         "rows": {name: len(table) for name, table in tables.items()},
     }
@@ -147,6 +150,7 @@ def read(folder: str | os.PathLike[str]) -> Result:
         observations=data,
         outputs=outputs,
         output_values=values,
+        inputs=tables.inputs(list(map(str, summary.get("inputs", ())))),
         cheap_runs=tables.table("cheap_runs", columns.cheap_run_columns(output_names)),
         alternatives=tables.table("alternatives", columns.ALTERNATIVE_COLUMNS + last),
         model_values=tables.table("model_values", first + columns.MODEL_VALUE_COLUMNS),
@@ -224,6 +228,10 @@ class _Tables:
             when = [column for column in ("output", "replications", "cost", "iteration") if column in header]
             return table.sort_values(when, kind="stable", ignore_index=True)
         return table
+
+    def inputs(self, names: list[str]) -> pd.DataFrame:
+        table = self.table("inputs", ["path", *(f"input[{name}]" for name in names)])
+        return table.set_index("path").set_axis(names, axis=1) if names else pd.DataFrame()
 
     def observations(self, outputs: list[str]) -> tuple[Observations | None, pd.DataFrame]:
         space, names = self._space, self._space.names

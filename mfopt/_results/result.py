@@ -85,6 +85,7 @@ class Result(Outcome):
         diagnostics: the gate's verdicts.
         observations: every replication of the simulator, to fit a metamodel to or to warm-start a solve.
         output_values: the named outputs of those replications, row for row.
+        inputs: those that are numbers, with a row for each `path` of the observations.
         cheap_runs: every call of a cheap model that was paid for. `all_observations` joins them to the others.
         model_values: what the best cheap model, and a user's own metamodel, give at simulated points.
         replications_by_phase: what the replications were spent on.
@@ -118,6 +119,7 @@ class Result(Outcome):
     method: str
     settings: dict[str, Any]
     is_start_given: bool | None = None
+    inputs: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __post_init__(self) -> None:
         if not self.has_named_outputs:

@@ -14,6 +14,7 @@ from .descent import LatticeFunction, descent_steps
 from .sweep import across_labels, rescale, sweep
 
 NOISY_CHEAP_SIZE = 4  # replications that stand for one value of a stochastic cheap model
+DEAR_VALUE = 1.0  # replications for one value, at which the simulator itself would show the way as cheaply
 CHEAP_DESCENT_COST = 20  # the most replications' worth, for each variable, to spend on the cheap model's optimum
 
 
@@ -24,6 +25,9 @@ def cheap_losses(evaluator: Evaluator) -> LatticeFunction:
 def descend_cheap_model(evaluator: Evaluator, region: Region, start: Ints) -> Ints:
     """A local optimum of the cheap model or, if calls are costly, as near to one as a modest sum goes."""
     losses, region, trail = cheap_losses(evaluator), region.closed(start), [start]
+
+    if evaluator.problem.low_fidelity[-1].cost * _sample_size(evaluator) >= DEAR_VALUE:
+        return start
 
     def descend() -> None:
         for x in descent_steps(losses, region.measured_in(region.natural_widths(trail[-1])), trail[-1], np.inf):

@@ -1,5 +1,8 @@
 """The noise at a point, learnt from the whole run, which has had more chances to see its rare values."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from validation import Estimate, Noise, estimate
@@ -38,6 +41,14 @@ def informed_estimate(values: Floats, noise: Noise, confidence: float, is_short:
     """The `noise` that the search has seen counts too, unless it is normal and the sample is of the usual length."""
     stands_alone = not noise.sd or (noise.is_normal and np.ptp(values) and not is_short)
     return estimate(values, confidence=confidence, noise=None if stands_alone else noise)
+
+
+def with_unseen_event(found: Estimate, raw: Noise) -> Estimate:
+    """Where a control variate matches nearly every large value, the sample may lack one that it does not."""
+    extra = abs(raw.skewness) * raw.sd / found.size
+    stderr = math.hypot(found.stderr, extra)
+    more = 2 * (stderr - found.stderr)
+    return replace(found, stderr=stderr, low=found.low - more, high=found.high + more)
 
 
 def _pooled(values: Floats, point: Ints) -> Noise:

@@ -31,7 +31,8 @@ class Proof(NamedTuple):
         values = np.transpose([evaluator.of(limit.goal).already_run(x, path) for limit in limits])
         if not values.size:
             return cls(path, (UNDECIDED,) * len(limits))
-        around, outputs = Surroundings(evaluator, x), evaluator.output_values()
+        # What a control variate leaves may be a rare event, as large as any in the simulator's own values.
+        around, outputs = Surroundings(evaluator, x), evaluator.uncontrolled().output_values()
         noises = [around.noise(outputs[limit.output].to_numpy()) for limit in limits]
         if np.ptp(values, axis=0).all():  # its other replications have looked for rare events too
             fewest = max(fewest + len(values) - len(evaluator.already_run(x)), 1)

@@ -26,7 +26,7 @@ from .._support.types import as_point
 from .earlier import for_search
 from .ending import INTERRUPTED, Ending, History, Reserve, conclude, refused_start
 from .message import message
-from .outputs import model_values, outcome_fields, tabulate_alternatives, tabulate_outputs, value_of
+from .outputs import model_values, outcome_fields, tabulate_alternatives, tabulate_inputs, tabulate_outputs, value_of
 from .request import Request
 from .resume import end_early, resume
 from .stopping import Progress, StoppingRules
@@ -119,6 +119,7 @@ def _result(request: Request, rules: StoppingRules, watch: Callable[[Progress], 
         maximize=problem.maximize,
         method=solver.name,
         settings=_without_text(settings) if foreign_solvers(solver) else settings,
+        inputs=tabulate_inputs(evaluator),
         is_start_given=request.start is not None,
     )
     is_untried = reason.status == "budget" and not all(len(evaluator.already_run(plan)) for plan in run.suggested)

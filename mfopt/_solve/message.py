@@ -19,6 +19,11 @@ from .._support.wording import counted, every_target, listed, roughly, rounded, 
 
 GIVE_A_TOLERANCE = "Give a tolerance, and a run stops once it is that close, or says what budget it would need."
 UNSEEN = "An event with a chance below {chance}% may have gone unseen in its {count:,} replications."
+WORTH = "The cheap model removed {share} of the noise, and saved roughly {saved} replications."
+NOT_WORTH = (
+    "The cheap model was not worth its calls against noise: its correlation with the simulator was {correlation:.2f}, "
+    "at {price} of a replication a call. {remedy} do more."
+)
 TOO_NEAR = "A larger budget would help to decide, and so would a tolerance on the target."
 ISOLATED = (
     "No neighbour of this point is feasible, so the search could not refine it, and a better point may be close by. "
@@ -61,7 +66,29 @@ def message(
         advice = _caveat(evaluator, x) or advice
     if failures := len(evaluator.runner.written_off):
         sentences.append(f"The simulator failed at {counted(failures, 'point')}, marked infeasible.")
-    return " ".join(filter(None, [*sentences, caution, advice]))
+    return " ".join(filter(None, [*sentences, _worth(evaluator), caution, advice]))
+
+
+def _worth(evaluator: Evaluator) -> str:
+    """Of the cheap model as a control variate, if it was tried as one."""
+    control, budget = evaluator.control, evaluator.budget
+    if not control.correlations:
+        return ""
+    used = [abs(control.correlations[name]) for name, coefficient in control.coefficients.items() if coefficient]
+    if not control.draws or not used:
+        best, needed = max(map(abs, control.correlations.values())), 2 * control.price**0.5 / (1 + control.price)
+        remedy = (
+            "A model that sees more of the simulator's inputs would"
+            if needed < 0.7
+            else "Only a much quicker model could"
+        )
+        return NOT_WORTH.format(correlation=best, price=roughly(control.price), remedy=remedy)
+    removed = min(used) ** 2 * control.draws / (control.draws + 1)
+    share, saved = (
+        f"{'at least ' * (len(used) > 1)}{removed:.0%}",
+        roughly(budget.replications * (control.saving - 1), 1),
+    )
+    return WORTH.format(share=share, saved=saved)
 
 
 def _on_targets(result: Result) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,18 +16,19 @@ from validation import Estimate, estimate, quantile_interval
 
 from .._evaluation import Evaluator
 from .._problem import OBJECTIVE, Goal, Problem
+from .._problem.inputs import cells
 from .._results import columns
 from .._results.columns import stacked, typed_table
 from .._results.diagnostics import Diagnostics
 from .._results.estimates import path_numbers
 from .._search.assessment import DEFAULT_CONFIDENCE, ONE_FEWER, ONE_MORE, OTHER_LABEL, Alternative
-from .._search.noise import Surroundings, informed_estimate, noise_near
+from .._search.noise import Surroundings, informed_estimate, noise_near, with_unseen_event
 from .._search.proof import Proof, by_output
 from .._search.units import in_units
 from .._support.types import Floats, Ints, Values
 from .._support.wording import roughly
 
-MOST_PREDICTIONS = 2_000
+MOST_PREDICTIONS, MOST_PARTS = 2_000, 500
 UNKNOWN = Estimate(mean=math.nan, stderr=math.nan, low=math.nan, high=math.nan, size=0, is_rough=False)
 NOT_FRESH = "Its value is from the search's own replications, and so may flatter it."
 NOT_SIMULATED = "It has not been simulated, so its value is unknown."
@@ -59,6 +61,8 @@ def value_of(evaluator: Evaluator, x: Ints, path: int, is_short: bool) -> Value:
         return Value(math.nan, math.nan, 0, NOT_SIMULATED)
     noise = noise_near(evaluator, x)
     found = informed_estimate(values, noise, DEFAULT_CONFIDENCE, is_short)
+    if evaluator.control.coefficients.get(goal.output):
+        found = with_unseen_event(found, noise_near(evaluator.uncontrolled(), x))
     if not is_fresh:
         return Value(found.mean, found.stderr, 0, NOT_FRESH)
     if not noise.sd:
@@ -71,7 +75,7 @@ def value_of(evaluator: Evaluator, x: Ints, path: int, is_short: bool) -> Value:
 
 def outcome_fields(evaluator: Evaluator, budget: int) -> dict[str, Any]:
     """Those of an `Outcome`, but for its message."""
-    values = _named_values(evaluator)
+    values = _named_values(evaluator := evaluator.uncontrolled())
     data = evaluator.observations(values)
     return {
         "names": evaluator.problem.names,
@@ -85,6 +89,23 @@ def outcome_fields(evaluator: Evaluator, budget: int) -> dict[str, Any]:
         "output_values": values,
         "cheap_runs": _cheap_runs(evaluator, list(values)),
     }
+
+
+def tabulate_inputs(evaluator: Evaluator) -> pd.DataFrame:
+    """The numbers among them. Text may be a path or a password, and what is too large has no place in a table."""
+    rows = []
+    for drawn in evaluator.drawn_inputs() if evaluator.problem.inputs else ():
+        rows.append(row := dict[str, float]())
+        for name, value in drawn.items():
+            with suppress(ValueError):
+                parts = cells({name: value})
+                row |= {
+                    key: float(part)
+                    for key, part in parts.items()
+                    if isinstance(part, Real) and len(parts) <= MOST_PARTS
+                }
+    table = pd.DataFrame(rows, dtype=float)
+    return table.set_axis(pd.Index(np.arange(len(table)), name="path")) if len(table.columns) else pd.DataFrame()
 
 
 def _named_values(evaluator: Evaluator) -> pd.DataFrame:
@@ -112,11 +133,14 @@ def tabulate_outputs(evaluator: Evaluator, x: Ints, start: Ints, proof: Proof, c
     """In the simulator's order. With too few fresh replications the search's own serve, and decide no verdict."""
     data, around, rows = evaluator.observations(), Surroundings(evaluator, x), []
     at_x, at_start = (np.empty(0, bool) if data is None else (data.x == point).all(axis=1) for point in (x, start))
+    raw = evaluator.uncontrolled().output_values() if evaluator.control.coefficients else pd.DataFrame()
     levels: dict[object, float | None] = {target.output: target.quantile for target in evaluator.problem.targets}
     for name, values in _named_values(evaluator).items():
         column, fresh = values.to_numpy(), evaluator.of(Goal(output=str(name))).already_run(x, proof.path)
         informed = partial(informed_estimate, noise=around.noise(column), confidence=confidence, is_short=False)
         own = _mean(informed, fresh if np.isfinite(fresh).sum() > 1 else column[at_x], seen=column[at_x])
+        if evaluator.control.coefficients.get(str(name)) and own.size:
+            own = with_unseen_event(own, around.noise(raw[name].to_numpy()))
         before = own if np.array_equal(x, start) else _mean(estimate, column[at_start], seen=column[at_start])
         target = _target_cells(evaluator.problem, str(name), proof)
         row = [name, own.mean, own.stderr, own.low, own.high, *target, before.mean, before.stderr]

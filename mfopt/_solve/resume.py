@@ -110,7 +110,7 @@ class _Search(Generic[T]):
         return {
             job: place
             for job, place in {rows[place].job: place for place in range(first, last)}.items()
-            if job.resource is None and job.path != COMPARISON_PATH and str not in map(type, job.x)
+            if (job.resource is None or job.is_paired) and job.path != COMPARISON_PATH and str not in map(type, job.x)
             if runner.can_use(job, rows[place].entry)
         }
 
@@ -149,13 +149,15 @@ class _Search(Generic[T]):
         """Charge all the rows to the budget, and leave their random numbers behind."""
         evaluator, store, budget = self._evaluator, self._store, self._evaluator.budget
         costs = {fidelity: model.cost for fidelity, model in evaluator.runner.models.items()}
-        calls = Counter(job.fidelity for job in loaded)
+        calls = Counter[int]()
+        for job in loaded:
+            calls[job.fidelity] += job.calls
         phases = Counter(before["budget"]["replications_by_phase"])
         for phase, size in (phases + Counter({STORED_PHASE: calls.pop(0, 0) - phases.total()})).items():
             budget.charge_simulator(size, phase)
         for fidelity, size in calls.items():
             budget.charge_cheap(size, costs[fidelity])
-        others = sum(costs[job.fidelity] for job, place in loaded.items() if not self._is_own(place))
+        others = sum(costs[job.fidelity] * job.calls for job, place in loaded.items() if not self._is_own(place))
         budget.waived = max(others - int(OTHERS_SHARE * budget.limit), 0)
         paths = {job.path for job in (*(row.job for row in store.rows), *store.jobs)} - {COMPARISON_PATH}
         evaluator.number_paths_from(1 + max(self._first_path, before["last_path"], *paths))

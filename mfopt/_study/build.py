@@ -3,17 +3,21 @@
 import dataclasses
 import inspect
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import LinearConstraint
+
+from metamodels.files import Cells
 
 from .._evaluation.options import FailureOptions
 from .._problem import Choice, Fidelity, Integer, Problem, Real, Space, Target, Variable, checked_point
+from .._problem.inputs import Inputs
 from .._problem.objective import Objective
 from .._problem.targets import checked_targets
 from .._solve.request import SearchOptions
@@ -76,21 +80,28 @@ def _build(settings: schema.StudyFile, file: Path) -> Study:
     for number, constraint in enumerate(settings.constraints, start=1):
         with _under(f"constraints[{number}].coefficients"):
             constraints.append(_linear(constraint, space))
+    inputs = {}
+    for name, source in settings.inputs.items():
+        with _under(f"inputs.{name}"):
+            inputs[name] = _source(source, folder)
+    with _under("inputs"):
+        Inputs.of(inputs, space.names).example()
     with _under("simulator.function" if simulator.function else "simulator.command"):
-        simulate = _stochastic(simulator, folder, space, simulator.timeout) if simulator.is_given else None
+        simulate = _stochastic(simulator, folder, space, simulator.timeout, inputs) if simulator.is_given else None
     with _under("simulator.estimator"):
         estimator = _estimator(simulator, folder)
     objective, targets = _objective(settings, folder, space), _targets(settings)
     cheap = []
     for number, model in enumerate(settings.cheap_models, start=1):
         with _under(f"cheap_models[{number}].{'function' if model.function else 'command'}"):
-            cheap.append(_fidelity(model, folder, space, simulator.timeout))
+            cheap.append(_fidelity(model, folder, space, simulator.timeout, inputs))
     with _under("variables"):
         problem = Problem(
             simulate,
             variables,
             objective=objective,
             targets=targets,
+            inputs=inputs,
             low_fidelity=sorted(cheap, key=lambda model: model.cost),
             constraints=constraints,
             maximize=settings.goal == "maximize",
@@ -119,6 +130,32 @@ def _variable(given: schema.Variable) -> Variable:
     if given.type == "real":
         return Real(given.min, given.max, step=given.step, log=given.log)
     return Integer(given.min, given.max, step=given.step or 1, log=given.log)
+
+
+def _source(given: schema.Source, folder: Path) -> Any:
+    if given.function is not None:
+        return _function(given, folder)
+    if given.history is not None:
+        return _history(folder / given.history.replace("\\", "/"), given.columns)
+    if given.distribution is None:
+        return np.array(given.value) if isinstance(given.value, list) else given.value
+    from scipy import stats  # slow to import
+
+    known = [name for name, each in vars(stats).items() if isinstance(each, stats.rv_continuous | stats.rv_discrete)]
+    if (name := given.distribution.strip().lower()) not in known:
+        raise ValueError(f"scipy.stats has no distribution {given.distribution!r}. {suggestion(name, known)}")
+    return getattr(stats, name)(**given.parameters)
+
+
+def _history(file: Path, columns: list[str]) -> pd.DataFrame:
+    if not file.is_file():
+        raise ValueError(f"There is no file {file.name!r} in {file.parent}. Give its path from the study file.")
+    cells = Cells(file, columns)
+    cells.drop_summaries(columns)
+    table = pd.DataFrame(cells.numbers(columns))
+    for row, column in np.argwhere(table.isna().to_numpy())[:1]:
+        raise ValueError(f"{cells.place(row)}: {columns[column]!r} has no number. Fill it in, or remove that row.")
+    return table
 
 
 def _objective(settings: schema.StudyFile, folder: Path, space: Space) -> Objective:
@@ -174,7 +211,7 @@ def _start(settings: schema.StudyFile, problem: Problem) -> Values | None:
     return problem.space.decode(checked_point(problem, starts, "start"))
 
 
-def _function(code: schema.Code | schema.Objective, folder: Path) -> Callable[..., Any]:
+def _function(code: schema.Code | schema.Objective | schema.Source, folder: Path) -> Callable[..., Any]:
     function = FileFunction.find(str(code.function), folder)
     accepted = _parameter_names(function)
     if accepted is not None and (unknown := code.parameters.keys() - accepted):
@@ -184,16 +221,25 @@ def _function(code: schema.Code | schema.Objective, folder: Path) -> Callable[..
 
 
 def _taking(
-    function: Callable[..., Any], by_name: bool, space: Space, others: tuple[str, ...], remedy: str
+    function: Callable[..., Any],
+    by_name: bool,
+    space: Space,
+    others: tuple[str, ...],
+    remedy: str,
+    inputs: Collection[str] = (),
 ) -> Callable[..., Any]:
-    """As a function of x and the `others`, once it is known to accept them."""
+    """As a function of x, the `others` and any `inputs`, once it is known to accept them."""
     accepted = _parameter_names(function)
     if not by_name:
         is_meant = len(space.names) > 1 and set(space.names) <= set(accepted or ())
         require_signature(
-            function, "It", ("x", *others), "For variables by name, add by_name = true." if is_meant else remedy
+            function,
+            "It",
+            ("x", *others, *["inputs"] * bool(inputs)),
+            "For variables by name, add by_name = true." if is_meant else remedy,
         )
         return function
+    others = (*others, *(name for name in inputs if name in (accepted or ())))
     if clashes := set(space.names) & {*others, *getattr(function, "keywords", ())}:
         raise ValueError(f"It would get two arguments called {min(clashes)!r}. Rename that variable.")
     if accepted is not None:
@@ -214,27 +260,31 @@ def _parameter_names(function: Callable[..., Any]) -> list[str] | None:
     return None if any(each.kind is each.VAR_KEYWORD for each in parameters.values()) else list(parameters)
 
 
-def _stochastic(code: schema.Code, folder: Path, space: Space, timeout: float | None) -> Callable[..., Any]:
+def _stochastic(
+    code: schema.Code, folder: Path, space: Space, timeout: float | None, inputs: Collection[str]
+) -> Callable[..., Any]:
     if code.command is not None:
         return Program(code.command, names=list(space.names), timeout=timeout, cwd=folder).knowing(space)
     function = _function(code, folder)
     accepted = _parameter_names(function) or []
     asks_for_seed = "rng" not in accepted and "seed" in accepted if code.by_name else accepted[1:2] == ["seed"]
     if code.takes == "seed" or (asks_for_seed and "takes" not in code.model_fields_set):
-        return Seeded(_taking(function, code.by_name, space, ("seed",), _FURTHER))
+        return Seeded(_taking(function, code.by_name, space, ("seed",), _FURTHER, inputs))
     if code.takes == "batch":
         return Batch(function, size=code.rows)
-    return _taking(function, code.by_name, space, ("rng",), _FURTHER)
+    return _taking(function, code.by_name, space, ("rng",), _FURTHER, inputs)
 
 
-def _fidelity(model: schema.CheapModel, folder: Path, space: Space, timeout: float | None) -> Fidelity:
+def _fidelity(
+    model: schema.CheapModel, folder: Path, space: Space, timeout: float | None, inputs: Collection[str]
+) -> Fidelity:
     if model.stochastic:
-        function = _stochastic(model, folder, space, timeout)
+        function = _stochastic(model, folder, space, timeout, inputs)
     elif model.command is not None:
-        function = partial(_with_fixed_seed, _stochastic(model, folder, space, timeout))
+        function = partial(_with_fixed_seed, _stochastic(model, folder, space, timeout, inputs))
     else:
         remedy = "Give further arguments in parameters, or stochastic = true."
-        function = _taking(_function(model, folder), model.by_name, space, (), remedy)
+        function = _taking(_function(model, folder), model.by_name, space, (), remedy, inputs)
     name = model.name or (model.function or "").rpartition(":")[2] or _program_name(model.command or [])
     return Fidelity(function, name=name, cost=model.cost, stochastic=model.stochastic)
 
@@ -244,8 +294,8 @@ def _program_name(command: list[str]) -> str:
     return PureWindowsPath(command[1] if command[0] == "{python}" and command[1:] else command[0]).name
 
 
-def _with_fixed_seed(program: Callable[..., float], x: Values) -> float:
-    return program(x, np.random.default_rng(0))
+def _with_fixed_seed(program: Callable[..., float], x: Values, *inputs: Any) -> float:
+    return program(x, np.random.default_rng(0), *inputs)
 
 
 def _estimator(simulator: schema.Simulator, folder: Path) -> Callable[..., Any] | None:

@@ -24,6 +24,10 @@ _OUTPUT = "the name of one of the simulator's outputs, in quotes"
 _PARAMETERS = "the function's keyword arguments, such as { hours = 8 }"
 
 
+def _as_source(value: object) -> object:
+    return value if isinstance(value, dict) else {"value": value}
+
+
 def _text_as(key: str) -> BeforeValidator:
     """Text stands for a table that has only this `key`."""
     return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
@@ -117,6 +121,29 @@ class Target(Options):
     quantile: float | None = Field(None, description="a share between 0 and 1, such as 0.9")
 
 
+class Source(Options):
+    """a value, or a table with a distribution, a history or a function"""
+
+    distribution: str | None = Field(None, description='the name of one in scipy.stats, such as "beta"')
+    history: str | None = Field(
+        None, description='a CSV file or a workbook with a row for each day, such as "days.csv"'
+    )
+    columns: list[str] = Field([], description='those of the history to use, such as ["calls", "absences"]')
+    function: str | None = Field(None, description=_FUNCTION)
+    parameters: dict[str, Any] = Field(
+        {}, description="those of the distribution or function, such as { a = 8, b = 2 }"
+    )
+    value: Any = None
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if len({"distribution", "history", "function", "value"} & self.model_fields_set) != 1:
+            raise ValueError("give one of distribution, history and function, or a plain value")
+        if (self.history is None) == bool(self.columns):
+            raise ValueError('a history goes with its columns, as in history = "days.csv", columns = ["calls"]')
+        return self
+
+
 class Code(Options):
     """A Python function or a program."""
 
@@ -205,6 +232,9 @@ class StudyFile(SearchOptions):
     targets: list[Target] = Field([], description="tables, each headed [[targets]]")
     labels: dict[str, str] = Field({}, description='text in quotes, in a [labels] table: wait = "Mean wait"')
     units: dict[str, str] = Field({}, description='text in quotes, in a [units] table: wait = "minutes"')
+    inputs: dict[str, Annotated[Source, BeforeValidator(_as_source)]] = Field(
+        {}, description="an [inputs] table of lines such as demand = 1.0"
+    )
     simulator: Simulator = Field(Simulator.model_validate({}), description=Simulator.__doc__)
     cheap_models: list[CheapModel] = Field([], description="tables, each headed [[cheap_models]] in double brackets")
     method: Annotated[Method, _text_as("name")] = Field(Method.model_validate({}), description=Method.__doc__)

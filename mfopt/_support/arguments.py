@@ -27,7 +27,8 @@ def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
-def require_signature(function: object, role: str, arguments: tuple[str, ...], hint: str) -> None:
+def require_signature(function: object, role: str, arguments: tuple[str, ...], hint: str, optional: str = "") -> None:
+    """It may take one `optional` argument more, unless that is plainly a generator."""
     wanted = f"a function of ({', '.join(arguments)})"
     if not callable(function):
         raise TypeError(f"{role} must be {wanted}, not {function!r}.")
@@ -35,7 +36,20 @@ def require_signature(function: object, role: str, arguments: tuple[str, ...], h
         signature = inspect.signature(function)
     except (TypeError, ValueError):
         return  # compiled functions may not tell; a wrong one then fails on its first call
+    last = list(signature.parameters.values())[len(arguments) - 1 : len(arguments) + 1]
+    may_take_more = optional and len(last) == 2 and last[1].name not in ("rng", "seed")
+    # Inputs must not land in an argument that has a default and another meaning, or in that of a generator.
+    is_other = arguments[-1:] == ("inputs",) and last and last[0].name != "inputs"
+    is_misplaced = is_other and (last[0].default is not last[0].empty or last[0].name in ("rng", "seed"))
+    if is_misplaced or not (
+        _binds(signature, arguments) or (may_take_more and _binds(signature, (*arguments, optional)))
+    ):
+        raise TypeError(f"{role} must be {wanted}, but its signature is {signature}. {hint}")
+
+
+def _binds(signature: inspect.Signature, arguments: tuple[str, ...]) -> bool:
     try:
         signature.bind(*arguments)
     except TypeError:
-        raise TypeError(f"{role} must be {wanted}, but its signature is {signature}. {hint}") from None
+        return False
+    return True

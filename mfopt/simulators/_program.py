@@ -23,6 +23,7 @@ from .._evaluation.files_read import is_noting, note_file
 from .._evaluation.processes import APART, describe_exit, kill_tree
 from .._evaluation.streams import integer_seed
 from .._problem import Reading, Space, TakesNames
+from .._problem.inputs import Drawn, TakesInputs, cells
 from .._support.arguments import require_seconds
 from .._support.errors import SimulationError
 from ._printed import Unreadable, answer_in, last_lines
@@ -35,7 +36,7 @@ _NAME = re.compile(r"(?:import|from) ([\w.]+)|([\w./-]+)")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 
-class Program(TakesSeed, TakesNames):
+class Program(TakesSeed, TakesNames, TakesInputs):
     """Run a program for each replication, with no shell.
 
     What it prints last is the answer: a number, the word `infeasible`, or named outputs as a JSON object or as a line
@@ -47,6 +48,7 @@ class Program(TakesSeed, TakesNames):
             each variable, or by a list with commas if it is part of an argument; `{name}` for each of `names`;
             `{python}`, by this interpreter; and `{resource}`, for methods that give one. If neither x nor the
             seed is mentioned, both are added at the end. A choice is its label in `{name}`, and its index in `{x}`.
+            An input goes by its name too, as a list with commas if it has parts, or by part, as in `{day[calls]}`.
         names: of the variables, in order.
         timeout: the seconds after which the program, and every process that it started, is killed.
         cwd: the folder to run in, and in which a program such as `./model` is found. The default is the current one.
@@ -84,8 +86,27 @@ class Program(TakesSeed, TakesNames):
         told.space = space
         return told
 
-    def __call__(self, x: ArrayLike, rng: np.random.Generator, resource: int | None = None) -> Reading:
-        arguments = self._arguments(np.asarray(x), integer_seed(rng), resource)
+    def require_inputs(self, example: Drawn, role: str) -> None:
+        if not (texts := self._texts(example)):
+            raise ValueError(f"{role} is passed no input. Add {{{next(iter(example))}}} where the program reads it.")
+        for placeholder in self._placeholders():
+            if placeholder.partition("[")[0] in example and placeholder not in texts:
+                raise ValueError(f"{role} is passed {{{placeholder}}}, but that input has no such part.")
+
+    def _placeholders(self) -> list[str]:
+        return [name for argument in self.command for name in _PLACEHOLDER.findall(argument)]
+
+    def _texts(self, inputs: Drawn) -> dict[str, str]:
+        texts: dict[str, str] = {}
+        for name in inputs.keys() & {each.partition("[")[0] for each in self._placeholders()}:
+            parts = {key: _as_text(part) for key, part in cells({name: inputs[name]}).items()}
+            texts |= parts | {name: ",".join(parts.values())}
+        return texts
+
+    def __call__(
+        self, x: ArrayLike, rng: np.random.Generator, inputs: Drawn | None = None, resource: int | None = None
+    ) -> Reading:
+        arguments = self._arguments(np.asarray(x), integer_seed(rng), resource, inputs or {})
         for file in self._named_files(arguments) if is_noting() else ():
             note_file(file)
         # With pipes, a child that outlives the program would keep us waiting, and a chatty one would fill memory.
@@ -100,7 +121,7 @@ class Program(TakesSeed, TakesNames):
         said = "".join(f"\n    {line[-QUOTED_WIDTH:]}" for line in (complaints or printed)[-QUOTED_LINES:])
         raise SimulationError(f"`{shlex.join(arguments)}` {trouble}.{' It wrote:' if said else ''}{said}")
 
-    def _arguments(self, point: np.ndarray, seed: int, resource: int | None) -> list[str]:
+    def _arguments(self, point: np.ndarray, seed: int, resource: int | None, inputs: Drawn) -> list[str]:
         x = [np.format_float_positional(value, trim="-") for value in point.astype(float) + 0.0]
         if self.names and len(x) != len(self.names):
             raise SimulationError(f"the program has {len(self.names)} names for {len(x)} variables.")
@@ -109,7 +130,8 @@ class Program(TakesSeed, TakesNames):
         values = {"x": ",".join(x), "seed": str(seed), "python": sys.executable, "resource": str(resource or "")}
         given = x if self.space is None else self.space.by_name(point).values()
         for name, value in zip(self.names, given, strict=False):
-            values[name] = np.format_float_positional(value, trim="-") if isinstance(value, float) else str(value)
+            values[name] = _as_text(value)
+        values |= self._texts(inputs)
         arguments = []
         for argument in self.command:
             if argument == "{x}" and "x" not in self.names:
@@ -194,6 +216,10 @@ class Program(TakesSeed, TakesNames):
 
     def __repr__(self) -> str:
         return f"Program({self.command!r})"
+
+
+def _as_text(value: object) -> str:
+    return np.format_float_positional(value, trim="-") if isinstance(value, float) else str(value)
 
 
 def _completed(command: list[str], names: tuple[str, ...]) -> list[str]:

@@ -73,8 +73,9 @@ def _findings(study: Study, start: Ints, size: int) -> Iterator[Finding]:
             yield symptoms.common_random_numbers(values, others, problem.space.plan(beside), needed)
 
         for fidelity, model in list(evaluator.runner.models.items())[1:]:
-            given, seconds = _timed(evaluator, start, range(REPEATS), fidelity)
-            yield symptoms.cheap_model(model, given, seconds, needed, list(values.columns))
+            given, own = _timed(evaluator, start, range(REPEATS), fidelity)
+            yield symptoms.cheap_model(model, given, own, needed, list(values.columns))
+            yield symptoms.price(model, own / seconds)
 
 
 def _timed(evaluator: Evaluator, x: Ints, numbers: Iterable[int], fidelity: int = 0) -> tuple[pd.DataFrame, float]:

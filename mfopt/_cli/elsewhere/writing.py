@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._ask_tell.mailbox import Job
 from ..._problem import OBJECTIVE, Problem
+from ..._problem.inputs import cells
 from ..._support.files import csv_text, encoded
 from ..._support.wording import visible
 
@@ -21,7 +22,7 @@ class Columns:
     """The headings. The user's names come first, so it is ours that give way if two are the same.
 
     Attributes:
-        variables, outputs: by name. After the outputs that are needed come any others that have a label or a unit.
+        variables, inputs, outputs: by name. After the needed outputs come any others that have a label or a unit.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -29,6 +30,7 @@ class Columns:
         others = [name for name in (*problem.labels, *problem.units) if name not in (*problem.names, OBJECTIVE)]
         self.variables = self._headings(problem.names, "{} variable")
         self.outputs = self._headings([*problem.outputs.needed, *others], "{} output")
+        self.inputs = self._headings(cells(problem.inputs.example()), "{} input")
         self.job, self.seed, self.resource = self._headings(["job", "seed", "resource"], "mfopt {}").values()
 
     @property
@@ -55,6 +57,10 @@ def table_bytes(path: Path, jobs: Sequence[Job], columns: Columns) -> bytes:
     """In the format that the `path` names."""
     table: dict[str, list[Any]] = {columns.job: [job.id for job in jobs]}
     table |= {heading: [_as_cell(job.point[name]) for job in jobs] for name, heading in columns.variables.items()}
+    drawn = [cells(job.inputs) for job in jobs]
+    for name in {name for each in drawn for name in each.keys() ^ columns.inputs.keys()}:
+        raise ValueError(f"Only some runs have the input {name!r}. For a table, give it the same length in all.")
+    table |= {heading: [_as_cell(each[name]) for each in drawn] for name, heading in columns.inputs.items()}
     table[columns.seed] = [job.seed for job in jobs]
     if any(job.resource is not None for job in jobs):
         table[columns.resource] = [job.resource for job in jobs]

@@ -138,7 +138,9 @@ class EarlierRuns:
 
     def __init__(self, judge: Judge, trials: list[Trial]) -> None:
         self._judge, self._identity = judge, judge.identity()
-        self._code = fingerprint([judge.problem.simulate, judge.problem.low_fidelity])
+        self._code = fingerprint(
+            [judge.problem.simulate, judge.problem.low_fidelity, *filter(None, [judge.problem.inputs.sources])]
+        )
         self._methods = {label: _method(method) for label, method in {t.label: t.method for t in trials}.items()}
 
     def find(self, trial: Trial, folder: Path, suffix: str) -> Path | None:

@@ -170,8 +170,8 @@ class _Metered:
 
 
 class _MeteredBatches(_Metered, TakesBatch):
-    def call_batch(self, points: Ints, rngs: list[np.random.Generator], **extra: Any) -> Sequence[object]:
-        return self._timed(points, self.__wrapped__.call_batch, points, rngs, **extra)
+    def call_batch(self, points: Ints, rngs: list[np.random.Generator], *given: Any, **extra: Any) -> Sequence[object]:
+        return self._timed(points, self.__wrapped__.call_batch, points, rngs, *given, **extra)
 
 
 def _metered(function: object) -> _Metered:

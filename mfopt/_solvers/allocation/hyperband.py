@@ -96,7 +96,9 @@ class Tournament:
 
 def _require_resource_argument(run: Run) -> None:
     try:
-        inspect.signature(run.evaluator.problem.simulate).bind("x", "rng", resource=1)
+        inspect.signature(run.evaluator.problem.simulate).bind(
+            "x", "rng", *["inputs"] * bool(run.evaluator.problem.inputs), resource=1
+        )
     except ValueError:
         return  # a compiled function may not tell
     except TypeError:
