@@ -20,6 +20,8 @@ from ._inspection.plots import plot_slices as plot_slices
 from ._observations import Observations as Observations
 from ._order import in_order as in_order
 from ._order import settings_in_order as settings_in_order
+from ._parts import PartsModel as PartsModel
+from ._parts import Runs as Runs
 from ._polynomial import LocalPolynomial as LocalPolynomial
 from ._polynomial import OsorioChong as OsorioChong
 from ._pspline import PSpline as PSpline

@@ -1,6 +1,7 @@
 """Reading files: text however it was saved, tables, and the version of a format. No torch is loaded."""
 
 import os
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -51,6 +52,11 @@ class Cells:
         """What each row is called: its line in a file, or its index in a DataFrame."""
         unit = "" if self._table.source == "The DataFrame" else f"{self._table.unit} "
         return [f"{unit}{label}" for label in self._table.labels]
+
+    def parts_of(self, name: str) -> dict[str, str]:
+        """The columns such as `name[3]`, by the label in their brackets."""
+        found = (re.fullmatch(r"([^\[]+)\[(.+)\]", heading) for heading in self._table.names)
+        return {each[2].strip(): each[0] for each in found if each and plain(each[1]) == plain(name)}
 
     def place(self, *rows: int) -> str:
         """The file and its lines, for a message."""

@@ -141,7 +141,7 @@ _RUNS = {
     "one point": lambda: mfopt.solve(mfopt.Problem(lambda x, rng: rng.normal(), [(3, 3)]), budget=20, seed=2**80),
     "nothing simulated": _interrupted_at_once,
     "hundred variables": _hundred_variables,
-    "targets": lambda: mfopt.solve(clinic(), [4, 4], budget=200, seed=1),
+    "targets": lambda: mfopt.solve(clinic(), [4, 4], budget=300, seed=1),
     "unmet targets": _unmet_targets,
     "targets by rspline": lambda: mfopt.solve(clinic(objective="load"), [15, 15], budget=100, seed=1, method="rspline"),
     "housing": lambda: mfopt.solve(housing().problem, budget=150, seed=1),

@@ -39,7 +39,8 @@ def check_targets(
     The number of replications must not depend on their values.
 
     Args:
-        values: shape (n, k), a row for each independent replication and a column for each output.
+        values: shape (n, k), a row for each independent replication and a column for each output. If some
+            outputs have had fewer, give a masked array.
         limits: the most that each mean may be or, where `at_least` is true, the least.
         at_least, tolerances: like `limits`, one value for all outputs or shape (k,).
         confidence: with which all the verdicts hold together.
@@ -58,7 +59,7 @@ def check_targets(
     >>> check_targets(np.zeros((30, 1)), [0.01])  # 30 days without an accident do not show a chance below 1%
     ['undecided']
     """
-    error, sample = 1 - require_confidence(confidence), finite("values", values)
+    error, sample = 1 - require_confidence(confidence), finite("values", np.ma.filled(values, 0))
     if sample.ndim != 2:
         raise ValueError(f"values must have shape (n, k), a column for each output; got {sample.shape}.")
     count = sample.shape[1]
@@ -69,7 +70,8 @@ def check_targets(
         raise ValueError(f"Give a noise for each of the {count} outputs, and tolerances of 0 or more.")
     if ((held := _each("shares", shares, count)) < 0).any() or (held >= 1).any():
         raise ValueError("shares must be at least 0 and below 1.")
-    columns = zip(sample.T, bounds, signs, slack, held, noises, strict=True)
+    samples = [own[~lacks] for own, lacks in zip(sample.T, np.ma.getmaskarray(values).T, strict=True)]
+    columns = zip(samples, bounds, signs, slack, held, noises, strict=True)
     within, beyond = np.reshape([_p_values(fewest, *column) for column in columns], (count, 2)).T
 
     level, least = 0.0, np.sort(np.minimum(within, beyond))

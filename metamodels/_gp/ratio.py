@@ -114,12 +114,13 @@ class RatioGP:
 
     def noise(self, x: Floats, logs: Floats) -> Floats:
         """The covariance of one replication at the points `x` on a shared path, where the logarithms are `logs`."""
-        sds = self.noise_sds(logs)
+        sds = self.noise_sds(self.dispersion, logs)
         return np.outer(sds, sds) * _correlation(self._posterior.theta, x)[0]
 
-    def noise_sds(self, logs: Floats) -> Floats:
+    @staticmethod
+    def noise_sds(dispersion: float, logs: Floats) -> Floats:
         """Of one replication, as a share of its mean."""
-        return np.sqrt(self.dispersion) * np.exp((VARIANCE_POWER / 2 - 1) * logs.clip(LOWEST, HIGHEST))
+        return np.sqrt(dispersion) * np.exp((VARIANCE_POWER / 2 - 1) * logs.clip(LOWEST, HIGHEST))
 
     def _relinearise(self, covariance: Floats, correlation: Floats) -> None:
         """About the fit that the last linearisation gives, with this prior `covariance` and noise `correlation`."""
@@ -137,7 +138,7 @@ class RatioGP:
         level = (rows.size * rows.mean + pull * guess) / (rows.size + pull)
         logs = np.log(level)
         self._y = logs + rows.mean / level - 1 - rows.lead
-        sds = self.noise_sds(logs)
+        sds = self.noise_sds(self.dispersion, logs)
         self._shared = (rows.path[:, None] == rows.path) * np.outer(sds, sds) / np.maximum.outer(rows.size, rows.size)
         self._own = np.diag((MISFIT * logs**2) ** 2 + 1e-10)
 

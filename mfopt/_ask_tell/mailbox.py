@@ -24,7 +24,8 @@ from .._evaluation.store import Entry, Store
 from .._evaluation.store_check import StoreCheck
 from .._evaluation.streams import integer_seed
 from .._problem import Problem, Reading
-from .._problem.outputs import BadOutput
+from .._problem.inputs import Scenario
+from .._problem.outputs import BadOutput, changed_parts
 from .._search.units import labels_of
 from .._support.errors import Infeasible
 from .._support.types import Point, Values
@@ -80,19 +81,24 @@ class Mailbox:
         self._require_same_inputs()
 
     def _require_same_inputs(self) -> None:
-        """What was told cannot be run again, so this is all that shows it to be of other inputs."""
-        drawn = self._problem.inputs.sample(np.random.default_rng(0), MARKED_DRAWS) if self._problem.inputs else []
+        """What was told cannot be run again, so this is all that shows it to be of other inputs.
+
+        Each run has its assumptions on record, so those may change.
+        """
+        known, inputs = self.store.notes.get("inputs", {}), self._problem.inputs
+        assumed = {name: known.get("assumptions", {}).get(name, value) for name, value in inputs.assumptions.items()}
+        drawn = inputs.under(tuple(assumed.items())).sample(np.random.default_rng(0), MARKED_DRAWS) if inputs else []
         marks = (
             fingerprint([{name: _rounded(value) for name, value in each.items()} for each in drawn]) if drawn else None
         )
-        if marks == self.store.notes.get("inputs", {}).get("digest"):
+        if marks == known.get("digest"):
             return
         if self.store.jobs:
             raise ValueError(
                 f"The runs in {self.store.path} were asked for with other inputs, and say nothing of these. Go back to "
                 "those inputs, or give another store."
             )
-        self.store.note(inputs={"digest": marks})
+        self.store.note(inputs={"digest": marks, "assumptions": assumed})
 
     def begin(self) -> None:
         """Check the store. That is left until it is needed, so that a refusal changes nothing."""
@@ -113,12 +119,13 @@ class Mailbox:
         """
         if not self._may_lack_noise:
             return
-        by_plan: dict[tuple[Point, int | None], list[Reading]] = defaultdict(list)
+        by_plan: dict[tuple[Point, int | None, Scenario], list[Reading]] = defaultdict(list)
         seeds = set()
         for run in self.store.jobs:
             if (entry := self.settled(run)) is not None and entry.value is not None:
-                (values := by_plan[run.x, run.resource]).append(entry.value)
-                if set(differing(self._outputs, values[0], values[-1])) & set(self._outputs.needed):
+                (values := by_plan[run.x, run.resource, run.scenario]).append(entry.value)
+                changed = differing(self._outputs, values[0], values[-1])
+                if set(changed) & set(self._outputs.needed_in(changed)):
                     self._may_lack_noise = False
                     return
                 if len(values) > 1:
@@ -137,7 +144,8 @@ class Mailbox:
         run = self.store.jobs[int(id) - 1]
         point = self.store.plans.point(run.x)
         x = self._problem.space.decode(run.x) if is_on_lattice(run.x) else self.store.plans.values(point)
-        job = Job(int(id), x, point, integer_seed(run.stream()), run.resource, self._problem.inputs.draw(run.stream()))
+        inputs = self._problem.inputs.under(run.scenario).draw(run.stream())
+        job = Job(int(id), x, point, integer_seed(run.stream()), run.resource, inputs)
         if isinstance(given, Job):
             _require_unchanged(job, given, labels_of(self._problem.space))
         return job
@@ -201,6 +209,9 @@ class Mailbox:
         for job, entry in told:
             run = self.store.jobs[job.id - 1]
             earlier = news.get(run) or self.settled(run)
+            usual = next((each.value for each in news.values() if each.value), None) or self.usual_reading(run)
+            if change := changed_parts(usual, entry.value):
+                raise ValueError(f"For job {job.id}, the simulator {change} {NOTHING_STORED}")
             if entry == self.store.get(run) or (earlier and self._repeats(earlier.value, entry.value)):
                 continue
             is_refused = earlier is not None and (run in news or not replace)
@@ -214,6 +225,11 @@ class Mailbox:
             else:
                 news[run] = entry
         return news
+
+    def usual_reading(self, apart_from: Replication | None = None) -> Reading | None:
+        """One that was told, which shows the outputs' parts."""
+        entries = (self.settled(run) for run in self.store.jobs if run != apart_from)
+        return next((entry.value for entry in entries if entry and entry.value is not None), None)
 
     def withdraw(self, jobs: Iterable[Job]) -> None:
         """If the search wants such a run again it gets a new id, so that the old result cannot come back by a table."""

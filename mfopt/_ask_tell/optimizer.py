@@ -18,6 +18,7 @@ from metamodels import Observations
 from validation import RAREST
 
 from .._evaluation.calls import Replication
+from .._evaluation.scenarios import Given
 from .._evaluation.store import Entry, Store
 from .._problem import PointLike, Problem, checked_point
 from .._results.result import Result
@@ -66,6 +67,7 @@ class Optimizer:
         tolerance: float | str | None = None,
         confidence: float = DEFAULT_CONFIDENCE,
         rarest: float = RAREST,
+        scenarios: Given | None = None,
         observations: Observations | pd.DataFrame | None = None,
         patience: int | None = None,
         callback: Callable[[Progress], object] | None = None,
@@ -75,6 +77,7 @@ class Optimizer:
         renamed: dict[str, str] | None = None,
     ) -> None:
         self._request = request = Request.of("Optimizer", locals())
+        problem = request.problem
         # Neither the stack nor the search refers to this object, so one that is dropped leaves no thread and no lock.
         self._stack = ExitStack()
         self._finalizer = weakref.finalize(self, self._stack.close)

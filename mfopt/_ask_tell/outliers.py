@@ -21,7 +21,8 @@ def outlying(store: Store, place: int, problem: Problem) -> dict[str, tuple[floa
     rows = {
         row.job: outputs.by_name(row.entry.value)
         for row in store.rows[max(place - WINDOW, 0) : place + WINDOW]
-        if row.entry and row.entry.value is not None and (row.job.fidelity, row.job.resource) == (0, job.resource)
+        if row.entry and row.entry.value is not None and not row.job.fidelity
+        if (row.job.resource, row.job.scenario) == (job.resource, job.scenario)
     }
     own = rows.pop(job)
     near = [other for other in rows if other.x == job.x]
@@ -30,7 +31,7 @@ def outlying(store: Store, place: int, problem: Problem) -> dict[str, tuple[floa
             job.x, [x for x in {other.x: None for other in rows} if store.plans.is_feasible(x)], problem
         )
         near = [other for other in rows if other.x in nearest]
-    for name in outputs.needed:
+    for name in outputs.needed_in(own):
         values = np.array([rows[other][name] for other in near if name in rows[other]])
         if len(values) >= FEWEST_VALUES and is_outlier(own[name], values):
             found[name] = (own[name], values.min(), values.max())

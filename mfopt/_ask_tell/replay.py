@@ -32,8 +32,9 @@ class Replay:
             targets,
             *describe([request.stops_within, request.confidence]),
         ]
+        assumed = [problem.inputs.assumptions, request.scenarios.keys] if problem.inputs else []
         manner = [request.start, request.budget, request.batch_size, request.on_failure]
-        self._settings = json.dumps([*question, solver.name, described(solver), *describe(manner)])
+        self._settings = json.dumps([*question, solver.name, described(solver), *describe(manner), *assumed])
 
     def open_ids(self) -> list[int]:
         """Those of the store's round, whichever process asked for it, unless a setting has changed since."""
@@ -58,7 +59,14 @@ class Replay:
             coroutine.pause()
 
         runner = MailRunner(mailbox, hand_out)
-        evaluator = Evaluator(problem, request.budget, mailbox.seed, batch_size=request.batch_size, runner=runner)
+        evaluator = Evaluator(
+            problem,
+            request.budget,
+            mailbox.seed,
+            batch_size=request.batch_size,
+            runner=runner,
+            scenarios=request.scenarios,
+        )
         evaluator.store_check = mailbox.check.summary if mailbox.check else ""
         result = drive(request, evaluator, StoppingRules(request, request.callback), watch)
         mailbox.require_noise(is_over=result.status != "interrupted")

@@ -12,6 +12,7 @@ from validation import UNDECIDED
 
 from .._evaluation.calls import Model
 from .._problem import OBJECTIVE, Problem
+from .._problem.outputs import in_wholes
 from .._problem.targets import requirement, statistic
 from .._results.terms import figure
 from .._search.proof import by_output, verdicts_on
@@ -73,7 +74,7 @@ def question(problem: Problem, x: Ints, values: pd.DataFrame, confidence: float)
         yield Finding("Exact cost", f"{figure(goal.cost(x[None])[0])} at the start{added}.")
     if problem.targets:
         yield _targets(problem, values, confidence)
-    known = {OBJECTIVE, *problem.names, *values}
+    known = {OBJECTIVE, *problem.names, *problem.inputs, *values, *in_wholes(values.columns)}
     if unknown := [name for name in problem.labels | problem.units if name not in known]:
         yield Finding("Labels and units", f"no variable or output is called {listed(unknown)}.", "Check the spelling.")
 

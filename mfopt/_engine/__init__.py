@@ -13,6 +13,7 @@ is one of the `questions`. A round of the search for one plan is `questions.plan
 
 The `survey` comes before the first round, `explore` looks for other basins to `race`, and any plan that looks better
 joins the `challengers`. Before a claim, a `poll` looks further off and along `ridges`, and `stop` and `proof` test it.
+With outputs in `parts`, a `relaxation` takes the place of the candidates. `scenarios` picks those that bind.
 All the numbers that steer them are in `constants`.
 """
 
@@ -28,6 +29,10 @@ __all__ = ["Engine", "Options", "Search", "find_plan", "judge_only_plan", "quest
 
 def find_plan(options: Options, run: Run) -> Reason:
     build_metamodel(options.metamodel, run.evaluator)  # to refuse one that does not suit, before anything is paid
-    search = Search(options, run)
-    question = questions.Targets if run.evaluator.problem.targets else questions.Objective
-    return Engine(search, question(search)).run()
+    return Engine(Search(options, run), _question).run()
+
+
+def _question(search: Search) -> questions.Question:
+    return (questions.Parts if search.is_by_parts else questions.Targets if search.limits else questions.Objective)(
+        search
+    )

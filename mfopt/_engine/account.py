@@ -12,11 +12,11 @@ from .._support.types import Ints, Point, as_point
 from .._support.wording import listed, visible
 from .constants import UNTESTED_MARGIN
 from .search import Search
-from .surrogate import Models
+from .surrogate import Fitted
 
 
 def alternatives(
-    search: Search, models: Models, region: Region, roles: dict[Point, str], simulated: dict[Point, Estimate]
+    search: Search, models: Fitted, region: Region, roles: dict[Point, str], simulated: dict[Point, Estimate]
 ) -> list[Alternative]:
     """The plans that have `roles`, one more and one fewer of each variable, and each other label.
 
@@ -41,29 +41,29 @@ def alternatives(
     sds, reach = UNTESTED_MARGIN * np.sqrt(doubt.diagonal().clip(0)), ndtri((1 + confidence) / 2)
     found = []
     for (y, role), mean, sd in zip(listing, (losses[1:] - losses[0]).tolist(), sds.tolist(), strict=True):
-        size = 0 if models.objective else search.ledger.count(y)
+        size = 0 if search.evaluator.goal.output else search.ledger.count(y)
         change = Estimate(
             mean=mean, stderr=sd, low=mean - reach * sd, high=mean + reach * sd, size=size, is_rough=False
         )
         found.append(Alternative(role, y, simulated.get(y, change)))
-    return _with_verdicts(found, models, points, confidence) if models.limits and found else found
+    return _with_verdicts(found, models, points, confidence) if models.links and found else found
 
 
-def _with_verdicts(found: list[Alternative], models: Models, points: Ints, confidence: float) -> list[Alternative]:
+def _with_verdicts(found: list[Alternative], models: Fitted, points: Ints, confidence: float) -> list[Alternative]:
     strains, sds = models.strains(points)
     allowed = np.array([[link.ratios.allowed] for link in models.links])
     within, meets = (np.exp(log_ndtr((top - strains) / sds).sum(axis=0)) for top in (allowed, 0))
     verdicts = np.select([within >= confidence, meets <= 1 - confidence], [MET, MISSED], UNDECIDED).tolist()
-    binding = [models.limits[index].limit.output for index in (strains / sds).argmax(axis=0)]
+    binding = [models.links[index].ratios.limit.output for index in (strains / sds).argmax(axis=0)]
     return [each._replace(targets=v, binds=b) for each, v, b in zip(found, verdicts, binding, strict=True)]
 
 
-def obstacle(run: Run, models: Models, x: Ints) -> str:
+def obstacle(run: Run, models: Fitted, x: Ints) -> str:
     """What blocks the moves that would ease the limit that `x` misses by most; empty if it seems to miss none."""
     strains = models.strains(x[None])[0][:, 0]
     if strains.max() <= 0:
         return ""
-    link, region = models.links[strains.argmax()], run.region
+    link, region = models.links[int(strains.argmax())], run.region
     steps = single_moves(region, x)
     steps = np.vstack([steps[::2], steps[1::2]])
     # No model is asked about an infeasible point, so the move back shows what the blocked one would do.
@@ -73,7 +73,9 @@ def obstacle(run: Run, models: Models, x: Ints) -> str:
     output = _label(run, link.ratios.limit.output)
     if causes:
         return f"What holds {output} back is {listed(list(dict.fromkeys(causes)))}. Loosen that, or the target."
-    others = [_label(run, each.limit.output) for each, strain in zip(models.limits, strains, strict=True) if strain > 0]
+    others = [
+        _label(run, each.ratios.limit.output) for each, strain in zip(models.links, strains, strict=True) if strain > 0
+    ]
     if len(set(others)) > 1:
         return f"No nearby plan eases {listed(list(dict.fromkeys(others)))} together. Loosen one of those targets."
     return (

@@ -42,7 +42,7 @@ def challenge_best(search: Search, basin: Basin, path: SamplePath, lead: float =
     points, evaluator = distinct(np.vstack([basin.x, path.points])), search.evaluator
     if evaluator.goal.output is None or np.isinf((losses := path.values(points))[0]):
         return
-    for limit in evaluator.problem.limits:
+    for limit in search.limits:
         excess = limit.sample_excess(evaluator.of(limit.goal).recorded(points, path.size, path=path.number))
         losses[excess > max(excess[0], 0)] = np.inf
     if losses.min() < losses[0] - lead:

@@ -89,6 +89,19 @@ PROOF_SPARE = 1.5  # the budget kept back, in times what a proof needs
 NO_CHANCE, PATIENCE = 1e-3, 8  # so many rounds with no plan likelier than that to meet the targets end a search
 BEAM = 400  # partial solutions of a knapsack
 
+# Outputs in parts. A *spread* is how far the probes go in one variable.
+FEWEST_VARIABLES, FEWEST_PARTS = 8, 4  # below either, the ordinary search is as quick
+DENSE_SHARE = 0.4  # of the variables: if the parts depend on more, they gain nothing on their total
+FIRST_PAIRS, MOST_PAIRS = 40, 150  # of plans in a round; beyond the most, each has more replications
+FIRST_PATHS = 8  # that the first pairs share
+SPREAD_LOSS = 6.0  # what a step of one spread should lose, in a variable's share of the tolerance
+SMOOTHING_BIAS = 0.05  # of that loss, for what a cubic cannot follow
+WIDEST_SPREAD, ROUND_GROWTH = 0.1, 0.3  # of a width; and a round's share of the replications so far
+STEP_CAUTION = 1.5
+SPREAD_STRAIN = 0.5  # by how much a probe should change a strain
+TRUSTED_SPREADS = 1.5  # the longest step
+FLATNESS = 0.03  # the least curvature, as a share of the usual slope
+
 # The frontier.
 MOST_PLANS = 60  # on a front, and in one batch
 HOPE_SDS = 1.5  # a plan is replicated further while it would join the front if it were better by so much

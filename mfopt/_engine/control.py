@@ -44,7 +44,7 @@ def update_control(search: Search) -> None:
             if control.draws:
                 evaluator.pair_up(path, search.ledger.points([path]))
     problem, freedom = evaluator.problem, 0
-    goals = [(limit.goal, False) for limit in problem.limits if not limit.share]
+    goals = [(limit.goal, False) for limit in search.limits if not limit.share]
     if problem.goal.output and not problem.estimator:
         goals.append((problem.goal, True))
     barred = {limit.output for limit in problem.limits if limit.share} | {problem.estimator and problem.goal.output}
@@ -54,7 +54,10 @@ def update_control(search: Search) -> None:
         # A coefficient that is no larger than its error only adds noise.
         is_clear = output not in barred and correlation**2 * own_freedom > 4 * (1 - correlation**2) and own_freedom > 2
         control.correlations[output], control.coefficients[output] = correlation, slope * is_clear * draws / (draws + 1)
-    used = [control.correlations[output] ** 2 for output, coefficient in control.coefficients.items() if coefficient]
+    for part in evaluator.objective_parts:  # so that they still add up to the total
+        if (total := problem.goal.output) in control.coefficients and part not in control.correlations:
+            control.coefficients[part] = control.coefficients[str(total)]
+    used = [each**2 for output, each in control.correlations.items() if control.coefficients.get(output)]
     control.saving = (FIXED_COSTS + 1) / (FIXED_COSTS + 1 - min(used, default=0) * (1 - 1 / (1 + (control.draws or 0))))
     search.ledger.forget()
     if not goals or freedom >= LEARNT_FREEDOM * min(PILOT_SHARE / control.price / 4, 1):

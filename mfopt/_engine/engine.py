@@ -18,8 +18,10 @@ from .control import update_control
 from .explore import Explorer
 from .questions import Question
 from .race import Race
+from .scenarios import screen
 from .search import Search
 from .state import Basin
+from .survey import PartsSeen
 
 
 class Stage(NamedTuple):
@@ -28,32 +30,47 @@ class Stage(NamedTuple):
 
 
 class Engine:
-    def __init__(self, search: Search, question: Question) -> None:
-        self._search, self._state, self._question, self._race = search, search.state, question, Race(search)
+    """It must `ask` anew in each round, since the outputs may prove to be in parts, and the parts to be of no use."""
+
+    def __init__(self, search: Search, ask: Callable[[Search], Question]) -> None:
+        self._search, self._state, self._ask, self._race = search, search.state, ask, Race(search)
+
+    @property
+    def _question(self) -> Question:
+        return self._ask(self._search)
 
     def run(self) -> Reason:
-        search, state, question = self._search, self._state, self._question
-        search.assessment.finish = partial(self._wind_up, question.finish)
+        search, state = self._search, self._state
+        search.assessment.finish = lambda: self._wind_up(self._question.finish)
         try:
-            self._despite_failures(question.adopt)
+            self._despite_failures(self._question.adopt)
             while True:
                 state.replications = search.budget.replications
                 if not search.stateful:
                     search.run.checkpoint(state.saved)
-                if reason := question.reason_to_stop():
+                if reason := self._question.reason_to_stop():
                     break
                 state.rounds, state.claim = state.rounds + 1, None
-                if failure := self._despite_failures(question.survey if state.rounds == 1 else self._take_turn):
-                    question.search_plainly(failure)
+                if failure := self._despite_failures(self._survey if state.rounds == 1 else self._take_turn):
+                    self._question.search_plainly(failure)
         except BudgetExhausted as stop:
             self._race.promote(CAUTION_SDS)
             reason = stop.reason
-        self._wind_up(question.conclude)
-        return question.reason_to_stop() or reason
+        self._wind_up(self._question.conclude)
+        return self._question.reason_to_stop() or reason
+
+    def _survey(self) -> None:
+        screen(self._search, is_due=True)
+        try:
+            self._question.survey()
+        except PartsSeen:
+            self._question.survey()
 
     def _take_turn(self) -> None:
         search, turns = self._search, self._state.turns
         update_control(search)
+        if screen(search, is_due=self._question.is_ready()):
+            search.leader.regrets, search.leader.tested = [], 0
         stages = self._other_stages() if self._question.explores else {}
         if not self._question.is_ready():
             stages["refine"] = Stage(self._leaders_share() if stages else 1, partial(self._refine, search.leader))
@@ -112,7 +129,7 @@ class Engine:
             if search.is_paused:
                 return failure
             if not self._state.paused_until:
-                failure.warn("The search goes on by simulation.")
+                search.evaluator.warn_once(failure, "The search goes on by simulation.")
             self._state.paused_until = 2 * search.budget.replications + FIRST_WAIT
             search.run.log.trust(search.now(), False, str(failure))
             return self._despite_failures(work)

@@ -15,7 +15,8 @@ from validation import Gate, GradientVerdict, StepVerdict, TrackRecord, Verdict
 from .._problem.lattice import in_strides, strides_at
 from .._search import CheckLog, Guide, Moment, SamplePath, of_differences
 from .._search.pli import pli, slope
-from .._support.types import Floats, Ints
+from .._support.types import Bools, Floats, Ints
+from .constants import SURE_SDS
 from .geometry import free_directions
 
 CHECK_PHASE = "audit"
@@ -57,6 +58,21 @@ class Checks:
         self._log.gradient(self._now(), x, predicted / units, simulated / units, len(free), verdict)
         self._add(verdict, "gradient")
         return verdict
+
+    def simultaneous(self, x: Ints, moves: Ints, depends: Bools, predicted: Floats, realised: Floats) -> None:
+        """Test a model of parts on pairs of plans that differ by these `moves`, given each part's changes in each pair.
+
+        A pair gives a whole gradient, since a variable is credited only with the changes in the parts that it moves.
+        """
+        lengths = np.sqrt(np.mean(moves.astype(float) ** 2, axis=0)).clip(1)
+        guess, simulated = ((changes @ depends) * moves / lengths for changes in (predicted, realised))
+        # At an optimum the slopes cancel, and what is left of them is no prediction.
+        if np.sum(guess.mean(axis=0) ** 2) > SURE_SDS**2 * np.sum(guess.var(axis=0)) / len(moves):
+            verdict = self._gate.check_gradient(guess.mean(axis=0), simulated)
+            self._log.gradient(self._now(), x, guess.mean(axis=0) / lengths, simulated / lengths, len(x), verdict)
+            self._add(verdict, "gradient")
+        if claim := float(np.mean(np.sum(predicted**2, axis=1))):
+            self._add(self._gate.check_step(claim, np.sum(predicted * realised, axis=1)), "step")
 
     def change(
         self, kind: str, pair: Ints, predicted: float, predicted_sd: float, realised: Floats, noise_sd: float = 0.0

@@ -51,7 +51,7 @@ class Ledger:
         return points[self._evaluator.feasible(points)]
 
     def forget(self) -> None:
-        """The replications' control variates have changed."""
+        """The replications' control variates have changed, or more scenarios have had them."""
         self._blocks.clear()
 
     def as_rows(self, points: list[Point]) -> Ints:
@@ -93,7 +93,9 @@ class Ledger:
     def _split(self, goal: Goal, path: int) -> list[Block]:
         view, points = self._evaluator.of(goal), np.array(list(self.counts[path]))
         sizes, blocks = np.array(list(self.counts[path].values())), []
-        for first, last in pairwise([0, *np.unique(sizes).tolist()]):
+        if self._evaluator.scenarios.are_named:  # one that was not active has had fewer
+            sizes = np.array([len(view.already_run(x, path)) for x in points])
+        for first, last in pairwise([0, *np.unique(sizes[sizes > 0]).tolist()]):
             values = view.recorded(points[sizes >= last], last, path=path)[:, first:]
             if (is_known := np.isfinite(values).all(axis=1)).any():
                 blocks.append(Block(path, points[sizes >= last][is_known], values[is_known]))

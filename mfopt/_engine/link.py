@@ -6,6 +6,9 @@ most 0, and the strains of all outputs are on about the same scale.
 """
 
 import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,22 +29,35 @@ ROUNDING = 2e-4  # about the GP's own doubt at a point with no noise
 
 
 class Ratios:
-    """The replications in some `blocks`, and any `earlier` ones.
+    """The replications in some `blocks`, any `earlier` ones, and `related` blocks with how far their assumptions are.
 
     Attributes:
+        further: the number of those distances, which are the last coordinates of the `rows`.
         span: what a ratio of 1 comes to in the output's units.
         allowed: the strain at the limit plus its tolerance.
         least_dispersion: the least variance that a ratio can have at the limit, if it moves in jumps as a count does.
     """
 
-    def __init__(self, limit: Limit, blocks: list[Block], earlier: Observations | None = None) -> None:
+    def __init__(
+        self,
+        limit: Limit,
+        blocks: list[Block],
+        earlier: Observations | None = None,
+        related: Sequence[tuple[Floats, list[Block]]] = (),
+    ) -> None:
         values = np.concatenate([[], *(block.values.ravel() for block in blocks), [] if earlier is None else earlier.y])
         self.limit = limit = _with_room(limit, values)
         self._offset = fitted_offset(limit, blocks)
-        if limit.share:  # one replication says nothing of the spread, and earlier ones may be means
-            blocks, earlier = [block for block in blocks if block.values.shape[1] > 1], None
-        parts = [_averages(self.excess(block.values), block, label, limit) for label, block in enumerate(blocks)]
-        parts += [] if earlier is None else [_earlier_averages(limit, earlier)]
+        self.further, labels, parts = len(related[0][0]) if related else 0, dict[tuple[int, int], int](), []
+        for distances, own in [(np.zeros(self.further), blocks), *related]:
+            places = Counter[int]()  # the scenarios share the streams of a path
+            for block in own:
+                places[block.path] += 1
+                if block.values.shape[1] > bool(limit.share):  # one replication says nothing of the spread
+                    label = labels.setdefault((block.path, places[block.path]), len(labels))
+                    parts.append(_placed(_averages(self.excess(block.values), block, label, limit), distances))
+        if earlier is not None and not limit.share:  # they may be means
+            parts.append(_placed(_earlier_averages(limit, earlier), np.zeros(self.further)))
         least, second = np.r_[np.unique(limit.excess(values)), 0, 0][:2]
         # From the limit to a little beyond the best value: 0, or 1 or 100 for a floor, unless that was passed.
         ends = [-limit.excess(end) for end in ((1, 100) if limit.goal.maximize else (0,))]
@@ -69,12 +85,28 @@ class Ratios:
         return np.where(strains > 0, WORST_STRAIN * np.tanh(strains / WORST_STRAIN), strains)
 
 
-class LogLink:
-    """A GP for the strains around `center`. It corrects the `prior` losses, if there are any, by a factor.
+class Link(ABC):
+    """A model of one limit's strains, whose `dispersion` is the variance of one replication's ratio at the limit."""
 
-    Attributes:
-        dispersion: the variance of one replication's ratio at the limit.
-    """
+    ratios: Ratios
+    dispersion: float
+
+    @abstractmethod
+    def strains(self, points: Ints) -> tuple[Floats, Floats]:
+        """Those that are predicted at feasible points, and their sds."""
+
+    def passing_strain(self, size: float, sds: float) -> float:
+        """The most at which the mean of `size` replications is `sds` standard errors inside the tolerance."""
+        error = float(RatioGP.noise_sds(self.dispersion, np.array(self.ratios.allowed))) / size**0.5
+        return self.ratios.allowed + math.log(max(1 - sds * error, 1e-2))
+
+    def log_chance_to_pass(self, strains: Floats, doubts: Floats, size: float, sds: float) -> Floats:
+        spread = np.sqrt(doubts**2 + RatioGP.noise_sds(self.dispersion, strains) ** 2 / size)
+        return log_ndtr((self.passing_strain(size, sds) - strains) / spread)
+
+
+class LogLink(Link):
+    """A GP for the strains around `center`. It corrects the `prior` losses, if there are any, by a factor."""
 
     def __init__(
         self, problem: Problem, ratios: Ratios, prior: LatticeFunction | None, center: Ints, warm_start: Any
@@ -84,14 +116,19 @@ class LogLink:
         self._knees = 3 * grid.grain - np.where(np.isfinite(lower), lower, -30 * grid.grain).clip(max=0)
         lengths = np.maximum(np.minimum(TARGET_REACH * np.abs(center), (upper - lower) / 2), 2.5 * grid.grain)
         lengths = self._indicators.widths(np.where(grid.is_choice, 1, lengths / np.hypot(center, self._knees)))
-        origin, logs = self._inputs(center[None])[0], np.log(rows.mean)
+        lengths, origin, logs = (
+            np.r_[lengths, np.ones(ratios.further)],
+            self._inputs(center[None])[0],
+            np.log(rows.mean),
+        )
         self.has_varied = bool(rows.has_varied.any())
 
         remoteness = (((self._inputs(rows.x) - origin) / lengths) ** 2).mean(axis=1)
         worth = np.sqrt(rows.size) / (1 + remoteness) / (1 + logs**2)
         kept = np.sort(np.argsort(-worth, kind="stable")[: MOST_CONTENDERS + 5 * len(center)])
         rows = Rows._make(column[kept] for column in rows)
-        rows = rows._replace(x=self._inputs(rows.x), lead=self._prior_strains(np.rint(rows.x).astype(np.int64)))
+        plans = np.rint(rows.x[:, : len(center)]).astype(np.int64)
+        rows = rows._replace(x=self._inputs(rows.x), lead=self._prior_strains(plans))
         self.gp, unit = RatioGP(), float(np.clip(np.quantile(np.abs(logs), 0.9), 1e-4, 1))
         self.gp.warm_start = warm_start
         self.gp.fit(rows, origin, lengths, unit, ratios.least_dispersion)
@@ -99,7 +136,6 @@ class LogLink:
         self._predictions: dict[bytes, tuple[Floats, Floats]] = {}
 
     def strains(self, points: Ints) -> tuple[Floats, Floats]:
-        """The predicted strains at feasible points, and their sds."""
         if (key := points.tobytes()) not in self._predictions:
             strains, sds = self.gp.predict(self._inputs(points), self._prior_strains(points))
             # An output with no noise can sit exactly on its limit, and then meets it.
@@ -122,19 +158,12 @@ class LogLink:
         weights = weights * (self.ratios.span + self.mean(points))
         return math.sqrt(max(float(weights @ self.noise(points) @ weights), 0))
 
-    def passing_strain(self, size: float, sds: float) -> float:
-        """The most at which the mean of `size` replications is `sds` standard errors inside the tolerance."""
-        error = float(self.gp.noise_sds(np.array(self.ratios.allowed))) / size**0.5
-        return self.ratios.allowed + math.log(max(1 - sds * error, 1e-2))
-
-    def log_chance_to_pass(self, strains: Floats, doubts: Floats, size: float, sds: float) -> Floats:
-        spread = np.sqrt(doubts**2 + self.gp.noise_sds(strains) ** 2 / size)
-        return log_ndtr((self.passing_strain(size, sds) - strains) / spread)
-
     def _inputs(self, points: Ints | Floats) -> Floats:
         """Large values act by their ratios, so that any power law is a plane and no bound is far away."""
         is_choice = self._indicators.grid.is_choice
-        return self._indicators.points(np.where(is_choice, points, np.arcsinh(points / self._knees)))
+        plans, distances = np.hsplit(points, [len(is_choice)])
+        inputs = self._indicators.points(np.where(is_choice, plans, np.arcsinh(plans / self._knees)))
+        return np.hstack([inputs, distances if distances.size else np.zeros((len(points), self.ratios.further))])
 
     def _prior_strains(self, points: Ints) -> Floats:
         return np.zeros(len(points)) if self._prior is None else self.ratios.strains_of(self._prior(points))
@@ -161,6 +190,10 @@ def _averages(excess: Floats, block: Block, label: int, limit: Limit) -> Rows:
         means,
         size * excess.var(axis=1) * (QUANTILE_NOISE if limit.share else 1),
     )
+
+
+def _placed(rows: Rows, distances: Floats) -> Rows:
+    return rows._replace(x=np.hstack([rows.x, np.tile(distances, (len(rows.x), 1))]))
 
 
 def _earlier_averages(limit: Limit, data: Observations) -> Rows:

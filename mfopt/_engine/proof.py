@@ -5,7 +5,8 @@ left, so all the verdicts of a run hold together.
 """
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -27,7 +28,7 @@ from .constants import (
     SHOWABLE_CHANCE,
 )
 from .search import Search
-from .surrogate import Models
+from .surrogate import Fitted
 
 PHASE = "proof"
 
@@ -52,16 +53,12 @@ class Prover:
         sds: the margin that a proof needs, in standard errors.
     """
 
-    def __init__(self, search: Search, models: Models) -> None:
-        self._search, self._evaluator, self._models, self._proofs = (
-            search,
-            search.evaluator,
-            models,
-            search.state.proofs,
-        )
+    def __init__(self, search: Search, models: Fitted) -> None:
+        self._search, self._evaluator = search, search.evaluator
+        self._models, self._proofs = models, search.state.proofs
         spent, left = search.budget.spent, search.budget.remaining
         self.size = max(min(max(4 * spent, FIRST_WAIT), PROOF_SHARE * search.budget.limit, left / PROOF_SPARE), 1)
-        sharing = min(len(models.limits), 2.5)  # few limits are tight at once
+        sharing = min(len(models.links) or 1, 2.5)  # few limits are tight at once
         self.sds = float(-ndtri(ERROR_SHARE * (1 - search.assessment.confidence) / sharing))
 
     def chances(self, strains: Floats, sds: Floats, size: float | None = None) -> Floats:
@@ -83,7 +80,8 @@ class Prover:
         return int(min(max(self._against_noise(x), self._lacking(x)), self._search.budget.remaining))
 
     def reserve_for(self, x: Ints) -> float:
-        return max(PROOF_SPARE * self._against_noise(x), self._lacking(x))
+        others = len(self._evaluator.scenarios.keys) / len(self._evaluator.active) - 1
+        return max(PROOF_SPARE * self._against_noise(x), self._lacking(x)) + others * self._streams
 
     def _against_noise(self, x: Ints) -> float:
         predictions, size = self._models.strains(x[None]), float(4 * FIRST_SIZE if self._streams else FIRST_SIZE)
@@ -94,7 +92,7 @@ class Prover:
 
     def _lacking(self, x: Ints) -> int:
         """If an output has not varied at `x`, only the proof's own replications count."""
-        views = [self._evaluator.of(limit.goal) for limit in self._evaluator.problem.limits]
+        views = [self._evaluator.of(limit.goal) for limit in self._search.limits]
         has_varied = all(len(np.unique(view.already_run(x))) > 1 for view in views)
         return self._streams - self._search.ledger.count(as_point(x)) * has_varied
 
@@ -102,7 +100,7 @@ class Prover:
     def _streams(self) -> int:
         """Those that a claim needs, unless they would leave too little for a search. No target is then met."""
         search, evaluator = self._search, self._evaluator
-        streams = search.assessment.streams_for(*(evaluator.of(limit.goal) for limit in evaluator.problem.limits))
+        streams = search.assessment.streams_for(*(evaluator.of(limit.goal) for limit in search.limits))
         return streams if PROOF_SPARE * streams <= search.budget.limit else 4 * FIRST_SIZE
 
     def prove(self, x: Ints) -> None:
@@ -123,18 +121,43 @@ class Prover:
         """The state keeps the proof that a plan passed, or else its longest."""
         state, confidence = self._search.state, self._search.assessment.confidence
         error, state.looks = (1 - confidence) * ERROR_SHARE * (1 - ERROR_SHARE) ** state.looks, state.looks + 1
-        proof = Proof.of(self._evaluator, x, path, 1 - max(error, 1e-12), self._search.assessment.streams)
+        judge = partial(Proof.of, self._evaluator, x, path, 1 - max(error, 1e-12), self._search.assessment.streams)
+        proof = self._in_all_scenarios(x, judge(self._search.limits), judge)
         kept = self._proofs.setdefault(as_point(x), proof)
         size, earlier_size = (len(self._evaluator.already_run(x, each.path)) for each in (proof, kept))
         if proof.verdict == MET or size >= earlier_size:
             self._proofs[as_point(x)] = proof
         return proof.verdict
 
+    def _in_all_scenarios(self, x: Ints, proof: Proof, judge: Callable[[], Proof]) -> Proof:
+        """If it passes where it is hardest, the others have the streams that a claim needs. Any that fails binds."""
+        search, evaluator = self._search, self._evaluator
+        if not (others := [name for name in evaluator.scenarios.keys if name not in evaluator.active]):
+            return proof
+        scenario_of = {limit: evaluator.scenarios.split(limit.output)[0] for limit in evaluator.problem.limits}
+        try:
+            for name in others if proof.verdict == MET else ():
+                views = [evaluator.of(limit.goal) for limit, own in scenario_of.items() if own == name]
+                evaluator.activate([name])
+                for size in (FIRST_SIZE, self._search.assessment.streams, search.assessment.streams_for(*views)):
+                    size = min(size, max(search.assessment.streams_for(*views), 2), int(search.budget.remaining))
+                    evaluator.sample(x[None], size, path=proof.path, phase=PHASE)
+            search.ledger.forget()
+            whole = judge()
+            failing = [own for own, verdict in zip(scenario_of.values(), whole.verdicts, strict=True) if verdict != MET]
+            if proof.verdict == MET and set(failing) & set(others):
+                search.state.scenarios = [
+                    name for name in evaluator.scenarios.keys if name not in others or name in failing
+                ]
+        finally:
+            search.activate_scenarios()
+        return whole
+
     def _is_promising(self, x: Ints, path: int, most: float) -> bool:
         """Whether `most` replications may yet show every target met."""
         if not self._evaluator.feasible(x[None])[0]:
             return False
-        for limit in self._evaluator.problem.limits:
+        for limit in self._search.limits:
             excess = limit.excess(self._evaluator.of(limit.goal).already_run(x, path)) - limit.tolerance
             excess = (excess > 0) - (1 - limit.share) if limit.share else excess
             luck = math.sqrt(max(1 / len(excess) - 1 / most, 0))

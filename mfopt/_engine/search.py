@@ -6,12 +6,13 @@ import numpy as np
 
 from validation import Verdict
 
-from .._problem import Goal
+from .._problem import Goal, Limit
+from .._problem.inputs import Scenario
 from .._problem.lattice import distinct
 from .._search import Guide, Moment, Run, SamplePath
 from .._search.assessment import Assessment
 from .._support.types import Ints, Point, as_point
-from .constants import FIRST_REACH, SLIGHT_SHARE
+from .constants import FEWEST_PARTS, FEWEST_VARIABLES, FIRST_REACH, SLIGHT_SHARE
 from .ledger import Ledger
 from .options import Options
 from .state import Basin, State
@@ -35,12 +36,39 @@ class Search:
         self.state = State.of(run.state)
         self.stateful: dict[str, Guide] = {}
         self.cheap_verdicts: dict[tuple[Goal, float], Verdict] = {}  # by what had been spent
+        self.related: dict[Scenario, Ledger] = {}
         if not self.state.basins:
             self.add_basin(run.start)
+        self.activate_scenarios()
 
     @property
     def leader(self) -> Basin:
         return self.state.basins[0]
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        """Those of the scenarios that are being simulated."""
+        evaluator = self.evaluator
+        return tuple(
+            each for each in evaluator.problem.limits if evaluator.scenarios.split(each.output)[0] in evaluator.active
+        )
+
+    @property
+    def is_by_parts(self) -> bool:
+        """Whether the outputs' parts each have a model on their own few variables."""
+        problem, parts, options = self.evaluator.problem, self.evaluator.parts, self.options
+        count = max([len(self.evaluator.runner.models[0].outputs.terms), *map(len, parts.values())])
+        if count < FEWEST_PARTS or len(self.region.basis) < FEWEST_VARIABLES or self.state.structure.is_dropped:
+            return False
+        is_plain = not (problem.estimator or self.region.black_boxes or self.region.grid.is_choice.any())
+        is_default = options.metamodel == "auto" and options.gate is not None and options.probes and options.pooling
+        return is_plain and is_default and not any(target.quantile for target in problem.targets)
+
+    def activate_scenarios(self) -> None:
+        """Those that bind or, until one is seen to, the first. A simulated objective needs them all."""
+        names = list(self.evaluator.scenarios.keys)
+        binding = [name for name in names if name in self.state.scenarios] or names[:1]
+        self.evaluator.activate(names if self.evaluator.goal.output else binding)
 
     @property
     def is_paused(self) -> bool:
@@ -98,4 +126,5 @@ class Search:
     def _level(self, x: Ints) -> float:
         if self.evaluator.goal.output is None:
             return float(self.evaluator.goal.with_cost(np.zeros(1), x[None])[0])
-        return float(values.mean()) if len(values := self.evaluator.already_run(x)) else 0.0
+        plans = [x, *(np.array(y) for _, y in reversed(self.leader.trail))]  # the latest may be a metamodel's own
+        return next((float(values.mean()) for values in map(self.evaluator.already_run, plans) if len(values)), 0.0)

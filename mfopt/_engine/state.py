@@ -105,6 +105,21 @@ class Front:
     history: list[tuple[int, list[Point]]] = field(default_factory=list)
 
 
+@dataclass(eq=False)
+class Structure:
+    """Of outputs in parts.
+
+    Attributes:
+        depends, hints: the variables that each part has been found to depend on, and those of a cheap model.
+        is_dropped: whether the search has gone on without the parts' own models.
+    """
+
+    spreads: Numbers | None = None
+    depends: dict[str, list[int]] = field(default_factory=dict)
+    hints: dict[str, list[int]] = field(default_factory=dict)
+    is_dropped: bool = False
+
+
 @dataclass
 class State:
     """That of the whole search.
@@ -120,6 +135,7 @@ class State:
         proofs, looks: of targets; the best proof of each plan, and how many looks all have had.
         anchors: where the plans that are tried on the metamodels last led.
         hopeless: the latest rounds in which no plan had a chance of meeting the targets.
+        scenarios: those that have been found to bind, and the plan that they were last `screened` at.
     """
 
     basins: list[Basin] = field(default_factory=list)
@@ -138,6 +154,9 @@ class State:
     anchors: list[Point] = field(default_factory=list)
     hopeless: int = 0
     front: Front = field(default_factory=Front)
+    structure: Structure = field(default_factory=Structure)
+    scenarios: list[str] = field(default_factory=list)
+    screened: Point | None = None
 
     @classmethod
     def of(cls, saved: dict[str, Any] | None) -> "State":

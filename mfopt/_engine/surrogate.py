@@ -5,8 +5,10 @@ only the simulator. It steers while the gate has the metamodel set aside, and in
 """
 
 import inspect
+from collections.abc import Sequence
 from copy import copy, deepcopy
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -22,8 +24,9 @@ from .cheap_model import cheap_verdict, has_cheap_model
 from .constants import CHEAP_SHARE, PILOT_SHARE
 from .control import can_control
 from .gate import CHECK_PHASE, Checks
-from .link import LogLink, Ratios
+from .link import Link, LogLink, Ratios
 from .scale import Scale
+from .scenarios import related_blocks
 from .search import Search
 from .state import Basin
 
@@ -140,7 +143,9 @@ class LimitSurrogate(Surrogate):
         log = logs.setdefault(goal, CheckLog()) if speaks else CheckLog()
         super().__init__(search, basin, scale, goal, f"{goal.verb} {goal.output}", log)
         self.limit = limit
-        self._ratios = Ratios(limit, search.ledger.blocks(goal), next(iter(self._earlier), None))
+        self._ratios = Ratios(
+            limit, search.ledger.blocks(goal), next(iter(self._earlier), None), related_blocks(search, limit)
+        )
         if not self.has_metamodel:
             self.metamodel = self._linked("fallback", None)
         elif self._name in ("local", "physical", "cheap"):
@@ -163,7 +168,7 @@ class LimitSurrogate(Surrogate):
         return [rows[known]] if known.any() else []
 
     def _linked(self, role: str, prior: LatticeFunction | None) -> LogLink:
-        key, warm_starts = f"{self._key}: {role}", self._basin.warm_starts
+        key, warm_starts = f"{self._key}: {role}{'+' * self._ratios.further}", self._basin.warm_starts
         link = LogLink(self._view.problem, self._ratios, prior, self._center, warm_starts.get(key))
         warm_starts[key] = link.gp.warm_start
         return link
@@ -182,6 +187,21 @@ class Exact:
         return np.zeros((len(points), len(points)))
 
     noise = covariance
+
+
+class Losses(Protocol):
+    def mean(self, points: Ints) -> Floats: ...
+    def covariance(self, points: Ints) -> Floats: ...
+
+
+class Fitted(Protocol):
+    """What a proof, and the account of an answer, need of a round's models."""
+
+    @property
+    def links(self) -> Sequence[Link]: ...
+    @property
+    def losses(self) -> Losses: ...
+    def strains(self, points: Ints) -> tuple[Floats, Floats]: ...
 
 
 class Models:

@@ -17,11 +17,16 @@ from .search import Search
 PHASE = "initial design"
 
 
+class PartsSeen(Exception):
+    """The first replications have shown outputs in parts, which changes what is asked."""
+
+
 def earlier_leads(search: Search, own: bool = True) -> list[Ints]:
     """Of each earlier set of replications, the best feasible plan and, as that may be luck, the most replicated."""
     run, leads = search.run, []
-    stored = run.evaluator.observations() if own and run.may_roam else None
-    for data in filter(None, [*earlier_data(search.options.metamodel, run), stored]):
+    stored = run.evaluator.observations() if own and run.may_roam and search.state.replications else None
+    related = [each.observations() for each in run.related.values()] if own else []
+    for data in filter(None, [*earlier_data(search.options.metamodel, run), stored, *related]):
         points, index = np.unique(np.rint(data.x).astype(np.int64), axis=0, return_inverse=True)
         by_count = points[np.argsort(-np.bincount(index.ravel(), data.count), kind="stable")]
         leads += [x for each in (by_count, ranked_points(data, run.evaluator)) for x in search.feasible(each)[:1]]
@@ -50,7 +55,13 @@ def survey(
     first = distinct(np.array([run.start, *leads]))
     is_unled = len(first) == 1 and run.may_roam
     spare = _landmarks(run, wave - 2) if is_unled else _spare_points(search, first, wave - len(first))
+    has_parts = bool(search.evaluator.parts)
     path.prefetch(np.vstack([first, spare]), PHASE)
+    path.values(run.start[None], PHASE)
+    if search.evaluator.parts and not has_parts:
+        raise PartsSeen
+    if search.is_by_parts:  # one variable at a time would take too long
+        may_sweep = lambda _: False  # noqa: E731
     if np.isinf(losses(run.start[None])[0]):
         raise Infeasible(as_point(run.start))
     x = first[losses(first)[1:].argmin() + 1] if len(first) > 1 else run.start

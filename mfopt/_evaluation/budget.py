@@ -55,13 +55,14 @@ class Budget:
 
     Attributes:
         waived: the part of the cost of other questions' replications that is not counted as spent.
+        width: the scenarios that each plan is now simulated under. What is `remaining` counts those calls as one.
         surcharge: on each replication, for its paired call of a cheap model. What is `remaining` allows for it.
     """
 
     def __init__(self, limit: float) -> None:
         self.limit = self._limit = limit
         self.waived = self.surcharge = 0.0
-        self.replications = 0
+        self.replications, self.width = 0, 1
         self.replications_by_phase: Counter[str] = Counter()
         self.low_fidelity_calls = 0
         self.low_fidelity_cost = 0.0
@@ -73,10 +74,10 @@ class Budget:
 
     @property
     def remaining(self) -> float:
-        return max(self._limit - self.spent - self._forfeited, 0) / (1 + self.surcharge) + ROUNDING
+        return max(self._limit - self.spent - self._forfeited, 0) / (1 + self.surcharge) / self.width + ROUNDING
 
     def require(self, cost: float) -> None:
-        if cost > self.remaining:
+        if cost > self.remaining * self.width:
             raise BudgetExhausted(Reason("budget", "The budget is spent.", "Give a larger one to search further."))
 
     def charge_simulator(self, replications: int, phase: str) -> None:
@@ -106,7 +107,7 @@ class Budget:
 
     def capped(self, amount: float) -> AbstractContextManager[None]:
         """Within the block, at most `amount` more can be spent."""
-        return self._limited(self.spent + self._forfeited + amount * (1 + self.surcharge))
+        return self._limited(self.spent + self._forfeited + amount * (1 + self.surcharge) * self.width)
 
     @contextmanager
     def _limited(self, lower: float) -> Iterator[None]:

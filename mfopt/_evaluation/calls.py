@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._problem import Outputs, Problem, Reading, Space
-from .._problem.inputs import Inputs
+from .._problem.inputs import STREAMS, Inputs, Scenario
 from .._problem.outputs import BadOutput
 from .._support.errors import CheapModelError, Infeasible, SimulationError
 from .._support.types import Point, Values
@@ -64,6 +64,7 @@ class Replication(NamedTuple):
     path: int
     number: int
     resource: int | None = None
+    scenario: Scenario = ()
 
     @property
     def is_paired(self) -> bool:
@@ -74,7 +75,8 @@ class Replication(NamedTuple):
         return 1 + (self.resource or 0) * self.is_paired
 
     def stream(self) -> np.random.Generator:
-        return replication_stream(self.seed, 0 if self.is_paired else self.fidelity, self.path, self.number)
+        fidelity, variant = 0 if self.is_paired else self.fidelity, int(dict(self.scenario).get(STREAMS, 0))
+        return replication_stream(self.seed, fidelity, self.path, self.number, variant)
 
 
 class Model(NamedTuple):
@@ -140,6 +142,10 @@ class Failure:
             )
             given = f"; given the integer seed {integer_seed(job.stream())}" if takes_seed else ""
             where += f" (seed {job.seed}, sample path {job.path}, replication {job.number}{given})"
+        if changed := [
+            f"{name} = {value:g}" for name, value in job.scenario if name != STREAMS and value != str(value)
+        ]:
+            where += f" with {', '.join(changed)}"
         return f"At {where}, {model.role} {self.what}"
 
     def error(self, model: Model, job: Replication) -> SimulationError:
@@ -173,9 +179,11 @@ Outcomes = list[Outcome] | Failure
 def attempt(model: Model, jobs: Sequence[Replication], rngs: list[np.random.Generator] | None = None) -> Outcomes:
     """Make one call: the only place where a simulator or a cheap model is handed a point.
 
-    Only a function that takes batches is given more than one job. `rngs` are the jobs' streams.
+    Only a function that takes batches is given more than one job, all of one scenario. `rngs` are their streams.
     """
     function, first = model.function, jobs[0]
+    if first.scenario and isinstance(function, WithInputs):
+        function = function.under(first.scenario)
     points = model.space.decode([job.x for job in jobs])
     extra = {} if first.resource is None else {"resource": first.resource}
     try:

@@ -9,7 +9,7 @@ and never shows in what a solver sees.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,16 +18,18 @@ import pandas as pd
 
 from metamodels import Observations
 
-from .._problem import Goal, Problem
+from .._problem import Goal, Problem, Reading
 from .._problem.estimators import INTERVAL_TIMES, least_sample, pseudo_replications
 from .._problem.inputs import Drawn
-from .._support.errors import CheapModelError
+from .._problem.outputs import parts_of
+from .._support.errors import CheapModelError, ModelFailure
 from .._support.types import Bools, Floats, Ints, Point, as_point
 from .budget import Budget
 from .calls import Replication, evaluate, models_of
 from .paired import PAIRED, Control
 from .records import KEY_BYTES, Records, Source, exact_key
 from .runner import Finished, Runner
+from .scenarios import Scenarios, named
 from .store import Entry
 from .streams import bootstrap_stream, replication_stream
 
@@ -36,6 +38,9 @@ class Evaluator:
     """Runs, counts and remembers replications.
 
     Attributes:
+        problem: as given, but with a target for each scenario and, once they have been seen, each of the `parts`.
+        parts: of each needed output that has any.
+        active: the scenarios that are simulated for now.
         batch_size: the fewest replications worth sending at once. It never depends on the number of workers.
         before_batch: called before each batch of the simulator; it may raise `Stop`.
         on_request: gets the replications of each batch that has a cost, before they are run or taken from the store.
@@ -45,27 +50,79 @@ class Evaluator:
     """
 
     def __init__(
-        self, problem: Problem, budget: float, seed: int, *, batch_size: int = 1, runner: Runner | None = None
+        self,
+        problem: Problem,
+        budget: float,
+        seed: int,
+        *,
+        batch_size: int = 1,
+        runner: Runner | None = None,
+        scenarios: Scenarios | None = None,
     ) -> None:
-        self.problem = problem
+        self.problem, self._stated = copy(problem), problem
         self.seed = seed
         self.batch_size = batch_size
         self.runner = runner or Runner(models_of(problem))
-        self.budget = Budget(budget)
         self.goal = problem.goal
+        self.scenarios = scenarios or Scenarios()
         self.before_batch: Callable[[], object] = lambda: None
         self.on_request: Callable[[list[Replication]], None] = lambda _: None
-        self.estimate_path = 0
         self.store_check = ""
-        self.control = Control()
-        self._records = Records()
-        self._pseudo_outputs: dict[tuple[Source, Point], Floats] = {}
+        self.parts: dict[str, list[str]] = {}
+        self._warned: set[bool] = set()
+        self._begin(budget, 0, is_sorted=False)
+        self._spell_out_targets()
 
     def clear(self, first_path: int) -> None:
         """Forget every call."""
-        self.budget, self._records = Budget(self.budget.limit), Records(self._records.is_sorted)
-        self.control, self._pseudo_outputs = Control(), {}
+        self._begin(self.budget.limit, first_path, self._records.is_sorted)
+
+    def afresh(self) -> "Evaluator":
+        """One of the same problem, with no calls and no scenarios, to hold other rows."""
+        return Evaluator(self._stated, self.budget.limit, self.seed, runner=self.runner)
+
+    def _begin(self, budget: float, first_path: int, is_sorted: bool) -> None:
+        output = self._stated.goal.output
+        averaged = [output, output + PAIRED] if output and self.scenarios.are_named else []
+        self.budget, self._records = Budget(budget), Records(list(self.scenarios.keys), averaged, is_sorted)
+        self.control, self.active = Control(), list[str]()
+        self._pseudo_outputs: dict[tuple[Source, Point], Floats] = {}
+        self.activate(list(self.scenarios.keys))
         self.number_paths_from(first_path)
+
+    def activate(self, scenarios: Sequence[str]) -> None:
+        self.active[:], self.budget.width = scenarios, len(scenarios)
+
+    def note_parts(self, reading: Reading) -> None:
+        if isinstance(reading, dict) and not self.parts:
+            needed = self.runner.models[0].outputs.needed
+            self.parts.update({name: parts_of(name, reading) for name in needed if name not in reading})
+            if self.parts:
+                self._spell_out_targets()
+
+    def _spell_out_targets(self) -> None:
+        """A target on one part takes the place of that on its whole."""
+        stated = {target.output: target for target in self._stated.targets}
+        targets = {
+            part: stated.get(part, each) for name, each in stated.items() for part in self.parts.get(name, [name])
+        }
+        self.problem.targets = tuple(
+            replace(target, output=named(scenario, name))
+            for scenario in self.scenarios.keys
+            for name, target in targets.items()
+        )
+
+    @property
+    def objective_parts(self) -> list[str]:
+        """The outputs that the objective adds up, under each scenario."""
+        own = [part for term in self.runner.models[0].outputs.terms for part in self.parts.get(term, [term])]
+        return [named(scenario, part) for scenario in self.scenarios.keys for part in own]
+
+    def warn_once(self, failure: ModelFailure, consequence: str) -> None:
+        """Of a cheap model, and once of a metamodel."""
+        if (is_cheap := isinstance(failure, CheapModelError)) not in self._warned:
+            self._warned.add(is_cheap)
+            failure.warn(consequence)
 
     def number_paths_from(self, first: int) -> None:
         """Paths may have any number below 2**62. The `first` is kept for the final estimate."""
@@ -73,20 +130,25 @@ class Evaluator:
 
     def load(self, rows: Mapping[Replication, Entry]) -> None:
         """Take in stored replications, and charge nothing."""
-        groups: dict[tuple[Source, Point], dict[int, Any]] = defaultdict(dict)
+        groups: dict[tuple[Source, Point, str], dict[int, Any]] = defaultdict(dict)
         for job, entry in rows.items():
-            outputs = None if entry.value is None else self.runner.models[job.fidelity].outputs.by_name(entry.value)
-            if not self.runner.models[job.fidelity].stochastic:
+            model = self.runner.models[job.fidelity]
+            if failure := self.runner.misfit(job, entry.value):
+                raise failure.error(model, job)
+            outputs = None if entry.value is None else model.outputs.by_name(entry.value)
+            if entry.value is not None and not job.fidelity:
+                self.note_parts(entry.value)
+            if not model.stochastic:
                 outputs = self._records.exact[exact_key(job.fidelity, job.x)] = outputs or {}
             if entry.failure is not None:
                 self.runner.write_off(job.x, entry.failure)
-            groups[Source(job.fidelity, job.path, job.resource), job.x][job.number] = outputs
-        for (source, x), group in groups.items():
+            groups[_source_of(job), job.x, self.scenarios.name_of(job.scenario)][job.number] = outputs
+        for (source, x, scenario), group in groups.items():
             if refusals := [number for number, outputs in group.items() if outputs is None]:
                 self._records.refused.add(x)
                 group = {number: outputs for number, outputs in group.items() if number < min(refusals)}
             if group:
-                self._records.load(source, x, group)
+                self._records.load(source, x, group, scenario)
 
     def counters(self) -> dict[str, Any]:
         """What the stored replications do not show."""
@@ -99,6 +161,7 @@ class Evaluator:
             "last_path": records.last_path,
             "names": names,
             "control": asdict(self.control),
+            "active": self.active.copy(),
             "draws": sorted(self.runner.draws),
             "refused": sorted(records.refused),
             "free_keys": bytes(records.free_keys),
@@ -117,6 +180,7 @@ class Evaluator:
         records.exact |= dict.fromkeys(keys[at : at + KEY_BYTES] for at in range(0, len(keys), KEY_BYTES))
         records.free_keys += keys
         self.control = Control(**counters["control"])
+        self.activate(counters["active"])
         self.runner.draws.update(counters["draws"])
 
     def list_sorted(self) -> None:
@@ -149,9 +213,10 @@ class Evaluator:
         """Make the paired calls that the replications at these points lack, if the budget pays for them."""
         records, budget, cost = self._records, self.budget, self.problem.low_fidelity[-1].cost
         source = records.paired.get(path, Source(len(self.problem.low_fidelity), path, self.control.draws))
-        jobs = self._missing(source, points, [records.count(Source(0, path), as_point(x)) for x in points])
-        if jobs and len(jobs) * jobs[0].calls * cost <= budget.remaining * (1 + budget.surcharge):
-            self._run_paired(source, jobs, cost)
+        sizes = [min(records.count(Source(0, path), as_point(x), each) for each in self.active) for x in points]
+        jobs = self._missing(source, points, sizes)
+        if jobs and len(jobs) * jobs[0].calls * cost <= budget.remaining * (1 + budget.surcharge) * budget.width:
+            self._run_paired(jobs, cost)
 
     def with_control(self, x: Point, path: int) -> Floats:
         """The goal's output at `x` in the first row, and the cheap model's on the same streams in the second."""
@@ -239,10 +304,45 @@ class Evaluator:
         source = Source(0, int(path), None if resource is None else int(resource))
         if jobs := self._missing(source, points, sizes):
             self.before_batch()
-            self._run(source, jobs, cost, phase if cost == 1 else None)
+            self._run(jobs, cost, phase if cost == 1 else None)
             if self.control.draws and resource is None:
                 self.pair_up(source.path, points)
         return [self._losses(row) for row in self._gather(source, points, sizes)]
+
+    def sample_paths(self, design: Mapping[int, Ints], size: int, phase: str) -> None:
+        """Simulate some points on each of many paths, as one batch."""
+        jobs = [job for path, own in design.items() for job in self._missing(Source(0, path), own, [size] * len(own))]
+        if jobs:
+            self.before_batch()
+            self._run(sorted(jobs, key=lambda job: self.scenarios.name_of(job.scenario)), 1, phase)
+            for path, points in design.items():
+                if self.control.draws:
+                    self.pair_up(path, points)
+
+    def tables(self, runs: Sequence[tuple[int, Point]], outputs: Sequence[str]) -> list[Floats]:
+        """For each path and point, a row of these outputs for each replication, less their control variates."""
+        records, coefficients = self._records, np.array([self.control.coefficients.get(name, 0) for name in outputs])
+        places = np.array(records.places(outputs), dtype=np.int64)
+        tables = [records.columns(Source(0, path), x, places) for path, x in runs]
+        if coefficients.any():
+            own = np.array(records.places(name + PAIRED for name in outputs))
+            for table, (path, x) in zip(tables, runs, strict=True):
+                if paired := records.paired.get(path):
+                    luck = np.subtract(*(_finite_or_nan(records.columns(paired, x, each)) for each in (own, places)))
+                    table[: len(luck)] -= coefficients * np.nan_to_num(luck[: len(table)])
+        return tables
+
+    def cheap_outputs(self, points: Ints, outputs: Sequence[str]) -> Floats:
+        """Of one call of the best cheap model at each point, shape (n, outputs); NaN where it gives none."""
+        self.cheap_values(points)
+        records, best = self._records, len(self.problem.low_fidelity)
+        if not self.runner.models[best].stochastic:
+            readings = [records.exact.get(exact_key(best, x)) or {} for x in points]
+            return _finite_or_nan(np.array([[each.get(name, np.nan) for name in outputs] for each in readings]))
+        places, none = np.array(records.places(outputs)), np.full(len(outputs), np.nan)
+        return _finite_or_nan(
+            np.array([[*records.columns(Source(best, 1), as_point(x), places), none][0] for x in points])
+        )
 
     def recorded(self, points: Ints, size: int, *, path: int) -> Floats:
         """The values behind an earlier `sample`, shape (n, size). It runs none."""
@@ -264,7 +364,7 @@ class Evaluator:
             return np.repeat(self._exact(points, model + 1)[:, None], size, axis=1)
         source, sizes = Source(model + 1, int(path)), [size] * len(points)
         if jobs := self._missing(source, points, sizes):
-            self._run(source, jobs, fidelity.cost, phase=None)
+            self._run(jobs, fidelity.cost, phase=None)
         return np.array(self._gather(source, points, sizes)).reshape(len(points), size)
 
     def is_modelled(self, x: Ints) -> bool:
@@ -272,13 +372,14 @@ class Evaluator:
         if not (best := len(self.problem.low_fidelity)):
             return False
         self.cheap_values(x[None])
-        return self.goal.output in self._records.names.get(best, self.problem.outputs.needed)
+        return self.goal.output in self._records.names.get(best, [self.goal.output])
 
     def already_run(self, x: Ints, path: int | None = None) -> Floats:
         """The values of the simulator at `x` so far, on one path or on all together. It runs none."""
         point = as_point(x)
         paths = sorted(self._records.paths[point]) if path is None else [path]
         values = np.concatenate([[], *(self._simulated_part(Source(0, each), point) for each in paths)])
+        values = values[~np.isnan(values)] if self.scenarios.are_named else values
         return self._as_estimated(values, point, self.estimate_path if path is None else path)
 
     def runs(self, fidelity: int = 0) -> list[tuple[int, Point, int]]:
@@ -328,8 +429,8 @@ class Evaluator:
 
     def output_values(self) -> pd.DataFrame:
         """Every output of the simulator, with a row for each row of the `observations`."""
-        runs, names = self._simulator_runs(), self._records.names.get(0, ())
-        return pd.DataFrame({name: np.concatenate([[], *(self._column(*run, name) for run in runs)]) for name in names})
+        runs, names = [(source.path, x) for source, x in self._simulator_runs()], list(self._records.names.get(0, ()))
+        return pd.DataFrame(np.vstack(self.tables(runs, names)), columns=names) if runs else pd.DataFrame()
 
     def paid_cheap_runs(self, outputs: Sequence[str]) -> Iterator[tuple[Source, Point, Floats]]:
         """Those of cheap models, and of the simulator given a `resource`: a row of the goal and `outputs` for each."""
@@ -352,20 +453,25 @@ class Evaluator:
         keys = [exact_key(fidelity, x) for x in points[feasible]]
         missing = {key: i for i, key in zip(feasible, keys, strict=True) if self._records.exact.get(key) is None}
         count = sum(key not in self._records.exact for key in missing)
-        self.budget.require(count * model.cost)
-        self.budget.charge_cheap(count, model.cost)
-        jobs = [Replication(as_point(points[i]), self.seed, fidelity, 0, 0) for i in missing.values()]
+        scenarios, is_kept = list(self.scenarios.keys.values()), model.cost and not self.scenarios.are_named
+        self.budget.require(count * len(scenarios) * model.cost)
+        self.budget.charge_cheap(count * len(scenarios), model.cost)
+        plans = [as_point(points[i]) for i in missing.values()]
+        jobs = [Replication(x, self.seed, fidelity, 0, 0, None, each) for x in plans for each in scenarios]
         if model.cost and jobs:
             finished: Finished = {}
             self.on_request(jobs)
             self.runner.run(jobs, finished)
-            readings = [finished[job] for job in jobs]
+            readings = [finished.get(job) for job in jobs]
         else:
             readings = [evaluate(model, job) for job in jobs]
-        for key, job, reading in zip(missing, jobs, readings, strict=True):
-            outputs = {} if reading is None else model.outputs.by_name(reading)
-            if model.cost:
-                self._records.add(Source(fidelity, 0), job.x, [outputs])
+        objective = self._records.averaged[0] if self._records.averaged else None
+        each_call = ({} if reading is None else model.outputs.by_name(reading) for reading in readings)
+        for key, x in zip(missing, plans, strict=True):
+            own = [next(each_call) for _ in scenarios]
+            outputs = self.scenarios.merged(own, objective) if self.scenarios.are_named else own[0]
+            if is_kept:
+                self._records.add(Source(fidelity, 0), x, [outputs])
             elif key not in self._records.exact:
                 self._records.free_keys += key
             self._records.exact[key] = outputs
@@ -383,13 +489,15 @@ class Evaluator:
         for x, size, feasible in zip(map(as_point, points), sizes, self.feasible(points), strict=True):
             if feasible:
                 wanted[x] = max(size, wanted.get(x, 0))
+        records = self._records
         return [
-            Replication(x, self.seed, source.fidelity, source.path, number, source.resource)
+            Replication(x, self.seed, source.fidelity, source.path, number, source.resource, self.scenarios.keys[name])
+            for name in (records.scenarios if source.fidelity and source.resource is None else self.active)
             for x, size in wanted.items()
-            for number in self._records.numbers(source, x, range(self._records.count(source, x), size))
+            for number in records.numbers(source, x, range(records.count(source, x, name), size), name)
         ]
 
-    def _run(self, source: Source, jobs: list[Replication], cost: float, phase: str | None) -> None:
+    def _run(self, jobs: list[Replication], cost: float, phase: str | None) -> None:
         """Run and record a batch. One with no `phase` counts as cheap calls."""
         self.budget.require(len(jobs) * cost)
         if cost:
@@ -398,45 +506,46 @@ class Evaluator:
         try:
             self.runner.run(jobs, finished)
         finally:
-            calls = self._record(source, jobs, finished)
+            calls = self._record(jobs, finished)
             self.budget.forfeit(cost * sum(job.x in self._records.refused for job in jobs if job not in calls))
             if phase is None:
                 self.budget.charge_cheap(len(calls), cost)
             elif calls:
                 self.budget.charge_simulator(len(calls), phase)
 
-    def _run_paired(self, source: Source, jobs: list[Replication], cost: float) -> None:
+    def _run_paired(self, jobs: list[Replication], cost: float) -> None:
         """A run can do without them, so a failure only ends their use."""
         self.on_request(jobs)
         finished: Finished = {}
         try:
             self.runner.run(jobs, finished)
         except CheapModelError as failure:
-            failure.warn("The search goes on without it as a control variate.")
+            self.warn_once(failure, "The search goes on without it as a control variate.")
             self.pair_from_now(0)
         finally:
-            self.budget.charge_cheap(sum(job.calls for job in self._record(source, jobs, finished)), cost)
+            self.budget.charge_cheap(sum(job.calls for job in self._record(jobs, finished)), cost)
 
-    def _record(self, source: Source, jobs: list[Replication], finished: Finished) -> set[Replication]:
+    def _record(self, jobs: list[Replication], finished: Finished) -> set[Replication]:
         """Keep the outputs in the order of `jobs`, and return those that one worker would have run."""
-        records, outputs = self._records, self.runner.models[source.fidelity].outputs
+        records, outputs = self._records, self.runner.models[jobs[0].fidelity].outputs
         calls: set[Replication] = set()
-        readings: dict[Point, list[dict[str, float]]] = {}
+        readings: dict[tuple[Source, Point, str], list[dict[str, float]]] = {}
         for job in jobs:
             if job not in finished or job.x in records.refused:
                 continue
             calls.add(job)
-            new = readings.setdefault(job.x, [])
-            place = records.count(source, job.x) + len(new)
+            source, scenario = _source_of(job), self.scenarios.name_of(job.scenario)
+            new = readings.setdefault((source, job.x, scenario), [])
+            place = records.count(source, job.x, scenario) + len(new)
             if (reading := finished[job]) is None:
                 records.refused.add(job.x)
-            elif [job.number] == records.numbers(
-                source, job.x, range(place, place + 1)
-            ):  # an interruption can leave gaps
+            elif [job.number] == records.numbers(source, job.x, range(place, place + 1), scenario):  # or else a gap
                 new.append(outputs.by_name(reading))
-        for x, new in readings.items():
+                if not job.fidelity:
+                    self.note_parts(reading)
+        for (source, x, scenario), new in readings.items():
             if new:
-                records.add(source, x, new)
+                records.add(source, x, new, scenario)
         return calls
 
     def _gather(self, source: Source, points: Ints, sizes: Sequence[int]) -> list[Floats]:
@@ -462,13 +571,9 @@ class Evaluator:
 
     def _column(self, source: Source, x: Point, output: str) -> Floats:
         """Less its control variate, where it has one."""
-        records, values = self._records, self._records.column(source, x, output)
-        coefficient, paired = self.control.coefficients.get(output), records.paired.get(source.path)
-        if not coefficient or paired is None or source != Source(0, source.path):
-            return values
-        own, mean = (_finite_or_nan(records.column(paired, x, name)) for name in (output + PAIRED, output))
-        luck = np.nan_to_num(own - mean)[: len(values)]
-        return values - coefficient * np.pad(luck, (0, len(values) - len(luck)))
+        values = self._records.column(source, x, output)
+        is_controlled = self.control.coefficients.get(output) and source == Source(0, source.path)
+        return self.tables([(source.path, x)], [output])[0][:, 0] if is_controlled else values
 
     def _as_estimated(self, values: Floats, x: Point, path: int) -> Floats:
         if self.goal.estimator is not None and not np.isnan(values).any():
@@ -478,6 +583,10 @@ class Evaluator:
 
     def _losses(self, values: Floats) -> Floats:
         return np.where(np.isnan(values), np.inf, self.goal.loss(values))
+
+
+def _source_of(job: Replication) -> Source:
+    return Source(job.fidelity, job.path, job.resource)
 
 
 def _finite_or_nan(values: Floats) -> Floats:

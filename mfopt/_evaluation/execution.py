@@ -16,6 +16,7 @@ from .calls import Model, models_of
 from .evaluator import Evaluator
 from .options import FailureOptions, RunOptions
 from .runner import Runner
+from .scenarios import Scenarios
 from .store import Store
 from .store_check import StoreCheck
 from .worker_check import WorkerCheck
@@ -78,7 +79,12 @@ class Execution(RunOptions, FailureOptions):
 
     @contextmanager
     def session(
-        self, problem: Problem, budget: float, seed: int | None, deadline: float = math.inf
+        self,
+        problem: Problem,
+        budget: float,
+        seed: int | None,
+        deadline: float = math.inf,
+        scenarios: Scenarios | None = None,
     ) -> Iterator["Session"]:
         """Open the workers, and the store once it is checked. With no `seed` it takes the store's, or else draws one.
 
@@ -93,7 +99,10 @@ class Execution(RunOptions, FailureOptions):
             store = stack.enter_context(closing(Store(self.store, problem, seed)))
             runner = Runner(models, workers, store if store.has_file else None, self.retries, self.on_failure, deadline)
             store.match_outputs(self.renamed, runner.repeated)
-            session = Session(Evaluator(problem, budget, store.seed, batch_size=self.batch_size, runner=runner))
+            size = self.batch_size
+            session = Session(
+                Evaluator(problem, budget, store.seed, batch_size=size, runner=runner, scenarios=scenarios)
+            )
             if workers is not None and self.check_workers:
                 session.worker_check = WorkerCheck(runner, self.timeout, self.workers == 1 and self.executor is None)
                 runner.on_batch = session.worker_check.add

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .._problem import Outputs
-from .._problem.inputs import Drawn, Inputs
+from .._problem.inputs import Drawn, Inputs, Scenario
 from .._support.types import Values
 from .streams import further_stream
 
@@ -49,15 +49,30 @@ class WithInputs:
 
     @property
     def mfopt_identity(self) -> object:
-        """A distribution holds a generator and its documentation, so a fingerprint takes in its draws instead."""
-        sources = {name: source for name, source in self.inputs.items() if not hasattr(source, "rvs")}
-        drawn = Inputs({name: source for name, source in self.inputs.items() if name not in sources})
-        return self.function, list(self.inputs), sources, drawn.sample(np.random.default_rng(0), 50)
+        """A store keeps the assumptions with each replication, so another value of one is no edit."""
+        others = {name: source for name, source in self.inputs.items() if name not in self.inputs.assumptions}
+        return self.function, list(self.inputs), identity_of(others)
+
+    def under(self, scenario: Scenario) -> "WithInputs":
+        changed = copy(self)
+        changed.inputs = _under(self.inputs, scenario)
+        return changed
 
     def __call__(self, x: Values, *given: Any, **extra: Any) -> Any:
         if given and isinstance(given[-1], Mapping):
             return self.function(x, *given, **extra)
         return self.function(x, *given, _own(self.inputs.draw(given[0] if given else None)), **extra)
+
+
+def identity_of(sources: Mapping[str, Any]) -> object:
+    """A distribution holds a generator and its documentation, so a fingerprint takes in its draws instead."""
+    drawn = Inputs({name: source for name, source in sources.items() if hasattr(source, "rvs")})
+    return {name: sources[name] for name in sources if name not in drawn}, drawn.sample(np.random.default_rng(0), 50)
+
+
+@lru_cache(maxsize=128)  # so that each is one object, by which its draws are cached
+def _under(inputs: Inputs, scenario: Scenario) -> Inputs:
+    return inputs.under(scenario)
 
 
 def paired_call(

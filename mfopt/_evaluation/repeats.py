@@ -13,7 +13,7 @@ from .._support.types import Point
 from .calls import Model, Replication
 from .runner import Finished
 
-RECENT_SHARE = 0.2
+RECENT_SHARE, MOST_OUTPUTS = 0.2, 30
 ROUNDING = 1e-7  # as a share of a value. Other threads or processors add up in another order
 
 
@@ -69,7 +69,8 @@ def extremes(made: Finished, outputs: Outputs) -> Iterator[Replication]:
     values = {job: outputs.by_name(reading) for job, reading in made.items() if reading is not None}
     jobs, table = list(values), pd.DataFrame(list(values.values())).replace([np.inf, -np.inf], np.nan)
     points = pd.Series([job.x for job in jobs]).factorize()[0]
-    for name in sorted(table.dropna(axis=1, how="all"), key=lambda name: name not in outputs.needed):
+    needed = set(outputs.needed_in(table.columns.tolist()))
+    for name in sorted(table.dropna(axis=1, how="all"), key=lambda name: name not in needed)[:MOST_OUTPUTS]:
         column = table[name]
         surprise = (column - column.groupby(points).transform("median")).abs()
         yield from (jobs[row] for row in (surprise.argmax(), column.argmax(), column.argmin()))

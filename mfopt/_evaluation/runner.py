@@ -7,8 +7,10 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 from .._problem import Reading
+from .._problem.outputs import changed_parts
 from .._support.errors import SimulationError
 from .._support.types import Point
 from .budget import Reason, Stop
@@ -35,6 +37,7 @@ class Runner:
         reports: for each fidelity in it, gets what the function held before and after its first few calls.
         draws: whether the simulator drew any random number, for each way that its calls have gone.
         written_off: for each point that was marked infeasible because the simulator failed there, the message.
+        first_readings: by fidelity. Every other must have the same parts.
         simulated: the replications of the simulator that were made, and not taken from the store.
     """
 
@@ -51,6 +54,7 @@ class Runner:
 
     def __post_init__(self) -> None:
         self.written_off: dict[Point, str] = {}
+        self.first_readings: dict[int, Reading] = {}
         self.simulated = 0
         self._here = InProcess(self.models)
         self._seconds = 0.0
@@ -92,6 +96,13 @@ class Runner:
             runner.run(batch, finished)
         return finished
 
+    def misfit(self, job: Replication, reading: Reading | None) -> Failure | None:
+        """If an output has changed its length or labels."""
+        if not isinstance(reading, dict) or job.is_paired:
+            return None
+        change = changed_parts(self.first_readings.setdefault(job.fidelity, reading), reading)
+        return Failure(change, blames_point=False) if change else None
+
     def may_write_off(self, job: Replication) -> bool:
         """A cheap model's failure says nothing about what the simulator can run."""
         return self.on_failure == "infeasible" and job.fidelity == 0
@@ -130,7 +141,8 @@ class _Batch:
             jobs = [job for job in jobs if not self._recall(self._store, job)]
         size = self._model.function.size if isinstance(self._model.function, TakesBatch) else 1
         size = 1 if jobs and jobs[0].is_paired else size
-        self._queue.extend(Task(tuple(jobs[first : first + size])) for first in range(0, len(jobs), size))
+        for own in (tuple(group) for _, group in groupby(jobs, lambda job: job.scenario)):
+            self._queue.extend(Task(own[first : first + size]) for first in range(0, len(own), size))
 
     def run(self, workers: Workers) -> None:
         while (self._queue or workers.busy) and self._error is None:
@@ -158,6 +170,8 @@ class _Batch:
     def _recall(self, store: Store, job: Replication) -> bool:
         if (entry := store.get(job)) is None or not self._runner.can_use(job, entry):
             return False
+        if failure := self._runner.misfit(job, entry.value):
+            raise failure.error(self._model, job)
         if entry.failure is not None:
             self._runner.write_off(job.x, entry.failure)
         self._note(job, entry.value)
@@ -181,7 +195,9 @@ class _Batch:
             self._queue.extendleft(Task((job,)) for job in reversed(task.jobs))
             return
         for job, outcome in zip(task.jobs, [outcomes] if isinstance(outcomes, Failure) else outcomes, strict=True):
-            if not isinstance(outcome, Failure):
+            if not isinstance(outcome, Failure) and (failure := self._runner.misfit(job, outcome)):
+                self._fail(job, failure, task.failures + 1)
+            elif not isinstance(outcome, Failure):
                 self.made[job] = outcome
                 self._finish(job, outcome)
             elif self._wanted(job):

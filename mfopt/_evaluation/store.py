@@ -23,6 +23,8 @@ from typing import Any, NamedTuple
 from metamodels.files import require_version
 
 from .._problem import Problem, Reading
+from .._problem.inputs import STREAMS, Scenario
+from .._problem.outputs import in_wholes, parts_of
 from .._support.wording import listed
 from .calls import Replication
 from .plans import Plans, is_on_lattice
@@ -42,6 +44,7 @@ _TABLES = (
         checksum INTEGER NOT NULL)""",
     "CREATE TABLE IF NOT EXISTS states (question TEXT PRIMARY KEY, state BLOB NOT NULL, checksum INTEGER NOT NULL)",
 )
+_LATER_COLUMNS = (("replications", "question"), ("replications", "inputs"), ("jobs", "inputs"))
 WITHDRAWN = "withdrawn"  # in place of a failure
 ADDED = "added"  # in place of a question, for a run that was made on unknown random numbers
 UNTOUCHED = "It was left as it is. Give another file as the store, or delete this one to start again."
@@ -86,6 +89,7 @@ class Store:
         self.notes: dict[str, Any] = {}
         self.question = ""
         self.plans, self._problem = Plans(problem, self.about), problem
+        self._assumptions = problem.inputs.assumptions
         self._latest: dict[Replication, Row] = {}
         self._states: dict[str, bytes] = {}
         self._began, self._old_rows = time.monotonic(), 0
@@ -109,6 +113,7 @@ class Store:
         """What one function gave that can be made again, oldest first: at feasible plans, if there are any."""
         rows = (row for row in self._latest.values() if row.job.fidelity == fidelity and row.question != ADDED)
         entries = {row.job: row.entry for row in rows if row.entry and is_on_lattice(row.job.x)}
+        entries = {job: entry for job, entry in entries.items() if self._problem.inputs.knows(job.scenario)}
         return {job: entry for job, entry in entries.items() if self.plans.is_feasible(job.x)} or entries
 
     def at(self, places: Iterable[int]) -> dict[Replication, Entry]:
@@ -145,7 +150,7 @@ class Store:
         is_quick = len(entries) == 1 and time.monotonic() - self._began < SLOW_SECONDS * added and not self.jobs
         self._write(is_quick and not notes, replications=cells, jobs=job_cells, about=about)
         for (job, entry), row in zip(entries.items(), cells, strict=True):
-            self._latest[job] = Row(job, entry, question, row[-2])
+            self._latest[job] = Row(job, entry, question, row[-3])
             self.rows.append(self._latest[job])
         self.jobs += jobs
         self.notes |= {key: json.loads(text) for key, text in about}
@@ -162,7 +167,8 @@ class Store:
         """A reading, or anything else by output, under the names that the outputs have now."""
         if not (names := self.notes.get("renamed")) or not isinstance(outputs, dict):
             return outputs
-        return {name if names.get(name, name) in outputs else names[name]: each for name, each in outputs.items()}
+        news = {part: names[old] + part[len(old) :] for old in names for part in parts_of(old, outputs)}
+        return {name if news.get(name, name) in outputs else news[name]: each for name, each in outputs.items()}
 
     def match_outputs(self, renamed: Mapping[str, str] | None, repeated: Callable[[Any], Any] | None = None) -> None:
         """Keep `renamed`. Unless it is empty, refuse rows that may have a needed output under another name.
@@ -177,10 +183,11 @@ class Store:
             self._replace_rows([row._replace(entry=entry) for row, entry in zip(self.rows, entries, strict=True)])
         readings = (row.entry.value for row in self.rows if row.entry and not row.job.fidelity)
         given = dict.fromkeys(name for reading in readings if isinstance(reading, dict) for name in reading)
-        lacking, others = [name for name in needed if name not in given], [name for name in given if name not in needed]
+        lacking = [name for name in needed if name not in given and name not in in_wholes(given)]
+        others = [name for name, parts in in_wholes(given).items() if not {name, *parts} & set(needed)]
         if lacking and others and renamed != {} and repeated:
             last = [(job, entry.value) for job, entry in self.entries(0).items() if entry.value is not None][-1:]
-            kept = [name for now in repeated(dict(last)).values() if isinstance(now, dict) for name in now]
+            kept = [name for now in repeated(dict(last)).values() if isinstance(now, dict) for name in in_wholes(now)]
             others = [name for name in others if name not in kept]
         if lacking and others and renamed != {}:
             raise ValueError(
@@ -205,8 +212,8 @@ class Store:
             self.new_edition()
             with self._transaction(self._connection) as connection:
                 connection.execute("DELETE FROM replications")
-                connection.executemany("INSERT INTO replications VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", cells)
-        self._replace_rows([row._replace(checksum=new[-2]) for row, new in zip(kept, cells, strict=True)])
+                connection.executemany("INSERT INTO replications VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", cells)
+        self._replace_rows([row._replace(checksum=new[-3]) for row, new in zip(kept, cells, strict=True)])
         self._old_rows = first or len(kept)
         if not (fidelity or first):
             self.note(added={})
@@ -226,26 +233,36 @@ class Store:
     def _cells(self, job: Replication, entry: Entry | None, question: str | None) -> tuple[Any, ...]:
         value, failure = entry or (None, WITHDRAWN)
         failure = failure and failure.encode(errors="replace").decode()
-        row = (self.plans.write(job.x), *job[2:], json.dumps(value) if isinstance(value, dict) else value, failure)
-        return *row, _checksum(*row), question
+        row = (self.plans.write(job.x), *job[2:6], json.dumps(value) if isinstance(value, dict) else value, failure)
+        return *row, _checksum(*row, *filter(None, [inputs := self._inputs(job)])), question, inputs
 
     def _job_cells(self, id: int, job: Replication) -> tuple[Any, ...]:
         row = (id, self.plans.write(job.x), job.path, job.number, job.resource)
-        return *row, _checksum(*row)
+        return *row, _checksum(*row, *filter(None, [inputs := self._inputs(job)])), inputs
+
+    def _inputs(self, job: Replication) -> str | None:
+        """All its assumptions, so that they still say what it was once the problem has others."""
+        return as_json(inputs) if (inputs := self._assumptions | dict(job.scenario)) else None
+
+    def _scenario(self, inputs: str | None) -> Scenario:
+        found = dict(json.loads(inputs)) if inputs else {}
+        names = [*sorted(found.keys() & self._problem.inputs.keys()), *found.keys() & {STREAMS}]
+        return tuple((name, found[name]) for name in names if found[name] != self._assumptions.get(name))
 
     def _row(self, x: str, fidelity: int, path: int, number: int, resource: int | None, *rest: Any) -> Row:
-        value, failure, checksum, question = (*rest, None)[:4]
-        if checksum != _checksum(x, fidelity, path, number, resource, value, failure):
+        value, failure, checksum, question, inputs = (*rest, None, None)[:5]
+        if checksum != _checksum(x, fidelity, path, number, resource, value, failure, *filter(None, [inputs])):
             raise ValueError(f"the replication at x = {x!s:.80} does not match its checksum")
         if isinstance(value, str):
             value = {name: float(each) for name, each in dict(json.loads(value)).items()}
-        job = Replication(self.plans.read(x), self.seed, fidelity, path, number, resource)
+        job = Replication(self.plans.read(x), self.seed, fidelity, path, number, resource, self._scenario(inputs))
         return Row(job, None if failure == WITHDRAWN else Entry(value, failure), question, checksum)
 
-    def _job(self, id: int, x: str, path: int, number: int, resource: int | None, checksum: int) -> Replication:
-        if checksum != _checksum(id, x, path, number, resource):
+    def _job(self, id: int, x: str, path: int, number: int, resource: int | None, *rest: Any) -> Replication:
+        checksum, inputs = (*rest, None)[:2]
+        if checksum != _checksum(id, x, path, number, resource, *filter(None, [inputs])):
             raise ValueError(f"job {id} does not match its checksum")
-        return Replication(self.plans.read(x), self.seed, 0, path, number, resource)
+        return Replication(self.plans.read(x), self.seed, 0, path, number, resource, self._scenario(inputs))
 
     def _write(self, may_stay_in_log: bool, **tables: list[Any]) -> None:
         if self._connection is not None:
@@ -269,10 +286,9 @@ class Store:
                     versions = f"PRAGMA application_id = {APPLICATION_ID}", f"PRAGMA user_version = {FORMAT_VERSION}"
                     for statement in (*versions, *_TABLES):
                         connection.execute(statement)
-                    if "question" not in [
-                        name for _, name, *_ in connection.execute("PRAGMA table_info(replications)")
-                    ]:
-                        connection.execute("ALTER TABLE replications ADD COLUMN question TEXT")
+                    for table, column in _LATER_COLUMNS:
+                        if column not in [name for _, name, *_ in connection.execute(f"PRAGMA table_info({table})")]:
+                            connection.execute(f"ALTER TABLE {table} ADD COLUMN {column} TEXT")
                     about = [("seed", json.dumps(self.seed)), ("problem", json.dumps(self.about))]
                     connection.executemany("REPLACE INTO about VALUES (?, ?)", about)
                 yield connection

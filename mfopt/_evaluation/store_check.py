@@ -151,10 +151,10 @@ class StoreCheck:
         if not (changed := {name: job for name, job in changed.items() if (fidelity, name) not in self._unsteady}):
             return ""
         # An output such as the running time differs from call to call, but once it is rounded only in some.
-        needed = [changed[name] for name in model.outputs.needed if name in changed]
+        needed = [changed[name] for name in model.outputs.needed_in(changed) if name in changed]
         again = self._runner.repeated({job: now[job] for job in needed[:1] or now})
         unsteady = {name for job in again for name in differing(model.outputs, now[job], again[job])}
-        if unsteady & set(model.outputs.needed):
+        if unsteady & set(model.outputs.needed_in(unsteady)):
             return "It does not repeat on equal random numbers, so draw all its randomness from rng."
         self._unsteady |= {(fidelity, name) for name in unsteady}
         return next((contrast(model, j, stored[j], now[j]) for name, j in changed.items() if name not in unsteady), "")

@@ -102,7 +102,7 @@ class WorkerCheck:
         if not (changed := differing(model.outputs, value, alone)):
             return
         unsteady = differing(model.outputs, alone, self._alone(job))
-        if not (needed := set(changed) & set(model.outputs.needed)):
+        if not (needed := set(changed) & set(model.outputs.needed_in(changed))):
             # The search does not use these, and a running time or the name of a machine is meant to differ.
             if steady := [name for name in changed if name not in unsteady]:
                 message = f"On a worker, {model.role} gives another {listed(steady)}. {OTHER_SETTINGS}"

@@ -1,8 +1,8 @@
 """What a replication is given besides its plan: assumptions, and draws that depend on its stream alone."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,10 @@ MAX_INPUTS = 200
 MAX_CELLS = 10_000  # of one replication's inputs, in a command or a row of a table
 
 Drawn = dict[str, Any]
+Scenario = tuple[tuple[str, float | str], ...]
+"""The inputs that are not the problem's own, in order of name: each a number, or the digest of one of the `others`."""
+
+STREAMS = "seed"  # no input has this name, so in a scenario it can pick other random numbers
 
 
 class TakesInputs:
@@ -26,9 +30,14 @@ class TakesInputs:
 
 @dataclass(frozen=True, eq=False)
 class Inputs(Mapping[str, Any]):
-    """By name: a SciPy distribution, a DataFrame of days, a function `(rng, inputs)`, or any fixed value."""
+    """By name: a SciPy distribution, a DataFrame of days, a function `(rng, inputs)`, or any fixed value.
+
+    Attributes:
+        others: the sources that scenarios put in the place of these, by digest, unless they are numbers.
+    """
 
     sources: Mapping[str, Any]
+    others: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, given: Mapping[str, Any] | None, variables: tuple[str, ...]) -> "Inputs":
@@ -60,6 +69,19 @@ class Inputs(Mapping[str, Any]):
     @property
     def are_random(self) -> bool:
         return any(map(_is_random, self.values()))
+
+    @property
+    def assumptions(self) -> dict[str, float]:
+        """Those that are fixed numbers."""
+        numbers = {name: each for name, each in self.items() if isinstance(each, Real) and not isinstance(each, bool)}
+        return {name: int(each) if isinstance(each, Integral) else float(each) for name, each in numbers.items()}
+
+    def knows(self, scenario: Scenario) -> bool:
+        return all(value in self.others for _, value in scenario if isinstance(value, str))
+
+    def under(self, scenario: Scenario) -> "Inputs":
+        changes = {name: self.others.get(str(value), value) for name, value in scenario if name in self}
+        return replace(self, sources={**self, **changes}) if changes else self
 
     def changed(self, values: Mapping[str, Any]) -> dict[str, Any]:
         if unknown := [name for name in values if name not in self]:

@@ -1,4 +1,4 @@
-"""From the `objective` that a user gave to its two parts: an output of the simulator, and an exact cost."""
+"""From the `objective` that a user gave to its terms: outputs of the simulator, and an exact cost."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,23 +13,23 @@ from .._support.types import Floats, Ints, Values, as_point
 from .goal import OBJECTIVE
 from .space import Space, informed
 
-Part = str | Callable[[Values], float]
-Objective = Part | Sequence[Part] | None
+Term = str | Callable[[Values], float]
+Objective = Term | Sequence[Term] | None
 
 
 @dataclass(frozen=True)
 class ExactCost:
-    """The user's function of x, for rows of codes."""
+    """The sum of the user's functions of x, for rows of codes."""
 
-    function: Callable[[Values], float]
+    functions: tuple[Callable[[Values], float], ...]
     space: Space
 
     def __call__(self, points: Ints) -> Floats:
-        return np.array([self._at(x) for x in self.space.decode(points)], dtype=float)
+        return np.array([sum(self._at(each, x) for each in self.functions) for x in self.space.decode(points)], float)
 
-    def _at(self, x: Values) -> float:
+    def _at(self, function: Callable[[Values], float], x: Values) -> float:
         try:
-            cost = self.function(x.copy())
+            cost = function(x.copy())
             cost = float(cost.item() if isinstance(cost, np.ndarray) else cost)
         except Exception as error:
             raise SimulationError(
@@ -41,17 +41,17 @@ class ExactCost:
         return cost
 
 
-def output_and_cost(objective: Objective, space: Space) -> tuple[str | None, ExactCost | None]:
+def outputs_and_cost(objective: Objective, space: Space) -> tuple[tuple[str, ...], ExactCost | None]:
     if objective is None:
-        return OBJECTIVE, None
-    parts = list(objective) if isinstance(objective, list | tuple) else [objective]
-    names = [part for part in parts if isinstance(part, str) and part]
-    functions: list[Any] = [part for part in parts if callable(part)]
-    if not parts or len(names) > 1 or len(functions) > 1 or len(names) + len(functions) < len(parts):
+        return (OBJECTIVE,), None
+    terms = list(objective) if isinstance(objective, list | tuple) else [objective]
+    names = tuple(dict.fromkeys(term for term in terms if isinstance(term, str) and term))
+    functions: list[Any] = [term for term in terms if callable(term)]
+    if not terms or len(names) + len(functions) < len(terms):
         raise TypeError(
-            "objective must be the name of an output, a function of x, or a list of one of each, which are added up. "
-            f"It is {objective!r:.80}."
+            "objective must be the name of an output, a function of x, or a list of different ones, which are added "
+            f"up. It is {objective!r:.80}."
         )
     for function in functions:
         require_signature(function, "The objective", ("x",), "For a noisy one, give the name of an output.")
-    return names[0] if names else None, ExactCost(informed(functions[0], space), space) if functions else None
+    return names, ExactCost(tuple(informed(each, space) for each in functions), space) if functions else None

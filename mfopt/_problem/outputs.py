@@ -1,7 +1,7 @@
-"""What a replication returns: one number, or several by name."""
+"""What a replication returns: one number, or several by name. An array is held as its *parts*, such as `wait[3]`."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import pandas as pd
 from .._support.wording import listed
 from .goal import OBJECTIVE
 
-MAX_OUTPUTS = 1_000
+MAX_OUTPUTS = 2_000  # with each part counted
 _RULE = (
     "It must return one finite number, or a dict of them by name; a simulator can raise mfopt.Infeasible for a point "
     "that cannot be run"
@@ -36,11 +36,13 @@ class Outputs(NamedTuple):
         needed: the outputs that the objective and the targets name.
         bare: the output that a bare number stands for, if that is clear.
         is_partial: whether the function may give any of them, as a cheap model may.
+        terms: those that the objective adds up.
     """
 
     needed: tuple[str, ...] = (OBJECTIVE,)
     bare: str | None = OBJECTIVE
     is_partial: bool = False
+    terms: tuple[str, ...] = ()
 
     def read(self, returned: object, may_lack: bool = False) -> Reading:
         """What a function `returned`, checked. An output that nothing needs, or any if it `may_lack`, may be NaN."""
@@ -48,10 +50,8 @@ class Outputs(NamedTuple):
             return returned
         if (named := _named(returned)) is None:
             reading: Reading = _number(returned)
-        elif len(named) > MAX_OUTPUTS:
-            raise BadOutput(f"returned {len(named):,} outputs. The limit is {MAX_OUTPUTS:,}.")
         else:
-            reading = {_name(name): _number(value, name) for name, value in named.items()}
+            reading = {name: _number(value, name) for name, value in _flattened(named).items()}
         if mismatch := self._mismatch(reading):
             # To leave an output out at some points is to give it no value there.
             raise BadOutput(mismatch, blames_point=isinstance(reading, dict) and self.needed != (OBJECTIVE,))
@@ -64,14 +64,26 @@ class Outputs(NamedTuple):
         return not (self._mismatch(reading) or self._gap(reading))
 
     def by_name(self, reading: Reading) -> dict[str, float]:
-        return reading if isinstance(reading, dict) else {str(self.bare): reading}
+        """With the total of each of the `terms` that is in parts, and that of all the terms."""
+        if not isinstance(reading, dict):
+            return {str(self.bare): reading}
+        for term in self.terms:
+            if term not in reading and (parts := parts_of(term, reading)):
+                reading = reading | {term: sum(reading[part] for part in parts)}
+        if len(self.terms) > 1 and all(term in reading for term in self.terms):
+            return reading | {total_of(self.terms): sum(reading[term] for term in self.terms)}
+        return reading
+
+    def needed_in(self, names: Collection[str]) -> list[str]:
+        """The `needed` outputs, each as its parts if `names` has it so."""
+        return list(dict.fromkeys(part for name in self.needed for part in parts_of(name, names) or [name]))
 
     def _mismatch(self, reading: Reading) -> str:
         if not isinstance(reading, dict):
             if self.bare is not None and (len(self.needed) == 1 or self.is_partial):
                 return ""
             return f"returned one number, but the problem needs {_quoted(self.needed)}. Return a dict with those names."
-        absent = [name for name in self.needed if name not in reading]
+        absent = [name for name in self.needed if not parts_of(name, reading)]
         if not absent or (self.is_partial and len(absent) < len(self.needed)):
             return ""
         if OBJECTIVE in absent and not self.is_partial:
@@ -82,8 +94,65 @@ class Outputs(NamedTuple):
         """A value that is needed and not finite. A cheap model may have none, as for an unstable queue."""
         if not isinstance(reading, dict):
             return "" if math.isfinite(reading) else _shown(reading)
-        lacking = [] if self.is_partial else [name for name in self.needed if not math.isfinite(reading[name])]
+        lacking = [] if self.is_partial else [n for n in self.needed_in(reading) if not math.isfinite(reading[n])]
         return f"{lacking[0]!r} = {_shown(reading[lacking[0]])}" if lacking else ""
+
+
+def total_of(terms: Iterable[str]) -> str:
+    return " + ".join(terms)
+
+
+def parts_of(output: str, names: Collection[str]) -> list[str]:
+    """Those among `names`; just the output itself, if that is there.
+
+    >>> parts_of("wait", ["wait[am]", "wait[pm]", "waiters"]), parts_of("cost", ["cost"])
+    (['wait[am]', 'wait[pm]'], ['cost'])
+    """
+    opening = f"{output}["
+    return [output] if output in names else [name for name in names if name.startswith(opening) and name[-1] == "]"]
+
+
+def whole_and_label(name: str) -> tuple[str, str]:
+    """The label is empty unless it is a part."""
+    whole, _, rest = name.partition("[")
+    return (whole, rest[:-1]) if whole and rest[1:].endswith("]") else (name, "")
+
+
+def in_wholes(names: Iterable[str]) -> dict[str, list[str]]:
+    wholes: dict[str, list[str]] = {}
+    for name in names:
+        wholes.setdefault(whole_and_label(name)[0], []).append(name)
+    return wholes
+
+
+def changed_parts(first: Reading | None, now: Reading | None) -> str:
+    """How an output's length or labels differ between two readings, to complete "the simulator ..."; or else empty."""
+    if isinstance(first, dict) and isinstance(now, dict) and first.keys() != now.keys():
+        before = in_wholes(first)
+        for whole, parts in in_wholes(now).items():
+            if odd := sorted(set(parts) ^ set(before.get(whole, parts))):
+                how = f"{len(parts):,} parts, and before in {len(before[whole]):,}"
+                how = how if len(parts) != len(before[whole]) else f"other labels than before ({_quoted(odd)})"
+                return f"returned {whole!r} with {how}. An output must have the same length and labels every time."
+    return ""
+
+
+def _flattened(named: Mapping[Any, Any]) -> dict[str, object]:
+    flat: dict[str, object] = {}
+    for name, value in named.items():
+        is_list = isinstance(value, list | tuple | pd.Series) or (isinstance(value, np.ndarray) and value.size != 1)
+        if (count := len(flat) + (len(value) if is_list else 1)) > MAX_OUTPUTS:
+            raise BadOutput(f"returned {max(count, len(named)):,} outputs or parts. The limit is {MAX_OUTPUTS:,}.")
+        if not is_list:
+            flat[_name(name)] = value
+            continue
+        labels = value.index if isinstance(value, pd.Series) else range(len(value))
+        flat |= zip((f"{_name(name)}[{label}]" for label in labels), value, strict=True)
+        if not len(value) or len(flat) < count or getattr(value, "ndim", 1) > 1:
+            raise BadOutput(
+                f"returned {name!r} in parts, which must be a flat list of numbers, each with its own label."
+            )
+    return flat
 
 
 def _quoted(names: Iterable[str]) -> str:

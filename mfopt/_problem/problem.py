@@ -16,8 +16,8 @@ from .goal import Goal
 from .inputs import Drawn, Inputs, TakesInputs
 from .lattice.exact import nearest_exact
 from .lattice.parse import ConstraintLike
-from .objective import Objective, output_and_cost
-from .outputs import Outputs
+from .objective import Objective, outputs_and_cost
+from .outputs import Outputs, total_of
 from .space import PointLike, Space, Variables, informed
 from .targets import Limit, Target, checked_targets, limits_of
 
@@ -70,12 +70,13 @@ class Problem:
     Args:
         simulate: one replication. It gets x, shape (d,), and a `numpy.random.Generator`, and should draw all its
             randomness from that generator, in the same order whatever x is. It returns a number, or several by name
-            in a dict, a Series or a named tuple. x holds integers, or floats if any variable is `Real`.
-            None stands for a simulator that Python cannot call, which is for `Optimizer`.
+            in a dict, a Series or a named tuple. A named output may be in parts: an array or a Series of fixed length.
+            x holds integers, or floats if any variable is `Real`. None stands for a simulator that Python cannot
+            call, which is for `Optimizer`.
         bounds: a list of the variables, or a dict of them by name. Each is an `Integer`, a `Real`, a `Choice`, or a
             (lower, upper) pair of whole numbers for an `Integer`. None leaves a side open.
-        objective: the name of an output, an exact function of x, or a list of one of each, which are added up.
-        targets: `Target`s on the expected values of outputs.
+        objective: the name of an output, an exact function of x, or a list of those. They and their parts are added up.
+        targets: `Target`s on outputs. Each holds for every part.
         inputs: by name, what each replication is given besides x: a fixed value, a SciPy distribution, a DataFrame to
             draw a row from, or a function `(rng, inputs)` that sees those above it. The simulator is then
             `simulate(x, rng, inputs)`, and a cheap model `model(x, inputs)` is run on the very same ones.
@@ -133,7 +134,8 @@ class Problem:
 
     @property
     def goal(self) -> Goal:
-        return Goal(self.maximize, self.estimator, *output_and_cost(self.objective, self.space))
+        terms, cost = outputs_and_cost(self.objective, self.space)
+        return Goal(self.maximize, self.estimator, total_of(terms) or None, cost)
 
     @property
     def limits(self) -> tuple[Limit, ...]:
@@ -141,9 +143,9 @@ class Problem:
 
     @property
     def outputs(self) -> Outputs:
-        own = self.goal.output
-        needed = tuple(dict.fromkeys(filter(None, [own, *(target.output for target in self.targets)])))
-        return Outputs(needed, own or (needed[0] if len(needed) == 1 else None))
+        terms = outputs_and_cost(self.objective, self.space)[0]
+        needed = tuple(dict.fromkeys([*terms, *(target.output for target in self.targets)]))
+        return Outputs(needed, needed[0] if 1 in (len(terms), len(needed)) else None, terms=terms)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -205,12 +207,10 @@ class Problem:
         return f"<Problem: {self.goal.verb} over {self.dimension} variables{targets}, cheap models {cheap}>"
 
 
-def asking(problem: Problem, goal: Goal | None = None, targets: Iterable[Target] = ()) -> Problem:
-    """The same models and variables, with other `targets` and, if a `goal` is given, its output as the objective."""
+def asking(problem: Problem, targets: Iterable[Target]) -> Problem:
+    """The same models, variables and objective, with other `targets`."""
     changed = copy(problem)
     changed.targets = checked_targets(targets)
-    if goal is not None:
-        changed.objective, changed.maximize, changed.estimator = goal.output, goal.maximize, goal.estimator
     return changed
 
 

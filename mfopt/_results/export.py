@@ -49,7 +49,7 @@ _OPENINGS = {
 _APART = ("x", "bounds", "variables", "diagnostics", "output_values", *_TABLES)
 _IN_JSON: dict[Any, Any] = {
     float: Annotated[float, BeforeValidator(lambda value: math.nan if value is None else float(value))],
-    tuple[str, ...]: Annotated[tuple[str, ...], Field(strict=False, min_length=1)],
+    tuple[str, ...]: Annotated[tuple[str, ...], Field(strict=False)],
 }
 _PLAIN: dict[str, Any] = {f.name: (_IN_JSON.get(f.type, f.type), f) for f in fields(Result) if f.name not in _APART}
 _Summary = create_model("Summary", __config__=ConfigDict(strict=True), **_PLAIN)
@@ -197,7 +197,7 @@ def _fields(summary: dict[str, Any]) -> dict[str, Any]:
         (-math.inf if low is None else float(low), math.inf if high is None else float(high))
         for low, high in summary["bounds"]
     )
-    if {len(set(names)), len(bounds or names), len(variables or names)} != {len(names)}:
+    if not names or {len(set(names)), len(bounds or names), len(variables or names)} != {len(names)}:
         raise ValueError("names must differ, and bounds and variables must have an entry for each")
     space = space_of(names, variables)
     x = np.array(read_plan(summary["x"], space), dtype=np.int64 if space.grid.is_whole.all() else float)

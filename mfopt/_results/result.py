@@ -93,6 +93,8 @@ class Result(Outcome):
         is_start_given: False if mfopt chose the start; None if the export that this came from does not say.
         variables: each one's kind; empty if all are plain whole numbers.
         objective, targets, labels, units: likewise. `objective` is the output in it, and None if it is exact.
+        terms, assumptions, scenarios: likewise. The outputs that the objective adds up, the inputs that are fixed
+            numbers, and those that each scenario changes, with None for what is not a number.
         tolerance, confidence: likewise. The tolerance is in the objective's units, and NaN if there was none.
     """
 
@@ -113,6 +115,9 @@ class Result(Outcome):
     bounds: tuple[tuple[float, float], ...]
     variables: tuple[Variable, ...]
     objective: str | None = OBJECTIVE
+    terms: tuple[str, ...] = ()
+    assumptions: dict[str, float] = field(default_factory=dict)
+    scenarios: dict[str, dict[str, float | None]] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     maximize: bool

@@ -141,7 +141,7 @@ def blaming(model: Any) -> Iterator[None]:
     except ModelFailure:
         raise
     except Exception as error:
-        name = type(inspect.unwrap(model)).__name__
+        name = (model if isinstance(model, type) else type(inspect.unwrap(model))).__name__
         raise ModelFailure(f"{name} failed with {type(error).__name__}: {error}") from error
 
 

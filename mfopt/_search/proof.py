@@ -28,14 +28,20 @@ class Proof(NamedTuple):
         A target is met only on the `fewest` replications that would show a rare event, unless there is no noise.
         """
         limits = limits or evaluator.problem.limits
-        values = np.transpose([evaluator.of(limit.goal).already_run(x, path) for limit in limits])
-        if not values.size:
+        views = [evaluator.of(limit.goal) for limit in limits]
+        samples = [view.already_run(x, path) for view in views]
+        if not (size := max(map(len, samples), default=0)):
             return cls(path, (UNDECIDED,) * len(limits))
+        values = np.ma.masked_invalid(
+            [np.pad(each, (0, size - len(each)), constant_values=np.nan) for each in samples]
+        ).T
         # What a control variate leaves may be a rare event, as large as any in the simulator's own values.
         around, outputs = Surroundings(evaluator, x), evaluator.uncontrolled().output_values()
-        noises = [around.noise(outputs[limit.output].to_numpy()) for limit in limits]
-        if np.ptp(values, axis=0).all():  # its other replications have looked for rare events too
-            fewest = max(fewest + len(values) - len(evaluator.already_run(x)), 1)
+        noises = [around.noise(outputs.get(limit.output, np.nan * outputs.iloc[:, 0]).to_numpy()) for limit in limits]
+        if all(len(np.unique(each)) > 1 for each in samples):  # its other replications have looked for rare events too
+            fewest = max(
+                fewest + max(len(own) - len(view.already_run(x)) for own, view in zip(samples, views, strict=True)), 1
+            )
         is_exact = evaluator.is_noiseless and not any(noise.sd for noise in noises)
         return cls(path, verdicts_on(limits, values, confidence, 0 if is_exact else fewest, noises))
 

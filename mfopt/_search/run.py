@@ -1,6 +1,6 @@
 """What a solver is, and what it is handed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from metamodels import Observations
 
 from .._evaluation import Evaluator, Reason
+from .._problem.inputs import Scenario
 from .._problem.lattice import Region, feasible_moves, sample_uniform, snap, switches
 from .._support.arguments import require_whole
 from .._support.errors import ModelFailure
@@ -45,6 +46,7 @@ class Run:
     # Like the evaluator and the region, the rest is private. `dataclasses.replace` makes a sub-search.
     log: CheckLog = field(default_factory=CheckLog)  # where gate verdicts go
     earlier: Observations | None = None  # from before this run, for a metamodel to start from
+    related: Mapping[Scenario, Evaluator] = field(default_factory=dict)  # stored runs under other assumptions
     suggested: Sequence[Ints] = ()  # plans that the user wants tried
     state: dict[str, Any] | None = None  # to resume from: what the solver last gave to `checkpoint`
     checkpoint: Callable[[Callable[[], dict[str, Any]]], None] = lambda _: None  # gets what gives the state as JSON

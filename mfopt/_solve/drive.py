@@ -84,6 +84,7 @@ def _result(request: Request, rules: StoppingRules, watch: Callable[[Progress], 
         kept = "" if file is None else f" The finished replications are in {file}; run again to resume. {AFTER_MENDING}"
         error.add_note(f"The best point so far was x = {space.plan(history.latest.x)}.{kept}")
         raise
+    evaluator.activate(list(evaluator.scenarios.keys))
     if assessment is not None:
         assessment.review()
         is_converged = assessment.is_converged and assessment.x == as_point(x)
@@ -116,6 +117,9 @@ def _result(request: Request, rules: StoppingRules, watch: Callable[[Progress], 
         objective=problem.goal.output,
         labels=dict(problem.labels),
         units=dict(problem.units),
+        terms=problem.outputs.terms,
+        assumptions={name: float(value) for name, value in problem.inputs.assumptions.items()},
+        scenarios=evaluator.scenarios.numbers(),
         maximize=problem.maximize,
         method=solver.name,
         settings=_without_text(settings) if foreign_solvers(solver) else settings,

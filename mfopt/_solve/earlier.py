@@ -21,6 +21,7 @@ from .._evaluation.calls import Replication
 from .._evaluation.records import COMPARISON_PATH
 from .._evaluation.store import ADDED, Entry, Store, digest
 from .._problem import Problem
+from .._problem.outputs import changed_parts, parts_of
 from .._search.units import in_codes, matched_by_label
 from .._support.errors import SimulationError
 from .._support.types import Point
@@ -40,7 +41,9 @@ def checked_observations(problem: Problem, given: Observations | pd.DataFrame | 
         raise TypeError(f"observations must be metamodels.Observations or a DataFrame, not {type(data).__name__}.")
     if data.dimension != problem.dimension:
         raise ValueError(f"observations have {data.dimension} variables, but the problem has {problem.dimension}.")
-    if lacking := [repr(name) for name in problem.outputs.needed if name not in (*data.outputs, problem.goal.output)]:
+    if lacking := [
+        repr(name) for name in problem.outputs.needed if not parts_of(name, [*data.outputs, str(problem.goal.output)])
+    ]:
         warnings.warn(
             f"The observations lack {listed(lacking)}, so they teach the search nothing about that target. Give "
             "Observations with those outputs, or a DataFrame with a column for each.",
@@ -80,6 +83,9 @@ def kept_observations(problem: Problem, given: Observations | None, store: Store
 def add_runs(problem: Problem, table: pd.DataFrame, store: Store) -> int:
     """Store a table's runs, but for any first rows that were added as a table before. It gives their number."""
     runs, labels = runs_in(table, problem)
+    stored = (row.entry.value for row in reversed(store.rows) if row.entry and row.entry.value and not row.job.fidelity)
+    if change := changed_parts(next(stored, None), runs[0][1]):
+        raise ValueError(f"In these runs the simulator {change} Nothing was stored.")
     rows, added = [(store.plans.write(x), *reading.values()) for x, reading in runs], store.notes.get("added", {})
     known = max((size for key, size in added.items() if digest(sorted(rows[:size])) == key), default=0)
     # Streams that were tried at the same plans make a path. With no labels, each plan has a path of its own.
@@ -145,7 +151,7 @@ def _from_table(problem: Problem, table: pd.DataFrame) -> Observations:
             "give Observations with an estimate for each point."
         )
     runs, paths = runs_in(table, problem)
-    points, outputs = np.array([x for x, _ in runs]), pd.DataFrame([reading for _, reading in runs])
+    points, outputs = np.array([x for x, _ in runs]), pd.DataFrame([problem.outputs.by_name(each) for _, each in runs])
     y = problem.goal.with_cost(np.asarray(outputs.get(str(problem.goal.output), 0.0)), points)
     return Observations(problem.space.decode(points), y, path=paths, names=problem.names, outputs=outputs)
 

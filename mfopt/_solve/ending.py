@@ -95,7 +95,7 @@ def conclude(
     evaluator: Evaluator, history: History, assessment: Assessment | None, reserve: Reserve, reason: Reason
 ) -> tuple[Ints, Reason]:
     """The latest recommendation that the simulator accepts, once it has had its fresh replications."""
-    size, spent = reserve.estimate, evaluator.budget.spent
+    size, spent = reserve.estimate // evaluator.budget.width, evaluator.budget.spent
     if assessment is not None and assessment.finish is not None:
         run_off = 0 if reason == INTERRUPTED else min(reserve.run_off, evaluator.budget.remaining - size)
         try:
@@ -109,6 +109,7 @@ def conclude(
         size = max(sum(reserve) - math.ceil(evaluator.budget.spent - spent), 0)
     if reason == INTERRUPTED and size * evaluator.runner.seconds_each > GRACE_SECONDS:
         size = 0
+    evaluator.activate(list(evaluator.scenarios.keys))
     for row in reversed(history.rows.copy()):
         x = np.array(row.x)
         try:

@@ -74,7 +74,7 @@ def _worth(evaluator: Evaluator) -> str:
     control, budget = evaluator.control, evaluator.budget
     if not control.correlations:
         return ""
-    used = [abs(control.correlations[name]) for name, coefficient in control.coefficients.items() if coefficient]
+    used = [abs(each) for name, each in control.correlations.items() if control.coefficients.get(name)]
     if not control.draws or not used:
         best, needed = max(map(abs, control.correlations.values())), 2 * control.price**0.5 / (1 + control.price)
         remedy = (

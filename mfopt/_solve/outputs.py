@@ -94,7 +94,7 @@ def outcome_fields(evaluator: Evaluator, budget: int) -> dict[str, Any]:
 def tabulate_inputs(evaluator: Evaluator) -> pd.DataFrame:
     """The numbers among them. Text may be a path or a password, and what is too large has no place in a table."""
     rows = []
-    for drawn in evaluator.drawn_inputs() if evaluator.problem.inputs else ():
+    for drawn in evaluator.drawn_inputs() if evaluator.problem.inputs and not evaluator.scenarios.are_named else ():
         rows.append(row := dict[str, float]())
         for name, value in drawn.items():
             with suppress(ValueError):
@@ -112,7 +112,7 @@ def _named_values(evaluator: Evaluator) -> pd.DataFrame:
     """A column for each output; none at all if the simulator just returns the objective."""
     values, problem = evaluator.output_values(), evaluator.problem
     if not len(values):
-        values = pd.DataFrame({name: np.empty(0) for name in problem.outputs.needed})
+        values = pd.DataFrame({name: np.empty(0) for name in (*problem.outputs.needed, problem.goal.output) if name})
     is_bare = list(values) == [OBJECTIVE] and not problem.targets and problem.goal.cost is None
     return pd.DataFrame() if is_bare else values
 
@@ -187,7 +187,9 @@ def model_values(evaluator: Evaluator, solver: object, diagnostics: Diagnostics)
     """What the models say at the simulated points, for a report to hold against the simulator. It runs nothing."""
     if not evaluator.problem.targets:
         return _model_values(evaluator, solver, diagnostics)
+    checked = {OBJECTIVE, *diagnostics.cheap_model["output"]} if evaluator.parts else None
     views = {OBJECTIVE: evaluator} | {limit.output: evaluator.of(limit.goal) for limit in evaluator.problem.limits}
+    views = {output: view for output, view in views.items() if checked is None or output in checked}
     return stacked([(output, _model_values(view, None, diagnostics)) for output, view in views.items()])
 
 

@@ -11,6 +11,7 @@ from validation import RAREST
 from .._evaluation.budget import checked_budget
 from .._evaluation.execution import Execution
 from .._evaluation.options import Options, Whole
+from .._evaluation.scenarios import Scenarios, with_scenarios
 from .._problem import Problem, checked_point, require_problem
 from .._search.assessment import DEFAULT_CONFIDENCE, Assessment, Tolerance
 from .._search.run import Solver, assesses, takes_choices, takes_reals, takes_targets
@@ -44,6 +45,7 @@ class Request(SearchOptions, StopOptions, Execution):
     solver: SkipValidation[Solver]
     start: SkipValidation[Ints | None]
     observations: Observations | None
+    scenarios: SkipValidation[Scenarios]
     callback: Callable[[Progress], object] | None = Field(None, description="a function of one Progress")
 
     @classmethod
@@ -55,7 +57,14 @@ class Request(SearchOptions, StopOptions, Execution):
         given["solver"] = as_solver(arguments["method"])
         given["start"] = None if x0 is None else checked_point(problem, x0, "The start x0")
         given["observations"] = checked_observations(problem, arguments["observations"])
+        given["problem"], scenarios = with_scenarios(problem, arguments["scenarios"])
+        given["scenarios"] = scenarios.independent() if scenarios.are_named and problem.goal.output else scenarios
         request = cls(**given)
+        if scenarios.are_named and (not assesses(request.solver) or problem.estimator or request.observations):
+            raise ValueError(
+                f"Scenarios need {DEFAULT_METHOD} with its long steps, an objective that is a mean, and no "
+                "observations, which do not say what they assumed. Leave those out, or solve each scenario alone."
+            )
         if reason := obstacle(request.solver, problem):
             raise ValueError(reason)
         if not problem.outputs.needed:

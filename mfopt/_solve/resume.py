@@ -8,7 +8,7 @@ any change it gets all the rows, with the state if that is still of use.
 import json
 import sys
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import astuple, replace
@@ -16,11 +16,13 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from .._evaluation import Evaluator
 from .._evaluation.calls import Replication, evaluate
 from .._evaluation.records import COMPARISON_PATH
-from .._evaluation.store import Store, as_json, digest
+from .._evaluation.store import Entry, Store, as_json, digest
 from .._evaluation.streams import solver_stream
 from .._problem.estimators import estimated
+from .._problem.inputs import Scenario
 from .._problem.lattice import sample_uniform
 from .._search.check_log import CheckLog
 from .._search.run import Run
@@ -32,7 +34,7 @@ STORED_PHASE = "stored"
 EARLY_END = " ended early"  # follows the question, on the rows that estimate the answer of a search that was cut short
 OTHERS_SHARE = 0.5  # of the budget, the most that other questions' rows count for
 SAVING_SHARE = 0.05  # of the time. A search that is killed goes through any rounds since the last save again
-MARKED_POINTS = 50
+MARKED_POINTS, MOST_RELATED = 50, 6
 
 
 class _Diverged(BaseException):
@@ -68,10 +70,12 @@ class _Search(Generic[T]):
         suggested = [store.plans.read(text) for text in store.notes.get("suggested", ())]
         self._run = replace(run, suggested=[np.array(x) for x in suggested if store.plans.is_feasible(x)])
         self._question = digest([question, _problem_marks(run, store)])
+        self._run = replace(self._run, related=_related(evaluator, store))
         self._first_path = evaluator.estimate_path
         needed, on_failure = evaluator.problem.outputs.needed, evaluator.runner.on_failure
         self._basis = digest([sys.modules["mfopt"].__version__, run.start, needed, on_failure, _cheap_marks(run)])
         given = [run.earlier and run.earlier.outputs, self._first_path, suggested, store.notes.get("added")]
+        given.append([each.runs() for each in self._run.related.values()])
         self._settings = digest([settings, evaluator.budget.limit, evaluator.batch_size, given])
         self._unseen: dict[Replication, int] = {}  # the rows that the search has not asked for, with their places
         self._loaded = 0  # the rows that there were when it was last given them all
@@ -106,12 +110,13 @@ class _Search(Generic[T]):
 
     def _usable(self, first: int, last: int) -> dict[Replication, int]:
         """The places of the rows in this range that the problem could use."""
-        rows, runner = self._store.rows, self._evaluator.runner
+        rows, runner, scenarios = self._store.rows, self._evaluator.runner, self._evaluator.scenarios
         return {
             job: place
             for job, place in {rows[place].job: place for place in range(first, last)}.items()
             if (job.resource is None or job.is_paired) and job.path != COMPARISON_PATH and str not in map(type, job.x)
-            if runner.can_use(job, rows[place].entry)
+            if runner.can_use(job, rows[place].entry) and job.scenario in scenarios.keys.values()
+            if runner.models[job.fidelity].stochastic or not scenarios.are_named
         }
 
     def _restored(self, saved: dict[str, Any] | None, is_exact: bool) -> Run:
@@ -223,7 +228,22 @@ def _problem_marks(run: Run, store: Store) -> list[Any]:
         [repr(problem.space), region.stated.matrix, region.stated.lower, region.stated.upper, is_feasible],
         [goal.verb, first_names.get(goal.output, goal.output), goal.cost_marks(points[is_feasible]), estimate],
         [list(map(astuple, targets)), [(model.cost, model.stochastic) for model in problem.low_fidelity]],
+        *([[problem.inputs.assumptions, run.evaluator.scenarios.keys]] if problem.inputs else []),
     ]
+
+
+def _related(evaluator: Evaluator, store: Store) -> dict[Scenario, Evaluator]:
+    """The simulator's stored runs under other assumptions, for the few that were last used. No claim rests on them."""
+    rows: dict[Scenario, dict[Replication, Entry]] = defaultdict(dict)
+    for job, entry in store.entries(0).items() if evaluator.problem.inputs else ():
+        is_full_run = job.resource is None and job.path != COMPARISON_PATH and store.plans.is_feasible(job.x)
+        is_usable = entry.value is not None and evaluator.runner.can_use(job, entry)
+        if is_full_run and is_usable and job.scenario not in evaluator.scenarios.keys.values():
+            rows[job.scenario][job._replace(scenario=())] = entry
+    related = {key: evaluator.afresh() for key in list(rows)[-MOST_RELATED:]}
+    for key, each in related.items():
+        each.load(rows[key])
+    return related
 
 
 def _cheap_marks(run: Run) -> list[Any]:
@@ -233,7 +253,12 @@ def _cheap_marks(run: Run) -> list[Any]:
         with suppress(SimulationError):
             job = Replication(tuple(run.start.tolist()), evaluator.seed, fidelity, 0, 0)
             if not model.cost and (reading := evaluate(model, job)) is not None:
-                marks.append([f"{model.outputs.by_name(reading).get(name, 0):.6g}" for name in model.outputs.needed])
+                marks.append(
+                    [
+                        f"{model.outputs.by_name(reading).get(name, 0):.6g}"
+                        for name in model.outputs.needed_in(model.outputs.by_name(reading))
+                    ]
+                )
     return marks
 
 

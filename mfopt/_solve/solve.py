@@ -13,6 +13,7 @@ from metamodels import Observations
 from validation import RAREST
 
 from .._evaluation.options import DEFAULT_RETRIES
+from .._evaluation.scenarios import Given
 from .._problem import PointLike, Problem
 from .._results.result import Result
 from .._search.assessment import DEFAULT_CONFIDENCE
@@ -33,6 +34,7 @@ def solve(
     tolerance: float | str | None = None,
     confidence: float = DEFAULT_CONFIDENCE,
     rarest: float = RAREST,
+    scenarios: Given | None = None,
     observations: Observations | pd.DataFrame | None = None,
     time_limit: float | None = None,
     patience: int | None = None,
@@ -60,6 +62,8 @@ def solve(
             share of the objective such as "0.5%". By default the whole budget is spent.
         confidence: of that claim, of `Result.gap`, of the verdicts on the targets, and of the intervals.
         rarest: a claim rests on enough replications of the answer to have seen an event with this chance in each.
+        scenarios: by name, other values for some of the problem's inputs. The plan meets the targets in each, and the
+            objective is their mean.
         observations: earlier replications of this simulator, for the metamodels to start from: `Observations`, or a
             DataFrame with a row for each run and a column for each variable and needed output.
         time_limit: stop searching in time to end after about this many seconds.
@@ -93,7 +97,9 @@ def solve(
     request = Request.of("solve", locals())
     rules = StoppingRules(request, callback)
     while True:  # a second time if the store proves to be out of date
-        with request.session(problem, request.budget, request.seed, rules.deadline) as session:
+        with request.session(
+            request.problem, request.budget, request.seed, rules.deadline, request.scenarios
+        ) as session:
             result = drive(request, session.evaluator, rules)
             makes_claim = result.status == "converged" or math.isfinite(result.gap) or bool(problem.targets)
             if result.status in ("interrupted", "time") or session.confirm(makes_claim):

@@ -3,17 +3,18 @@
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from metamodels.files import PER_CENT, Cells, label_index, to_number
+from metamodels.files import PER_CENT, Cells, label_index, plain, to_number
 
 from .._problem import OBJECTIVE, Problem, checked_point
 from .._problem.lattice.exact import nearest_exact
+from .._problem.outputs import whole_and_label
 from .._search.units import labels_of
 from .._support.types import Floats, Ints, Point, as_point
 from .._support.wording import listed
@@ -25,7 +26,8 @@ Runs = list[tuple[Point, dict[str, float]]]
 
 def table_of_runs(cells: Cells, problem: Problem, headings: Mapping[str, str], decimal: str | None) -> pd.DataFrame:
     """The variables and the needed outputs by name, with each choice as text. Any sample paths are kept too."""
-    wanted = {name: headings.get(name, name) for name in (*problem.names, *problem.outputs.needed)}
+    wanted = {name: headings.get(name, name) for name in problem.names}
+    wanted |= in_parts(cells, {name: headings.get(name, name) for name in problem.outputs.needed})
     if PATH not in wanted and PATH in cells:
         wanted[PATH] = PATH
     choices = labels_of(problem.space)
@@ -36,13 +38,26 @@ def table_of_runs(cells: Cells, problem: Problem, headings: Mapping[str, str], d
     return pd.DataFrame(columns, cells.rows)
 
 
+def in_parts(cells: Cells, headings: Mapping[str, str], known: Collection[str] = ()) -> dict[str, str]:
+    """The heading of each output or, where the table has columns for its parts, of each of those.
+
+    A part that is `known` keeps its spelling.
+    """
+    spellings, found = {plain(name): name for name in known}, dict[str, str]()
+    for name, heading in headings.items():
+        parts = {f"{name}[{label}]": own for label, own in cells.parts_of(heading).items()}
+        found |= {spellings.get(plain(part), part): own for part, own in parts.items()} or {name: heading}
+    return found
+
+
 def require_clear_percentages(cells: Cells, problem: Problem, headings: Mapping[str, str]) -> None:
     """93% is 0.93, which would be a silent mistake if the problem counts in per cent."""
     limits = {
         name: getattr(each, "limits", ()) for name, each in zip(problem.names, problem.space.variables, strict=True)
     }
     limits |= {target.output: (target.min, target.max) for target in problem.targets}
-    for name, heading in headings.items():
+    for part, heading in headings.items():
+        name = part if part in limits else whole_and_label(part)[0]
         said = " ".join([name, problem.labels.get(name, ""), problem.units.get(name, "")])
         if re.search(PER_CENT, said) or any(1 < abs(limit or 0) < math.inf for limit in limits.get(name, ())):
             for row, text in enumerate(cells.texts(heading)):
@@ -57,7 +72,8 @@ def runs_in(frame: pd.DataFrame, problem: Problem) -> tuple[Runs, Ints | None]:
     """The runs that suit the problem, and their sample paths if the table has those."""
     # An export's objective includes any exact cost. pandas numbers the simulator's own output if it has that name too.
     own = {OBJECTIVE: f"{OBJECTIVE}.1"} if f"{OBJECTIVE}.1" in frame and PATH in frame else {}
-    table, needed = table_of_runs(Cells(frame, []), problem, own, "."), problem.outputs.needed
+    table = table_of_runs(Cells(frame, []), problem, own, ".")
+    needed = problem.outputs.needed_in(table.columns.tolist())
     unknown = []
     for name, labels in labels_of(problem.space).items():
         indices = {text: _index(text, labels) for text in table[name].unique()}

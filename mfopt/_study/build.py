@@ -16,6 +16,7 @@ from scipy.optimize import LinearConstraint
 from metamodels.files import Cells
 
 from .._evaluation.options import FailureOptions
+from .._evaluation.scenarios import with_scenarios
 from .._problem import Choice, Fidelity, Integer, Problem, Real, Space, Target, Variable, checked_point
 from .._problem.inputs import Inputs
 from .._problem.objective import Objective
@@ -116,12 +117,17 @@ def _build(settings: schema.StudyFile, file: Path) -> Study:
             for number, constraint in enumerate(settings.constraints, start=1)
         ]
         x0 = _start(settings, problem)
+    with _under("scenarios"):
+        scenarios = {
+            name: {key: _source(each, folder) for key, each in own.items()} for name, own in settings.scenarios.items()
+        }
+        with_scenarios(problem, scenarios or None)
     options = settings.model_dump(include=set(SearchOptions.model_fields)) | settings.run.model_dump()
     options |= simulator.model_dump(include=set(FailureOptions.model_fields))
     if simulator.function is None:  # a program keeps its own time limit, which needs no worker process
         options["timeout"] = None
     study = Study(name=study_name(file), file=file, problem=problem, x0=x0, budget=settings.budget, method=method)
-    return study.given(**options)
+    return study.given(**options, scenarios=scenarios or None)
 
 
 def _variable(given: schema.Variable) -> Variable:
@@ -172,7 +178,7 @@ def _objective(settings: schema.StudyFile, folder: Path, space: Space) -> Object
             cost = _taking(_function(given, folder), given.by_name, space, (), _FURTHER)
     else:
         return given.output
-    return cost if given.output is None else [given.output, cost]
+    return cost if given.output is None else [*np.atleast_1d(given.output).tolist(), cost]
 
 
 def _weighted_sum(weights: Floats, x: Values) -> float:

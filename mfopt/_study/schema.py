@@ -29,8 +29,8 @@ def _as_source(value: object) -> object:
 
 
 def _text_as(key: str) -> BeforeValidator:
-    """Text stands for a table that has only this `key`."""
-    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+    """Text, or a list of it, stands for a table that has only this `key`."""
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str | list) else value)
 
 
 class Variable(Options):
@@ -92,7 +92,7 @@ class Constraint(Options):
 class Objective(Options):
     """an output's name, or an [objective] table with output, coefficients or function. A formula is never evaluated"""
 
-    output: str | None = Field(None, min_length=1, description=_OUTPUT)
+    output: str | list[str] | None = Field(None, min_length=1, description=f"{_OUTPUT}, or a list of them")
     coefficients: dict[str, float] | None = Field(
         None, min_length=1, description="the cost of one unit of each variable, such as { day = 160, night = 220 }"
     )
@@ -234,6 +234,9 @@ class StudyFile(SearchOptions):
     units: dict[str, str] = Field({}, description='text in quotes, in a [units] table: wait = "minutes"')
     inputs: dict[str, Annotated[Source, BeforeValidator(_as_source)]] = Field(
         {}, description="an [inputs] table of lines such as demand = 1.0"
+    )
+    scenarios: dict[str, dict[str, Annotated[Source, BeforeValidator(_as_source)]]] = Field(
+        {}, description="a [scenarios] table of lines such as busy = { demand = 1.1 }"
     )
     simulator: Simulator = Field(Simulator.model_validate({}), description=Simulator.__doc__)
     cheap_models: list[CheapModel] = Field([], description="tables, each headed [[cheap_models]] in double brackets")

@@ -75,12 +75,22 @@ def _json_object(text: str) -> dict[str, float]:
         except (ValueError, RecursionError):
             continue
         if end == len(text):
-            pairs = [(name, math.nan if value is None else value) for name, value in pairs]
-            return _by_name([(name, float(value)) for name, value in pairs if isinstance(value, float | bool)])
+            return _by_name([part for name, value in pairs for part in _numbers(name, value)])
     raise Unreadable(
         "ended its output with a }, but not with a JSON object. That must begin on a new line, have its names in "
         f"double quotes, and be at most {MAX_BYTES:,} bytes long"
     )
+
+
+def _numbers(name: str, value: object) -> list[tuple[str, float]]:
+    """A list of numbers is an output in parts. Anything else that is no number is passed over."""
+    parts = {f"{name}[{j}]": each for j, each in enumerate(value)} if isinstance(value, list) else {name: value}
+    numbers = [
+        (key, math.nan if each is None else float(each))
+        for key, each in parts.items()
+        if isinstance(each, float | bool | None)
+    ]
+    return numbers if len(numbers) == len(parts) else []
 
 
 def _table(header: str, row: str) -> dict[str, float] | None:

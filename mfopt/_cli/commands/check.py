@@ -54,10 +54,13 @@ def _findings(study: Study, start: Ints, size: int) -> Iterator[Finding]:
         values, seconds = _timed(evaluator, start, range(size))
         if len(values) < size:
             raise ValueError(f"The simulator declared the start {problem.space.plan(start)} infeasible. Give another.")
-        needed = list(problem.outputs.needed or values.columns)
+        needed = problem.outputs.needed_in(values.columns.tolist()) or list(values.columns)
+        evaluator.note_parts(evaluator.runner.first_readings.get(0, 0.0))
         yield symptoms.speed(seconds, study.budget)
         yield symptoms.noise(values)
-        yield from symptoms.question(problem, start, values, study.options.get("confidence", DEFAULT_CONFIDENCE))
+        yield from symptoms.question(
+            evaluator.problem, start, values, study.options.get("confidence", DEFAULT_CONFIDENCE)
+        )
 
         # Another process has another hash seed, and the reverse order exposes a generator that is seeded once.
         numbers = _most_extreme(values[needed])

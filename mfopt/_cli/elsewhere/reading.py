@@ -14,7 +14,7 @@ from ..._evaluation.store import Entry
 from ..._problem import OBJECTIVE, Choice, Problem, Real
 from ..._problem.variables import Variable
 from ..._search.units import labels_of
-from ..._solve.tables import require_clear_percentages, table_of_runs
+from ..._solve.tables import in_parts, require_clear_percentages, table_of_runs
 from ..._support.errors import Infeasible
 from ..._support.wording import listed
 from .writing import FAILED, INFEASIBLE, Columns
@@ -34,7 +34,7 @@ def read_results(path: Path, form: Form, problem: Problem, mailbox: Mailbox) -> 
     """Those of the rows that are filled in. Each variable, seed and resource that the table still has is checked."""
     columns = Columns(problem)
     cells = Cells(path, columns.all, sheet=form.sheet, encoding=form.encoding)
-    rows, results, strays = _Rows(cells, problem, columns, form.decimal), [], []
+    rows, results, strays = _Rows(cells, problem, columns, form.decimal, mailbox.usual_reading()), [], []
     for row in range(len(cells)):
         if rows.is_blank(row):
             continue
@@ -59,21 +59,26 @@ def read_earlier(path: Path, form: Form, problem: Problem) -> pd.DataFrame:
     columns, needed = Columns(problem), problem.outputs.needed
     cells = Cells(path, columns.all, sheet=form.sheet, encoding=form.encoding)
     choices = {columns.variables[name]: labels for name, labels in labels_of(problem.space).items()}
-    cells.drop_summaries([columns.outputs[name] for name in needed], form.decimal, choices=choices)
+    cells.drop_summaries(
+        list(in_parts(cells, {name: columns.outputs[name] for name in needed}).values()), form.decimal, choices=choices
+    )
     return table_of_runs(cells, problem, columns.outputs | columns.variables, form.decimal)
 
 
 class _Rows:
     """The cells under our headings. Those of the job and the needed outputs must be there."""
 
-    def __init__(self, cells: Cells, problem: Problem, columns: Columns, decimal: str | None) -> None:
+    def __init__(self, cells: Cells, problem: Problem, columns: Columns, decimal: str | None, told: Any) -> None:
         self._problem, self._columns = problem, columns
-        required = [columns.job, *(columns.outputs[name] for name in problem.outputs.needed)]
-        present = [heading for heading in columns.all if heading in required or heading in cells]
+        outputs = in_parts(cells, columns.outputs, told if isinstance(told, dict) else ())
+        self._needed = problem.outputs.needed_in(outputs)
+        required = [columns.job, *(outputs[name] for name in self._needed)]
+        headings = dict.fromkeys([*columns.all, *outputs.values()])
+        present = [heading for heading in headings if heading in required or heading in cells]
         self._texts = {heading: cells.texts(heading) for heading in present}
         choices = [columns.variables[name] for name in labels_of(problem.space)]
         self._numbers = cells.numbers([heading for heading in present if heading not in choices], decimal)
-        self._outputs = {name: heading for name, heading in columns.outputs.items() if heading in present}
+        self._outputs = {name: heading for name, heading in outputs.items() if heading in present}
         require_clear_percentages(cells, problem, self._outputs)
 
     def number(self, heading: str, row: int) -> float:
@@ -119,7 +124,7 @@ class _Rows:
     def _output(self, name: str, row: int) -> float:
         heading = self._outputs[name]
         value, text = self.number(heading, row), self._texts[heading][row]
-        if is_missing(text) and name in self._problem.outputs.needed:
+        if is_missing(text) and name in self._needed:
             remedy = "Fill it in, or clear the row's other outputs to tell it later."
         elif math.isnan(value) and not is_missing(text):
             remedy = f"Write a number, {FAILED} or {INFEASIBLE}."

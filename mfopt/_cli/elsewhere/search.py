@@ -26,6 +26,7 @@ SETTINGS = (
     "tolerance",
     "confidence",
     "rarest",
+    "scenarios",
     "patience",
     "batch_size",
     "on_failure",
@@ -107,7 +108,7 @@ class Search(Optimizer):
 
     def write(self, path: Path, jobs: list[Job]) -> None:
         """A table that is replaced is kept, for whatever else was typed in it."""
-        content = table_bytes(path, jobs, Columns(self._study.problem))
+        content = table_bytes(path, jobs, Columns(self._study.problem, self._mailbox.usual_reading()))
         if path.exists():
             if path.read_bytes() == content:
                 return

@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..._ask_tell.mailbox import Job
-from ..._problem import OBJECTIVE, Problem
+from ..._problem import OBJECTIVE, Problem, Reading
 from ..._problem.inputs import cells
+from ..._problem.outputs import parts_of
 from ..._support.files import csv_text, encoded
 from ..._support.wording import visible
 
@@ -25,11 +26,14 @@ class Columns:
         variables, inputs, outputs: by name. After the needed outputs come any others that have a label or a unit.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, told: Reading | None = None) -> None:
+        """A reading that was `told` shows which outputs are in parts."""
         self._taken: set[str] = set()
         others = [name for name in (*problem.labels, *problem.units) if name not in (*problem.names, OBJECTIVE)]
         self.variables = self._headings(problem.names, "{} variable")
-        self.outputs = self._headings([*problem.outputs.needed, *others], "{} output")
+        names = [*problem.outputs.needed, *(name for name in others if name not in problem.inputs)]
+        known = told if isinstance(told, dict) else {}
+        self.outputs = self._headings([part for name in names for part in parts_of(name, known) or [name]], "{} output")
         self.inputs = self._headings(cells(problem.inputs.example()), "{} input")
         self.job, self.seed, self.resource = self._headings(["job", "seed", "resource"], "mfopt {}").values()
 

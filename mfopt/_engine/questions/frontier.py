@@ -47,12 +47,20 @@ PHASE = "frontier"
 
 
 class Frontier(Question):
-    """Of the objective against `goal`, within the other `limits`."""
+    """Of the objective against `goal`, within the limits on other outputs."""
 
-    def __init__(self, search: Search, goal: Goal, limits: tuple[Limit, ...]) -> None:
+    def __init__(self, search: Search, goal: Goal) -> None:
         super().__init__(search)
-        self._goal, self._limits, self._front = goal, limits, search.state.front
-        self._kept_back = PROOF_SHARE * search.budget.limit * bool(limits)
+        self._goal, self._front = goal, search.state.front
+        self._kept_back = PROOF_SHARE * search.budget.limit * bool(self._limits)
+
+    @property
+    def _limits(self) -> tuple[Limit, ...]:
+        if parts := self.evaluator.parts.get(output := str(self._goal.output)):
+            raise ValueError(
+                f"{output!r} is in parts. Set the objective against one, such as {parts[0]!r}, or a total."
+            )
+        return tuple(limit for limit in self.search.limits if limit.output != output)
 
     def adopt(self) -> None:
         """It goes on with the longest path that the ledger has. The metamodels learn from the others."""

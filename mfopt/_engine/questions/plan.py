@@ -52,7 +52,68 @@ class Outlook:
 View = TypeVar("View", bound=Outlook)
 
 
-class PlanQuestion(Question, Generic[View]):
+class OnePlan(Question):
+    """What all searches for one plan share."""
+
+    @abstractmethod
+    def regret(self) -> float:
+        """That of the leader, by models fitted to the ledger as it stands."""
+
+    def adopt(self) -> None:
+        search, state, leader = self.search, self.state, self.search.leader
+        self._drop_hasty_claims()
+        state.landmarks.setdefault(as_point(search.run.start), START)
+        for x in search.run.suggested:
+            if state.landmarks.get(as_point(x)) != SUGGESTED:
+                state.landmarks[as_point(x)], state.claim = SUGGESTED, None
+                leader.polled = None
+                search.challenge(leader, x)
+        added, state.replications = search.budget.replications - state.replications, search.budget.replications
+        if added and (leads := earlier_leads(search)):
+            taken = {state.exploration.path, state.exploration.race_path}.union(*(each.paths for each in state.basins))
+            leader.paths += [path for path in search.ledger.counts if path not in taken]
+            search.move(leader, claimed := leader.x if state.rounds else leads[0])
+            leader.fresh, leader.spent = leader.paths.copy(), leader.spent + added
+            for x in leads:
+                search.challenge(leader, x)
+            if self.regret() > search.tolerance() or not np.array_equal(leader.x, claimed):
+                state.claim = None
+
+    def _drop_hasty_claims(self) -> None:
+        """A resumed run may have been asked to look for rarer events."""
+        search, state, evaluator = self.search, self.state, self.evaluator
+        if state.claim is not None or state.proofs:
+            views = [evaluator.of(limit.goal) for limit in search.limits] or [evaluator]
+            streams = search.assessment.streams_for(*views)
+            state.claim = state.claim if search.ledger.count(as_point(search.leader.x)) >= streams else None
+            hasty = [
+                x for x, proof in state.proofs.items() if proof.verdict == MET and search.ledger.count(x) < streams
+            ]
+            state.proofs = {x: proof for x, proof in state.proofs.items() if x not in hasty}
+
+    def is_ready(self) -> bool:
+        """One reading can be low by chance, and the first know nothing of the noise. A refusal voids them."""
+        leader, tolerance = self.search.leader, self.search.tolerance()
+        is_new = len(leader.regrets) > max(leader.tested, 2) and bool(self.evaluator.feasible(leader.x[None])[0])
+        return is_new and tolerance > 0 and max(leader.regrets[-1], leader.regrets[-2] / 2) <= tolerance
+
+    def gap(self, regret: float) -> float:
+        """What the result says. A test looks for no gain below half the tolerance, and has found none above it."""
+        if (claim := self.state.claim) is None:
+            return UNTESTED_MARGIN * regret
+        return float(np.clip(UNTESTED_MARGIN * claim, self.search.tolerance() / 2, self.search.tolerance()))
+
+    def retreat(self, basin: Basin) -> None:
+        """The simulator may refuse a plan on a later path than the first."""
+        if not self.evaluator.feasible(basin.x[None])[0]:
+            earlier = self.search.ledger.as_rows([x for _, x in reversed(basin.trail)])
+            others = self.search.ledger.points()[::-1] if len(self.state.basins) == 1 else earlier
+            if not len(accepted := self.search.feasible(earlier, others)):
+                raise Infeasible(as_point(basin.x))
+            self.search.move(basin, accepted[0])
+
+
+class PlanQuestion(OnePlan, Generic[View]):
     least_information: ClassVar[float]
 
     @abstractmethod
@@ -92,42 +153,8 @@ class PlanQuestion(Question, Generic[View]):
     def confirm(self, view: View) -> None:
         """Replicate the recommendation alone, and set the state's `claim` if that bears it out."""
 
-    def adopt(self) -> None:
-        search, state, leader = self.search, self.state, self.search.leader
-        self._drop_hasty_claims()
-        state.landmarks.setdefault(as_point(search.run.start), START)
-        for x in search.run.suggested:
-            if state.landmarks.get(as_point(x)) != SUGGESTED:
-                state.landmarks[as_point(x)], state.claim = SUGGESTED, None
-                leader.polled = None
-                search.challenge(leader, x)
-        if (added := search.budget.replications - state.replications) and (leads := earlier_leads(search)):
-            taken = {state.exploration.path, state.exploration.race_path}.union(*(each.paths for each in state.basins))
-            leader.paths += [path for path in search.ledger.counts if path not in taken]
-            search.move(leader, claimed := leader.x if state.rounds else leads[0])
-            leader.fresh, leader.spent = leader.paths.copy(), leader.spent + added
-            for x in leads:
-                search.challenge(leader, x)
-            if self.assess(leader).regret > search.tolerance() or not np.array_equal(leader.x, claimed):
-                state.claim = None
-
-    def _drop_hasty_claims(self) -> None:
-        """A resumed run may have been asked to look for rarer events."""
-        search, state, evaluator = self.search, self.state, self.evaluator
-        if state.claim is not None or state.proofs:
-            views = [evaluator.of(limit.goal) for limit in evaluator.problem.limits] or [evaluator]
-            streams = search.assessment.streams_for(*views)
-            state.claim = state.claim if search.ledger.count(as_point(search.leader.x)) >= streams else None
-            hasty = [
-                x for x, proof in state.proofs.items() if proof.verdict == MET and search.ledger.count(x) < streams
-            ]
-            state.proofs = {x: proof for x, proof in state.proofs.items() if x not in hasty}
-
-    def is_ready(self) -> bool:
-        """One reading can be low by chance, and the first know nothing of the noise. A refusal voids them."""
-        leader, tolerance = self.search.leader, self.search.tolerance()
-        is_new = len(leader.regrets) > max(leader.tested, 2) and bool(self.evaluator.feasible(leader.x[None])[0])
-        return is_new and tolerance > 0 and max(leader.regrets[-1], leader.regrets[-2] / 2) <= tolerance
+    def regret(self) -> float:
+        return self.assess(self.search.leader).regret
 
     def refine(self, basin: Basin) -> None:
         view = self.assess(basin)
@@ -146,7 +173,7 @@ class PlanQuestion(Question, Generic[View]):
     def assess(self, basin: Basin) -> View:
         self.retreat(basin)
         with one_thread():
-            models, center = Models(self.search, basin, self.evaluator.problem.limits), basin.x
+            models, center = Models(self.search, basin, self.search.limits), basin.x
             self.recommend(basin, models)
             basin.fresh = []
             if np.linalg.norm((basin.x - center) / models.scale.widths) > basin.reach / 2:
@@ -178,24 +205,9 @@ class PlanQuestion(Question, Generic[View]):
             self.check_outcomes(view, path)
             challenge_best(self.search, view.basin, path, lead=self.search.tolerance())
 
-    def gap(self, regret: float) -> float:
-        """What the result says. A test looks for no gain below half the tolerance, and has found none above it."""
-        if (claim := self.state.claim) is None:
-            return UNTESTED_MARGIN * regret
-        return float(np.clip(UNTESTED_MARGIN * claim, self.search.tolerance() / 2, self.search.tolerance()))
-
     def spare(self, view: View) -> float:
         """What may be spent on a test, before the claim is confirmed."""
         return self.search.budget.remaining
-
-    def retreat(self, basin: Basin) -> None:
-        """The simulator may refuse a plan on a later path than the first."""
-        if not self.evaluator.feasible(basin.x[None])[0]:
-            earlier = self.search.ledger.as_rows([x for _, x in reversed(basin.trail)])
-            others = self.search.ledger.points()[::-1] if len(self.state.basins) == 1 else earlier
-            if not len(accepted := self.search.feasible(earlier, others)):
-                raise Infeasible(as_point(basin.x))
-            self.search.move(basin, accepted[0])
 
     def is_check_due(self, basin: Basin) -> bool:
         return basin.rounds % CHECK_EVERY == 0

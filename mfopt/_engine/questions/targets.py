@@ -66,15 +66,20 @@ class Targets(PlanQuestion[View]):
         cheap = self._cheap_plans()
         roles = {as_point(x): CHEAP_OPTIMUM for x in cheap} | {as_point(search.run.start): START}
         self.state.landmarks = roles | self.state.landmarks
-        if earlier and self.assess(search.leader).contenders.is_showable:
+        is_informed = earlier and not search.is_by_parts and (search.run.earlier or self.state.replications)
+        if is_informed and self.assess(search.leader).contenders.is_showable:
             return
-        self._survey(cheap, size := max(2, self.evaluator.least_size))
-        if (longer := int(min(self._dispersion(self._models()), budget.remaining / 120))) > 3 * size:
-            self._survey(cheap, longer)
+        leads = cheap + (earlier if search.run.related or search.is_by_parts else [])
+        self._survey(leads, size := max(2, self.evaluator.least_size))
+        if (
+            not search.is_by_parts
+            and (longer := int(min(self._dispersion(self._models()), budget.remaining / 120))) > 3 * size
+        ):
+            self._survey(leads, longer)
         self.state.anchors = list(map(as_point, cheap))
 
     def _survey(self, leads: list[Ints], size: int) -> None:
-        search, limits = self.search, self.evaluator.problem.limits
+        search, limits = self.search, self.search.limits
         path, spans = search.new_path(search.leader, size), [ratios.span for ratios in self._ratios()]
 
         def terms(points: Ints) -> tuple[Floats, Floats]:
@@ -133,10 +138,10 @@ class Targets(PlanQuestion[View]):
         return merits
 
     def _ratios(self) -> list[Ratios]:
-        return [Ratios(limit, self.search.ledger.blocks(limit.goal)) for limit in self.evaluator.problem.limits]
+        return [Ratios(limit, self.search.ledger.blocks(limit.goal)) for limit in self.search.limits]
 
     def _models(self) -> Models:
-        return Models(self.search, self.search.leader, self.evaluator.problem.limits)
+        return Models(self.search, self.search.leader, self.search.limits)
 
     def _dispersion(self, models: Models) -> float:
         """It takes about so many replications to tell a strain to within 1."""

@@ -163,7 +163,10 @@ class EarlierRuns:
             witness = {"points": record.points[-1:] * is_raw, "values": [record.outputs[:1]] * is_raw}
         for x, then in zip(witness["points"], witness["values"], strict=True):
             reading = next(iter(sample(session, [x]).values()))
-            now = [math.inf if reading is None else problem.outputs.by_name(reading)[n] for n in problem.outputs.needed]
+            now = [
+                math.inf if reading is None else problem.outputs.by_name(reading).get(n, math.nan)
+                for n in problem.outputs.needed
+            ]
             if any(math.isfinite(old) and not is_same(old, new) for old, new in zip(then, now, strict=False)):
                 return False
         return True

@@ -103,7 +103,8 @@ class Judge:
         x = self.problem.space.nearest(point)
         if self.meets is not None:
             return not self.meets(self.problem.space.decode(x))
-        for limit in self.problem.limits:
+        evaluator.sample(x[None], 1, path=JUDGING_PATH, phase="judging")  # which shows any parts
+        for limit in evaluator.problem.limits:
             losses = evaluator.of(limit.goal).sample(x[None], self.replications, path=JUDGING_PATH, phase="judging")
             if np.isinf(losses[0, 0]) or limit.sample_excess(
                 limit.goal.value(losses[0])

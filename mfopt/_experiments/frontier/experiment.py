@@ -14,7 +14,7 @@ from ..._engine import Engine, Options, Search, questions
 from ..._evaluation.budget import checked_budget
 from ..._evaluation.execution import Execution
 from ..._evaluation.streams import solver_stream
-from ..._problem import OBJECTIVE, Goal, Limit, PointLike, Problem, Target, checked_point, require_problem
+from ..._problem import OBJECTIVE, Goal, PointLike, Problem, Target, checked_point, require_problem
 from ..._problem.lattice import find_start
 from ..._problem.problem import asking
 from ..._results.diagnostics import tabulate_by_output
@@ -77,25 +77,23 @@ def frontier(
         )
     if any(target.quantile for target in problem.targets if target.output == against):
         raise ValueError(f"A frontier trades means. Leave out the quantile in the target on {against!r}.")
-    others = asking(problem, targets=[target for target in problem.targets if target.output != against])
+    others = [target for target in problem.targets if target.output != against]
     # A target is what makes the simulator owe an output. This one's limit is never read.
-    owing = asking(problem, targets=[*others.targets, Target(against, max=0)])
+    owing = asking(problem, targets=[*others, Target(against, max=0)])
 
     with Execution.of("frontier", execution).evaluator(owing, budget, seed) as evaluator:
         rng = solver_stream(evaluator.seed)
         start = find_start(problem.region, rng) if start is None else start
         run = Run(evaluator, problem.region, start, rng, lambda _: None)
-        work = partial(_search, problem, goal, others.limits, share, rarest)
+        work = partial(_search, problem, goal, share, rarest)
         return resume(run, work, question=["frontier", goal.verb, against], settings=[share, rarest], history=[])
 
 
-def _search(
-    problem: Problem, goal: Goal, limits: tuple[Limit, ...], share: Tolerance | None, rarest: float, run: Run
-) -> Frontier:
+def _search(problem: Problem, goal: Goal, share: Tolerance | None, rarest: float, run: Run) -> Frontier:
     search = Search(Options(), replace(run, assessment=Assessment(share, rarest=rarest)))
-    question = questions.Frontier(search, goal, limits)
+    question = questions.Frontier(search, goal)
     try:
-        return _result(problem, goal, question, Engine(search, question).run().status)
+        return _result(problem, goal, question, Engine(search, lambda _: question).run().status)
     except KeyboardInterrupt:
         if not search.state.front.history:
             raise

@@ -50,7 +50,7 @@ def test_a_killed_worker_costs_only_what_it_had_in_hand(client, tmp_path):
     calls = (tmp_path / "calls").read_text().splitlines()
     assert result == solve()
     assert len(set(calls)) == result.replications
-    assert 1 <= len(calls) - result.replications <= 8  # the largest batch
+    assert 1 <= len(calls) - result.replications <= 2 * 8  # the largest batch, on the lost worker and in its orphan
 
 
 def test_a_failure_is_really_retried_and_not_answered_from_dasks_cache(client, tmp_path):

@@ -1,0 +1,125 @@
+"""What does it save to give a loss in parts, and not as its total?
+
+    python benchmarks/parts.py --workers 2
+    python benchmarks/parts.py --first-seed 0 --tables-of families      # for tuning
+
+Each instance of _parts/families.py has 20, 40 or 60 variables, in turn by its seed, and is run to a tolerance of 1%. A
+run that does not stop pays its budget of 8,000, so a ratio with such runs is too low. Runs on the total are slow, and
+are made on the first three seeds. So are runs with the cheap model, at a price of 0.001.
+"""
+
+import resource
+import time
+
+import numpy as np
+import pandas as pd
+from _methods import DEFAULT
+from _parts import BUDGET, FAMILIES, TOLERANCE, instance
+from _runner import Figures, Job, Runner, add_names, grid, parser, seeds
+from _tables import Table, cost_text, markdown
+from scipy.stats import gmean
+
+import mfopt
+
+SEEDS, SLOW_SEEDS, SIZES = 9, 3, (20, 40, 60)
+TOTAL, CHEAP, PEER = "total", "cheap", "qlognei"
+PEER_SIZE, PEER_BUDGET = 10, 400
+
+
+def measure(method: str, family: str, size: int, seed: int) -> Figures:
+    case, began = instance(family, size, seed), time.process_time()
+    problem, figures = case.problem(in_parts=method != TOTAL, cheap=method == CHEAP), {}
+    if method == PEER:
+        from peers import composite
+
+        x = composite.search(problem, case.start, case.family.prices, PEER_BUDGET, seed)
+    else:
+        asked = {"budget": PEER_BUDGET} if size == PEER_SIZE else {"budget": BUDGET, "tolerance": f"{TOLERANCE:.0%}"}
+        x = (result := mfopt.solve(problem, case.start, seed=seed, **asked)).x
+        figures = {"paid": result.cost, "stopped": result.status == "converged", "claimed_gap": result.gap}
+    figures |= {
+        "seconds": time.process_time() - began,
+        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+    }
+    least = case.least(x)
+    return figures | {"gap": (case.truth(x) - least) / least / TOLERANCE, "tolerance": least * TOLERANCE}
+
+
+def claims(runs: pd.DataFrame) -> dict[str, str]:
+    return {
+        "median paid": cost_text(runs["paid"].median()),
+        "stop": f"{runs['stopped'].sum():.0f} of {len(runs)}",
+        "within tolerance": f"{np.sum(runs['gap'] <= 1)}",
+        "false stops": f"{(runs['stopped'] * (runs['gap'] > 1)).sum():.0f}",
+        "gap holds": f"{np.sum(runs['gap'] * runs['tolerance'] <= runs['claimed_gap'])}",
+    }
+
+
+def families(runs: pd.DataFrame) -> Table:
+    def row(label: str, own: pd.DataFrame) -> dict[str, str]:
+        paid, total = own.pivot_table("paid", ["family", "seed"], "method").dropna(), own[own["method"] == TOTAL]
+        return (
+            {"family": label}
+            | claims(own[own["method"] == DEFAULT])
+            | {
+                "on the total: stop, within tolerance": f"{total['stopped'].sum():.0f}, {np.sum(total['gap'] <= 1)} of {len(total)}",
+                "times fewer than on the total": f"{gmean(paid[TOTAL] / paid[DEFAULT]):.1f}",
+                "with the cheap model": f"{gmean(paid[TOTAL] / paid[CHEAP]):.1f}",
+            }
+        )
+
+    rows = [row(str(name), own) for name, own in runs.groupby("family", sort=False)]
+    return [*rows, row("**all but dense**", runs[runs["family"] != "dense"])]
+
+
+def growth(runs: pd.DataFrame) -> Table:
+    return [
+        {"booking limits": f"{size:.0f}"}
+        | claims(own)
+        | {"most seconds": f"{own['seconds'].max():.0f}", "most MB": f"{own['megabytes'].max():.0f}"}
+        for size, own in runs.groupby("size")
+    ]
+
+
+def peer(runs: pd.DataFrame) -> Table:
+    gaps = runs.pivot_table("gap", ["family", "seed"], "method")
+    return [
+        {
+            "family": family,
+            "seed": f"{seed:.0f}",
+            "tolerances off: ours": f"{row[DEFAULT]:.1f}",
+            "qLogNEI": f"{row[PEER]:.1f}",
+        }
+        for (family, seed), row in gaps.iterrows()
+    ]
+
+
+def jobs_of(chosen: range) -> dict[str, list[Job]]:
+    quick = grid(method=[DEFAULT], family=[name for name in FAMILIES if name != "dense"], seed=chosen)
+    slow = grid(method=[DEFAULT, TOTAL, CHEAP], family=FAMILIES, seed=chosen[:SLOW_SEEDS])
+    sized = [
+        job | {"size": SIZES[job["seed"] % len(SIZES)]} for job in quick + [job for job in slow if job not in quick]
+    ]
+    return {
+        "families": sized,
+        "growth": grid(method=[DEFAULT], family=["bookings"], seed=range(chosen[0], chosen[-1] + 2), size=[20, 200]),
+        "peer": grid(method=[DEFAULT, PEER], family=["calls", "beds", "bookings"], seed=chosen[:2], size=[PEER_SIZE]),
+    }
+
+
+def main(arguments: list[str] | None = None) -> None:
+    tables = {table.__name__: table for table in (families, growth, peer)}
+    command = parser(__doc__)
+    add_names(command, "--tables-of", tables)
+    add_names(command, "--methods", (DEFAULT, TOTAL, CHEAP, PEER))
+    options = command.parse_args(arguments)
+    with Runner("parts", options, rivals=(TOTAL, PEER)) as runner:
+        for name in options.tables_of:
+            jobs = jobs_of(seeds(options, SEEDS))[name]
+            runner.make(measure, [job for job in jobs if job["method"] in options.methods])
+            if len(runs := runner.table(jobs)) == len(jobs):
+                print(markdown(tables[name](runs)), end="\n\n")
+
+
+if __name__ == "__main__":
+    main()
