@@ -62,7 +62,8 @@ def families(runs: pd.DataFrame) -> Table:
             {"family": label}
             | claims(own[own["method"] == DEFAULT])
             | {
-                "on the total: stop, within tolerance": f"{total['stopped'].sum():.0f}, {np.sum(total['gap'] <= 1)} of {len(total)}",
+                "on the total: stop": f"{total['stopped'].sum():.0f} of {len(total)}",
+                "and within tolerance": f"{np.sum(total['gap'] <= 1)}",
                 "times fewer than on the total": f"{gmean(paid[TOTAL] / paid[DEFAULT]):.1f}",
                 "with the cheap model": f"{gmean(paid[TOTAL] / paid[CHEAP]):.1f}",
             }

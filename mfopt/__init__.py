@@ -20,6 +20,7 @@ from ._solve.stopping import Progress
 from ._solvers import GatedRSpline
 from ._solvers.rspline import RSpline
 from ._support.errors import Infeasible, MetamodelWarning, SimulationError
+from ._what_if import Evaluation, Headroom, evaluate, headroom
 
 __version__ = "0.2.0"
 
@@ -28,9 +29,11 @@ __all__ = [
     "Choice",
     "Comparison",
     "Diagnostics",
+    "Evaluation",
     "Fidelity",
     "Frontier",
     "GatedRSpline",
+    "Headroom",
     "Infeasible",
     "Integer",
     "Job",
@@ -45,7 +48,9 @@ __all__ = [
     "Target",
     "audit",
     "compare",
+    "evaluate",
     "frontier",
+    "headroom",
     "problems",
     "simulators",
     "solve",

@@ -6,6 +6,7 @@ A verdict's `reason` is one of `CONFIRMED`, `CONTRADICTED`, `TOO_NOISY` and `NO_
 
 from ._allocation import evi_round, ocba_round, ocba_shares
 from ._checks import require_confidence
+from ._crossing import crossing_interval
 from ._estimate import Estimate, Noise, estimate
 from ._gate import Gate, TrackRecord
 from ._kn import KN
@@ -33,6 +34,7 @@ __all__ = [
     "TrackRecord",
     "Verdict",
     "check_targets",
+    "crossing_interval",
     "estimate",
     "evi_round",
     "ocba_round",

@@ -19,6 +19,7 @@ from .fidelities import Fidelities
 if TYPE_CHECKING:
     from .botorch_model import BoTorchModel
 
+NEAR_LIMIT = 0.1  # of the data's range
 CHUNK = 1_000  # points at a time, which bounds the memory
 MEAN_STEP, COVARIANCE_STEP = 1e-4, 5e-3  # for differences, in `x_unit`s: a variance has more rounding error
 
@@ -68,6 +69,7 @@ class GaussianProcess(Focusable, UpdatingModel):
     multi_fidelity: ClassVar[bool] = False
     continuous = False
     warm_start: State | None = None
+    _range: tuple[float, float] | None = None
     _cheap: Any = None  # a `CheapFunction`, if the model has one
     _max_variables: ClassVar[float] = 1_000
 
@@ -78,6 +80,17 @@ class GaussianProcess(Focusable, UpdatingModel):
         """Fit to `data` from scratch, and return the model."""
         self.warm_start = None
         return super().fit(data)
+
+    def within(self, lower: float = -np.inf, upper: float = np.inf) -> Self:
+        """Keep the predicted means to this range; by default to none.
+
+        A model that has not been told this predicts no negative mean if its data come close to 0 and never pass it, as
+        waits do. Nor does it then pass 1, if they come as close to that from below.
+        """
+        if not lower < upper:
+            raise ValueError(f"lower must be below upper, but they are {lower!r} and {upper!r}.")
+        self._range = float(lower), float(upper)
+        return self
 
     def predict(self, x: ArrayLike, fidelity: float | None = None) -> tuple[Floats, Floats]:
         """The mean and sd of the expected response at `x`, each shape (n,). The default fidelity is the highest."""
@@ -106,7 +119,8 @@ class GaussianProcess(Focusable, UpdatingModel):
             rises = [self._fitted.mean(part + move, chosen) - self._fitted.mean(part - move, chosen) for move in moves]
             return np.transpose(rises) / (2 * steps)
 
-        return in_chunks(slopes, points)
+        mean = self._mean(points, chosen)[:, None]
+        return np.where(np.isin(mean, self._limits), 0.0, in_chunks(slopes, points))
 
     def gradient_covariance(self, x: ArrayLike, fidelity: float | None = None) -> Floats:
         """The posterior covariance of the gradient at each point, shape (n, d, d)."""
@@ -137,10 +151,12 @@ class GaussianProcess(Focusable, UpdatingModel):
         self._adopt(data, kept or {}, is_saved=False)
 
     def _state(self) -> State:
-        return super()._state() | self._fitted.state
+        told = {"range": np.nan_to_num(self._range)} if self._range else {}
+        return super()._state() | self._fitted.state | told
 
     def _restore(self, data: Observations, state: State) -> None:
         super()._restore(data, state)
+        self._range = (float(state["range"][0]), float(state["range"][1])) if "range" in state else None
         is_outdated = "gp.response.log_remainder" in state  # a focused fit of 0.2.0 or earlier, with another kernel
         self._adopt(data, {} if is_outdated else state, is_saved=not is_outdated)
 
@@ -168,7 +184,16 @@ class GaussianProcess(Focusable, UpdatingModel):
         return x if self._cheap is None else np.column_stack([x, self._cheap(x) if len(x) else []])
 
     def _mean(self, points: Floats, fidelity: float) -> Floats:
-        return in_chunks(lambda part: self._fitted.mean(part, fidelity), points)
+        means = in_chunks(lambda part: self._fitted.mean(part, fidelity), points)
+        return means.clip(*self._limits) if fidelity == self._fidelities.values[-1] else means
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        if self._range is not None:
+            return self._range
+        y = self.data.y[self.data.fidelity == self.data.levels[-1]]
+        near = NEAR_LIMIT * np.ptp(y)
+        return 0.0 if 0 <= y.min() < near else -np.inf, 1.0 if y.min() >= 0 and 1 - near < y.max() <= 1 else np.inf
 
     def _moves(self, points: Floats, share: float) -> tuple[Iterator[Floats], Floats]:
         """A step from the points along each variable in turn, and the steps' lengths.

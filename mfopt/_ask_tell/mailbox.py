@@ -168,12 +168,12 @@ class Mailbox:
 
     def awaited(self, runs: Sequence[Replication]) -> list[Replication]:
         """Those of a batch that are not settled. As with any workers, none after one that proves infeasible."""
-        ruled_out: set[Point] = set()
+        ruled_out: set[tuple[Point, Scenario]] = set()
         awaited = []
         for run in runs:
             if entry := self.settled(run):
-                ruled_out |= {run.x} if entry.value is None else set()
-            elif run.x not in ruled_out:
+                ruled_out |= {(run.x, run.scenario)} if entry.value is None else set()
+            elif (run.x, run.scenario) not in ruled_out:
                 awaited.append(run)
         return awaited
 

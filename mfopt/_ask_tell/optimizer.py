@@ -30,9 +30,10 @@ from .._solve.stopping import Progress
 from .._solvers import DEFAULT_METHOD
 from .._support.errors import SimulationError
 from .._support.types import as_point
+from .._what_if import EvaluationTask, HeadroomTask, Task
 from .coroutine import Coroutine
 from .mailbox import Job, Mailbox
-from .replay import Replay
+from .replay import Replay, SearchReplay, TaskReplay
 
 
 class Optimizer:
@@ -76,24 +77,44 @@ class Optimizer:
         on_failure: Literal["stop", "infeasible"] = "stop",
         renamed: dict[str, str] | None = None,
     ) -> None:
-        self._request = request = Request.of("Optimizer", locals())
-        problem = request.problem
-        # Neither the stack nor the search refers to this object, so one that is dropped leaves no thread and no lock.
-        self._stack = ExitStack()
-        self._finalizer = weakref.finalize(self, self._stack.close)
-        self._store = self._stack.enter_context(closing(Store(store, problem, request.seed)))
-        self._mailbox = self._stack.enter_context(closing(Mailbox(self._store, problem, request.on_failure)))
-        self._running: Coroutine[Result] | None = None
-        self._result: Result | None = None
-        self._is_over = False
-        self._failed: list[Replication] = []
+        request = Request.of("Optimizer", locals())
+        self._open(request.problem, store, request.seed, request.on_failure, request.renamed)
         try:
-            self._store.match_outputs(request.renamed)
-            earlier = kept_observations(problem, request.observations, self._store)
+            earlier = kept_observations(request.problem, request.observations, self._store)
         except BaseException:
             self.close()
             raise
-        self._replay = Replay(request.model_copy(update={"observations": earlier}), self._mailbox)
+        self._request: Request | None = request
+        self._replay: Replay[Any] = SearchReplay(request.model_copy(update={"observations": earlier}), self._mailbox)
+
+    @classmethod
+    def evaluate(cls, problem: Problem, plans: Any, *, store: Any = None, **options: Any) -> Self:
+        """`mfopt.evaluate` by ask and tell, with its arguments. The `result` is then the `Evaluation`."""
+        return cls.__new__(cls)._take_on(EvaluationTask(problem, plans, **options), store)  # noqa: SLF001
+
+    @classmethod
+    def headroom(
+        cls, problem: Problem, plan: PointLike, assumption: str, between: Any, *, store: Any = None, **options: Any
+    ) -> Self:
+        """`mfopt.headroom` by ask and tell, with its arguments. The `result` is then the `Headroom`."""
+        return cls.__new__(cls)._take_on(HeadroomTask(problem, plan, assumption, between, **options), store)  # noqa: SLF001
+
+    def _take_on(self, task: Task[Any], store: Any) -> Self:
+        self._open(task.problem, store, task.options.seed, task.options.on_failure, task.options.renamed)
+        self._request, self._replay = None, TaskReplay(task, self._mailbox)
+        return self
+
+    def _open(self, problem: Problem, store: Any, seed: int | None, on_failure: str, renamed: Any) -> None:
+        self._running: Coroutine[Result] | None = None
+        self._result: Result | None = None
+        self._is_over, self._failed = False, list[Replication]()
+        with ExitStack() as stack:
+            self._store = stack.enter_context(closing(Store(store, problem, seed)))
+            self._mailbox = stack.enter_context(closing(Mailbox(self._store, problem, on_failure)))
+            self._store.match_outputs(renamed)
+            self._stack = stack.pop_all()
+        # Neither the stack nor the search refers to this object, so one that is dropped leaves no thread and no lock.
+        self._finalizer = weakref.finalize(self, self._stack.close)
 
     def ask(self) -> list[Job]:
         """The jobs that are still open or, once all have been told, the next ones; none when the search is over."""
@@ -137,8 +158,8 @@ class Optimizer:
 
     def suggest(self, plan: PointLike) -> None:
         """Have a feasible plan, of shape (d,) or by name, simulated and listed among the result's `alternatives`."""
-        self._require_default("tries a suggested plan")
-        x = as_point(checked_point(self._request.problem, plan, "The suggested plan"))
+        problem = self._require_default("tries a suggested plan")
+        x = as_point(checked_point(problem, plan, "The suggested plan"))
         self._store.note(suggested=self._store.notes.get("suggested", {}) | {self._store.plans.write(x): True})
         self._reconsider()
 
@@ -151,10 +172,10 @@ class Optimizer:
         Returns:
             How many were new. If the table is one that was added before, or begins with one, those rows are not.
         """
-        self._require_default("learns from added runs")
+        problem = self._require_default("learns from added runs")
         if not isinstance(table, pd.DataFrame):
             raise TypeError(f"add takes a DataFrame with a row for each run, not {type(table).__name__}.")
-        if count := add_runs(self._request.problem, table, self._store):
+        if count := add_runs(problem, table, self._store):
             self._reconsider()
         return count
 
@@ -192,10 +213,11 @@ class Optimizer:
         if self._running is not None:
             self._running.rest()
 
-    def _require_default(self, what: str) -> None:
+    def _require_default(self, what: str) -> Problem:
         self._make_ready()
-        if not assesses(self._request.solver):
+        if self._request is None or not assesses(self._request.solver):
             raise ValueError(f"Only {DEFAULT_METHOD}, with its long steps, {what}. Use that method.")
+        return self._request.problem
 
     def _reconsider(self) -> None:
         """Have the search resume from the store, which holds something that it was not waiting for."""

@@ -1,7 +1,9 @@
-"""The driver on a mailbox: through what has been told, and then on, a round at a time."""
+"""A search or another task on a mailbox: through what has been told, and then on, a round at a time."""
 
 import json
-from typing import Any, NoReturn
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Generic, NoReturn, TypeVar
 
 from .._evaluation import Evaluator
 from .._evaluation.calls import Replication
@@ -11,41 +13,32 @@ from .._search.settings import describe, described
 from .._solve.drive import drive
 from .._solve.request import Request
 from .._solve.stopping import Progress, StoppingRules
+from .._what_if.task import Samples, Task
 from .coroutine import Coroutine
 from .mailbox import Mailbox, MailRunner
 
+T = TypeVar("T")
 
-class Replay:
-    """It can be run as often as is needed, one at a time."""
 
-    def __init__(self, request: Request, mailbox: Mailbox) -> None:
-        problem, solver = request.problem.with_models(simulate=_elsewhere), request.solver
-        self._request, self._mailbox = request.model_copy(update={"problem": problem}), mailbox
-        # A store that was made before targets had quantiles must still know its round.
-        targets = [
-            {key: value for key, value in each.items() if value or key != "quantile"}
-            for each in describe(problem.targets)
-        ]
-        question = [
-            problem.goal.verb,
-            problem.goal.output,
-            targets,
-            *describe([request.stops_within, request.confidence]),
-        ]
-        assumed = [problem.inputs.assumptions, request.scenarios.keys] if problem.inputs else []
-        manner = [request.start, request.budget, request.batch_size, request.on_failure]
-        self._settings = json.dumps([*question, solver.name, described(solver), *describe(manner), *assumed])
+class Replay(ABC, Generic[T]):
+    """It can be run as often as is needed, one at a time. A round is known by the `settings` that asked for it."""
+
+    def __init__(self, mailbox: Mailbox, settings: list[Any]) -> None:
+        self._mailbox, self._settings = mailbox, json.dumps(settings)
+
+    @abstractmethod
+    def _work(self, runner: MailRunner, watch: Callable[[Progress], None]) -> T: ...
+
+    def _essentials(self, settings: str) -> list[Any]:
+        return list(json.loads(settings))
 
     def open_ids(self) -> list[int]:
         """Those of the store's round, whichever process asked for it, unless a setting has changed since."""
-        then, now = json.loads(self._mailbox.round.get("settings", "[]")), json.loads(self._settings)
-        if assesses(self._request.solver):  # it can use any run, whatever its own settings were
-            del then[6:7], now[6:7]
-        return self._mailbox.open_ids() if then == now else []
+        is_same = self._essentials(self._mailbox.round.get("settings", "[]")) == self._essentials(self._settings)
+        return self._mailbox.open_ids() if is_same else []
 
-    def run(self, coroutine: Coroutine[Result], may_ask: bool = True) -> Result:
+    def run(self, coroutine: Coroutine[T], may_ask: bool = True) -> T:
         """It pauses for each round of jobs. Unless it `may_ask`, the first missing replication interrupts it."""
-        mailbox, request, problem = self._mailbox, self._request, self._request.problem
         about: dict[str, Any] = {"settings": self._settings}
 
         def watch(progress: Progress) -> None:
@@ -55,22 +48,56 @@ class Replay:
         def hand_out(runs: list[Replication]) -> None:
             if not may_ask:
                 raise KeyboardInterrupt
-            mailbox.hand_out(runs, **about)
+            self._mailbox.hand_out(runs, **about)
             coroutine.pause()
 
-        runner = MailRunner(mailbox, hand_out)
-        evaluator = Evaluator(
-            problem,
-            request.budget,
-            mailbox.seed,
-            batch_size=request.batch_size,
-            runner=runner,
-            scenarios=request.scenarios,
-        )
+        return self._work(MailRunner(self._mailbox, hand_out), watch)
+
+
+class SearchReplay(Replay[Result]):
+    def __init__(self, request: Request, mailbox: Mailbox) -> None:
+        problem, solver = request.problem.with_models(simulate=_elsewhere), request.solver
+        self._request = request.model_copy(update={"problem": problem})
+        # A store that was made before targets had quantiles must still know its round.
+        targets = [
+            {key: own for key, own in each.items() if own or key != "quantile"} for each in describe(problem.targets)
+        ]
+        question = [
+            problem.goal.verb,
+            problem.goal.output,
+            targets,
+            *describe([request.stops_within, request.confidence]),
+        ]
+        assumed = [problem.inputs.assumptions, request.scenarios.keys] if problem.inputs else []
+        manner = describe([request.start, request.budget, request.batch_size, request.on_failure])
+        super().__init__(mailbox, [*question, solver.name, described(solver), *manner, *assumed])
+
+    def _essentials(self, settings: str) -> list[Any]:
+        found = super()._essentials(settings)
+        return found[:6] + found[7:] if assesses(self._request.solver) else found  # it can use runs of any settings
+
+    def _work(self, runner: MailRunner, watch: Callable[[Progress], None]) -> Result:
+        request, mailbox = self._request, self._mailbox
+        options: dict[str, Any] = {"batch_size": request.batch_size, "runner": runner, "scenarios": request.scenarios}
+        evaluator = Evaluator(request.problem, request.budget, mailbox.seed, **options)
         evaluator.store_check = mailbox.check.summary if mailbox.check else ""
         result = drive(request, evaluator, StoppingRules(request, request.callback), watch)
         mailbox.require_noise(is_over=result.status != "interrupted")
         return result
+
+
+class TaskReplay(Replay[T]):
+    def __init__(self, task: Task[T], mailbox: Mailbox) -> None:
+        self._task = task
+        super().__init__(mailbox, [task.marks, task.problem.inputs.assumptions, task.options.budget])
+
+    def _work(self, runner: MailRunner, watch: Callable[[Progress], None]) -> T:
+        try:
+            answer = self._task.answer(Samples(self._task.problem, runner, self._mailbox.seed))
+        except KeyboardInterrupt:
+            raise ValueError("There is no result until the first round of jobs has been told.") from None
+        self._mailbox.require_noise(is_over=not self._mailbox.open_ids())
+        return answer
 
 
 def _elsewhere(x: object, rng: object, inputs: object = None, resource: int | None = None) -> NoReturn:

@@ -13,9 +13,11 @@ from .commands.experiments import audit, compare, frontier
 from .commands.files import init, report
 from .commands.models import fit, predict
 from .commands.run import run
+from .commands.what_if import evaluate, headroom
 from .terminal import printable
 
-COMMANDS = (init, check, run, ask, tell, withdraw, suggest, add, report, audit, frontier, compare, fit, predict)
+COMMANDS: tuple[Any, ...] = (init, check, run, evaluate, headroom, ask, tell, withdraw, suggest, add, report)
+COMMANDS += (audit, frontier, compare, fit, predict)
 # These carry a message written for the user. Anything else is a fault of ours, and keeps its traceback.
 USER_ERRORS = (ValueError, OSError, ImportError, SimulationError)
 

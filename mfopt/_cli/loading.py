@@ -1,8 +1,14 @@
 """What a command is pointed at: a built-in problem by name, or a study file."""
 
+import math
 from pathlib import Path
+from typing import Any
+
+from metamodels.files import label_index, to_number
 
 from .. import problems
+from .._problem import Problem
+from .._search.units import labels_of
 from .._study import STUDY_FILE, Study, load_study
 from .._support.wording import listed
 from ..problems._catalogue import stated_tolerance
@@ -31,3 +37,14 @@ def load_problem(source: str, needs_simulator: bool = True, **settings: object) 
             "run the replications yourself: `mfopt ask` lists them, and `mfopt tell` takes their results."
         )
     return study
+
+
+def typed_plan(problem: Problem, pairs: list[str]) -> dict[str, Any]:
+    """From pairs such as `beds=12`."""
+    choices, point = labels_of(problem.space), dict[str, Any]()
+    for name, text in (map(str.strip, each.partition("=")[::2]) for each in pairs):
+        if name in point or (name not in choices and not math.isfinite(to_number(text))):
+            raise ValueError(f"Cannot read the value of {name!r}. Give each variable once, as in beds=12.")
+        index = label_index(text, choices.get(name, ()))
+        point[name] = to_number(text) if name not in choices else text if index is None else choices[name][index]
+    return point

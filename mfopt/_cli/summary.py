@@ -8,6 +8,7 @@ from validation import MISSED, UNDECIDED, estimate
 
 from .._results.attribution import modelled_outputs
 from .._results.choices import effects_heading, key, other_plans, unit_effects
+from .._results.decision import held_by_bounds
 from .._results.report.findings import about_cheap_model, about_checks, about_trust
 from .._results.result import Result
 from .._results.standing import Presentation, output_rows, start_in_words, value_heading, value_in_words
@@ -122,4 +123,5 @@ def _spending(result: Result) -> list[str]:
     cheap = f" and {result.low_fidelity_calls:,} cheap calls" if result.low_fidelity_calls else ""
     stored = result.replications_by_phase.get(STORED_PHASE)
     earlier = f" Of the replications, {stored:,} came from the store, and were paid for earlier." if stored else ""
-    return [f"{result.method} used {result.replications:,} replications{cheap}.{earlier}", result.message]
+    used = f"{result.method} used {result.replications:,} replications{cheap}.{earlier}"
+    return list(filter(None, [used, result.message, visible(held_by_bounds(result))]))

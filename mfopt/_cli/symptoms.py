@@ -101,7 +101,7 @@ def _targets(problem: Problem, values: pd.DataFrame, confidence: float) -> Findi
 
 
 def _verdicts(problem: Problem, sample: Floats, confidence: float) -> dict[str, str]:
-    return by_output(problem.limits, verdicts_on(problem.limits, sample, confidence, fewest=1))
+    return by_output(problem.limits, verdicts_on(problem.limits, list(sample.T), confidence, fewest=1))
 
 
 def repetition(first: pd.DataFrame, again: pd.DataFrame, needed: list[str]) -> Finding:

@@ -22,6 +22,7 @@ from .._problem import Goal, Problem, Reading
 from .._problem.estimators import INTERVAL_TIMES, least_sample, pseudo_replications
 from .._problem.inputs import Drawn
 from .._problem.outputs import parts_of
+from .._problem.targets import in_parts
 from .._support.errors import CheapModelError, ModelFailure
 from .._support.types import Bools, Floats, Ints, Point, as_point
 from .budget import Budget
@@ -101,15 +102,9 @@ class Evaluator:
                 self._spell_out_targets()
 
     def _spell_out_targets(self) -> None:
-        """A target on one part takes the place of that on its whole."""
-        stated = {target.output: target for target in self._stated.targets}
-        targets = {
-            part: stated.get(part, each) for name, each in stated.items() for part in self.parts.get(name, [name])
-        }
+        targets = in_parts(self._stated.targets, [part for parts in self.parts.values() for part in parts])
         self.problem.targets = tuple(
-            replace(target, output=named(scenario, name))
-            for scenario in self.scenarios.keys
-            for name, target in targets.items()
+            replace(each, output=named(scenario, each.output)) for scenario in self.scenarios.keys for each in targets
         )
 
     @property

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 from .._problem import Reading
+from .._problem.inputs import Scenario
 from .._problem.outputs import changed_parts
 from .._support.errors import SimulationError
 from .._support.types import Point
@@ -133,7 +134,7 @@ class _Batch:
         self._finished = finished
         self.made = Finished()
         self._queue: deque[Task] = deque()
-        self._refused_at: dict[Point, float] = {}
+        self._refused_at: dict[tuple[Point, Scenario], float] = {}
         self._error: SimulationError | None = None
 
     def recall_or_queue(self, jobs: Sequence[Replication]) -> None:
@@ -223,7 +224,7 @@ class _Batch:
     def _note(self, job: Replication, value: Reading | None) -> None:
         self._finished[job] = value
         if value is None and self._wanted(job):
-            self._refused_at[job.x] = job.number
+            self._refused_at[job.x, job.scenario] = job.number
 
     def _wanted(self, job: Replication) -> bool:
-        return job.number < self._refused_at.get(job.x, math.inf)
+        return job.number < self._refused_at.get((job.x, job.scenario), math.inf)

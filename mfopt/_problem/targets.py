@@ -1,8 +1,8 @@
 """Limits on the expected value or a quantile of an output, such as a mean wait of at most five minutes."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from .._support.types import Floats
 from .goal import Goal, Numbers
+from .outputs import parts_of
 
 MAX_TARGETS = 200
 
@@ -113,19 +114,29 @@ def limits_of(targets: Iterable[Target]) -> tuple[Limit, ...]:
     )
 
 
+def in_parts(targets: Iterable[Target], names: Collection[str]) -> tuple[Target, ...]:
+    """One for each part that is among the `names`. A target on one part takes the place of that on its whole."""
+    stated = {target.output: target for target in targets}
+    found = {part: stated.get(part, each) for name, each in stated.items() for part in parts_of(name, names) or [name]}
+    return tuple(replace(target, output=name) for name, target in found.items())
+
+
 def statistic(target: Target | None) -> str:
     """What follows an output's name, if its target is not on its mean."""
     return f" [{100 * target.quantile:g}% quantile]" if target and target.quantile else ""
 
 
-def requirement(target: Target) -> str:
+def requirement(target: Target, is_share: bool = False) -> str:
     """
-    >>> requirement(Target("load", min=0.5, max=0.85))
-    'from 0.5 to 0.85'
+    >>> requirement(Target("load", min=0.5, max=0.85)), requirement(Target("in_time", min=0.8), is_share=True)
+    ('from 0.5 to 0.85', 'at least 80%')
     """
+    least, most = (
+        f"{100 * (end or 0):.10g}%" if is_share else f"{end or 0.0:,.10g}" for end in (target.min, target.max)
+    )
     if target.min is None or target.max is None:
-        return f"at most {target.max:,.10g}" if target.min is None else f"at least {target.min:,.10g}"
-    return f"from {target.min:,.10g} to {target.max:,.10g}"
+        return f"at most {most}" if target.min is None else f"at least {least}"
+    return f"from {least} to {most}"
 
 
 def checked_targets(targets: Target | Iterable[Target] | None) -> tuple[Target, ...]:

@@ -21,6 +21,7 @@ from metamodels import Observations
 from validation import CONTRADICTED
 
 from .._problem import OBJECTIVE
+from .._problem.outputs import parts_of, whole_and_label
 from .._support.types import Bools, Floats
 from .columns import ERROR_COLUMNS, METAMODEL, rows_of, stacked, typed_table
 from .diagnostics import Diagnostics, per_variable
@@ -45,7 +46,10 @@ def slope_errors(result: Result) -> pd.DataFrame:
 def modelled_outputs(result: Result) -> list[str]:
     """What the search had to learn: the "objective" unless it is exact, and each target's output."""
     own = [OBJECTIVE] if result.objective is not None or not result.targets else []
-    return list(dict.fromkeys([*own, *(target.output for target in result.targets)]))
+    checked = {output for table in vars(result.diagnostics).values() for output in table.get("output", ())}
+    # Parts that have had one model between them go by their whole.
+    targets = [each.output if each.output in checked else whole_and_label(each.output)[0] for each in result.targets]
+    return list(dict.fromkeys([*own, *targets]))
 
 
 def view_of(result: Result, output: str | None = None) -> Result:
@@ -59,12 +63,15 @@ def view_of(result: Result, output: str | None = None) -> Result:
     output = output or outputs[0]
     maximize = result.maximize
     if output != OBJECTIVE:
-        maximize = next(target.max is None for target in result.targets if target.output == output)
+        maximize = next(target.max is None for target in result.targets if parts_of(output, [target.output]))
         if data is not None:
-            data = Observations(data.x, result.output_values[output].to_numpy(), path=data.path, names=data.names)
+            parts = parts_of(output, result.output_values.columns.tolist())
+            values = result.output_values[parts].sum(axis=1, skipna=False).to_numpy()
+            data = Observations(data.x, np.nan_to_num(values), path=data.path, names=data.names)
+            data = data[np.isfinite(values)] if np.isfinite(values).any() else None
     checks = _with_seen_noise(result.diagnostics.of(output), ordered_names(result.space), data)
-    values = rows_of(result.model_values, output)
-    return replace(result, observations=data, diagnostics=checks, model_values=values, maximize=maximize)
+    known = rows_of(result.model_values, output)
+    return replace(result, observations=data, diagnostics=checks, model_values=known, maximize=maximize)
 
 
 def errors_in(result: Result) -> pd.DataFrame:

@@ -33,8 +33,11 @@ def unit_effects(result: Result) -> list[list[str]]:
     cells = {(move.variable, move.role): _effect(result, move, terms) for move in moves}
     movable = dict.fromkeys(str(name) for name, _ in cells)
     rows = [[terms.label(name), *(cells.get((name, role), "-") for role in MOVES)] for name in movable]
-    header = MOVES if _moves_by_units(result) else ("a step down", "a step up")
-    return [["variable", *header], *rows] if cells else []
+    return [["variable", *moves_header(result)], *rows] if cells else []
+
+
+def moves_header(result: Result) -> tuple[str, str]:
+    return MOVES if _moves_by_units(result) else ("a step down", "a step up")
 
 
 def effects_heading(result: Result) -> str:

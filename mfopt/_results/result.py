@@ -2,7 +2,8 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+import weakref
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from metamodels import Observations
+from validation import MET
 
 from .._evaluation.budget import Status
 from .._problem import OBJECTIVE, Goal, Space, Target, Variable
+from .._problem.outputs import in_wholes
 from .._problem.targets import requirement, statistic
 from .._search.assessment import DEFAULT_CONFIDENCE
 from .._support.types import Values
@@ -23,6 +26,10 @@ from .kinds import space_of, written
 
 if TYPE_CHECKING:
     from ..problems import Case
+    from .prediction import Metamodels
+
+MOST_PARTS = 8  # of an output, for all to be listed
+_METAMODELS: dict[int, "Metamodels"] = {}  # by the id of a result, whose own fields are all that it is compared by
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -153,6 +160,31 @@ class Result(Outcome):
     def goal(self) -> Goal:
         return Goal(self.maximize)
 
+    @property
+    def metamodels(self) -> "Metamodels":
+        """By output, a model of the run's replications around the answer. Each has `predict(x)`."""
+        from .prediction import Metamodels
+
+        if id(self) not in _METAMODELS:
+            _METAMODELS[id(self)] = Metamodels(replace(self))
+            weakref.finalize(self, _METAMODELS.pop, id(self))
+        return _METAMODELS[id(self)]
+
+    def predict(self, plans: Any, outputs: str | list[str] | None = None) -> pd.DataFrame:
+        """What the metamodels expect of some plans. It simulates nothing.
+
+        Args:
+            plans: rows of shape (d,) or by name, a DataFrame, or just one plan.
+            outputs: by default the "objective" and every output.
+
+        Returns:
+            Indexed by row and output: the `mean`, its interval from `low` to `high`, and whether the plan is `too_far`
+            from those that were simulated to judge. That also gives a warning.
+        """
+        from .prediction import predict
+
+        return predict(self, plans, outputs)
+
     def slope_errors(self) -> pd.DataFrame:
         """How wrong this run shows the cheap model and the metamodel to be, with a row for each model and variable.
 
@@ -203,10 +235,11 @@ class Result(Outcome):
     def __repr__(self) -> str:
         error = f"± {self.stderr:.3g} (standard error)" if self.objective else "(exact)"
         values = (written(*each, thousands="") for each in zip(self.space.variables, self.x, strict=True))
+        shown = telling(self.outputs)
         rows = [
             ("x", visible(", ".join(map("{}={}".format, self.names, values)))),
             ("fun", f"{self.fun:.7g} {error}"),
-            *((visible(target.output), self._against(target)) for target in self.targets),
+            *((visible(target.output), self._against(target)) for target in self.targets if target.output in shown),
             ("replications", f"{self.replications:,} of a budget of {self.budget:,}"),
             ("low_fidelity_calls", f"{self.low_fidelity_calls:,}"),
             ("message", self.message),
@@ -228,6 +261,16 @@ def targets_in(outputs: pd.DataFrame) -> tuple[Target, ...]:
         Target(str(output), **{str(key): value for key, value in row.items() if not math.isnan(value)})
         for output, row in rows.items()
     )
+
+
+def telling(outputs: pd.DataFrame) -> list[str]:
+    """Every output but, of one in many parts, only those that come nearest to a target or miss it by most."""
+    excess = np.fmax(outputs["mean"] - outputs["max"], outputs["min"] - outputs["mean"])
+    order = pd.DataFrame({"unmet": ~outputs["verdict"].isin(["", MET]), "excess": excess}).dropna()
+    worst, found = order.sort_values(["unmet", "excess"], ascending=False, kind="stable").index, list[str]()
+    for whole, names in in_wholes(outputs.index).items():
+        found += names if len(names) <= MOST_PARTS else [whole, *worst[worst.isin(names)][: MOST_PARTS // 2]]
+    return [name for name in outputs.index if name in found]
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -1,6 +1,7 @@
 """Where the answer stands, as text for the command and the report. The first row of a table is its header."""
 
 import math
+from collections.abc import Callable
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,8 @@ from .._problem.targets import requirement, statistic
 from .._support.wording import aligned, every_target, interval
 from .estimates import final_margin, recommended_values, reconciled_outputs
 from .kinds import difference, written
-from .result import Result
-from .terms import NO_NOISE, Terms, figure, is_noise, is_the_objective
+from .result import Result, telling
+from .terms import NO_NOISE, Terms, figure, is_noise, is_share, is_the_objective, percentage
 
 
 def headline(result: Result) -> str:
@@ -71,31 +72,33 @@ def output_rows(result: Result) -> list[list[str]]:
     """Those with a target first, the unmet before the met; no rows at all if there is only the objective."""
     terms, targets = Terms.of(result), {target.output: target for target in result.targets}
     header = ["output", "plan", f"{100 * result.confidence:g}% interval", "start", "target", "tolerance", "verdict"]
-    found, rows = reconciled_outputs(result).reset_index().itertuples(), []
+    found, rows = reconciled_outputs(result).loc[telling(result.outputs)].reset_index().itertuples(), []
     for row in sorted(found, key=lambda row: (row.verdict == "", row.verdict == MET)):
         name = str(row.output)
+        as_share = is_share(targets.get(name), result.output_values.get(name))
+        shown = percentage if as_share else figure
         if target := targets.get(name):
-            wanted = [requirement(target), figure(target.tolerance) if target.tolerance else ""]
+            wanted = [requirement(target, as_share), shown(target.tolerance) if target.tolerance else ""]
         elif not result.has_named_outputs or is_the_objective(result, name):
             continue
         else:
             wanted = ["", ""]
-        *figures, start = _figures(row, never_negative=not (result.output_values[name] < 0).any())
+        *figures, start = _figures(row, shown, never_negative=not (result.output_values[name] < 0).any())
         start = "" if result.is_start_given is False else start
         if target and target.quantile:
-            figures, start = _quantile_figures(row), ""
+            figures, start = _quantile_figures(row, shown), ""
         rows.append([terms.title(name) + statistic(target), *figures, start, *wanted, str(row.verdict)])
     used = [any(column) for column in zip(*rows, strict=True)]
     return [list(compress(row, used)) for row in [header, *rows]] if rows else []
 
 
-def _quantile_figures(row: Any) -> list[str]:
+def _quantile_figures(row: Any, figure: Callable[..., str]) -> list[str]:
     margin = (row.quantile_high - row.quantile_low) / 2
     reach = f"{figure(row.quantile_low, margin)} to {figure(row.quantile_high, margin)}"
     return [figure(row.quantile, margin), reach if math.isfinite(margin) else "-"]
 
 
-def _figures(row: Any, never_negative: bool) -> list[str]:
+def _figures(row: Any, figure: Callable[..., str], never_negative: bool) -> list[str]:
     """At the answer, with its interval, and at the start. The interval of a wait or a share stops at 0."""
     margin = (row.high - row.low) / 2
     if is_noise(margin, row.mean):

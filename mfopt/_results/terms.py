@@ -1,12 +1,13 @@
 """Names and figures as the user would have them written."""
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._problem import OBJECTIVE
+from .._problem import OBJECTIVE, Target
 from .._support.wording import rounded
 from .result import Result
 
@@ -35,10 +36,56 @@ class Terms(NamedTuple):
         return cls(labels, units)
 
     def label(self, name: str) -> str:
-        return self.labels.get(name) or name
+        """That of a part, or of an output in a scenario, is made from its output's."""
+        before, own, after = _pieces(name)
+        return self.labels.get(name) or before + (self.labels.get(own) or own) + after.replace(
+            "[", " [" if own in self.labels else "[", 1
+        )
 
     def title(self, name: str) -> str:
-        return f"{self.label(name)} ({unit})" if (unit := self.units.get(name)) else self.label(name)
+        unit = self.units.get(name) or self.units.get(_pieces(name)[1])
+        return f"{self.label(name)} ({unit})" if unit else self.label(name)
+
+    def assumption_rows(self, assumptions: Mapping[str, float], scenarios: Mapping[str, Any]) -> list[list[str]]:
+        """Under a header, with a column for each scenario; none at all if there are no assumptions."""
+        columns = {name: {**assumptions, **changes} for name, changes in scenarios.items()} or {
+            "value": dict(assumptions)
+        }
+
+        def cell(own: dict[str, Any], name: str) -> str:
+            return "as usual" if name not in own else "changed" if own[name] is None else figure(own[name])
+
+        names = dict.fromkeys(name for own in columns.values() for name in own)
+        rows = [[self.title(name), *(cell(own, name) for own in columns.values())] for name in names]
+        return [["assumption", *columns], *rows] if rows else []
+
+
+def _pieces(name: str) -> tuple[str, str, str]:
+    found = re.fullmatch(r"([^:\[]+: )?(.*?)(\[.+\])?", name, re.DOTALL)
+    return (found[1] or "", found[2], found[3] or "") if found else ("", name, "")
+
+
+def is_share(target: Target | None, values: Any) -> bool:
+    """Whether to show it as a percentage: it has a floor below 1 or a name that says so, and has kept to that range."""
+    if target is None or values is None or not all(0 <= (end or 0) <= 1 for end in (target.min, target.max)):
+        return False
+    is_named = re.search(
+        r"share|fraction|prob|chance|util|occup|fill|service.?level|block|in.?time", target.output, re.IGNORECASE
+    )
+    return (
+        bool(is_named or (target.max is None and np.nanmax(values) > 0.5))
+        and -0.5 < np.nanmin(values) <= np.nanmax(values) <= 1
+    )
+
+
+def percentage(value: float, margin: float = 0.0) -> str:
+    return figure(100 * value, 100 * margin) + "%" * math.isfinite(value)
+
+
+def with_interval(value: float, low: float, high: float, shown: Callable[[float, float], str]) -> str:
+    margin = (high - low) / 2
+    reach = f" ({shown(low, margin)} to {shown(high, margin)})" if is_noise(margin, value) else ""
+    return shown(value, margin) + reach
 
 
 def figure(value: float, margin: float = 0.0) -> str:

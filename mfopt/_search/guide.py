@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 from threadpoolctl import ThreadpoolController
 
-from metamodels import Metamodel
+from metamodels import Metamodel, Model
 
 from .._evaluation import Evaluator
 from .._support.errors import ModelFailure
@@ -40,6 +40,9 @@ class Guide:
         is_fitted: bool = False,
     ) -> None:
         self.model: Any = model
+        own: Any = getattr(model, "__wrapped__", model)
+        if isinstance(own, Model) and hasattr(own, "within"):
+            own.within()  # a search needs the slopes that a floor would hide
         self.multi_fidelity = bool(getattr(model, "multi_fidelity", False))
         self._is_for_one_label = getattr(model, "is_for_one_label", False)
         self.knows_its_doubt = _offers(model, "covariance") and _offers(model, "noise") and not self._is_for_one_label

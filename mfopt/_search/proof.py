@@ -30,11 +30,8 @@ class Proof(NamedTuple):
         limits = limits or evaluator.problem.limits
         views = [evaluator.of(limit.goal) for limit in limits]
         samples = [view.already_run(x, path) for view in views]
-        if not (size := max(map(len, samples), default=0)):
+        if not any(map(len, samples)):
             return cls(path, (UNDECIDED,) * len(limits))
-        values = np.ma.masked_invalid(
-            [np.pad(each, (0, size - len(each)), constant_values=np.nan) for each in samples]
-        ).T
         # What a control variate leaves may be a rare event, as large as any in the simulator's own values.
         around, outputs = Surroundings(evaluator, x), evaluator.uncontrolled().output_values()
         noises = [around.noise(outputs.get(limit.output, np.nan * outputs.iloc[:, 0]).to_numpy()) for limit in limits]
@@ -43,7 +40,7 @@ class Proof(NamedTuple):
                 fewest + max(len(own) - len(view.already_run(x)) for own, view in zip(samples, views, strict=True)), 1
             )
         is_exact = evaluator.is_noiseless and not any(noise.sd for noise in noises)
-        return cls(path, verdicts_on(limits, values, confidence, 0 if is_exact else fewest, noises))
+        return cls(path, verdicts_on(limits, samples, confidence, 0 if is_exact else fewest, noises))
 
     @property
     def verdict(self) -> str:
@@ -51,11 +48,16 @@ class Proof(NamedTuple):
 
 
 def verdicts_on(
-    limits: Sequence[Limit], values: Floats, confidence: float, fewest: int, noises: Sequence[Noise] | None = None
+    limits: Sequence[Limit],
+    samples: Sequence[Floats],
+    confidence: float,
+    fewest: int,
+    noises: Sequence[Noise] | None = None,
 ) -> tuple[str, ...]:
-    """`values` has a column for each limit."""
+    """From a sample for each limit, which need not be of one length."""
+    size = max(map(len, samples))
     verdicts = check_targets(
-        values,
+        np.ma.masked_invalid([np.r_[each, np.full(size - len(each), np.nan)] for each in samples]).T,
         [limit.value for limit in limits],
         at_least=[limit.goal.maximize for limit in limits],
         tolerances=[limit.tolerance for limit in limits],

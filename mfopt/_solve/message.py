@@ -13,6 +13,7 @@ from .._problem.lattice import feasible_moves
 from .._problem.targets import requirement, statistic
 from .._results.estimates import centred, distinct_points, paired_values, path_numbers, unexplained
 from .._results.result import Result
+from .._results.terms import Terms
 from .._search.assessment import Assessment
 from .._support.types import Floats, Ints
 from .._support.wording import counted, every_target, listed, roughly, rounded, visible
@@ -98,7 +99,7 @@ def _on_targets(result: Result) -> str:
         mean, stderr, verdict = (rows[target.output][column] for column in ("mean", "stderr", "verdict"))
         mean = rows[target.output]["quantile"] if target.quantile else mean
         found = "" if math.isnan(mean) else f"{rounded(mean, 2 * stderr)}, and "
-        label = visible(result.labels.get(target.output) or target.output)
+        label = visible(Terms(result.labels, {}).label(target.output))
         figures[verdict].append(f"{label}{statistic(target)} ({found}should be {requirement(target)})")
     if len(figures[MET]) == len(targets):
         allowing = ", allowing for the tolerance" if any(target.tolerance for target in targets) else ""

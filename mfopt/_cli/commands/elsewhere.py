@@ -1,22 +1,17 @@
 """`mfopt ask` writes the runs to do as a table, and `mfopt tell` takes it back. Three more commands amend a study."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from metamodels.files import label_index, to_number
-
-from ..._search.units import labels_of
 from ..._support.wording import counted, listed
 from .. import options
 from ..elsewhere.reading import Form, read_earlier
-from ..elsewhere.search import Place, Search
+from ..elsewhere.search import TABLE, Place, Search
 from ..elsewhere.writing import FAILED, INFEASIBLE, Columns, require_format
+from ..loading import typed_plan
 from ..terminal import say
-
-TABLE = "jobs.csv"
 
 
 def ask(
@@ -32,7 +27,7 @@ def ask(
     decimal: options.Decimal = None,
 ) -> None:
     """Write a table of the runs to do, for a simulator that runs elsewhere. `mfopt tell` takes their results."""
-    place, form = Place(study, output), Form(sheet, encoding, decimal)
+    place, form = Place.of(study, output), Form(sheet, encoding, decimal)
     file, problem = file or place.folder / TABLE, place.study.problem
     require_format(file)
     if earlier is None and any(form):
@@ -61,7 +56,7 @@ def tell(
     decimal: options.Decimal = None,
 ) -> None:
     """Take the results of runs that `mfopt ask` listed. Rows that are left blank stay open."""
-    (place := Place(study, output)).require_jobs()
+    (place := Place.of(study, output)).require_jobs()
     with Search(place) as search:
         say(*search.take(file, Form(sheet, encoding, decimal), replace))
         search.go_on(no_report, file)
@@ -74,7 +69,7 @@ def withdraw(
     no_report: options.NoReport = False,
 ) -> None:
     """Stop using the results of runs that went wrong."""
-    (place := Place(study, output)).require_jobs()
+    (place := Place.of(study, output)).require_jobs()
     with Search(place) as search:
         search.withdraw_all(jobs)
         say(f"Withdrew job {listed(list(map(str, jobs)))}.")
@@ -88,13 +83,8 @@ def suggest(
     no_report: options.NoReport = False,
 ) -> None:
     """Have a plan of yours simulated, and listed among the alternatives."""
-    place, point = Place(study, output, may_be_run=True), {}
-    choices = labels_of(place.study.problem.space)
-    for name, _, text in (each.partition("=") for each in plan):
-        if name in point or (name not in choices and not math.isfinite(to_number(text))):
-            raise ValueError(f"Cannot read the value of {name!r}. Give each variable once, as in beds=12.")
-        index = label_index(text, choices.get(name, ()))
-        point[name] = to_number(text) if name not in choices else text if index is None else choices[name][index]
+    place = Place.of(study, output, may_be_run=True)
+    point = typed_plan(place.study.problem, plan)
     with Search(place) as search:
         search.suggest(point)
         say("The search will try that plan.")
@@ -111,7 +101,7 @@ def add(
     decimal: options.Decimal = None,
 ) -> None:
     """Take a table of runs that `mfopt ask` did not list."""
-    place = Place(study, output, may_be_run=True)
+    place = Place.of(study, output, may_be_run=True)
     table = read_earlier(file, Form(sheet, encoding, decimal), place.study.problem)
     with Search(place) as search:
         say(f"Added {counted(search.add(table), 'new run')} from {file}.")

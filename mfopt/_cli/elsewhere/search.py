@@ -6,6 +6,7 @@ import shutil
 import warnings
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -13,35 +14,28 @@ from ..._ask_tell.mailbox import Job
 from ..._ask_tell.optimizer import Optimizer
 from ..._results.export import checked_folder, write_report
 from ..._results.kinds import written
-from ..._study.study import foreign
+from ..._study.study import Study, foreign
 from ..._support.files import made_folder, write_atomically
 from ..._support.wording import aligned, counted, listed, roughly
+from ..._what_if import Task
 from ..loading import load_problem
 from ..summary import summary
 from ..terminal import say
 from .reading import Form, read_results
 from .writing import EXCEL, Columns, table_bytes
 
-SETTINGS = (
-    "tolerance",
-    "confidence",
-    "rarest",
-    "scenarios",
-    "patience",
-    "batch_size",
-    "on_failure",
-    "renamed",
-)  # those that apply here
-REPLACED_TABLES = "old-tables"
+SETTINGS = ("tolerance", "confidence", "rarest", "scenarios", "patience", "batch_size", "on_failure", "renamed")
+TABLE, REPLACED_TABLES = "jobs.csv", "old-tables"
 
 
 class Place:
     """A study and its store. Every setting comes from the study file, so `ask` and `tell` cannot differ in one."""
 
-    def __init__(self, source: str, output: Path | None, may_be_run: bool = False) -> None:
+    def __init__(
+        self, study: Study, source: str, output: Path | None, suffix: str = "", may_be_run: bool = False
+    ) -> None:
         """If it `may_be_run`, a study that has a simulator and no jobs has the store of `mfopt run`."""
-        self.study = load_problem(source, needs_simulator=False)
-        self.folder = self.study.folder(output)
+        self.study, self.folder, self._suffix = study, study.folder(output, suffix), suffix
         # Not the store of `mfopt run`, since nothing can check that told values are those of a study's simulator.
         self.store = self.folder / f"told-seed-{self.study.seed}.db"
         self.is_run = may_be_run and self.study.problem.simulate is not None and not self.store.exists()
@@ -49,6 +43,13 @@ class Place:
         self.source, self.output = source, output
         if not self.study.may_use(self.folder):
             raise ValueError(f"{foreign(self.folder)} Otherwise give another --output.")
+
+    @classmethod
+    def of(cls, source: str, output: Path | None, may_be_run: bool = False) -> "Place":
+        return cls(load_problem(source, needs_simulator=False), source, output, may_be_run=may_be_run)
+
+    def claim(self) -> Path:
+        return self.study.claim(self.output, self._suffix)
 
     def require_jobs(self) -> None:
         if not self.store.is_file():
@@ -63,9 +64,12 @@ class Place:
 
 
 class Search(Optimizer):
-    def __init__(self, place: Place, earlier: pd.DataFrame | None = None) -> None:
+    def __init__(self, place: Place, earlier: pd.DataFrame | None = None, task: Task[Any] | None = None) -> None:
         self._place, self._study = place, (study := place.study)
-        checked_folder(study.claim(place.output), report=False)
+        if task is not None:
+            self._take_on(task, place.store)
+            return
+        checked_folder(place.claim(), report=False)
         super().__init__(study.problem, study.x0, observations=earlier, store=place.store, **study.search(SETTINGS))
 
     def take(self, path: Path, form: Form, replace: bool) -> list[str]:

@@ -220,7 +220,7 @@ class Parts(OnePlan):
         return None
 
     def _overloads(self, models: PartModels, pair: Ints, path: int) -> bool:
-        """Whether the step has taken a limit to over twice what it was, and what it may be. No slope shows out there."""
+        """Whether the step has taken a limit to over twice what it was, and may be. No slope shows out there."""
         outputs = [link.ratios.limit.output for link in models.links]
         means = self.evaluator.tables([(path, as_point(pair[1]))], outputs)[0].mean(axis=0)
         for link, mean, before in zip(models.links, means, models.strains(pair[:1])[0][:, 0], strict=True):
@@ -239,7 +239,7 @@ class Parts(OnePlan):
         return structure.is_dropped
 
     def _adapt_spreads(self, view: View, moved: Ints) -> None:
-        """A probe should lose a set multiple of the tolerance, and change a strain by a set amount, for the fit to hold.
+        """For the fit to hold, a probe should lose a set multiple of the tolerance, and strain by a set amount.
 
         A variable in which nothing shows is probed more widely, as is one that is still on its way.
         """

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 from scipy.stats import binom
 
-from validation import CONFIRMED, CONTRADICTED
+from validation import CONFIRMED, CONTRADICTED, MET
 
 from ..._problem import OBJECTIVE
+from ..._problem.outputs import whole_and_label
 from ..._search.check_log import MARGIN
 from ..._support import style
 from ..._support.style import BLUE, GREY, INK, PALE, RED
@@ -27,7 +28,7 @@ from ..result import Result
 from ..slope_errors import FIXED, GOOD, TOLERANCE, UNCLEAR, WRONG, worst_first
 from ..terms import Terms, is_noise
 
-MOST_PANELS, PANELS_ACROSS, MOST_ROWS = 12, 4, 20
+MOST_PANELS, PANELS_ACROSS, MOST_ROWS, MOST_TICKS = 12, 4, 20, 14
 HOUSING_HEIGHT = 2.9
 WIDE_RANGE = 30  # values further apart than this factor get a logarithmic axis
 UNDECIDED = "could not tell"
@@ -243,6 +244,55 @@ def draw_errors(errors: pd.DataFrame, labels: Mapping[str, str], tolerance: floa
     axes.set_xlim(0, 1.04 * max(rows["error_high"].max(), 2 * tolerance))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     return style.with_legend(page, columns=4)
+
+
+def draw_variables(result: Result) -> Figure:
+    """The plan over its variables' names, with the start."""
+    page, axes = _over_labels([Terms.of(result).label(name) for name in result.names], "plan")
+    axes.bar(range(len(result.x)), result.x, 0.8, color=BLUE, label="plan")
+    if result.is_start_given:
+        axes.plot(result.history["x"].iloc[0], "_", color=INK, markersize=min(300 / len(result.x), 8), label="start")
+    return style.with_legend(page)
+
+
+def draw_parts(table: pd.DataFrame, title: str) -> Figure:
+    """`table` has the rows of the outputs for the parts of one."""
+    page, axes = _over_labels([whole_and_label(name)[1] for name in table.index], title)
+    places, is_unmet = np.arange(len(table)), ~table["verdict"].isin(["", MET]).to_numpy()
+    axes.vlines(places, table["low"], table["high"], color=BLUE, linewidth=1, alpha=0.5)
+    axes.plot(places, table["mean"], ".-", color=BLUE, linewidth=0.6, markersize=4, label="mean, with its interval")
+    for side in ("min", "max"):
+        if table[side].notna().any():
+            axes.plot(
+                places, table[side], color=RED, linewidth=1, linestyle="--", drawstyle="steps-mid", label="target"
+            )
+    if is_unmet.any():
+        axes.plot(places[is_unmet], table["mean"][is_unmet], "X", color=RED, label="not shown to be met")
+    return style.with_legend(page)
+
+
+def draw_drivers(drivers: pd.DataFrame, terms: Terms) -> Figure:
+    """A dot where a part depends on a variable, whose area is that variable's share in moving it."""
+    page, axes = _over_labels(list(map(terms.label, drivers.columns)), "", height=1.3 * style.HEIGHT)
+    shares = (drivers / drivers.max(axis=1).to_numpy()[:, None].clip(1e-300)).to_numpy()
+    rows, columns = np.nonzero(shares)
+    axes.scatter(columns, rows, min(230 / max(drivers.shape), 7) ** 2 * shares[rows, columns] + 0.3, BLUE, linewidths=0)
+    ticks = range(0, len(drivers), -(-len(drivers) // MOST_TICKS))
+    axes.set_yticks(
+        ticks, [style.label(terms.label(drivers.index[row])) for row in ticks], parse_math=False, fontsize=8
+    )
+    axes.set_ylim(len(drivers), -1)
+    return page
+
+
+def _over_labels(labels: list[str], title: str, height: float = style.HEIGHT) -> tuple[Figure, Axes]:
+    page, axes = style.new_plot(height=height)
+    ticks = range(0, len(labels), -(-len(labels) // MOST_TICKS))
+    texts = [style.label(labels[place]) for place in ticks]
+    axes.set_xticks(ticks, texts, rotation=90 * (max(map(len, texts)) > 3), parse_math=False, fontsize=8)
+    axes.set_ylabel(style.label(title), parse_math=False)
+    axes.grid(axis="y", color=PALE)
+    return page, axes
 
 
 def draw_plan(plan: pd.DataFrame) -> Figure:

@@ -1,19 +1,22 @@
 """Laying out the report. Each plot is an SVG image inside the page, where no name in it can act as markup."""
 
 import base64
+import hashlib
 import io
 import json
 import warnings
+from importlib.resources import files
 from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from validation import CONTRADICTED
 
 from ..._support.wording import visible
-from .. import housing, standing
+from .. import decision, housing, standing
 from ..choices import effects_heading, key, other_plans, unit_effects
 from ..estimates import needed_levels
 from ..kinds import ordered_names
@@ -27,6 +30,8 @@ from .findings import Review, overview, progress_in_words, reviews
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "mfopt", "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"]}
 PIXELS_PER_INCH = 100
 MOST_DRAWN = 12  # outputs: those with the most contradictions. The others get only their sentences
+FEWEST_PLANS, MOST_LISTED = 4, 14  # simulated, for predictions; and variables, for the plan to need no chart
+SCRIPT = files(__package__).joinpath("sliders.js").read_text(encoding="utf-8")
 TEMPLATES = Environment(
     loader=PackageLoader("mfopt._results.report", "."),
     autoescape=True,
@@ -36,6 +41,8 @@ TEMPLATES = Environment(
 )
 TEMPLATES.filters |= {"visible": visible, "whole": "{:,.0f}".format, "percent": "{:.0%}".format}
 TEMPLATES.globals |= {"error_range": error_range, "tolerance": TOLERANCE, "housing": housing}
+# The page may run this one script, and no other.
+TEMPLATES.globals |= {"script": SCRIPT, "digest": base64.b64encode(hashlib.sha256(SCRIPT.encode()).digest()).decode()}
 
 
 class Image(NamedTuple):
@@ -53,7 +60,8 @@ class Pictures(NamedTuple):
 
 
 def report_page(result: Result, tables: housing.HousingTables | None) -> str:
-    reviewed = reviews(result)
+    reviewed, data = reviews(result), result.observations
+    can_predict = data is not None and len(np.unique(data.x, axis=0)) >= FEWEST_PLANS
     troubled = sorted(reviewed, key=lambda review: -review.reasons.count(CONTRADICTED))[:MOST_DRAWN]
     panels = figures.MOST_PANELS if len(reviewed) == 1 else figures.PANELS_ACROSS
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
@@ -62,6 +70,7 @@ def report_page(result: Result, tables: housing.HousingTables | None) -> str:
         if tables:
             images["built"] = _image(figures.draw_plan(tables.plan))
             images |= {group: _image(figures.draw_people(tables.people, [group])) for group in housing.GROUPS}
+        parts = _part_pictures(result, can_predict)
         pictures = {review.output: _pictures(result, review, panels) for review in troubled}
     return TEMPLATES.get_template("report.html.j2").render(
         **_decision(result),
@@ -69,6 +78,11 @@ def report_page(result: Result, tables: housing.HousingTables | None) -> str:
         overview=overview(reviewed),
         pictures=pictures,
         images=images,
+        parts=parts,
+        assumptions=decision.assumption_rows(result),
+        terms=decision.term_rows(result),
+        margins=decision.margin_rows(result) if can_predict else [],
+        sliders=decision.sliders(result) if can_predict else [],
         with_slopes=len(ordered_names(result.space)),
         label=Terms.of(result).label,
         settings={name: json.dumps(each, ensure_ascii=False).strip('"') for name, each in result.settings.items()},
@@ -96,6 +110,16 @@ def _pictures(result: Result, review: Review, panels: int) -> Pictures:
     )
 
 
+def _part_pictures(result: Result, can_predict: bool) -> dict[str, Image]:
+    """By title."""
+    terms, tables = Terms.of(result), list(decision.part_tables(result).items())[:MOST_DRAWN]
+    drawn = {"The plan": figures.draw_variables(result)} if len(result.x) > MOST_LISTED else {}
+    drawn |= {terms.label(whole): figures.draw_parts(table, terms.title(whole)) for whole, table in tables}
+    if can_predict and result.metamodels.by_parts:
+        drawn["Which variables drive which parts"] = figures.draw_drivers(result.metamodels.drivers, terms)
+    return {title: _image(figure) for title, figure in drawn.items()}
+
+
 def _image(figure: Figure) -> Image:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
@@ -114,6 +138,7 @@ def _decision(result: Result) -> dict[str, Any]:
         "value": standing.value_in_words(result),
         "start": standing.start_in_words(result),
         "progress": progress_in_words(result),
+        "held": decision.held_by_bounds(result),
         "other_plans": other_plans(result),
         "key": " ".join(key(result)),
         "effects_heading": effects_heading(result),

@@ -150,7 +150,10 @@ def test_the_weights_give_a_blend_of_the_controls_its_long_run_mean():
 def test_six_variables_with_no_cheap_model_come_near_the_square_root_rule():
     sizes = np.array([3, 10, 25, 40, 8, 15.0])
     problem = mfopt.Problem(lambda x, rng: {"wait": sizes / x @ rng.gamma(9, 1 / 9, 6)}, [(1, 15)] * 6, objective=sum)
-    table = mfopt.frontier(problem, against="wait", budget=1500, seed=1).table
-    plans = np.array(table["x"][table["objective"].between(12, 50)].tolist())
-    assert len(plans) > 15
-    assert np.median((sizes / plans).sum(axis=1) * plans.sum(axis=1)) < 1.08 * np.sqrt(sizes).sum() ** 2
+    products = []
+    for seed in (1, 2, 3):
+        table = mfopt.frontier(problem, against="wait", budget=1500, seed=seed).table
+        plans = np.array(table["x"][table["objective"].between(12, 50)].tolist())
+        assert len(plans) > 15
+        products += list((sizes / plans).sum(axis=1) * plans.sum(axis=1))
+    assert np.median(products) < 1.08 * np.sqrt(sizes).sum() ** 2

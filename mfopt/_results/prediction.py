@@ -1,0 +1,218 @@
+"""The metamodels of a finished run. They are fitted to its observations when first asked for, so an export has them."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from metamodels import LocalGP, Observations, PartsModel, Runs
+
+from .._engine.constants import FEWEST_PARTS, FEWEST_VARIABLES, FIRST_REACH
+from .._problem import OBJECTIVE
+from .._problem.lattice import Region
+from .._problem.outputs import in_wholes, parts_of
+from .._search.guide import one_thread
+from .._search.units import Indicators, Translated, in_codes
+from .._support.types import Bools, Floats
+from .._support.wording import listed
+from .estimates import path_numbers
+from .result import Result
+
+MARGIN = 1.3  # on the sds, tuned with benchmarks/what_if.py
+NEAR, FAR = 0.1, 0.15  # widths, in each variable on average: from the answer for its own models, and from any data
+MAX_PLANS = 10_000
+
+
+class PartOf:
+    """One part's share of a `PartsModel`."""
+
+    def __init__(self, result: Result, model: PartsModel, row: int | None, limits: tuple[float, float]) -> None:
+        self._space, self._model, self._row, self._limits = result.space, model, row, limits
+
+    def predict(self, x: Any) -> tuple[Floats, Floats]:
+        """The mean and its sd at `x`, of shape (n, d) in the user's units."""
+        codes = self._space.grid.positions(np.atleast_2d(x))
+        if self._row is None:
+            total = self._model.total(codes, with_errors=True)
+            return total[:, 0].clip(*self._limits), np.sqrt(np.mean(total[:, 1:] ** 2, axis=1))
+        (mean,), (sd,) = self._model.predict(codes, self._row)
+        return mean.clip(*self._limits), sd
+
+
+class Metamodels(Mapping[str, Any]):
+    """By output, with the "objective" first. Each has `predict(x)` for points in the user's units."""
+
+    def __init__(self, result: Result) -> None:
+        if result.observations is None:
+            raise ValueError("The simulator was never run, so there is nothing to predict from.")
+        self._result, self._space, self._data = result, result.space, in_codes(result.observations, result.space)
+        self._x = result.space.nearest(result.x)
+        values = result.output_values.replace([np.inf, -np.inf], np.nan).dropna(axis=1, how="all")
+        self._values: dict[str, Floats] = {OBJECTIVE: self._data.y} | {
+            str(name): values[name].to_numpy() for name in values if name != OBJECTIVE
+        }
+        region = Region(result.names, result.space.grid)
+        bounds = (
+            result.space.grid.positions(np.transpose(result.bounds)) if result.bounds else (region.lower, region.upper)
+        )
+        self._widths = np.where(result.space.grid.is_choice, 1, region.within(*bounds).natural_widths(self._x))
+        self._fitted = cache(self._fit)
+
+    def __getitem__(self, output: str) -> Any:
+        return self._fitted(output, tuple(self._x.tolist()))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def limits(self, output: str) -> tuple[float, float]:
+        """An output that was never negative cannot be, and one that kept between 0 and 1 is a share."""
+        values = self._values[output]
+        is_share = np.nanmin(values) >= 0 and 0.5 < np.nanmax(values) <= 1
+        return 0.0 if np.nanmin(values) >= 0 else -np.inf, 1.0 if is_share else np.inf
+
+    def table(self, x: Floats, outputs: list[str], may_refit: bool = True) -> pd.DataFrame:
+        """A plan that is far from the answer gets a model of its own surroundings, if it `may_refit`."""
+        codes, z, found = self._space.grid.positions(x), MARGIN * ndtri((1 + self._result.confidence) / 2), []
+        is_far, centers, center = self.are_far(codes), [self._x], np.zeros(len(x), int)
+        for row in np.flatnonzero(~is_far) if may_refit and not self.by_parts else ():
+            if (distances := self._distances(np.array(centers), codes[row])).min() > NEAR:
+                centers.append(np.rint(codes[row]).astype(np.int64))
+            center[row] = distances.argmin() if distances.min() <= NEAR else len(centers) - 1
+        with one_thread():
+            for output in outputs:
+                mean, sd = np.zeros((2, len(x)))
+                for index in np.unique(center):
+                    model = self._fitted(output, tuple(centers[index].tolist()))
+                    mean[center == index], sd[center == index] = model.predict(x[center == index])
+                found.append(np.clip([mean, mean - z * sd, mean + z * sd], *self.limits(output)))
+        index = pd.MultiIndex.from_product([range(len(x)), outputs], names=["row", "output"])
+        table = pd.DataFrame(np.transpose(found, (2, 0, 1)).reshape(-1, 3), index, ["mean", "low", "high"])
+        return table.assign(too_far=np.repeat(is_far, len(outputs)))
+
+    @property
+    def reach(self) -> Floats:
+        """About how far from the answer, in codes, its own models hold."""
+        return 2 * self.by_parts[0].spreads if self.by_parts else FAR * self._widths
+
+    @cached_property
+    def drivers(self) -> pd.DataFrame:
+        """With many variables and parts: how much each part changes over the probes of each variable, or else 0."""
+        if self.by_parts is None:
+            return pd.DataFrame()
+        (model, names), steps = self.by_parts, np.diag(self.by_parts[0].spreads)
+        middle = model.mean(model.center[None])
+        changes = np.abs([model.mean(model.center + sign * steps) - middle for sign in (1, -1)]).max(axis=0)
+        return pd.DataFrame(changes * model.depends, names, list(self._result.names))
+
+    def are_far(self, codes: Floats) -> Bools:
+        """Outside the range that was tried in some variable, or with no simulated plan near."""
+        plans, grid = np.unique(self._data.x, axis=0), self._space.grid
+        spare = np.maximum(FIRST_REACH * self._widths, 1) * ~grid.is_choice
+        is_outside = ((codes < plans.min(axis=0) - spare) | (codes > plans.max(axis=0) + spare)).any(axis=1)
+        if self.by_parts:  # they are local, and each is in a few variables
+            return is_outside | (np.abs(codes - self._x) > 3 * self.by_parts[0].spreads).any(axis=1)
+        return is_outside | np.array([self._distances(plans, x).min() > FAR for x in codes], dtype=bool)
+
+    @cached_property
+    def by_parts(self) -> tuple[PartsModel, list[str]] | None:
+        """The model of all the outputs and their names, if there are many variables and parts."""
+        names = [name for name in self._values if name != OBJECTIVE]
+        is_plain = len(self._x) >= FEWEST_VARIABLES and not self._space.grid.is_choice.any()
+        if not is_plain or max(map(len, in_wholes(names).values()), default=0) < FEWEST_PARTS:
+            return None
+        names = [name for name in names if np.isfinite(self._values[name]).mean() > 0.5]
+        wholes = [whole for whole, parts in in_wholes(names).items() for _ in parts]
+        follows = [False, *np.equal(wholes[1:], wholes[:-1])]
+        return PartsModel(
+            self._runs([self._values[name] for name in names]), self._x * 1.0, self._spreads, follows=follows
+        ), names
+
+    def _fit(self, output: str, center: tuple[int, ...]) -> Any:
+        values, limits, space = self._values[output], self.limits(output), self._space
+        if self.by_parts:
+            parts, names = self.by_parts
+            if output in names and output not in self._result.terms:
+                return PartOf(self._result, parts, names.index(output), limits)
+            return PartOf(self._result, self._of_sum(output), None, limits)
+        data = Observations(self._data.x, np.nan_to_num(values), path=self._data.path, names=space.names)
+        data, gp = data[np.isfinite(values)], LocalGP().within(*limits)
+        if space.is_plain:
+            return gp.focus(center, self._widths).fit(data)
+        model: Any = Translated(gp, Indicators(space)) if space.grid.is_choice.any() else gp
+        model.focus(np.array(center, float), self._widths)
+        model.fit(data)
+        return _TakingUnits(model, space)
+
+    def _of_sum(self, output: str) -> PartsModel:
+        """Its parts, and what is left of it: an exact cost, which may have a term in every variable."""
+        assert self.by_parts is not None
+        (model, names), result = self.by_parts, self._result
+        terms = result.terms if output in (OBJECTIVE, result.objective) else [output]
+        parts = [part for term in terms for part in parts_of(term, [name for name in names if name != term])]
+        columns = [self._values[part] for part in parts]
+        known = np.vstack([model.depends[[names.index(part) for part in parts]], np.ones(len(self._x), bool)])
+        left = self._values[output] - np.sum(columns, axis=0)
+        left = np.where(np.abs(left) > 1e-9 * np.abs(self._values[output]), left, 0)
+        known[-1] = left.any()
+        return PartsModel(self._runs([*columns, left]), model.center, model.spreads, known=known)
+
+    def _runs(self, columns: list[Floats]) -> Runs:
+        is_known = np.isfinite(columns).all(axis=0)
+        data = self._data[is_known]
+        return Runs(data.x, np.transpose(columns)[is_known], path_numbers(data), np.ones(len(data), np.int64))
+
+    @property
+    def _spreads(self) -> Floats:
+        """Those of the later probes."""
+        moved = self._data.x[(self._data.x != self._x).any(axis=1)]
+        return np.maximum(moved[len(moved) // 2 :].std(axis=0) if len(moved) else 0 * self._widths, 1) * 1.1
+
+    def _distances(self, plans: Floats | Any, x: Floats) -> Floats:
+        steps = np.where(self._space.grid.is_choice, plans != x, (plans - x) / self._widths)
+        return np.sqrt(np.mean(steps**2, axis=1))
+
+
+class _TakingUnits:
+    """A GP that was fitted in codes, as `model`."""
+
+    def __init__(self, model: Any, space: Any) -> None:
+        self.model, self._grid = model, space.grid
+
+    def predict(self, x: Any) -> tuple[Floats, Floats]:
+        """The mean and its sd at `x`, of shape (n, d) in the user's units, with the index of each choice."""
+        mean, sd = self.model.predict(self._grid.positions(np.atleast_2d(x)))
+        return mean, sd
+
+
+def predict(result: Result, plans: Any, outputs: Any) -> pd.DataFrame:
+    rows: Any = plans.to_dict("records") if isinstance(plans, pd.DataFrame) else plans
+    is_one = isinstance(rows, Mapping | pd.Series) or not isinstance(
+        next(iter(rows), []), Mapping | list | tuple | np.ndarray | pd.Series
+    )
+    rows = [rows] if is_one else list(rows)
+    if not 0 < len(rows) <= MAX_PLANS:
+        raise ValueError(f"predict takes from 1 to {MAX_PLANS:,} plans at a time, not {len(rows):,}.")
+    x = np.array([result.space.numbers(row, "The plan") for row in rows])
+    grid, models = result.space.grid, result.metamodels
+    if not np.isfinite(x).all() or (grid.is_choice & ((x % 1 != 0) | (x < 0) | (x > grid.last))).any():
+        raise ValueError(
+            "A plan has a missing value, or no label of a choice. Give each variable a value that it can take."
+        )
+    names = list(models) if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
+    if unknown := [name for name in names if not parts_of(name, models)]:
+        raise ValueError(
+            f"There is no output {unknown[0]!r}. Give some of {listed(list(map(repr, in_wholes(models))))}."
+        )
+    table = models.table(x, [part for name in names for part in parts_of(name, models)])
+    if far := [str(row) for row in table.index[table["too_far"]].unique("row")]:
+        warnings.warn(
+            f"Row {listed(far)}: too far from the plans that were simulated to judge. Use mfopt.evaluate.", stacklevel=3
+        )
+    return table
