@@ -69,6 +69,7 @@ class PartsModel:
 
     Attributes:
         depends: as `known`, after this fit.
+        diffuseness: the mean square of the scores of the other slopes. It is about 1 if the parts have none of those.
         dispersions: the variance of one replication of each part; if it `is_log`, where the mean is 1.
     """
 
@@ -95,6 +96,8 @@ class PartsModel:
         for step in (1, -1) if any(follows) else ():
             _extend_together(fits, np.array(follows), step)
         self.depends = np.array([fit.is_used[:-1] for fit in fits])
+        unused = np.concatenate([fit.scores[0][~fit.is_used] for fit in fits])
+        self.diffuseness = float(np.mean(unused[unused != 0] ** 2)) if unused.any() else 0.0
         self.dispersions = np.array([fit.dispersion for fit in fits])
         self._parts, self._rest = [fit.part() for fit in fits], None if is_log else _remainder(design, fits)
 

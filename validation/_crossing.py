@@ -35,9 +35,9 @@ def crossing_interval(levels: ArrayLike, excesses: ArrayLike, confidence: float 
     grid = knots[0] + np.ptp(knots) * np.linspace(-1, 2, 3 * STEPS + 1)
     left = (np.searchsorted(knots, grid) - 1).clip(0, len(knots) - 2)
     shares = (grid - knots[left]) / np.diff(knots)[left]
-    # What a straight line may miss, by the bend that the three means show.
+    # What a straight line may miss, by the bend that the three means show, and half as much again.
     slopes = np.diff(values.mean(axis=1), axis=0) / np.diff(knots)[:, None]
-    bends = np.abs(slopes[-1] - slopes[0]) / np.ptp(knots)
+    bends = 1.5 * np.abs(slopes[-1] - slopes[0]) / np.ptp(knots)
     misses = np.abs((grid - knots[left]) * (grid - knots[left + 1]))[:, None] * bends
     curves = np.empty((3, len(grid)))
     for place, (first, share) in enumerate(zip(left, shares, strict=True)):

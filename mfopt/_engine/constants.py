@@ -92,6 +92,7 @@ BEAM = 400  # partial solutions of a knapsack
 # Outputs in parts. A *spread* is how far the probes go in one variable.
 FEWEST_VARIABLES, FEWEST_PARTS = 8, 4  # below either, the ordinary search is as quick
 DENSE_SHARE = 0.4  # of the variables: if the parts depend on more, they gain nothing on their total
+DIFFUSE = 1.4  # likewise, if the slopes that were left out have so many times the mean square of noise
 FIRST_PAIRS, MOST_PAIRS = 40, 150  # of plans in a round; beyond the most, each has more replications
 FIRST_PATHS = 8  # that the first pairs share
 SPREAD_LOSS = 6.0  # what a step of one spread should lose, in a variable's share of the tolerance

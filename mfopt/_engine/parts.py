@@ -11,7 +11,7 @@ from .._problem import Limit
 from .._problem.outputs import whole_and_label
 from .._search.guide import blaming
 from .._support.types import Bools, Floats, Ints
-from .constants import HEADROOM, POSTERIOR_MARGIN
+from .constants import HEADROOM, POSTERIOR_MARGIN, TRUSTED_SPREADS
 from .ledger import Block
 from .link import Link, Ratios
 from .search import Search
@@ -25,7 +25,8 @@ class PartLink(Link):
 
     def strains(self, points: Ints) -> tuple[Floats, Floats]:
         (strains,), (sds,) = self._model.predict(points.astype(float), self._row)
-        return strains, POSTERIOR_MARGIN * sds.clip(1e-9)
+        is_far = (np.abs(points - self._model.center) > 3 * TRUSTED_SPREADS * self._model.spreads).any(axis=1)
+        return strains, np.where(is_far, 1 + np.abs(strains), POSTERIOR_MARGIN * sds.clip(1e-9))
 
 
 class PartLosses:
@@ -82,7 +83,7 @@ class PartModels:
         kept = [index for index, table in enumerate(tables) if len(table)]
         paths, points = zip(*(runs[index] for index in kept), strict=True)
         means, sizes = [tables[index].mean(axis=0) for index in kept], [len(tables[index]) for index in kept]
-        weight = 1 / len(self._search.evaluator.scenarios.keys) if outputs is self.terms else 1
+        weight = 1 / len(self._search.evaluator.scenarios.in_a_row) if outputs is self.terms else 1
         return Runs(np.array(points, float), weight * np.array(means), np.array(paths), np.array(sizes)), np.vstack(
             tables
         )

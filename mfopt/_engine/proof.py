@@ -80,7 +80,7 @@ class Prover:
         return int(min(max(self._against_noise(x), self._lacking(x)), self._search.budget.remaining))
 
     def reserve_for(self, x: Ints) -> float:
-        others = len(self._evaluator.scenarios.keys) / len(self._evaluator.active) - 1
+        others = len(self._evaluator.scenarios.in_a_row) / len(self._evaluator.active) - 1
         return max(PROOF_SPARE * self._against_noise(x), self._lacking(x)) + others * self._streams
 
     def _against_noise(self, x: Ints) -> float:

@@ -110,6 +110,9 @@ def _longest_step(loss: Planes, gain: float, normals: Floats, ceilings: Floats) 
 def _nearest_means(search: Search, goals: list[Goal], x: Ints, widths: Floats, count: int) -> Means:
     """So many with the labels of `x`, and those of `x` itself in their blocks."""
     blocks = [search.ledger.blocks(goal) for goal in goals]
+    shapes = [{(block.path, block.values.shape) for block in own} for own in blocks]  # a scenario may have had fewer
+    uneven = {path for path, _ in set.union(*shapes) - set.intersection(*shapes)}
+    blocks = [[block for block in own if block.path not in uneven] for own in blocks]
     counts = [len(block.points) for block in blocks[0]]
     losses = [np.concatenate([block.values.mean(axis=1) for block in own]) for own in blocks]
     means = Means(

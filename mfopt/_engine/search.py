@@ -66,7 +66,7 @@ class Search:
 
     def activate_scenarios(self) -> None:
         """Those that bind or, until one is seen to, the first. A simulated objective needs them all."""
-        names = list(self.evaluator.scenarios.keys)
+        names = self.evaluator.scenarios.in_a_row
         binding = [name for name in names if name in self.state.scenarios] or names[:1]
         self.evaluator.activate(names if self.evaluator.goal.output else binding)
 

@@ -25,8 +25,8 @@ from .constants import CHEAP_SHARE, PILOT_SHARE
 from .control import can_control
 from .gate import CHECK_PHASE, Checks
 from .link import Link, LogLink, Ratios
+from .related import related_blocks
 from .scale import Scale
-from .scenarios import related_blocks
 from .search import Search
 from .state import Basin
 
@@ -144,7 +144,7 @@ class LimitSurrogate(Surrogate):
         super().__init__(search, basin, scale, goal, f"{goal.verb} {goal.output}", log)
         self.limit = limit
         self._ratios = Ratios(
-            limit, search.ledger.blocks(goal), next(iter(self._earlier), None), related_blocks(search, limit)
+            limit, search.ledger.blocks(goal), next(iter(self._earlier), None), related_blocks(search, goal)
         )
         if not self.has_metamodel:
             self.metamodel = self._linked("fallback", None)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._problem import Outputs, Problem, Reading, Space
-from .._problem.inputs import STREAMS, Inputs, Scenario
+from .._problem.inputs import Inputs, Scenario
 from .._problem.outputs import BadOutput
 from .._support.errors import CheapModelError, Infeasible, SimulationError
 from .._support.types import Point, Values
@@ -75,8 +75,7 @@ class Replication(NamedTuple):
         return 1 + (self.resource or 0) * self.is_paired
 
     def stream(self) -> np.random.Generator:
-        fidelity, variant = 0 if self.is_paired else self.fidelity, int(dict(self.scenario).get(STREAMS, 0))
-        return replication_stream(self.seed, fidelity, self.path, self.number, variant)
+        return replication_stream(self.seed, 0 if self.is_paired else self.fidelity, self.path, self.number)
 
 
 class Model(NamedTuple):
@@ -142,9 +141,7 @@ class Failure:
             )
             given = f"; given the integer seed {integer_seed(job.stream())}" if takes_seed else ""
             where += f" (seed {job.seed}, sample path {job.path}, replication {job.number}{given})"
-        if changed := [
-            f"{name} = {value:g}" for name, value in job.scenario if name != STREAMS and value != str(value)
-        ]:
+        if changed := [f"{name} = {value:g}" for name, value in job.scenario if not isinstance(value, str)]:
             where += f" with {', '.join(changed)}"
         return f"At {where}, {model.role} {self.what}"
 

@@ -84,11 +84,11 @@ class Evaluator:
 
     def _begin(self, budget: float, first_path: int, is_sorted: bool) -> None:
         output = self._stated.goal.output
-        averaged = [output, output + PAIRED] if output and self.scenarios.are_named else []
-        self.budget, self._records = Budget(budget), Records(list(self.scenarios.keys), averaged, is_sorted)
+        averaged = [output, output + PAIRED] if output and self.scenarios.in_a_row != [""] else []
+        self.budget, self._records = Budget(budget), Records(self.scenarios.in_a_row, averaged, is_sorted)
         self.control, self.active = Control(), list[str]()
         self._pseudo_outputs: dict[tuple[Source, Point], Floats] = {}
-        self.activate(list(self.scenarios.keys))
+        self.activate(self.scenarios.in_a_row)
         self.number_paths_from(first_path)
 
     def activate(self, scenarios: Sequence[str]) -> None:
@@ -111,7 +111,7 @@ class Evaluator:
     def objective_parts(self) -> list[str]:
         """The outputs that the objective adds up, under each scenario."""
         own = [part for term in self.runner.models[0].outputs.terms for part in self.parts.get(term, [term])]
-        return [named(scenario, part) for scenario in self.scenarios.keys for part in own]
+        return [named(scenario, part) for scenario in self.scenarios.in_a_row for part in own]
 
     def warn_once(self, failure: ModelFailure, consequence: str) -> None:
         """Of a cheap model, and once of a metamodel."""
@@ -137,7 +137,8 @@ class Evaluator:
                 outputs = self._records.exact[exact_key(job.fidelity, job.x)] = outputs or {}
             if entry.failure is not None:
                 self.runner.write_off(job.x, entry.failure)
-            groups[_source_of(job), job.x, self.scenarios.name_of(job.scenario)][job.number] = outputs
+            scenario, placed = self.scenarios.placed(job, outputs or {})
+            groups[_source_of(job), job.x, scenario][job.number] = None if outputs is None else placed
         for (source, x, scenario), group in groups.items():
             if refusals := [number for number, outputs in group.items() if outputs is None]:
                 self._records.refused.add(x)
@@ -309,7 +310,7 @@ class Evaluator:
         jobs = [job for path, own in design.items() for job in self._missing(Source(0, path), own, [size] * len(own))]
         if jobs:
             self.before_batch()
-            self._run(sorted(jobs, key=lambda job: self.scenarios.name_of(job.scenario)), 1, phase)
+            self._run(sorted(jobs, key=lambda job: str(job.scenario)), 1, phase)
             for path, points in design.items():
                 if self.control.draws:
                     self.pair_up(path, points)
@@ -460,7 +461,7 @@ class Evaluator:
             readings = [finished.get(job) for job in jobs]
         else:
             readings = [evaluate(model, job) for job in jobs]
-        objective = self._records.averaged[0] if self._records.averaged else None
+        objective = self._stated.goal.output
         each_call = ({} if reading is None else model.outputs.by_name(reading) for reading in readings)
         for key, x in zip(missing, plans, strict=True):
             own = [next(each_call) for _ in scenarios]
@@ -486,7 +487,15 @@ class Evaluator:
                 wanted[x] = max(size, wanted.get(x, 0))
         records = self._records
         return [
-            Replication(x, self.seed, source.fidelity, source.path, number, source.resource, self.scenarios.keys[name])
+            Replication(
+                x,
+                self.seed,
+                source.fidelity,
+                source.path,
+                number,
+                source.resource,
+                self.scenarios.key_at(name, source.path, number),
+            )
             for name in (records.scenarios if source.fidelity and source.resource is None else self.active)
             for x, size in wanted.items()
             for number in records.numbers(source, x, range(records.count(source, x, name), size), name)
@@ -529,13 +538,14 @@ class Evaluator:
             if job not in finished or job.x in records.refused:
                 continue
             calls.add(job)
-            source, scenario = _source_of(job), self.scenarios.name_of(job.scenario)
+            reading, source = finished[job], _source_of(job)
+            scenario, placed = self.scenarios.placed(job, {} if reading is None else outputs.by_name(reading))
             new = readings.setdefault((source, job.x, scenario), [])
             place = records.count(source, job.x, scenario) + len(new)
-            if (reading := finished[job]) is None:
+            if reading is None:
                 records.refused.add(job.x)
             elif [job.number] == records.numbers(source, job.x, range(place, place + 1), scenario):  # or else a gap
-                new.append(outputs.by_name(reading))
+                new.append(placed)
                 if not job.fidelity:
                     self.note_parts(reading)
         for (source, x, scenario), new in readings.items():

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .._problem import Problem
-from .._problem.inputs import STREAMS, Inputs, Scenario
+from .._problem.inputs import Inputs, Scenario
+from .calls import Replication
 from .fingerprint import fingerprint
 from .paired import identity_of
 
@@ -18,20 +19,36 @@ Given = Mapping[str, Mapping[str, Any]]
 
 
 class Scenarios(NamedTuple):
-    """By name. With none, the problem's own assumptions are the one scenario, whose name is empty."""
+    """By name. With none, the problem's own assumptions are the one scenario, whose name is empty.
+
+    Attributes:
+        take_turns: whether each stream has just one of them. Their mean then costs little more than one does.
+    """
 
     keys: dict[str, Scenario] = {"": ()}  # noqa: RUF012
+    take_turns: bool = False
 
     @property
     def are_named(self) -> bool:
         return "" not in self.keys
 
-    def independent(self) -> "Scenarios":
-        """Each on random numbers of its own, which is how their mean has the least noise."""
-        return Scenarios({name: (*key, (STREAMS, place)) for place, (name, key) in enumerate(self.keys.items(), 1)})
+    @property
+    def in_a_row(self) -> list[str]:
+        """Those that a stream may have all of."""
+        return [""] if self.take_turns else list(self.keys)
 
-    def name_of(self, key: Scenario) -> str:
-        return next(name for name, own in self.keys.items() if own == key)
+    def key_at(self, name: str, path: int, number: int) -> Scenario:
+        return list(self.keys.values())[(path + number) % len(self.keys)] if self.take_turns else self.keys[name]
+
+    def includes(self, job: Replication) -> bool:
+        return job.scenario in [self.key_at(name, job.path, job.number) for name in self.in_a_row]
+
+    def placed(self, job: Replication, outputs: dict[str, float]) -> tuple[str, dict[str, float]]:
+        """Which of those `in_a_row` the job is. If they take turns, its outputs go under their scenario's name too."""
+        name = next(name for name, own in self.keys.items() if own == job.scenario)
+        if self.take_turns:
+            return "", outputs | {named(name, output): value for output, value in outputs.items()}
+        return name, outputs
 
     def split(self, output: str) -> tuple[str, str]:
         """The scenario, and the simulator's own name for the output."""
@@ -49,7 +66,7 @@ class Scenarios(NamedTuple):
     def numbers(self) -> dict[str, dict[str, float | None]]:
         """What each changes. Anything but a number may be private, and is None."""
         return {
-            name: {input: None if isinstance(value, str) else value for input, value in key if input != STREAMS}
+            name: {input: None if isinstance(value, str) else value for input, value in key}
             for name, key in self.keys.items()
             if name
         }

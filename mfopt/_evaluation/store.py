@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 from metamodels.files import require_version
 
 from .._problem import Problem, Reading
-from .._problem.inputs import STREAMS, Scenario
+from .._problem.inputs import Scenario
 from .._problem.outputs import in_wholes, parts_of
 from .._support.wording import listed
 from .calls import Replication
@@ -246,7 +246,7 @@ class Store:
 
     def _scenario(self, inputs: str | None) -> Scenario:
         found = dict(json.loads(inputs)) if inputs else {}
-        names = [*sorted(found.keys() & self._problem.inputs.keys()), *found.keys() & {STREAMS}]
+        names = sorted(found.keys() & self._problem.inputs.keys())
         return tuple((name, found[name]) for name in names if found[name] != self._assumptions.get(name))
 
     def _row(self, x: str, fidelity: int, path: int, number: int, resource: int | None, *rest: Any) -> Row:

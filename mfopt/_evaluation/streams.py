@@ -13,13 +13,11 @@ import numpy as np
 
 from metamodels import Observations
 
-_REPLICATION, _SOLVER, _BOOTSTRAP, _FURTHER, _KINDS = range(5)
+_REPLICATION, _SOLVER, _BOOTSTRAP, _FURTHER = 0, 1, 2, 3
 
 
-def replication_stream(seed: int, fidelity: int, path: int, replication: int, variant: int = 0) -> np.random.Generator:
-    """Scenarios that are not to share their random numbers each have a `variant`."""
-    key = _REPLICATION + _KINDS * variant, fidelity, path, replication
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+def replication_stream(seed: int, fidelity: int, path: int, replication: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_REPLICATION, fidelity, path, replication)))
 
 
 def further_stream(seed: int, path: int, replication: int) -> np.random.Generator:

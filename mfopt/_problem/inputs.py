@@ -18,8 +18,6 @@ Drawn = dict[str, Any]
 Scenario = tuple[tuple[str, float | str], ...]
 """The inputs that are not the problem's own, in order of name: each a number, or the digest of one of the `others`."""
 
-STREAMS = "seed"  # no input has this name, so in a scenario it can pick other random numbers
-
 
 class TakesInputs:
     """An adapter that knows best whether it can pass these inputs on."""

@@ -16,6 +16,7 @@ from .result import Result
 from .terms import ROUNDING, Terms, figure, is_noise, is_share, percentage, with_interval
 
 MOST_SHOWN, MOST_DRIVEN, SLIDER_STEPS = 8, 4, 4  # outputs; parts for each variable; and values to each side
+GP_ROUNDING = 1e-3  # a narrower band, as a share of its mean, is that of an output with no noise
 
 
 def assumption_rows(result: Result) -> list[list[str]]:
@@ -40,7 +41,10 @@ def term_rows(result: Result) -> list[list[str]]:
     if not len(costs) or not np.allclose(costs, costs[0]):  # with an estimator the objective is no sum
         return []
     prefixes = [f"{name}: " for name in result.scenarios] or [""]
-    values = {terms.title(term): np.mean([means[each + term] for each in prefixes]) for term in result.terms}
+    values: dict[str, Any] = {
+        terms.title(term): means.get(term, np.mean([means.get(each + term, np.nan) for each in prefixes]))
+        for term in result.terms
+    }
     values |= {"exact cost": costs[0]} if abs(costs[0]) > ROUNDING * abs(result.fun) else {}
     whole = sum(values.values()) if min(values.values(), default=0) >= 0 else 0
     rows = [
@@ -132,7 +136,10 @@ def _band(result: Result, output: str, table: Any, target: Target | None) -> dic
     def placed(values: Any) -> Any:
         return np.round(100 * (np.array(values) - least) / (most - least or 1), 1).tolist()
 
-    texts = [with_interval(mean, low, high, shown) for mean, low, high in figures.tolist()]
+    texts = [
+        with_interval(mean, low, high, shown) if high - low > GP_ROUNDING * abs(mean) else shown(float(f"{mean:.4g}"))
+        for mean, low, high in figures.tolist()
+    ]
     return {
         "name": visible(Terms.of(result).title(output)),
         "texts": texts,

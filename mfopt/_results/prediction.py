@@ -1,5 +1,6 @@
 """The metamodels of a finished run. They are fitted to its observations when first asked for, so an export has them."""
 
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from functools import cache, cached_property
@@ -7,62 +8,47 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from metamodels import LocalGP, Observations, PartsModel, Runs
+from metamodels import Observations, PartsModel, Runs
 
 from .._engine.constants import FEWEST_PARTS, FEWEST_VARIABLES, FIRST_REACH
-from .._problem import OBJECTIVE
+from .._problem import OBJECTIVE, Integer, Space
 from .._problem.lattice import Region
 from .._problem.outputs import in_wholes, parts_of
+from .._problem.targets import limits_of
 from .._search.guide import one_thread
-from .._search.units import Indicators, Translated, in_codes
+from .._search.units import in_codes
 from .._support.types import Bools, Floats
 from .._support.wording import listed
 from .estimates import path_numbers
+from .output_models import OfLimit, OfMean, OfPart, OutputModel
 from .result import Result
 
-MARGIN = 1.3  # on the sds, tuned with benchmarks/what_if.py
 NEAR, FAR = 0.1, 0.15  # widths, in each variable on average: from the answer for its own models, and from any data
 MAX_PLANS = 10_000
 
 
-class PartOf:
-    """One part's share of a `PartsModel`."""
-
-    def __init__(self, result: Result, model: PartsModel, row: int | None, limits: tuple[float, float]) -> None:
-        self._space, self._model, self._row, self._limits = result.space, model, row, limits
-
-    def predict(self, x: Any) -> tuple[Floats, Floats]:
-        """The mean and its sd at `x`, of shape (n, d) in the user's units."""
-        codes = self._space.grid.positions(np.atleast_2d(x))
-        if self._row is None:
-            total = self._model.total(codes, with_errors=True)
-            return total[:, 0].clip(*self._limits), np.sqrt(np.mean(total[:, 1:] ** 2, axis=1))
-        (mean,), (sd,) = self._model.predict(codes, self._row)
-        return mean.clip(*self._limits), sd
-
-
-class Metamodels(Mapping[str, Any]):
-    """By output, with the "objective" first. Each has `predict(x)` for points in the user's units."""
+class Metamodels(Mapping[str, OutputModel]):
+    """By output, with the "objective" first."""
 
     def __init__(self, result: Result) -> None:
         if result.observations is None:
             raise ValueError("The simulator was never run, so there is nothing to predict from.")
-        self._result, self._space, self._data = result, result.space, in_codes(result.observations, result.space)
+        variables = result.variables or [
+            Integer(*(end if math.isfinite(end) else None for end in pair)) for pair in result.bounds
+        ]
+        self._space = Space(result.names, tuple(variables)) if variables else result.space
+        self._result, self._data = result, in_codes(result.observations, result.space)
         self._x = result.space.nearest(result.x)
         values = result.output_values.replace([np.inf, -np.inf], np.nan).dropna(axis=1, how="all")
         self._values: dict[str, Floats] = {OBJECTIVE: self._data.y} | {
             str(name): values[name].to_numpy() for name in values if name != OBJECTIVE
         }
-        region = Region(result.names, result.space.grid)
-        bounds = (
-            result.space.grid.positions(np.transpose(result.bounds)) if result.bounds else (region.lower, region.upper)
-        )
-        self._widths = np.where(result.space.grid.is_choice, 1, region.within(*bounds).natural_widths(self._x))
+        widths = Region(result.names, self._space.grid).natural_widths(self._x)
+        self._widths = np.where(self._space.grid.is_choice, 1, widths)
         self._fitted = cache(self._fit)
 
-    def __getitem__(self, output: str) -> Any:
+    def __getitem__(self, output: str) -> OutputModel:
         return self._fitted(output, tuple(self._x.tolist()))
 
     def __iter__(self) -> Iterator[str]:
@@ -79,7 +65,7 @@ class Metamodels(Mapping[str, Any]):
 
     def table(self, x: Floats, outputs: list[str], may_refit: bool = True) -> pd.DataFrame:
         """A plan that is far from the answer gets a model of its own surroundings, if it `may_refit`."""
-        codes, z, found = self._space.grid.positions(x), MARGIN * ndtri((1 + self._result.confidence) / 2), []
+        codes, found = self._space.grid.positions(x), []
         is_far, centers, center = self.are_far(codes), [self._x], np.zeros(len(x), int)
         for row in np.flatnonzero(~is_far) if may_refit and not self.by_parts else ():
             if (distances := self._distances(np.array(centers), codes[row])).min() > NEAR:
@@ -87,11 +73,10 @@ class Metamodels(Mapping[str, Any]):
             center[row] = distances.argmin() if distances.min() <= NEAR else len(centers) - 1
         with one_thread():
             for output in outputs:
-                mean, sd = np.zeros((2, len(x)))
+                found.append(figures := np.zeros((3, len(x))))
                 for index in np.unique(center):
                     model = self._fitted(output, tuple(centers[index].tolist()))
-                    mean[center == index], sd[center == index] = model.predict(x[center == index])
-                found.append(np.clip([mean, mean - z * sd, mean + z * sd], *self.limits(output)))
+                    figures[:, center == index] = model.interval(x[center == index], self._result.confidence)
         index = pd.MultiIndex.from_product([range(len(x)), outputs], names=["row", "output"])
         table = pd.DataFrame(np.transpose(found, (2, 0, 1)).reshape(-1, 3), index, ["mean", "low", "high"])
         return table.assign(too_far=np.repeat(is_far, len(outputs)))
@@ -130,25 +115,22 @@ class Metamodels(Mapping[str, Any]):
         names = [name for name in names if np.isfinite(self._values[name]).mean() > 0.5]
         wholes = [whole for whole, parts in in_wholes(names).items() for _ in parts]
         follows = [False, *np.equal(wholes[1:], wholes[:-1])]
-        return PartsModel(
-            self._runs([self._values[name] for name in names]), self._x * 1.0, self._spreads, follows=follows
-        ), names
+        runs, center = self._runs([self._values[name] for name in names]), self._x.astype(float)
+        known = PartsModel(runs, center, 3 * self._spreads).depends  # the first, wide probes show it most plainly
+        return PartsModel(runs, center, self._spreads, known=known, follows=follows), names
 
-    def _fit(self, output: str, center: tuple[int, ...]) -> Any:
+    def _fit(self, output: str, center: tuple[int, ...]) -> OutputModel:
         values, limits, space = self._values[output], self.limits(output), self._space
         if self.by_parts:
             parts, names = self.by_parts
             if output in names and output not in self._result.terms:
-                return PartOf(self._result, parts, names.index(output), limits)
-            return PartOf(self._result, self._of_sum(output), None, limits)
+                return OfPart(parts, space, limits, names.index(output))
+            return OfPart(self._of_sum(output), space, limits, None)
         data = Observations(self._data.x, np.nan_to_num(values), path=self._data.path, names=space.names)
-        data, gp = data[np.isfinite(values)], LocalGP().within(*limits)
-        if space.is_plain:
-            return gp.focus(center, self._widths).fit(data)
-        model: Any = Translated(gp, Indicators(space)) if space.grid.is_choice.any() else gp
-        model.focus(np.array(center, float), self._widths)
-        model.fit(data)
-        return _TakingUnits(model, space)
+        data, own = data[np.isfinite(values)], [each for each in self._result.targets if each.output == output]
+        if own and np.ptp(data.y) and np.isfinite(limits[0]) and (own[0].max is None) <= np.isfinite(limits[1]):
+            return OfLimit(data, space, limits, limits_of(own)[-1]._replace(share=None), np.array(center))
+        return OfMean(data, space, limits, np.array(center), self._widths, self._x)
 
     def _of_sum(self, output: str) -> PartsModel:
         """Its parts, and what is left of it: an exact cost, which may have a term in every variable."""
@@ -177,18 +159,6 @@ class Metamodels(Mapping[str, Any]):
     def _distances(self, plans: Floats | Any, x: Floats) -> Floats:
         steps = np.where(self._space.grid.is_choice, plans != x, (plans - x) / self._widths)
         return np.sqrt(np.mean(steps**2, axis=1))
-
-
-class _TakingUnits:
-    """A GP that was fitted in codes, as `model`."""
-
-    def __init__(self, model: Any, space: Any) -> None:
-        self.model, self._grid = model, space.grid
-
-    def predict(self, x: Any) -> tuple[Floats, Floats]:
-        """The mean and its sd at `x`, of shape (n, d) in the user's units, with the index of each choice."""
-        mean, sd = self.model.predict(self._grid.positions(np.atleast_2d(x)))
-        return mean, sd
 
 
 def predict(result: Result, plans: Any, outputs: Any) -> pd.DataFrame:

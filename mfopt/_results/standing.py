@@ -88,6 +88,8 @@ def output_rows(result: Result) -> list[list[str]]:
         if target and target.quantile:
             figures, start = _quantile_figures(row, shown), ""
         rows.append([terms.title(name) + statistic(target), *figures, start, *wanted, str(row.verdict)])
+    if rest := len(result.outputs) - len(telling(result.outputs)):
+        rows.append([f"and {rest:,} other parts", *[""] * (len(header) - 1)])
     used = [any(column) for column in zip(*rows, strict=True)]
     return [list(compress(row, used)) for row in [header, *rows]] if rows else []
 

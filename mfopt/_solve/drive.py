@@ -84,7 +84,7 @@ def _result(request: Request, rules: StoppingRules, watch: Callable[[Progress], 
         kept = "" if file is None else f" The finished replications are in {file}; run again to resume. {AFTER_MENDING}"
         error.add_note(f"The best point so far was x = {space.plan(history.latest.x)}.{kept}")
         raise
-    evaluator.activate(list(evaluator.scenarios.keys))
+    evaluator.activate(evaluator.scenarios.in_a_row)
     if assessment is not None:
         assessment.review()
         is_converged = assessment.is_converged and assessment.x == as_point(x)

@@ -109,7 +109,7 @@ def conclude(
         size = max(sum(reserve) - math.ceil(evaluator.budget.spent - spent), 0)
     if reason == INTERRUPTED and size * evaluator.runner.seconds_each > GRACE_SECONDS:
         size = 0
-    evaluator.activate(list(evaluator.scenarios.keys))
+    evaluator.activate(evaluator.scenarios.in_a_row)
     for row in reversed(history.rows.copy()):
         x = np.array(row.x)
         try:

@@ -58,7 +58,7 @@ class Request(SearchOptions, StopOptions, Execution):
         given["start"] = None if x0 is None else checked_point(problem, x0, "The start x0")
         given["observations"] = checked_observations(problem, arguments["observations"])
         given["problem"], scenarios = with_scenarios(problem, arguments["scenarios"])
-        given["scenarios"] = scenarios.independent() if scenarios.are_named and problem.goal.output else scenarios
+        given["scenarios"] = scenarios._replace(take_turns=scenarios.are_named and not problem.targets)
         request = cls(**given)
         if scenarios.are_named and (not assesses(request.solver) or problem.estimator or request.observations):
             raise ValueError(

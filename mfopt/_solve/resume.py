@@ -115,7 +115,7 @@ class _Search(Generic[T]):
             job: place
             for job, place in {rows[place].job: place for place in range(first, last)}.items()
             if (job.resource is None or job.is_paired) and job.path != COMPARISON_PATH and str not in map(type, job.x)
-            if runner.can_use(job, rows[place].entry) and job.scenario in scenarios.keys.values()
+            if runner.can_use(job, rows[place].entry) and scenarios.includes(job)
             if runner.models[job.fidelity].stochastic or not scenarios.are_named
         }
 
@@ -238,7 +238,7 @@ def _related(evaluator: Evaluator, store: Store) -> dict[Scenario, Evaluator]:
     for job, entry in store.entries(0).items() if evaluator.problem.inputs else ():
         is_full_run = job.resource is None and job.path != COMPARISON_PATH and store.plans.is_feasible(job.x)
         is_usable = entry.value is not None and evaluator.runner.can_use(job, entry)
-        if is_full_run and is_usable and job.scenario not in evaluator.scenarios.keys.values():
+        if is_full_run and is_usable and not evaluator.scenarios.includes(job):
             rows[job.scenario][job._replace(scenario=())] = entry
     related = {key: evaluator.afresh() for key in list(rows)[-MOST_RELATED:]}
     for key, each in related.items():

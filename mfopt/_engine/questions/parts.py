@@ -13,14 +13,14 @@ from functools import partial
 import numpy as np
 
 from metamodels import PartsModel
-from validation import Estimate, TrackRecord, estimate
+from validation import MET, Estimate, TrackRecord, estimate
 
 from ..._evaluation import BudgetExhausted
 from ..._problem import Goal
 from ..._problem.lattice import snap
 from ..._problem.outputs import in_wholes
 from ..._search import CheckLog, Proof
-from ..._search.assessment import ESTIMATE_PHASE, LEAST_ESTIMATE
+from ..._search.assessment import ESTIMATE_PHASE, LEAST_ESTIMATE, SUGGESTED
 from ..._search.guide import one_thread
 from ..._support.types import Floats, Ints, Point, as_point
 from ..account import alternatives, obstacle
@@ -29,6 +29,7 @@ from ..cheap_model import cheap_verdict, has_cheap_model
 from ..constants import (
     CHALLENGE_LEVEL,
     DENSE_SHARE,
+    DIFFUSE,
     FIRST_PAIRS,
     FIRST_PATHS,
     FIRST_REACH,
@@ -89,7 +90,7 @@ class Parts(OnePlan):
         self._step(view)
         basin.regrets.append(view.regret if np.array_equal(basin.x, view.relaxation.x) else math.inf)
         search.assessment.gap = self.gap(view.regret) if len(basin.regrets) > 2 and view.regret < math.inf else math.nan
-        if self.is_ready() or self._gives_way(view):
+        if self._gives_way(view.models) or self.is_ready():
             return None
         self._adapt_spreads(view, np.abs(basin.x - before))
         spent, tolerance = search.budget.replications, search.tolerance()
@@ -114,6 +115,8 @@ class Parts(OnePlan):
             return
         if search.limits:
             view = self._assess(easiest=True)
+            if view.regret > search.tolerance():
+                return
             search.move(leader, view.relaxation.x)
             if not view.prover.are_proved(leader.x[None])[0]:
                 view.prover.prove(leader.x)
@@ -138,12 +141,11 @@ class Parts(OnePlan):
         self.retreat(leader)
         if state.claim is None and not state.proofs and state.rounds > 1:
             search.move(leader, self._assess().relaxation.x)
-        models = PartModels(search, self._spreads)
-        prover, tried = Prover(search, models), search.feasible(search.ledger.as_rows(list(state.proofs)))
-        if state.claim is None and (is_proved := prover.are_proved(tried)).any():
-            search.move(leader, tried[is_proved][models.losses.mean(tried[is_proved]).argmin()])
+        if state.claim is None and len(proved := self._proved()):
+            search.move(leader, proved[PartModels(search, self._spreads).losses.mean(proved).argmin()])
+        prover = Prover(search, models := PartModels(search, self._spreads))
         changes, x = self._changes(), as_point(leader.x)
-        roles = {y: role for y, role in state.landmarks.items() if y in changes or not self.evaluator.goal.output}
+        roles = {y: role for y, role in state.landmarks.items() if y in changes or role == SUGGESTED}
         assessment.x, assessment.gap = x, math.nan
         assessment.alternatives = alternatives(search, models, search.region.measured_in(self._spreads), roles, changes)
         if search.limits:
@@ -181,12 +183,17 @@ class Parts(OnePlan):
             prover, here = Prover(search, models), Relaxation(search, models, search.leader.x, STEP_CAUTION)
             for share in (1 / 16, 1 / 4, 1)[0 if easiest else -1 :]:
                 x = self._showable_plan(here, models, prover, max(share * prover.size, FIRST_SIZE))
+                x = (plans := np.vstack([self._proved(), x]))[models.losses.mean(plans).argmin()]
                 there = Relaxation(search, models, x)
-                is_showable = not search.limits or prover.are_showable(*models.strains(x[None]))[0]
+                is_showable = not search.limits or (prover.are_showable(*models.strains(x[None])) | prover.are_proved(x[None]))[0]
                 regret = there.regrets(search.assessment.confidence)[1] if is_showable else math.inf
                 if regret <= search.tolerance():
                     break
         return View(models, there, prover, regret)
+
+    def _proved(self) -> Ints:
+        proved = [x for x, proof in self.state.proofs.items() if proof.verdict == MET]
+        return self.search.feasible(self.search.ledger.as_rows(proved))
 
     def _showable_plan(self, here: Relaxation, models: PartModels, prover: Prover, size: float) -> Ints:
         """With many limits near, each needs a wider margin for all to pass."""
@@ -229,11 +236,14 @@ class Parts(OnePlan):
                 return True
         return False
 
-    def _gives_way(self, view: View) -> bool:
-        structure, leader = self.state.structure, self.search.leader
-        is_blind = len(leader.regrets) > PATIENCE / 2 and view.models.depends.any(axis=0).mean() < DENSE_SHARE / 2
+    def _gives_way(self, models: PartModels) -> bool:
+        """To the ordinary search, if the parts depend on most variables or on none, or the gate rejects them."""
+        structure, leader, own = self.state.structure, self.search.leader, models.losses.model
+        is_diffuse = own is not None and len(leader.regrets) > 1 and len(own.depends) > 1 and own.diffuseness > DIFFUSE
+        is_late = self.is_ready() or len(leader.regrets) > PATIENCE
+        is_blind = own is not None and is_late and models.depends.any(axis=0).mean() < DENSE_SHARE / 2
         is_rejected = self.state.records.setdefault(PARTS, TrackRecord()).is_discredited
-        if is_blind or is_rejected or view.models.depends.mean() > DENSE_SHARE:
+        if is_diffuse or is_blind or is_rejected or models.depends.mean() > DENSE_SHARE:
             structure.is_dropped, leader.regrets, leader.tested, leader.fresh = True, [], 0, []
             leader.spent = self.search.budget.replications
         return structure.is_dropped
@@ -313,7 +323,7 @@ class Parts(OnePlan):
             )
 
         if len(kept) > 1 and models.losses.model:
-            share = np.array(1 / len(self.evaluator.scenarios.keys))
+            share = np.array(1 / len(self.evaluator.scenarios.in_a_row))
             check(models.losses.model, self.evaluator.goal, log, list(range(len(models.terms))), models.terms, share)
         limits = [link.ratios.limit for link in models.links]
         for whole, outputs in (

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._evaluation import BudgetExhausted, Reason
 from ..._problem.lattice import distinct, frame, nearest_with_labels, sample_uniform, stretched, switches
+from ..._problem.outputs import whole_and_label
 from ..._search import LatticeFunction, SamplePath, of_differences
 from ..._search.assessment import CHEAP_OPTIMUM, RUNNER_UP, START, SUGGESTED
 from ..._search.sweep import across_labels, rescale, sweep
@@ -66,7 +67,9 @@ class Targets(PlanQuestion[View]):
         cheap = self._cheap_plans()
         roles = {as_point(x): CHEAP_OPTIMUM for x in cheap} | {as_point(search.run.start): START}
         self.state.landmarks = roles | self.state.landmarks
-        is_informed = earlier and not search.is_by_parts and (search.run.earlier or self.state.replications)
+        given = search.run.earlier
+        may_be_in_parts = given and any(whole_and_label(name)[1] for name in given.outputs) and not budget.replications
+        is_informed = earlier and (given or self.state.replications) and not (search.is_by_parts or may_be_in_parts)
         if is_informed and self.assess(search.leader).contenders.is_showable:
             return
         leads = cheap + (earlier if search.run.related or search.is_by_parts else [])
@@ -88,7 +91,9 @@ class Targets(PlanQuestion[View]):
             for row, limit, view in zip(means, limits, views, strict=True):
                 values = view.recorded(points[np.isfinite(losses)], size, path=path.number)
                 row[np.isfinite(losses)] = limit.sample_excess(values)
-            return losses, np.arcsinh(means / np.array(spans)[:, None])
+            strains = np.arcsinh(means / np.array(spans)[:, None])
+            # Of many parts, one is always unlucky.
+            return losses, np.quantile(strains, 0.8, axis=0, keepdims=True) if search.is_by_parts else strains
 
         def may_sweep(x: Ints) -> bool:
             """It runs into a corner, which is where the best plan lies only if there are limits enough to make one."""

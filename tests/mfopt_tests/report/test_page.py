@@ -34,10 +34,16 @@ onload = () => {
     const top = selector => page.querySelector(selector).getBoundingClientRect().top;
     const tops = {answer: top(".value"), findings: top(".sureness"), plots: top("img")};
     page.querySelectorAll("details").forEach(part => part.open = true);
+    const slider = page.querySelector("#what-if input"), predicted = [];
+    for (const value of slider ? [slider.min, slider.max] : []) {
+      slider.value = value;
+      slider.dispatchEvent(new Event("input"));
+      predicted.push([slider.nextElementSibling, ...page.querySelectorAll(".predicted")].map(cell => cell.textContent));
+    }
     return {
-      tops, text: page.body.innerText,
+      predicted, tops, text: page.body.innerText,
       overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-      active: page.querySelectorAll("script, [onerror], iframe, object").length,
+      active: page.querySelectorAll("script:not(#what-if + script), [onerror], iframe, object").length,
       broken: images.filter(image => !image.naturalWidth || !image.alt).length,
       shrinkage: Math.min(...images.map(image => image.width / image.getAttribute("width"))),
     };
@@ -78,6 +84,17 @@ def shown(report, tmp_path_factory):
 def plot_texts(page):
     pictures = [base64.b64decode(data) for data in re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)]
     return {text for picture in pictures for text in ElementTree.fromstring(picture).itertext()}
+
+
+def test_the_reader_can_move_a_variable_and_see_the_predicted_outputs(shown):
+    rooms = run("targets").point["rooms"]
+    for nurses, cost, wait, *_ in shown["targets", WIDTHS[-1]]["predicted"]:
+        mean, low, high = map(float, re.findall(r"[\d.]+", wait))
+        assert int(nurses) != run("targets").point["nurses"]
+        assert float(cost.split()[0]) == pytest.approx(3 * int(nurses) + 2 * rooms, abs=0.1)
+        assert low < mean < high
+        assert mean == pytest.approx(60 / int(nurses) + 30 / rooms, rel=0.1)
+    assert len(shown["targets", WIDTHS[-1]]["predicted"]) == len(shown["unmet targets", WIDTHS[0]]["predicted"]) == 2
 
 
 @pytest.mark.parametrize("width", WIDTHS)
