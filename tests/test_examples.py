@@ -67,6 +67,13 @@ def test_paired_fluid():
     assert "The cheap model removed" in mfopt.solve(problem, budget=60, seed=1).message
 
 
+def test_week_of_shifts():
+    problem = runpy.run_path(str(EXAMPLES / "week_of_shifts.py"))["problem"]
+    result = mfopt.solve(problem, [10] * 70, budget=250, seed=1)
+    assert len(result.outputs) == 98
+    assert result.fun < 0.95 * problem.objective(np.full(70, 10))
+
+
 def test_own_metamodel(capsys):
     runpy.run_path(str(EXAMPLES / "own_metamodel.py"), run_name="__main__")
     assert "ended at [14  6]" in capsys.readouterr().out

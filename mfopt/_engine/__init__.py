@@ -13,7 +13,8 @@ is one of the `questions`. A round of the search for one plan is `questions.plan
 
 The `survey` comes before the first round, `explore` looks for other basins to `race`, and any plan that looks better
 joins the `challengers`. Before a claim, a `poll` looks further off and along `ridges`, and `stop` and `proof` test it.
-With outputs in `parts`, a `relaxation` takes the place of the candidates. `scenarios` picks those that bind.
+With outputs in `parts`, a `relaxation` and `perturbation` take the place of candidates and probes. `scenarios` picks
+those that bind, and `related` has the runs under other assumptions.
 All the numbers that steer them are in `constants`.
 """
 

@@ -5,7 +5,10 @@ import numpy as np
 from validation import CONTRADICTED, NO_PREDICTION, Gate, Verdict
 
 from .._problem import Goal
+from .._support.errors import CheapModelError
 from .._support.types import as_point
+from .._support.wording import roughly
+from .constants import PILOT_SHARE, SLOW_FORMULA, SLOW_TOTAL
 from .search import Search
 
 
@@ -14,6 +17,15 @@ def has_cheap_model(search: Search, goal: Goal) -> bool:
     if search.is_paused or not search.evaluator.of(goal).is_modelled(search.run.start):
         return False
     return search.options.gate is None or cheap_verdict(search, goal).reason not in (CONTRADICTED, NO_PREDICTION)
+
+
+def require_quick(search: Search) -> None:
+    """A free formula is asked about thousands of plans, so a slow one could outlast the simulator."""
+    (seconds, calls), runner = search.evaluator.free_time, search.evaluator.runner
+    allowed = max(PILOT_SHARE * runner.seconds_each * search.budget.replications, SLOW_TOTAL)
+    if not search.is_paused and seconds > max(allowed, SLOW_FORMULA * calls):
+        price = roughly(seconds / calls / runner.seconds_each)
+        raise CheapModelError(f"The cheap model is too slow to be free. Give it as Fidelity(model, cost={price}).")
 
 
 def cheap_verdict(search: Search, goal: Goal) -> Verdict:

@@ -44,6 +44,7 @@ CHEAP_SHARE = 0.25  # of the simulator's replications, for cheap models that cos
 
 # A cheap model as a control variate. Prices are in replications.
 FREE_PRICE, SLOW_CALL = 1e-3, 1e-3  # what a free model is taken to cost, unless a call takes so many seconds
+SLOW_FORMULA, SLOW_TOTAL = 5e-3, 3.0  # seconds for a call and for all, beyond which a free formula is set aside
 PILOT_SHARE = 0.15  # of a replication's cost, for the model's calls until its correlation is known
 MOST_DRAWS = 200
 FIXED_COSTS = 0.1  # the part of a bill that is not for seeing through noise

@@ -10,9 +10,9 @@ import time
 
 import numpy as np
 
+from .._evaluation import Evaluator
 from .._evaluation.calls import Replication, attempt
-from .._problem import Goal
-from .._support.types import Floats, as_point
+from .._support.types import Floats, Point, as_point
 from .constants import (
     FIXED_COSTS,
     FREE_PRICE,
@@ -49,7 +49,7 @@ def update_control(search: Search) -> None:
         goals.append((problem.goal, True))
     barred = {limit.output for limit in problem.limits if limit.share} | {problem.estimator and problem.goal.output}
     for goal, in_differences in goals:
-        slope, correlation, own_freedom = _regression(search, goal, in_differences)
+        slope, correlation, own_freedom = regression(evaluator.of(goal), search.ledger.counts, in_differences)
         freedom, output, draws = max(freedom, own_freedom), str(goal.output), control.draws or 0
         # A coefficient that is no larger than its error only adds noise.
         is_clear = output not in barred and correlation**2 * own_freedom > 4 * (1 - correlation**2) and own_freedom > 2
@@ -88,13 +88,13 @@ def _price(search: Search) -> float:
     return declared or max(FREE_PRICE, is_slow * min(times) / evaluator.runner.seconds_each)
 
 
-def _regression(search: Search, goal: Goal, in_differences: bool) -> tuple[float, float, int]:
+def regression(view: Evaluator, paths: dict[int, dict[Point, int]], in_differences: bool) -> tuple[float, float, int]:
     """The slope of the simulator's noise on the cheap model's, their correlation, and its degrees of freedom.
 
     Each path counts by its size, and not by its noise, which may be that of an overloaded plan.
     """
-    moments, freedom, view = np.zeros((2, 2)), 0, search.evaluator.of(goal)
-    for path, counts in reversed(search.ledger.counts.items()):
+    moments, freedom = np.zeros((2, 2)), 0
+    for path, counts in reversed(paths.items()):
         rows = [view.with_control(x, path) for x, count in counts.items() if count > 1]
         rows = [row for row in rows if row.shape[1] > 1 and np.isfinite(row).all()]
         if len(rows) > in_differences:

@@ -13,6 +13,7 @@ import numpy as np
 from .._evaluation import BudgetExhausted, Reason
 from .._evaluation.budget import MAX_BUDGET
 from .._support.errors import Infeasible, ModelFailure
+from .cheap_model import require_quick
 from .constants import CAUTION_SDS, FIRST_WAIT, LEADER_SHARE, RIVALS_SHARE
 from .control import update_control
 from .explore import Explorer
@@ -68,6 +69,7 @@ class Engine:
 
     def _take_turn(self) -> None:
         search, turns = self._search, self._state.turns
+        require_quick(search)
         update_control(search)
         if screen(search, is_due=self._question.is_ready()):
             search.leader.regrets, search.leader.tested = [], 0

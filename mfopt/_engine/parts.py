@@ -1,11 +1,13 @@
 """The metamodels of outputs in parts, fitted to the ledger for one round: the objective's, and one for the limits."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from metamodels import PartsModel, Runs
+from validation import Allowance
 
 from .._problem import Limit
 from .._problem.outputs import whole_and_label
@@ -67,6 +69,19 @@ class PartModels:
         """With their sds, each of shape (limits, n)."""
         found = np.reshape([link.strains(points) for link in self.links], (len(self.links), 2, len(points)))
         return found[:, 0], found[:, 1]
+
+    @cached_property
+    def allowance(self) -> Allowance:
+        """For rare values of the objective, as the first plan of each of the later paths shows them."""
+        goal, model, shared, alone = self._search.evaluator.goal, self.losses.model, [np.empty(0)], [np.empty(0)]
+        blocks = self._search.ledger.blocks(goal) if model else []
+        if blocks := blocks[len(blocks) // 4 :]:
+            for block, mean in zip(
+                blocks, self.losses.mean(np.array([each.points[0] for each in blocks])), strict=True
+            ):
+                (shared if len(block.points) > 1 else alone).append(goal.loss(block.values[0]) - mean)
+        usual = np.median(np.concatenate([*shared, *alone, [0]]))
+        return Allowance.of(np.concatenate(shared) - usual, np.concatenate(alone) - usual)
 
     def terms_at(self, points: Ints) -> tuple[Floats, Floats]:
         """The losses and the strains, more quickly."""

@@ -29,6 +29,7 @@ class Relaxation:
         self._search, self._models, self.x, spreads = search, models, x, models.spreads
         self._region = region = search.region.measured_in(spreads, 0.1)
         self.gradients, self.hessian = self._quadratic()
+        self._scales = np.r_[0, POSTERIOR_MARGIN * models.allowance.scales(self.gradients.shape[1] - 1)]
         self._damping = caution * np.sqrt(np.mean(self.gradients[:, 1:] ** 2, axis=1))
         if caution and search.state.rounds <= 3 and models.depends.any():  # what it affects may not have shown yet
             self._damping += 1e3 * np.abs(self.gradients[:, 0]) * ~models.depends.any(axis=0)
@@ -66,18 +67,23 @@ class Relaxation:
         starts = self._search.feasible(x, rounded)
         return Planner(self._region, is_trusted).descend(terms, starts[-1:] if len(limits) else starts, rounds=6)
 
-    def regrets(self, confidence: float) -> tuple[float, float]:
-        """The most that a plan which meets the limits gains on `x`: by the estimates alone, and at the `confidence`."""
+    def regret(self, confidence: float) -> float:
+        """The most that a plan which meets the limits gains on `x`."""
         limits = np.zeros(len(self.strains))
         gains = np.array([-self._change(draw, self._optimum(draw, limits)) for draw in range(self.gradients.shape[1])])
         losses, strains = self._models.terms_at(np.array([self.x, self.best_plan(limits)]))
         expected = max(float(losses[0] - losses[1]), 0) if strains[:, 1].max() <= 0 else max(gains[0], 0)
         further = gains[1:] - gains[0]
         bias = SMOOTHING_BIAS * self.hessian.diagonal().clip(0) @ (1 - self._models.spreads**-2) / 2
-        return expected, bias + expected + max(further.mean() + POSTERIOR_MARGIN * ndtri(confidence) * further.std(), 0)
+        return (
+            self._models.allowance.unmatched
+            + bias
+            + expected
+            + max(further.mean() + POSTERIOR_MARGIN * ndtri(confidence) * further.std(), 0)
+        )
 
     def _gradient(self, draw: int) -> Floats:
-        return self.gradients[:, 0] + POSTERIOR_MARGIN * bool(draw) * self.gradients[:, draw]
+        return self.gradients[:, 0] + self._scales[draw] * self.gradients[:, draw]
 
     def _change(self, draw: int, step: Floats) -> float:
         return float(self._gradient(draw) @ step + np.sum((step @ self._roots) ** 2) / 2)

@@ -6,6 +6,7 @@ solvers their losses (see `Goal`). Where and how calls are made is the `Runner`'
 and never shows in what a solver sees.
 """
 
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
@@ -47,6 +48,7 @@ class Evaluator:
         on_request: gets the replications of each batch that has a cost, before they are run or taken from the store.
         estimate_path: kept for the final estimate, so no search has seen it.
         control: how the simulator's values are adjusted by a cheap model. Only an `uncontrolled` view has them raw.
+        free_time: the seconds that calls of free formulas have taken, and their number.
         store_check: what a resumed run has reused, in sentences that can be shared.
     """
 
@@ -70,6 +72,7 @@ class Evaluator:
         self.on_request: Callable[[list[Replication]], None] = lambda _: None
         self.store_check = ""
         self.parts: dict[str, list[str]] = {}
+        self.free_time = np.zeros(2)
         self._warned: set[bool] = set()
         self._begin(budget, 0, is_sorted=False)
         self._spell_out_targets()
@@ -460,7 +463,8 @@ class Evaluator:
             self.runner.run(jobs, finished)
             readings = [finished.get(job) for job in jobs]
         else:
-            readings = [evaluate(model, job) for job in jobs]
+            began, readings = time.perf_counter(), [evaluate(model, job) for job in jobs]
+            self.free_time += [time.perf_counter() - began, len(jobs)]
         objective = self._stated.goal.output
         each_call = ({} if reading is None else model.outputs.by_name(reading) for reading in readings)
         for key, x in zip(missing, plans, strict=True):

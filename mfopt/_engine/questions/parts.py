@@ -1,7 +1,6 @@
 """The best plan when the outputs come in parts, each of which depends on few of many variables.
 
-Every replication moves all the variables, in pairs of opposite plans on common random numbers (Spall, 1992). Each part
-then shows the slopes in its own variables, so the replications that a gradient takes do not grow with their number.
+Each round fits the `parts`' models, steps to their best plan by a `relaxation`, and probes by `perturbation`.
 If the parts prove to depend on most variables, or the gate rejects their models, an ordinary search goes on from here.
 """
 
@@ -12,17 +11,14 @@ from functools import partial
 
 import numpy as np
 
-from metamodels import PartsModel
-from validation import MET, Estimate, TrackRecord, estimate
+from validation import MET, Estimate, estimate
 
 from ..._evaluation import BudgetExhausted
-from ..._problem import Goal
 from ..._problem.lattice import snap
-from ..._problem.outputs import in_wholes
-from ..._search import CheckLog, Proof
+from ..._search import Proof
 from ..._search.assessment import ESTIMATE_PHASE, LEAST_ESTIMATE, SUGGESTED
 from ..._search.guide import one_thread
-from ..._support.types import Floats, Ints, Point, as_point
+from ..._support.types import Ints, Point, as_point
 from ..account import alternatives, obstacle
 from ..challengers import is_better
 from ..cheap_model import cheap_verdict, has_cheap_model
@@ -32,34 +28,29 @@ from ..constants import (
     DIFFUSE,
     FIRST_PAIRS,
     FIRST_PATHS,
-    FIRST_REACH,
     FIRST_SIZE,
     FORECAST_POWER,
     GROWTH,
     MOST_PAIRS,
     PATIENCE,
     ROUND_GROWTH,
-    SHRINKING,
-    SPREAD_LOSS,
     SPREAD_STRAIN,
     STEP_CAUTION,
     SURE_SDS,
     TRIES,
-    TRUSTED_SPREADS,
-    WIDEST_SPREAD,
 )
-from ..gate import DIFFERENCE, Checks
+from ..gate import DIFFERENCE
 from ..parts import PartModels
+from ..perturbation import Perturbations
 from ..proof import Prover
 from ..relaxation import Relaxation
+from ..search import Search
 from ..state import Basin
 from ..stop import PHASE as RUN_OFF
 from ..survey import PHASE
 from .objective import Objective
 from .plan import STEP_PHASE, OnePlan
 from .targets import Targets
-
-PARTS = "parts"  # their track record
 
 
 @dataclass
@@ -73,14 +64,17 @@ class View:
 
 
 class Parts(OnePlan):
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._probes = Perturbations(search)
+
     def survey(self) -> None:
         """The first plans share few streams, on which each part is nearly a plain function of its variables."""
         search = self.search
         (Targets if search.limits else Objective)(search).survey()
         search.leader.challengers.clear()
-        self._take_hints()
-        points = self._pairs(FIRST_PAIRS).reshape(FIRST_PATHS, -1, len(search.leader.x))
-        self._simulate(list(points), 1, PHASE)
+        self._probes.take_hints()
+        self._probes.simulate(self._probes.pairs(FIRST_PAIRS).reshape(FIRST_PATHS, -1, len(search.leader.x)), 1, PHASE)
 
     def regret(self) -> float:
         return self._assess().regret
@@ -90,21 +84,37 @@ class Parts(OnePlan):
         self._step(view)
         basin.regrets.append(view.regret if np.array_equal(basin.x, view.relaxation.x) else math.inf)
         search.assessment.gap = self.gap(view.regret) if len(basin.regrets) > 2 and view.regret < math.inf else math.nan
-        if self._gives_way(view.models) or self.is_ready():
-            return None
-        self._adapt_spreads(view, np.abs(basin.x - before))
-        spent, tolerance = search.budget.replications, search.tolerance()
-        wanted = spent * min(ROUND_GROWTH, view.regret / tolerance - 0.8 if tolerance else math.inf)
-        wanted = max(wanted / search.budget.width, 2 * FIRST_PAIRS / GROWTH, self.evaluator.batch_size)
-        is_proved = not search.limits or view.prover.are_proved(basin.x[None])[0]
-        free = search.budget.remaining - (0 if is_proved else view.prover.reserve_for(basin.x))
-        if free < 2 * FIRST_SIZE and not is_proved and search.budget.remaining >= FIRST_SIZE:
-            return view.prover.prove(basin.x)
-        wanted = self.evaluator.filled(math.ceil(wanted), 1) if wanted < free / GROWTH else free
+        if not (self._gives_way(view.models) or self.is_ready()):
+            self._probes.adapt(view.models, view.relaxation, np.abs(basin.x - before))
+            self._probe(view)
+
+    def is_ready(self) -> bool:
+        """The pairs must have had the streams to show a rare event, and the rounds to look beyond any plateau."""
+        search, counts = self.search, self.search.ledger.counts.values()
+        streams = sum(min(own.values()) for own in counts if len(own) > 1)
+        return (
+            super().is_ready()
+            and len(search.leader.regrets) > 3
+            and (streams >= search.assessment.streams or self.evaluator.is_noiseless)
+        )
+
+    def _probe(self, view: View) -> None:
+        """A round is about as large as a stop lacks, but leaves enough for the recommendation's proof."""
+        search, x, budget, tolerance = self.search, self.search.leader.x, self.search.budget, self.search.tolerance()
+        is_proved = not search.limits or view.prover.are_proved(x[None])[0]
+        free = budget.remaining - (0 if is_proved else view.prover.reserve_for(x))
+        if free < 2 * FIRST_SIZE and not is_proved and budget.remaining >= FIRST_SIZE:
+            view.prover.prove(x)
+            return
+        growth = min(ROUND_GROWTH, view.regret / tolerance - 1 / GROWTH if tolerance else math.inf)
+        wanted = max(growth * budget.replications / budget.width, 2 * FIRST_PAIRS / GROWTH)
+        wanted = min(self.evaluator.filled(math.ceil(wanted), 1) if wanted < free / GROWTH else math.inf, free)
         size = max(math.ceil(wanted / 2 / MOST_PAIRS), 1 + bool(self.evaluator.control.draws))
-        search.budget.require(2 * size * search.budget.width if wanted >= 2 * size else math.inf)
-        pairs = self._pairs(int(min(wanted, free) / 2 / size) or 1)
-        return self._check(view, pairs, self._simulate(list(pairs), size, "probe"))
+        budget.require(0 if wanted >= 2 * size else math.inf)
+        pairs = self._probes.pairs(int(wanted / 2 / size))
+        self._probes.check(view.models, pairs, self._probes.simulate(pairs, size, "probe"))
+        if not search.limits and has_cheap_model(search, self.evaluator.goal):
+            search.run.log.cheap_model(search.now(), cheap_verdict(search, self.evaluator.goal))
 
     def certify(self) -> None:
         """The answer meets the plans that it is to be listed against, and then has the streams that a claim needs."""
@@ -127,7 +137,9 @@ class Parts(OnePlan):
         size = evaluator.filled(max(lacking, LEAST_ESTIMATE * evaluator.has_varied, 2), 1)
         self.state.look = search.new_path(leader, size).number
         evaluator.sample(x[None], size, path=self.state.look, phase=ESTIMATE_PHASE)
-        self.state.claim = leader.regrets[-1] if evaluator.feasible(x[None])[0] else None
+        if evaluator.feasible(x[None])[0]:  # they may have shown an event that the pairs have not
+            regret = self._regret_here(PartModels(search, self._probes.spreads))
+            self.state.claim = regret if regret <= search.tolerance() else None
 
     def finish(self) -> None:
         with suppress(BudgetExhausted):
@@ -142,12 +154,14 @@ class Parts(OnePlan):
         if state.claim is None and not state.proofs and state.rounds > 1:
             search.move(leader, self._assess().relaxation.x)
         if state.claim is None and len(proved := self._proved()):
-            search.move(leader, proved[PartModels(search, self._spreads).losses.mean(proved).argmin()])
-        prover = Prover(search, models := PartModels(search, self._spreads))
+            search.move(leader, proved[PartModels(search, self._probes.spreads).losses.mean(proved).argmin()])
+        prover = Prover(search, models := PartModels(search, self._probes.spreads))
         changes, x = self._changes(), as_point(leader.x)
         roles = {y: role for y, role in state.landmarks.items() if y in changes or role == SUGGESTED}
         assessment.x, assessment.gap = x, math.nan
-        assessment.alternatives = alternatives(search, models, search.region.measured_in(self._spreads), roles, changes)
+        assessment.alternatives = alternatives(
+            search, models, search.region.measured_in(self._probes.spreads), roles, changes
+        )
         if search.limits:
             assessment.proof, assessment.obstacle = state.proofs.get(x), obstacle(search.run, models, leader.x)
         elif state.claim is not None and state.look:
@@ -155,8 +169,10 @@ class Parts(OnePlan):
         if search.limits or state.claim is not None:
             assessment.finish = None
         if len(leader.regrets) > 1 and (not search.limits or prover.are_proved(leader.x[None])[0]):
-            regret = Relaxation(search, models, leader.x).regrets(assessment.confidence)[1]
-            assessment.review = partial(self._review, regret)
+            assessment.review = partial(self._review, self._regret_here(models))
+
+    def _regret_here(self, models: PartModels) -> float:
+        return Relaxation(self.search, models, self.search.leader.x).regret(self.search.assessment.confidence)
 
     def _review(self, regret: float) -> None:
         search, assessment = self.search, self.search.assessment
@@ -165,28 +181,21 @@ class Parts(OnePlan):
         if regret < 50 * search.tolerance():
             assessment.further = search.budget.spent * max(regret / search.tolerance(), 1) ** FORECAST_POWER
 
-    @property
-    def _spreads(self) -> Floats:
-        """How far the probes go in each variable."""
-        if (spreads := self.state.structure.spreads) is None:
-            spreads = self.state.structure.spreads = FIRST_REACH * self.search.region.natural_widths(
-                self.search.leader.x
-            )
-        return np.maximum(spreads, 1)
-
     def _assess(self, easiest: bool = False) -> View:
         """With targets the plan is showable. The `easiest` is good enough, with the shortest proof."""
         search = self.search
         self.retreat(search.leader)
         with one_thread():
-            models = PartModels(search, self._spreads)
+            models = PartModels(search, self._probes.spreads)
             prover, here = Prover(search, models), Relaxation(search, models, search.leader.x, STEP_CAUTION)
             for share in (1 / 16, 1 / 4, 1)[0 if easiest else -1 :]:
                 x = self._showable_plan(here, models, prover, max(share * prover.size, FIRST_SIZE))
                 x = (plans := np.vstack([self._proved(), x]))[models.losses.mean(plans).argmin()]
                 there = Relaxation(search, models, x)
-                is_showable = not search.limits or (prover.are_showable(*models.strains(x[None])) | prover.are_proved(x[None]))[0]
-                regret = there.regrets(search.assessment.confidence)[1] if is_showable else math.inf
+                is_showable = (
+                    not search.limits or (prover.are_showable(*models.strains(x[None])) | prover.are_proved(x[None]))[0]
+                )
+                regret = there.regret(search.assessment.confidence) if is_showable else math.inf
                 if regret <= search.tolerance():
                     break
         return View(models, there, prover, regret)
@@ -214,16 +223,16 @@ class Parts(OnePlan):
             is_checked = models.losses.model is not None and -predicted > search.slight_gain()
             if not (is_checked or models.links) or search.budget.remaining < 4 * FIRST_SIZE:
                 return search.move(basin, to)
-            (path,) = self._simulate([pair if is_checked else pair[1:]], FIRST_SIZE, STEP_PHASE)
+            (path,) = self._probes.simulate((pair if is_checked else pair[1:])[None], FIRST_SIZE, STEP_PHASE)
             is_sound = self.evaluator.feasible(pair).all() and not self._overloads(models, pair, path)
             if is_sound and is_checked:
                 sd = math.sqrt(max(DIFFERENCE @ models.losses.covariance(pair) @ DIFFERENCE, 0))
                 noise_sd = sd * math.sqrt(FIRST_PAIRS)  # the few replications of a step may all be of quiet days
-                realised, checks = search.ledger.differences(basin.x, to, [path]), self._checks(search.run.log)
+                realised, checks = search.ledger.differences(basin.x, to, [path]), self._probes.checks(search.run.log)
                 is_sound = not checks.change(STEP_PHASE, pair, predicted, sd, realised, noise_sd).contradicted
             if is_sound:
                 return search.move(basin, to)
-            to = snap(search.region.measured_in(self._spreads), pair.mean(axis=0)[None], basin.x)[0]
+            to = snap(search.region.measured_in(self._probes.spreads), pair.mean(axis=0)[None], basin.x)[0]
         return None
 
     def _overloads(self, models: PartModels, pair: Ints, path: int) -> bool:
@@ -242,102 +251,11 @@ class Parts(OnePlan):
         is_diffuse = own is not None and len(leader.regrets) > 1 and len(own.depends) > 1 and own.diffuseness > DIFFUSE
         is_late = self.is_ready() or len(leader.regrets) > PATIENCE
         is_blind = own is not None and is_late and models.depends.any(axis=0).mean() < DENSE_SHARE / 2
-        is_rejected = self.state.records.setdefault(PARTS, TrackRecord()).is_discredited
+        is_rejected = self._probes.record.is_discredited
         if is_diffuse or is_blind or is_rejected or models.depends.mean() > DENSE_SHARE:
             structure.is_dropped, leader.regrets, leader.tested, leader.fresh = True, [], 0, []
             leader.spent = self.search.budget.replications
         return structure.is_dropped
-
-    def _adapt_spreads(self, view: View, moved: Ints) -> None:
-        """For the fit to hold, a probe should lose a set multiple of the tolerance, and strain by a set amount.
-
-        A variable in which nothing shows is probed more widely, as is one that is still on its way.
-        """
-        local, spreads, search = view.relaxation, view.models.spreads, self.search
-        stake = search.slight_gain() / len(spreads)
-        factors = np.sqrt(2 * SPREAD_LOSS * stake / np.abs(local.hessian.diagonal()).clip(1e-100))
-        if view.models.strain_model:
-            changes = np.linalg.norm(local.slopes, axis=1, keepdims=True) * view.models.strain_model.depends
-            factors = np.minimum(factors, SPREAD_STRAIN / changes.max(axis=0).clip(1e-100))
-        factors = np.maximum(factors, moved / spreads / TRUSTED_SPREADS).clip(SHRINKING**2, 1 / SHRINKING)
-        self.state.structure.spreads = np.minimum(
-            factors * self._spreads, WIDEST_SPREAD * search.region.natural_widths(local.x)
-        )
-
-    def _pairs(self, count: int) -> Ints:
-        """Shape (count, 2, d). Their middles vary too, which shows the curvature."""
-        search, x, rng = self.search, self.search.leader.x, self.search.run.rng
-        middles, halves = rng.uniform(-1, 1, (count, 1, len(x))), rng.choice([-0.7, 0.7], (count, 1, len(x)))
-        targets = x + self._spreads * (middles + halves * [[1], [-1]])
-        region = search.region.measured_in(self._spreads)
-        return snap(region, targets.reshape(-1, len(x)), x).reshape(count, 2, len(x))
-
-    def _simulate(self, designs: list[Ints], size: int, phase: str) -> list[int]:
-        """Each on a new path, as far as the budget goes."""
-        search, leader = self.search, self.search.leader
-        most = max(int(search.budget.remaining / size), 1)
-        affordable = [
-            points[: most - index * len(points)] for index, points in enumerate(designs[: -(-most // len(designs[0]))])
-        ]
-        paths = [self.evaluator.new_path() for _ in affordable]
-        leader.paths += paths
-        self.evaluator.sample_paths(dict(zip(paths, affordable, strict=True)), size, phase)
-        return paths
-
-    def _take_hints(self) -> None:
-        """A cheap model shows which variables each part may depend on, if that costs less than a first design."""
-        search, evaluator, x = self.search, self.evaluator, self.search.leader.x
-        outputs = [*evaluator.objective_parts, *(limit.output for limit in search.limits)]
-        cheap = evaluator.problem.low_fidelity
-        if cheap and not search.is_paused and 2 * len(x) * cheap[-1].cost < min(FIRST_SIZE, search.budget.remaining):
-            steps = np.diag(np.rint(self._spreads)).astype(np.int64)
-            values = evaluator.cheap_outputs(np.vstack([x, x + steps, x - steps]), outputs)
-            is_moved = (np.nan_to_num(values[1:] - values[0]) != 0).reshape(2, len(x), -1).any(axis=0)
-            for output, column in zip(outputs, is_moved.T, strict=True):
-                if column.mean() < DENSE_SHARE:
-                    self.state.structure.hints[evaluator.scenarios.split(output)[1]] = np.flatnonzero(column).tolist()
-
-    def _checks(self, log: CheckLog) -> Checks:
-        assert self.search.options.gate is not None
-        return Checks(
-            self.search.options.gate, log, self.search.now, self.state.records.setdefault(PARTS, TrackRecord())
-        )
-
-    def _check(self, view: View, pairs: Ints, paths: list[int]) -> None:
-        """The models have not seen these pairs. Each gives a simulated gradient of the objective and of each target."""
-        search, models, log = self.search, view.models, self.search.run.log
-        kept = [index for index, pair in enumerate(pairs[: len(paths)]) if self.evaluator.feasible(pair).all()]
-        runs = [(paths[index], as_point(x)) for index in kept for x in pairs[index]]
-
-        def check(
-            model: PartsModel, goal: Goal, own: CheckLog, rows: list[int], outputs: list[str], spans: Floats
-        ) -> None:
-            simulated = np.array([table.mean(axis=0) for table in self.evaluator.tables(runs, outputs)])
-            predicted = model.mean(pairs[kept].reshape(len(runs), -1).astype(float))[rows].T
-            predicted = spans * np.exp(predicted.clip(max=5)) if model.is_log else goal.loss(predicted)
-            changes = [
-                each[::2] - each[1::2] for each in (predicted, goal.loss(simulated) * (1 if model.is_log else spans))
-            ]
-            self._checks(own).simultaneous(
-                search.leader.x, pairs[kept, 0] - pairs[kept, 1], model.depends[rows], *changes
-            )
-
-        if len(kept) > 1 and models.losses.model:
-            share = np.array(1 / len(self.evaluator.scenarios.in_a_row))
-            check(models.losses.model, self.evaluator.goal, log, list(range(len(models.terms))), models.terms, share)
-        limits = [link.ratios.limit for link in models.links]
-        for whole, outputs in (
-            in_wholes(dict.fromkeys(limit.output for limit in limits)).items() if len(kept) > 1 else ()
-        ):
-            rows = [next(row for row, limit in enumerate(limits) if limit.output == output) for output in outputs]
-            goal, spans = (
-                Goal(limits[rows[0]].goal.maximize, output=whole),
-                [models.links[row].ratios.span for row in rows],
-            )
-            assert models.strain_model is not None
-            check(models.strain_model, goal, log.outputs.setdefault(goal, CheckLog()), rows, outputs, np.array(spans))
-        if not search.limits and has_cheap_model(search, self.evaluator.goal):
-            log.cheap_model(search.now(), cheap_verdict(search, self.evaluator.goal))
 
     def _run_off(self) -> None:
         """Against the start, the cheap model's optimum and any plan that was suggested. One that wins is taken."""
@@ -346,7 +264,7 @@ class Parts(OnePlan):
         leader.challengers.clear()
         if self.evaluator.goal.output and len(points) > 1 and search.budget.remaining >= 2 * len(points):
             size = int(min(2 * FIRST_SIZE, search.budget.remaining / len(points)))
-            (self.state.run_off,) = self._simulate([points], size, RUN_OFF)
+            (self.state.run_off,) = self._probes.simulate(points[None], size, RUN_OFF)
             for y in points[1:] if not search.limits else ():
                 if is_better(search.ledger.differences(leader.x, y), leader.x, y, None, CHALLENGE_LEVEL):
                     search.move(leader, y)

@@ -28,6 +28,7 @@ from . import design
 from .panel import PHASE, Panel, cheap_labels
 from .result import TABLES, Audit
 from .scoring import Widths, recommended, score
+from .worth import pairing_cost, worth
 
 LEARNING_SHARE = 1 / 3  # of the points, from which the metamodels learn before they are first tested
 INTERRUPTED = "Interrupted; this is from the points that were finished."
@@ -94,14 +95,15 @@ def audit(
         experiment = _Experiment(evaluator, goals, candidates, budget)
         region = region.with_labels_of(origin)
         widths = partial(design.widths_at, region, origin)
-        message = ""
+        message = said = ""
         try:
-            with suppress(BudgetExhausted):
+            with suppress(BudgetExhausted), evaluator.budget.holding_back(pairing_cost(problem, budget)):
                 for x in design.spread_points(region, origin, radius, experiment.plan.points, rng):
                     lengths = np.ceil(step * min(2 * radius, 1) * widths(x)).astype(np.int64)
                     experiment.test(stretched_simplex(region, x, lengths))
                     if experiment.points == experiment.plan.points:
                         break
+            said = worth(evaluator, goals)
         except KeyboardInterrupt:
             if experiment.points < 2:
                 raise
@@ -122,6 +124,7 @@ def audit(
         sample_size=experiment.plan.sample_size,
         tolerance=float(tolerance),
         message=message,
+        worth=said,
     )
 
 
@@ -133,7 +136,11 @@ class _Experiment:
     ) -> None:
         self._evaluator = evaluator
         self.panels = {name: Panel(evaluator.of(goal), candidates, len(goals) == 1) for name, goal in goals.items()}
-        self.plan = design.plan(evaluator.problem, budget, sum(each.is_multi_fidelity for each in self.panels.values()))
+        self.plan = design.plan(
+            evaluator.problem,
+            budget - pairing_cost(evaluator.problem, budget),
+            sum(each.is_multi_fidelity for each in self.panels.values()),
+        )
         self.points = 0
 
     def test(self, vertices: Ints) -> None:

@@ -58,6 +58,7 @@ class Audit(Outcome):
         names, tolerance, seed, budget: what was asked. `seed` repeats the audit.
         kinds: of the variables; empty if all are plain whole numbers.
         held: the label at which each choice was held.
+        worth: in words, how much of the simulator's noise the cheap model could cancel.
     """
 
     variables: pd.DataFrame
@@ -72,6 +73,7 @@ class Audit(Outcome):
     lacking: dict[str, tuple[str, ...]]
     kinds: tuple[Variable, ...]
     held: dict[str, Any]
+    worth: str = ""
 
     @property
     def wrong_variables(self) -> tuple[str, ...]:
@@ -119,6 +121,7 @@ class Audit(Outcome):
                 _about_all_models(part.models),
             ]
         ending = [f"{label} was left out: {failure}" for label, failure in self.failures.items()]
+        ending += filter(None, [self.worth])
         ending += [f"Recommended metamodel: {self.recommended}"] if self.recommended is not None else []
         sections = list(filter(None, [*sections, ending]))
         return "\n\n".join("\n".join(map(visible, lines)) for lines in sections)

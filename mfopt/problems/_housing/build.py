@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._problem import Problem
+from ..._problem import Fidelity, Problem
 from ..._support.arguments import require_choice
 from .case import HousingCase
 from .plans import PLANS
 from .scenario import DAYS_PER_YEAR, Scenario
 
 _BEST_KNOWN = (287, 50, 50, 50, 50, 339, 50, 50, 50, 50)  # built-in scenario, baseline, scale 10
+FLUID_PRICE = 0.001  # of a full-size replication
 _SCORING_STREAMS = 200
 # A mean of 200 has a standard error of 0.7%. These streams were picked as typical: at the best known plan,
 # their mean is within 0.1% of the long-run mean.
@@ -28,6 +29,7 @@ def housing(
     *,
     plan: str = "baseline",
     scale: float = 10,
+    inputs: bool = False,
 ) -> HousingCase:
     """Plan the houses and shelter places to build each year, within a budget.
 
@@ -40,6 +42,8 @@ def housing(
         plan: "baseline" builds a minimum of each kind every year. In "shaped", house building
             never slows, and shelter grows and then shrinks.
         scale: Divides every count and the budget. Larger is quicker and noisier.
+        inputs: Makes each year's `arrivals` an input that the fluid sees too, with an assumption `demand`, 1 by
+            default, that multiplies their rates. The model is the same, but its replications are others.
 
     >>> case = housing()
     >>> case.plan_table(case.best_x, full_size=True)["houses"].tolist()
@@ -63,7 +67,8 @@ def housing(
         problem=Problem(
             system.simulate,
             bounds=dict(zip(rules.names, bounds, strict=True)),
-            low_fidelity=system.fluid,
+            inputs={"demand": 1.0, "arrivals": system.yearly_arrivals} if inputs else None,
+            low_fidelity=Fidelity(system.fluid_on_inputs, name="fluid", cost=FLUID_PRICE) if inputs else system.fluid,
             constraints=rules.constraints,
         ),
         truth=_FixedStreamMean(system.simulate),

@@ -6,10 +6,12 @@ each year. Both models return the numbers housed, sheltered and unsheltered on e
 """
 
 import heapq
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._problem.inputs import Drawn
 from ..._support.types import Floats
 from .._compiling import compiled
 from .scenario import DAYS_PER_YEAR, Scenario
@@ -38,9 +40,17 @@ class CareSystem:
         self.shelter_weight = scenario.objective.shelter_weight
         self._fluid_factor = self._factor_fluid()
 
-    def simulate(self, x: ArrayLike, rng: np.random.Generator) -> float:
+    def simulate(self, x: ArrayLike, rng: np.random.Generator, inputs: Drawn | None = None) -> float:
         """One replication of the daily mean of unsheltered^2 + weight * sheltered^2."""
-        _, sheltered, unsheltered = self.simulate_days(x, rng)
+        return self._objective(*self.simulate_days(x, rng, inputs and inputs["arrivals"])[1:])
+
+    def fluid_on_inputs(self, x: ArrayLike, inputs: Drawn) -> float:
+        return self._objective(*self.fluid_days(x, inputs["arrivals"] / DAYS_PER_YEAR)[1:])
+
+    def yearly_arrivals(self, rng: np.random.Generator, inputs: Drawn) -> Any:
+        return rng.poisson(inputs["demand"] * DAYS_PER_YEAR * self.arrival_rates)
+
+    def _objective(self, sheltered: Floats, unsheltered: Floats) -> float:
         total = unsheltered @ unsheltered + self.shelter_weight * (sheltered @ sheltered)
         return float(total / self.days)
 
@@ -49,22 +59,22 @@ class CareSystem:
         terms = self._fluid_factor @ np.concatenate((x, [1.0]))
         return float(terms @ terms)
 
-    def simulate_days(self, x: ArrayLike, rng: np.random.Generator) -> tuple[Floats, ...]:
+    def simulate_days(self, x: ArrayLike, rng: np.random.Generator, counts: Any = None) -> tuple[Floats, ...]:
         """Housed, sheltered and unsheltered on each day of one replication."""
         houses, shelter = (np.floor(stock + 1e-9) for stock in self._stocks(x))
         # House number k opens on the first day on which the stock reaches k.
         openings = np.searchsorted(houses, np.arange(self.houses, houses[-1]) + 1).astype(float)
         residents = min(self.people, self.houses)
         openings = np.concatenate((np.zeros(self.houses - residents), openings))
-        arrivals = np.concatenate((np.zeros(self.people - residents), self._arrivals(rng)))
+        arrivals = np.concatenate((np.zeros(self.people - residents), self._arrivals(rng, counts)))
         housed, waiting = _run_queue(arrivals, openings, residents, self.stay, self.reentry, self.days, rng)
         sheltered = np.minimum(waiting, shelter)
         return housed, sheltered, waiting - sheltered
 
-    def fluid_days(self, x: ArrayLike) -> tuple[Floats, ...]:
+    def fluid_days(self, x: ArrayLike, rates: Floats | None = None) -> tuple[Floats, ...]:
         """The same in the fluid model, where houses are always full and unsheltered may be < 0."""
         houses, shelter = self._stocks(x)
-        daily_arrivals = np.repeat(self.arrival_rates, DAYS_PER_YEAR)
+        daily_arrivals = np.repeat(self.arrival_rates if rates is None else rates, DAYS_PER_YEAR)
         arrived = np.cumsum(daily_arrivals) - daily_arrivals
         house_days = np.cumsum(houses) - (houses[0] + houses) / 2  # the trapezoid rule, exact here
         return houses, shelter, self.people + arrived - self.release_rate * house_days - houses - shelter
@@ -79,8 +89,8 @@ class CareSystem:
             np.interp(days, year_ends, np.cumsum([self.shelter, *shelter])),
         )
 
-    def _arrivals(self, rng: np.random.Generator) -> Floats:
-        counts = rng.poisson(DAYS_PER_YEAR * self.arrival_rates)
+    def _arrivals(self, rng: np.random.Generator, counts: Any) -> Floats:
+        counts = rng.poisson(DAYS_PER_YEAR * self.arrival_rates) if counts is None else counts
         years = np.repeat(np.arange(len(counts)), counts)
         return np.sort(DAYS_PER_YEAR * (years + rng.random(len(years))))
 

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import mfopt
 from mfopt.problems import Scenario, housing
 
 BEST_KNOWN = [287, 50, 50, 50, 50, 339, 50, 50, 50, 50]
@@ -150,3 +151,17 @@ def test_only_the_default_has_a_known_best(change):
 def test_impossible_settings_name_the_remedy(arguments, message):
     with pytest.raises(ValueError, match=message):
         housing(**arguments)
+
+
+def test_with_inputs_the_model_is_the_same_and_so_is_the_fluid_at_their_mean():
+    plain, problem = housing().problem, housing(inputs=True).problem
+    means = [mfopt.evaluate(each, {"best": BEST_KNOWN}, budget=150, seed=1).table.iloc[0] for each in (plain, problem)]
+    assert means[0]["low"] < means[1]["high"]
+    assert means[1]["low"] < means[0]["high"]
+    fluid, rates = problem.low_fidelity[0].function, np.mean([draw(problem, seed) for seed in range(2000)], axis=0)
+    at_mean = fluid(BEST_KNOWN, None, {"arrivals": rates})
+    assert at_mean == pytest.approx(plain.low_fidelity[0].function(BEST_KNOWN), rel=0.01)
+
+
+def draw(problem, seed):
+    return problem.inputs["arrivals"](np.random.default_rng(seed), {"demand": 1.0})

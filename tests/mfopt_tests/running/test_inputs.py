@@ -196,6 +196,26 @@ def test_a_slow_model_that_was_declared_free_is_not_run_on_every_replication():
     assert result.low_fidelity_calls < 2 * result.replications + 300
 
 
+def test_a_slow_formula_that_was_declared_free_is_set_aside_with_its_price(monkeypatch):
+    monkeypatch.setattr("mfopt._engine.cheap_model.SLOW_TOTAL", 0.1)
+
+    def slow(x):
+        time.sleep(0.01)
+        return float(x @ x)
+
+    problem = Problem(lambda x, rng: x @ x + rng.normal(0, 30), [(-40, 40)] * 3, low_fidelity=slow)
+    with pytest.warns(mfopt.MetamodelWarning, match=r"too slow to be free. Give it as Fidelity\(model, cost="):
+        assert mfopt.solve(problem, [30, 30, 30], budget=400, seed=1).low_fidelity_calls < 600
+
+
+@pytest.mark.parametrize(
+    ("cheap", "said"),
+    [(biased, "times fewer replications"), (lambda x, inputs: x[0] * np.sin(50 * inputs["demand"]), "not worth")],
+)
+def test_an_audit_says_what_the_cheap_model_is_worth_against_noise(cheap, said):
+    assert said in str(mfopt.audit(shop(Fidelity(cheap, cost=0.002)), budget=300, seed=1))
+
+
 def test_a_model_that_fails_on_some_day_only_ends_its_use():
     def failing(x, inputs):
         return float(biased(x, inputs)) / (inputs["demand"] < 185)
