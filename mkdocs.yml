@@ -15,6 +15,8 @@ nav:
       - Use a simulator that runs elsewhere: elsewhere.md
       - Use steps, reals and choices: variables.md
       - Meet targets: targets.md
+      - Return outputs in parts: parts.md
+      - Ask what if: what-if.md
       - Stop when it is good enough: stopping.md
       - Audit the cheap model: audit.md
       - Read the report: report.md
@@ -32,8 +34,9 @@ nav:
       - The gate: gate.md
       - The other methods: methods.md
       - Results: results.md
-      - Results on SimOpt: results-simopt.md
-      - Results for metamodels: results-metamodels.md
+      - The benchmarks: benchmarks/README.md
+      - Results for the components: benchmarks/components.md
+      - Results for metamodels: benchmarks/metamodels.md
   - Reference:
       - Rules, limits and formats: reference.md
       - API:

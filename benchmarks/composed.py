@@ -3,7 +3,7 @@
     python benchmarks/composed.py --workers 2                  # 600 problems, from seed 1000
     python benchmarks/composed.py --first-seed 0 --seeds 60    # for tuning, with no held-out entry
 
-docs/problems.md describes the problems and the columns. A problem that draws the truth as its cheap model, or none, is
+README.md here describes the problems and the columns. A problem that draws the truth as its cheap model, or none, is
 also run with the other. That run counts only in the last table.
 """
 

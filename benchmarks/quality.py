@@ -5,7 +5,7 @@
     make quality ARGS="--families queues wards --seeds 2"
     make quality ARGS=--save                          # and make these runs the baseline
 
-docs/results.md explains the table.
+README.md here explains the table.
 """
 
 import argparse

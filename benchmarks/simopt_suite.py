@@ -5,7 +5,7 @@
     python benchmarks/simopt_suite.py --problems EXAMPLE-1 MM1-1 PARAMESTI-1 --methods sa strong peers
     python benchmarks/simopt_suite.py --problems tuning reporting integer --tables          # run nothing
 
-docs/results-simopt.md gives the method. With MRG32K3A_BACKEND=rust, SimOpt draws the same numbers sooner.
+README.md here gives the method. With MRG32K3A_BACKEND=rust, SimOpt draws the same numbers sooner.
 
 The seed options are for our solvers. The peers always have the ten macroreplications from 1000.
 """

@@ -74,6 +74,14 @@ def test_week_of_shifts():
     assert result.fun < 0.95 * problem.objective(np.full(70, 10))
 
 
+def test_urgent_care_calls():
+    pytest.importorskip("ciw")
+    problem = runpy.run_path(str(EXAMPLES / "urgent_care_calls.py"))["problem"]
+    table = mfopt.evaluate(problem, {"today": [13, 9], "best": [15, 13]}, budget=16, seed=1).table
+    answered = table.xs("answered", level="output")["mean"].tolist()
+    assert answered[0] < 0.7 < answered[1]
+
+
 def test_own_metamodel(capsys):
     runpy.run_path(str(EXAMPLES / "own_metamodel.py"), run_name="__main__")
     assert "ended at [14  6]" in capsys.readouterr().out

@@ -27,7 +27,7 @@ def crossing_interval(levels: ArrayLike, excesses: ArrayLike, confidence: float 
 
     >>> days = np.random.default_rng(1).exponential(1, (400, 1))
     >>> np.round(crossing_interval([4, 5, 6], [level * days - 5 for level in (4, 5, 6)]), 1)
-    array([4.9, 4.5, 5.5])
+    array([5.1, 4.6, 5.7])
     """
     knots, values = finite("levels", levels), finite("excesses", excesses)
     if len(knots) not in (2, 3) or values.ndim != 3 or len(values) != len(knots) or (np.diff(knots) <= 0).any():

@@ -441,6 +441,10 @@ class Evaluator:
                 else:
                     values = self._known_exact(np.array([x]), [exact_key(source.fidelity, x)])
                 yield source, x, np.column_stack([values, *(self._records.column(source, x, name) for name in outputs)])
+                if source == self._records.paired.get(source.path):
+                    own = [self._records.column(source, x, f"{name}{PAIRED}") for name in (self.goal.output, *outputs)]
+                    own[0] = self._as_estimated(own[0] if self.goal.output else np.zeros(len(values)), x, source.path)
+                    yield source._replace(resource=None), x, np.column_stack(own)
 
     def _simulator_runs(self) -> list[tuple[Source, Point]]:
         runs = [(source, x) for source, x in self._records if source.fidelity == 0 and source.resource is None]

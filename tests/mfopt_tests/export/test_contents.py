@@ -230,4 +230,5 @@ def test_an_audit_keeps_its_paid_cheap_runs(tmp_path):
     cheap = mfopt.Fidelity(lambda x, rng: x[0] + rng.normal(), cost=0.1, stochastic=True)
     problem = mfopt.Problem(lambda x, rng: x[0] + rng.normal(), [(0, 40)], low_fidelity=cheap)
     audit = mfopt.audit(problem, budget=60, seed=1, metamodels=[])
-    assert len(pd.read_csv(audit.export(tmp_path) / "audit-cheap_runs.csv")) == audit.low_fidelity_calls > 0
+    calls = pd.read_csv(audit.export(tmp_path) / "audit-cheap_runs.csv")["resource"].fillna(1)
+    assert calls.sum() == audit.low_fidelity_calls > 0

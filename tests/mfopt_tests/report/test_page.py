@@ -123,6 +123,7 @@ def test_the_browser_shows_the_findings_and_hostile_names_as_text(shown):
 def test_every_kind_of_run_gives_a_page_that_stands_alone(report, kind):
     page = report(kind).read_text(encoding="utf-8")
     assert set(re.findall(r'(?:src|href)="(\w*)', page)) == {"data"}
+    page = re.sub(r"<script>.*?</script>", "", page, count=1, flags=re.DOTALL)  # that of the sliders
     assert not re.search(r"url\(|@import|<script|<b>", page)
     words = re.sub(r"<[^>]*>", " ", page) + " ".join(plot_texts(page))
     assert not re.search(r"\b(nan|inf|None)\b", words)

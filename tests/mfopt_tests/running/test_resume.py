@@ -240,9 +240,9 @@ def test_a_changed_simulator_is_noticed_when_no_stored_plan_is_still_feasible(st
 @settings(max_examples=50)
 @given(st.lists(st.sets(st.integers(0, 12), min_size=1), min_size=1, max_size=3))
 def test_gaps_are_closed_with_no_number_lost_or_used_twice(parts):
-    records, source, known = Records(), Source(0, 1), set()
+    records, source, known = Records([""], ()), Source(0, 1), set()
     for part in parts:
-        records.load(source, (0,), {number: {"y": number} for number in part - known})
+        records.load(source, (0,), {number: {"y": number} for number in part - known}, "")
         known |= part
     numbers = records.numbers(source, (0,), range(20))
     assert sorted(numbers) == list(range(20))

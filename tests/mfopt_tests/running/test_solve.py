@@ -66,7 +66,7 @@ def test_numbers_of_any_type_and_an_infinite_limit_are_taken():
 @pytest.mark.parametrize("caller", [mfopt.solve, mfopt.Optimizer])
 def test_every_argument_reaches_the_request_and_shows_its_default(caller):
     arguments = inspect.signature(caller).parameters
-    for name in arguments.keys() - {"problem", "x0", "method", "budget", "observations"}:
+    for name in arguments.keys() - {"problem", "x0", "method", "budget", "observations", "scenarios"}:
         assert arguments[name].default == Request.model_fields[name].default
 
 

@@ -100,7 +100,7 @@ def test_no_method_or_property_becomes_public_unnoticed():
 def test_workers_a_store_the_report_and_ask_and_tell_come_free(tmp_path):
     asked = {"budget": 100, "seed": 1, "method": Enumeration(3)}
     problem = mfopt.Problem(
-        mfopt.simulators.Seeded(lambda x, seed: bowl(x, np.random.default_rng(seed))), [(0, 15)] * 2
+        mfopt.simulators.Seeded(lambda x, seed: x @ (x - 9) + np.random.default_rng(seed).normal()), [(0, 15)] * 2
     )
     expected = mfopt.solve(problem, **asked)
     assert mfopt.solve(problem, workers=2, store=tmp_path / "run.db", **asked) == expected
@@ -110,7 +110,7 @@ def test_workers_a_store_the_report_and_ask_and_tell_come_free(tmp_path):
         while jobs := optimizer.ask():
             assert optimizer.result.status == "interrupted"
             for job in jobs:
-                optimizer.tell(job, bowl(job.x, np.random.default_rng(job.seed)))
+                optimizer.tell(job, job.x @ (job.x - 9) + np.random.default_rng(job.seed).normal())
     assert optimizer.result == expected
 
 
