@@ -125,7 +125,10 @@ class LogLink(Link):
 
         remoteness = (((self._inputs(rows.x) - origin) / lengths) ** 2).mean(axis=1)
         worth = np.sqrt(rows.size) / (1 + remoteness) / (1 + logs**2)
-        kept = np.sort(np.argsort(-worth, kind="stable")[: MOST_CONTENDERS + 5 * len(center)])
+        # Related runs have places of their own. If they crowded out a plan's rows, it would be probed for ever.
+        order, most = np.argsort(-worth, kind="stable"), MOST_CONTENDERS + 5 * len(center)
+        is_related = rows.x[order, len(center) :].any(axis=1)
+        kept = np.sort(np.r_[order[~is_related][:most], order[is_related][: most // 2]])
         rows = Rows._make(column[kept] for column in rows)
         plans = np.rint(rows.x[:, : len(center)]).astype(np.int64)
         rows = rows._replace(x=self._inputs(rows.x), lead=self._prior_strains(plans))

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from desk import SCENARIOS, desk, simulate, wait
+from what_if import FAMILIES
 
 import mfopt
 from mfopt import Target
@@ -94,3 +95,12 @@ def test_told_runs_outlast_a_change_of_assumption(tmp_path):
 def test_another_method_refuses_them():
     with pytest.raises(ValueError, match="Scenarios need gated-rspline"):
         mfopt.solve(desk(), scenarios=SCENARIOS, budget=100, method="rspline")
+
+
+def test_many_earlier_runs_do_not_hide_that_a_plan_is_overloaded(tmp_path):
+    case = FAMILIES["desks"](np.random.default_rng(0))
+    asked = {"budget": 3000, "seed": 0, "tolerance": "2%", "store": tmp_path / "run.db"}
+    mfopt.solve(case.problem, **asked)
+    again = mfopt.solve(case.problem.given(demand=1.1), **asked)
+    plans, counts = np.unique(again.observations.x, axis=0, return_counts=True)
+    assert counts[[case.excess(x, 1.1) > 10 for x in plans]].sum() < 300
