@@ -11,7 +11,7 @@ LOWEST_TESTS := tests/release tests/test_packaging.py \
 	$(addprefix tests/metamodels_tests/, reading test_every_model.py test_pspline.py) \
 	$(addprefix tests/mfopt_tests/, cli lattice study targets report/test_page.py running/test_workers.py running/test_dask.py)
 
-.PHONY: demo install test test-slow lint docs lowest quality benchmarks
+.PHONY: demo install test test-slow lint docs lowest quality benchmarks tables
 
 demo: $(VENV)/.installed
 	$(BIN)/mfopt run housing
@@ -50,6 +50,16 @@ quality: $(VENV)/.installed-test
 
 benchmarks: $(VENV)/.installed-benchmarks
 	$(BIN)/python benchmarks/solvers.py --workers 2
+
+# The kept runs of each benchmark, as Markdown. Nothing is simulated.
+TABLES := cheap_verdicts composed frontier inputs kinds models parts simopt_suite stopping targets testbed waves what_if
+inputs_ARGS := --seeds 5
+simopt_suite_ARGS := --problems reporting integer
+stopping_ARGS := --first-seed 2000 --seeds 10
+waves_ARGS := --seeds 2
+tables: $(VENV)/.installed-test
+	mkdir -p benchmarks/tables
+	$(foreach name,$(TABLES),$(BIN)/python benchmarks/$(name).py --tables $($(name)_ARGS) > benchmarks/tables/$(name).md &&) true
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -25,6 +25,7 @@ def run_study(name, folder, *options):
     return mfopt.Result.load(folder)
 
 
+@pytest.mark.slow
 def test_call_centre(tmp_path):
     pytest.importorskip("simpy")
     model = runpy.run_path(str(EXAMPLES / "call_centre" / "model.py"))
@@ -87,6 +88,7 @@ def test_own_metamodel(capsys):
     assert "ended at [14  6]" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_dask_run(tmp_path):
     pytest.importorskip("distributed")
     printed = subprocess.check_output([sys.executable, EXAMPLES / "dask_run.py", "60"], cwd=tmp_path, text=True)

@@ -444,7 +444,7 @@ class Evaluator:
                 if source == self._records.paired.get(source.path):
                     own = [self._records.column(source, x, f"{name}{PAIRED}") for name in (self.goal.output, *outputs)]
                     own[0] = self._as_estimated(own[0] if self.goal.output else np.zeros(len(values)), x, source.path)
-                    yield source._replace(resource=None), x, np.column_stack(own)
+                    yield Source(source.fidelity, -source.path), x, np.column_stack(own)  # the simulator's streams
 
     def _simulator_runs(self) -> list[tuple[Source, Point]]:
         runs = [(source, x) for source, x in self._records if source.fidelity == 0 and source.resource is None]

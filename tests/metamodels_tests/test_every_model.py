@@ -56,10 +56,12 @@ def model(request):
 # CheapModel learns nothing, and the others left out are settings of a class that is checked.
 @pytest.mark.parametrize("name", sorted(set(MODELS) - {"cheap", "focused", "fixed rho", "likeliest", "continuous"}))
 @pytest.mark.filterwarnings("ignore:Most of the outputs")
+@pytest.mark.sampled
 def test_conformance(name):
     metamodels.check_metamodel(MODELS[name]())
 
 
+@pytest.mark.sampled
 def test_a_loaded_model_predicts_identically(model, tmp_path):
     model.save(tmp_path / "model")
     loaded = metamodels.load(tmp_path / "model", physical=getattr(model, "physical", None))

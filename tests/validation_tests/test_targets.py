@@ -14,6 +14,7 @@ NOISES = {
 
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize(("count", "size"), [(1, 20), (1, 200), (12, 100)])
+@pytest.mark.sampled
 def test_at_the_limit_any_met_is_as_rare_as_the_confidence_allows(noise, count, size):
     rng, draw = np.random.default_rng(1), NOISES[noise]
     noises, runs = [Noise.of([draw(rng, 500)])] * count, 400

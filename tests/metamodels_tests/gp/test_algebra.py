@@ -105,6 +105,7 @@ def test_botorch_acquisition_functions_find_the_optimum(model):
         assert good > bad
 
 
+@pytest.mark.sampled
 def test_botorchs_joint_covariance_has_its_true_slope(model):
     def covariance(x):
         return model.botorch_model.posterior(x * torch.tensor(UNITS)).distribution.covariance_matrix

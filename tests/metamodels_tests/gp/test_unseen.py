@@ -41,6 +41,7 @@ def fitted(model, case, size, seed):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.sampled
 def test_three_expensive_points_give_intervals_that_cover(name):
     coverages, widths = [], []
     # Any one design can be unlucky, so the quicker models get several.

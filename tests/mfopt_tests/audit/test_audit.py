@@ -63,6 +63,7 @@ def test_the_kind_of_fault_is_told(cheap, fault, sign):
 
 
 @pytest.mark.parametrize("region", REGIONS)
+@pytest.mark.sampled
 def test_a_good_model_raises_no_alarm(region):
     assert sum(not quick(problem(good, constraints=REGIONS[region]), seed).wrong_variables for seed in range(10)) >= 9
 
@@ -98,6 +99,7 @@ def test_errors_and_scale_match_their_definitions_without_noise():
     noisy=st.booleans(),
     region=st.sampled_from(list(REGIONS)),
 )
+@pytest.mark.slow
 def test_the_budget_is_hard_and_only_feasible_points_are_run(budget, cost, noisy, region):
     calls = Counter()
 

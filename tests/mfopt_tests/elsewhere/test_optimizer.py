@@ -93,6 +93,7 @@ CHEAPER = {
 
 
 @pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.sampled
 def test_every_solver_gives_the_result_of_solve(name):
     problem = ELSEWHERE.with_models(low_fidelity=lambda x: float(((x - 9) ** 2).sum()))
     options = {"budget": 120, "seed": 3, "method": CHEAPER.get(name, name)}

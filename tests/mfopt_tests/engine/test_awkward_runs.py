@@ -39,6 +39,7 @@ def two_wells(x):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.sampled
 def test_a_drawn_run_ends_with_an_answer_that_the_simulator_accepts(seed):
     rng, calls, refused = np.random.default_rng(seed), [], set()
 
@@ -79,6 +80,7 @@ def test_a_drawn_run_ends_with_an_answer_that_the_simulator_accepts(seed):
 
 @pytest.mark.parametrize("wells", [(0,), (1,), (0, 1)])
 @pytest.mark.parametrize("tolerance", [None, 3])
+@pytest.mark.sampled
 def test_a_race_goes_on_when_its_entries_are_refused(monkeypatch, wells, tolerance):
     sample, refused = Evaluator.sample, set()
 

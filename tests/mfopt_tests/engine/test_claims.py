@@ -34,6 +34,7 @@ def line(x):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("start", [[2, 1, 2], [12, 7, 10]])
+@pytest.mark.sampled
 def test_a_stop_on_a_ridge_is_near_the_optimum(start, seed):
     problem = mfopt.Problem(lambda x, rng: line(x) + rng.normal(0, 10), [(1, 50)] * 3)
     result = mfopt.solve(problem, start, budget=2000, seed=seed, tolerance=12)
@@ -48,6 +49,7 @@ def test_a_target_that_only_a_ridge_leads_to_is_met():
     assert (result.outputs["verdict"]["loss"], line(result.x) <= 630) == ("met", True)
 
 
+@pytest.mark.slow
 def test_a_variable_may_take_another_s_place_where_only_so_many_may_be_used():
     def cost(x):
         return 10 + 100 * ((x - [0.1, 0, 0.55, 0.35]) ** 2).sum()
@@ -59,6 +61,7 @@ def test_a_variable_may_take_another_s_place_where_only_so_many_may_be_used():
 
 
 @pytest.mark.parametrize("chance", [0.03, 0.1])
+@pytest.mark.sampled
 def test_bad_days_cause_no_false_stop(chance):
     def simulate(x, rng):
         return x[0] + 900 / x[0] * (rng.normal(0.3, 0.05) + 0.7 / chance * (rng.random() < chance))

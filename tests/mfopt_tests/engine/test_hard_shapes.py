@@ -23,6 +23,7 @@ def bowl(x):
 
 @pytest.mark.parametrize("penalty", [1e4, 1e9, 1e100])
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.sampled
 def test_a_penalty_beside_the_optimum_does_not_bend_the_model(penalty, sign):
     def cliff(x):
         return sign * (bowl(x) if x.sum() <= 60 and x[0] >= 8 else penalty)
@@ -42,6 +43,7 @@ def test_the_search_slides_along_a_limit_that_only_a_penalty_states(start):
 
 
 @pytest.mark.parametrize("upper", [2 * 10**4, 10**6, 10**9, None])
+@pytest.mark.sampled
 def test_generous_bounds_do_not_set_the_scale(upper):
     def cost(x):
         return 500_000 / x[0] + x[0] + 800 / x[1] + 2 * x[1]
@@ -71,6 +73,7 @@ def deepest_in_the_middle(x):
 
 
 @pytest.mark.parametrize("cheap", [None, deepest_in_the_middle])
+@pytest.mark.sampled
 def test_a_better_basin_is_found_and_chosen_on_fresh_replications(cheap):
     result = solved(wells, [(0, 100)] * 2, [45, 55], budget=500, own_sd=1, low_fidelity=cheap)
     assert wells(result.x) <= wells(np.array([15, 85])) + 1
@@ -91,6 +94,7 @@ def test_a_short_run_on_any_family_gains_most_of_the_way(family):
     assert case.gap(mfopt.solve(case.problem, start, budget=150, seed=0).x) < 0.6 * case.gap(start)
 
 
+@pytest.mark.slow
 def test_no_budget_ends_between_seeing_a_far_better_point_and_choosing_it():
     def two_bowls(x):
         return float(min(100 + ((x - 50) ** 2).sum() / 50, ((x - [4, 96]) ** 2).sum() / 2))

@@ -36,6 +36,7 @@ def mixed(**options):
 
 
 @pytest.mark.parametrize("cheap", [None, Named(lambda **plan: loss(**plan) + 9 * (plan["rule"] == "priority"))])
+@pytest.mark.sampled
 def test_the_other_variables_move_with_a_choice(cheap):
     result = mfopt.solve(mixed(low_fidelity=cheap), START, budget=900, seed=1, tolerance=1)
 
@@ -192,6 +193,7 @@ def test_a_failure_names_the_point_in_the_users_units():
 
 
 @pytest.mark.parametrize("is_exact", [True, False])
+@pytest.mark.sampled
 def test_targets_are_met_at_least_cost(is_exact):
     # A wait of work / (speed × machines) at most 2. The fast make needs fewer machines, so it looks dear at first.
     makes = {"slow": (60, 10), "fast": (15, 30), "old": (90, 9)}

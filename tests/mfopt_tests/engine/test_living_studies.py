@@ -95,6 +95,7 @@ def types_in(data):
 
 
 @pytest.mark.parametrize("kind", ["objective", "every kind", "targets", "frontier"])
+@pytest.mark.sampled
 def test_the_state_is_plain_data_that_survives_json(store, monkeypatch, kind):
     states, saved = [], State.saved
     monkeypatch.setattr(State, "saved", lambda self: states.append(saved(self)) or states[-1])
@@ -107,6 +108,7 @@ def test_the_state_is_plain_data_that_survives_json(store, monkeypatch, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.sampled
 def test_killed_and_resumed_equals_uninterrupted(store, kind):
     changes, options = KINDS[kind]
     expected, expected_calls, calls = solve(None, changes, **options), CALLS.copy(), []
@@ -120,6 +122,7 @@ def test_killed_and_resumed_equals_uninterrupted(store, kind):
 
 
 @pytest.mark.parametrize("kind", ["objective", "targets", "stateful"])
+@pytest.mark.sampled
 def test_an_optimizer_that_is_reopened_for_every_round_gives_the_result_of_solve(store, kind):
     changes, options = KINDS[kind][0], KINDS[kind][1] | {"budget": 90, "seed": 1, "batch_size": 8}
     while True:
@@ -144,6 +147,7 @@ NARROWER = {"bounds": BOUNDS | {"desks": (1, 10)}}
         ({"bounds": BOUNDS | {"desks": (10, 15)}}, {"budget": 300}, 51),
     ],
 )
+@pytest.mark.sampled
 def test_an_objective_uses_every_row_after_a_change(store, changes, options, best):
     first, result = solve(store, {}), solve(store, changes, **options)
     assert result.replications == first.replications + len(CALLS)
@@ -164,6 +168,7 @@ def test_an_objective_uses_every_row_after_a_change(store, changes, options, bes
         (NARROWER | {"low_fidelity": lambda x: means(1.2 * x)}, {}, least_cost(5, top=10)),
     ],
 )
+@pytest.mark.sampled
 def test_targets_use_every_row_after_a_change_and_are_still_shown_to_be_met(store, changes, options, best):
     first = solve(store, TARGETS, budget=400)
     result = solve(store, TARGETS | changes, **{"budget": 400} | options)
@@ -173,6 +178,7 @@ def test_targets_use_every_row_after_a_change_and_are_still_shown_to_be_met(stor
 
 
 @pytest.mark.parametrize("kind", ["objective", "targets", "frontier"])
+@pytest.mark.sampled
 def test_rows_of_another_question_or_beyond_the_budget_give_an_answer(store, kind):
     solve(store, {"objective": "wait"}, budget=150)
     first = solve(store, KINDS[kind][0], budget=300, **KINDS[kind][1])
@@ -183,6 +189,7 @@ def test_rows_of_another_question_or_beyond_the_budget_give_an_answer(store, kin
 
 @pytest.mark.parametrize("changes", [{}, TARGETS, TARGETS | {"objective": "loss"}], ids=["none", "exact", "simulated"])
 @pytest.mark.parametrize("has_converged", [False, True])
+@pytest.mark.sampled
 def test_a_suggestion_is_among_the_alternatives(store, changes, has_converged):
     with Optimizer(problem(**changes), store=store, budget=1500, seed=1, tolerance=4) as optimizer:
         assert not has_converged or play(optimizer).status == "converged"

@@ -54,6 +54,7 @@ class Nearest(Rigid):
 
 
 @pytest.mark.parametrize("metamodel", ["physical", "autoregressive", "multi-output", Nearest(None), botorch_model])
+@pytest.mark.sampled
 def test_a_metamodel_carries_a_run_with_targets_to_a_stop(metamodel):
     metamodel = metamodel() if callable(metamodel) else metamodel
     result = solve(biased, metamodel, [Target("wait", max=5)], budget=1000, tolerance=3)

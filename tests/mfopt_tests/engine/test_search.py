@@ -38,6 +38,7 @@ def solve(problem=None, budget=300, x0=(35, 3, 30), **settings):
 
 
 @pytest.mark.parametrize("name", BUILDERS)
+@pytest.mark.sampled
 def test_every_metamodel_finds_the_optimum(name):
     result = solve(bowl_problem(bounds=[(5, 20), (20, 35), (0, 15)]), 300, (20, 20, 15), metamodel=name)
     assert bowl(result.x) <= 1
@@ -77,6 +78,7 @@ def test_every_metamodel_guides_the_search(name):
 
 
 @pytest.mark.parametrize("idea", ["long_steps", "probes", "pooling", "common_noise", "along_constraints"])
+@pytest.mark.sampled
 def test_each_idea_can_be_switched_off(idea):
     result = solve(**{idea: False})
     assert bowl(result.x) <= 2
@@ -121,6 +123,7 @@ def ranked_lattice():
     ],
     ids=["equality", "two budgets", "nonlinear", "callable"],
 )
+@pytest.mark.sampled
 def test_the_search_moves_along_a_constraint_to_the_enumerated_optimum(constraint):
     problem = bowl_problem(constraints=constraint)
     best = next(filter(problem.is_feasible, ranked_lattice()))
@@ -170,6 +173,7 @@ def test_without_the_gate_a_wrong_model_misleads_the_search():
     ],
     ids=["negated", "constant", "large units", "small units", "partial", "costly and noisy", "two"],
 )
+@pytest.mark.sampled
 def test_an_awkward_cheap_model_does_no_harm(cheap):
     result = solve(bowl_problem(low_fidelity=cheap), 300)
     assert bowl(result.x) <= 1
@@ -191,6 +195,7 @@ def fail(*_):
     ],
     ids=["fit", "predict", "NaN", "no std", "cheap model"],
 )
+@pytest.mark.sampled
 def test_a_failing_model_costs_one_warning_and_a_recorded_fallback(problem, metamodel, cause):
     with pytest.warns(mfopt.MetamodelWarning, match=cause) as caught:
         result = solve(problem, 400, metamodel=metamodel)
@@ -259,12 +264,14 @@ def test_earlier_replications_warm_start_a_run_and_the_users_model_is_left_alone
     ],
     ids=["one point", "binary", "unbounded", "wide"],
 )
+@pytest.mark.sampled
 def test_the_optimum_of_an_unusual_region_is_found(bounds, best):
     assert solve(bowl_problem(bounds=bounds), 300, None).x.tolist() == best
 
 
 @pytest.mark.parametrize("last", [(None, None), mfopt.Choice(range(8))], ids=["counts", "a choice"])
 @pytest.mark.parametrize("cheap", [lambda x: -bowl(x), lambda x: 1 / (1 + abs(x).sum())], ids=["falls", "levels off"])
+@pytest.mark.sampled
 def test_a_cheap_model_with_no_optimum_does_not_send_the_simulator_to_the_end_of_an_open_side(cheap, last):
     result = solve(bowl_problem(bounds=[(0, None), (0, None), last], low_fidelity=cheap), 200, [35, 3, 5])
     assert np.abs(result.observations.x).max() < 10**6

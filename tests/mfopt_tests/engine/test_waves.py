@@ -33,6 +33,7 @@ def noisy(x, rng):
 
 @pytest.mark.parametrize("cheap", [None, lambda x: bowl(x + 6)])
 @pytest.mark.parametrize("batch_size", [3, 8, 32])
+@pytest.mark.sampled
 def test_waves_are_nearly_full_and_hold_different_points(batch_size, cheap):
     result, batches = solved(batch_size, noisy, low_fidelity=cheap)
     waves = sum(-(-len(batch) // batch_size) for batch in batches)

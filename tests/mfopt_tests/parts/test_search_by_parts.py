@@ -119,6 +119,7 @@ def test_a_run_that_is_interrupted_resumes_to_the_same_result(result, tmp_path):
 
 @pytest.mark.parametrize("budget", [10, 40, 150])
 @pytest.mark.parametrize("targets", [[], [mfopt.Target("short", max=5)]])
+@pytest.mark.sampled
 def test_a_small_budget_is_kept_to_and_makes_no_claim(budget, targets):
     found = solved(problem(targets=targets), budget=budget, batch_size=4)
     assert (found.status, found.replications <= budget) == ("budget", True)

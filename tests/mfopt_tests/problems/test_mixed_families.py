@@ -17,6 +17,7 @@ def test_the_truth_is_the_simulators_mean(case):
         assert np.mean(values) == pytest.approx(case.true_value(x), abs=4 * np.std(values) / 1500**0.5 + 1e-6)
 
 
+@pytest.mark.sampled
 def test_no_neighbour_or_draw_beats_the_best(case):
     region, space, rng = case.problem.region, case.problem.space, np.random.default_rng(0)
     best = space.nearest(case.best_x)

@@ -36,6 +36,7 @@ def test_points_on_one_path_stay_paired():
 
 
 @pytest.mark.parametrize(("method", "sign"), [("rspline", 1), ("rspline", -1), ("gated-rspline", -1)])
+@pytest.mark.sampled
 def test_a_quantile_is_optimised_and_not_the_mean(method, sign):
     # The mean is best at 20. The upper decile, (x - 20)² / 10 + 1.28 x, is best at 13.6.
     def simulate(x, rng):

@@ -117,6 +117,7 @@ def shop(cheap=biased, simulate=stock, **options):
 
 
 @pytest.mark.parametrize("cheap", [biased, lambda x, inputs: 1e4 * np.sin(inputs["demand"]) ** 3 + 77 * x[0]])
+@pytest.mark.sampled
 def test_an_adjusted_mean_is_unbiased_and_knows_its_error_however_wrong_the_model(cheap):
     evaluator = Evaluator(shop(cheap), 10**6, seed=1)
     evaluator.pair_from_now(3)
@@ -168,6 +169,7 @@ def test_a_store_gives_the_same_run_again_and_none_for_other_inputs(helped):
 
 
 @pytest.mark.parametrize("cost", [0, 0.002])
+@pytest.mark.sampled
 def test_a_stopped_run_resumes_to_the_same_result(cost, tmp_path):
     problem, options = shop(Fidelity(biased, cost=cost)), {"budget": 160, "seed": 2}
     mfopt.solve(problem, store=tmp_path / "run.db", callback=lambda progress: progress.replications > 60, **options)
@@ -224,6 +226,7 @@ def test_a_model_that_fails_on_some_day_only_ends_its_use():
         assert mfopt.solve(shop(failing), budget=200, seed=1).replications > 180
 
 
+@pytest.mark.slow
 def test_a_verdict_needs_fewer_replications_too():
     def short(x, rng, inputs):
         return {"short": max(inputs["demand"] - x[0], 0) * rng.normal(1, 0.05)}

@@ -100,6 +100,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.sampled
 def test_killed_and_resumed_equals_uninterrupted(store, kind):
     expected, calls = solve(None, KINDS[kind], budget=120), []
     for count in (1, 30, 25):
@@ -172,6 +173,7 @@ QUESTIONS = {
 
 
 @pytest.mark.parametrize("change", QUESTIONS)
+@pytest.mark.sampled
 def test_another_question_gets_every_row_and_half_of_the_budget(store, change):
     first, seeds = solve(store), {call[-1] for call in CALLS}
     result, later = solve(store, QUESTIONS[change]), problem(**QUESTIONS[change])

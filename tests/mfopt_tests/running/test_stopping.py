@@ -66,6 +66,7 @@ def test_a_model_that_is_sure_of_a_poor_point_does_not_stop_the_run(monkeypatch)
     assert sum(result.status == "converged" and truth(result.x) > 505 for result in results) <= 1
 
 
+@pytest.mark.slow
 def test_it_says_how_many_more_replications_would_do():
     def noisy(x, rng):
         return truth(x) + 20 * own(x, rng).normal()
@@ -167,6 +168,7 @@ def test_progress_has_the_gap():
 
 @settings(max_examples=25)
 @given(st.integers(10, 200), st.sampled_from([None, 0.1, 50, "5%"]), st.sampled_from([1, 3, 16]), st.booleans())
+@pytest.mark.slow
 def test_the_ending_is_always_inside_the_budget(budget, tolerance, batch_size, is_cheap):
     calls, cheap = [], mfopt.Fidelity(truth, cost=0.1) if is_cheap else None
     method = mfopt.GatedRSpline(metamodel="local")
@@ -263,6 +265,7 @@ def test_a_run_that_saw_no_noise_says_what_that_leaves_out():
 
 
 @pytest.mark.parametrize("how", ["observations", "metamodel", "restarts"])
+@pytest.mark.sampled
 def test_a_warm_start_has_new_random_numbers(how):
     def run(**options):
         streams = set()

@@ -235,6 +235,7 @@ def test_a_full_disk_is_explained_and_the_store_still_opens(tmp_path, room):
 @pytest.mark.parametrize(
     ("method", "workers", "kills"), [("rspline", 1, 20), ("gated-rspline", 1, 2), ("rspline", 2, 1)]
 )
+@pytest.mark.sampled
 def test_killed_again_and_again_it_repeats_only_what_was_in_flight(tmp_path, method, workers, kills):
     script = shutil.copy(Path(__file__).with_name("kill_and_resume.py"), tmp_path)
     subprocess.run([sys.executable, script, method, str(workers), str(kills)], cwd=tmp_path, check=True)

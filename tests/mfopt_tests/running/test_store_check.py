@@ -79,6 +79,7 @@ def store(tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.sampled
 def test_a_change_out_of_sight_shows_in_the_replications_that_are_made_again(ward, store, before, after):
     ward.set(**before)
     assert solve(ward, store) == solve(ward, store)
@@ -131,6 +132,7 @@ def by_sqlite(file):
 
 @pytest.mark.parametrize("read", [by_text, for_update, np.loadtxt, by_sqlite])
 @pytest.mark.parametrize("in_threads", [False, True])
+@pytest.mark.sampled
 def test_an_edit_to_a_file_that_it_read_sets_the_store_aside_though_no_stored_value_shows_it(store, read, in_threads):
     def write(cost):
         if read is by_sqlite:
@@ -217,6 +219,7 @@ def test_a_program_is_taken_to_read_the_files_that_its_scripts_name(tmp_path, st
         ("cat ../shared/storm.csv", "", "../shared/storm.csv"),
     ],
 )
+@pytest.mark.sampled
 def test_a_programs_data_is_found_however_its_path_is_made_and_its_log_is_none(tmp_path, store, script, argument, data):
     (folder := tmp_path / "model").mkdir()
     (folder / data).resolve().parent.mkdir(parents=True, exist_ok=True)
@@ -388,6 +391,7 @@ def compare(problem, method, store):
 
 @pytest.mark.parametrize("estimator", [None, np.median])
 @pytest.mark.parametrize("bonus_at", [6, 7, 8])
+@pytest.mark.sampled
 def test_a_stored_comparison_is_made_again_after_a_change_near_its_answers(ward, tmp_path, bonus_at, estimator):
     run = partial(compare, mfopt.Problem(ward, [(0, 40)], estimator=estimator), "rspline")
     assert run(tmp_path).equals(run(tmp_path))
@@ -417,6 +421,7 @@ def read_on_rare_days(file):
 @pytest.mark.usefixtures("one_process")
 @pytest.mark.parametrize("reader", [read_by_the_objective, read_on_rare_days])
 @pytest.mark.parametrize("manner", [{}, {"timeout": 60}], ids=str)
+@pytest.mark.sampled
 def test_a_stored_comparison_is_made_again_after_an_edit_to_a_file_that_only_its_runs_read(tmp_path, reader, manner):
     saved_earlier(file := tmp_path / "price.txt", "1")
     run = partial(mfopt.compare, reader(file), ["rspline"], budget=60, seeds=1, replications=5, **manner)

@@ -23,6 +23,7 @@ def solved(problem, acquisition, budget=10):
 
 
 @pytest.mark.parametrize("acquisition", ["noisy-ei", "ei", "ucb", "kg", "thompson"])
+@pytest.mark.sampled
 def test_each_acquisition_climbs_towards_a_maximum(acquisition):
     state = torch.get_rng_state()
     result = solved(mfopt.Problem(lambda x, rng: -bowl(x), [mfopt.Real(0, 10)], maximize=True), acquisition, 12)

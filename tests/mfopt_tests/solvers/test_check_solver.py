@@ -145,6 +145,7 @@ def test_a_sound_solver_passes_and_the_global_generators_are_left_alone():
     ],
     ids=lambda value: "" if isinstance(value, str) else type(value).__name__,
 )
+@pytest.mark.sampled
 def test_a_fault_is_found(solver, message, monkeypatch):
     telling = {name: situation for name, situation in rules.situations().items() if name in TELLING}
     monkeypatch.setattr(rules, "situations", telling.copy)

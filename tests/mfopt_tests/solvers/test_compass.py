@@ -31,6 +31,7 @@ def is_in_hyperbox(x):
 
 @pytest.mark.parametrize("constraints", CONSTRAINTS)
 @pytest.mark.parametrize(("shape", "belongs"), [(voronoi_cell, is_nearest_to_best), (hyperbox, is_in_hyperbox)])
+@pytest.mark.sampled
 def test_the_area_is_sampled_uniformly(shape, belongs, constraints):
     region = region_of([(0, 9)] * 3, CONSTRAINTS[constraints])
     lattice = np.array(list(product(range(10), repeat=3)))

@@ -37,6 +37,7 @@ def examined(method):
 
 
 @every_method
+@pytest.mark.sampled
 def test_the_rules_are_kept(method):
     examined(method).check()
 

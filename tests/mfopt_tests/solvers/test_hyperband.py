@@ -60,6 +60,7 @@ def test_an_exact_power_has_all_its_brackets():
     [{}, {"eta": 3}, {"configurations": 10}, {"max_resource": 20}, {"max_resource": 50, "resource": "argument"}],
 )
 @pytest.mark.parametrize("budget", [200, 900])
+@pytest.mark.sampled
 def test_successive_halving_fills_the_budget_and_finishes(settings, budget):
     _, result = watched_fits(SuccessiveHalving(**settings), budget)
     assert "down to one" in result.message

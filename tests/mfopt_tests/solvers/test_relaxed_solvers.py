@@ -33,6 +33,7 @@ def bowl(x, rng):
     ],
     ids=["free", "budget", "total", "black box"],
 )
+@pytest.mark.sampled
 def test_the_optimum_is_found_whatever_the_ranges(method, constraints, best):
     problem = mfopt.Problem(bowl, BOX, constraints=constraints)
     result = mfopt.solve(problem, [900, 0.001, 0.1], budget=300, seed=1, method=method)

@@ -147,6 +147,7 @@ def test_the_weights_give_a_blend_of_the_controls_its_long_run_mean():
     assert stream_weights([first, second], 50) @ blend[:50] == pytest.approx(blend.mean())
 
 
+@pytest.mark.slow
 def test_six_variables_with_no_cheap_model_come_near_the_square_root_rule():
     sizes = np.array([3, 10, 25, 40, 8, 15.0])
     problem = mfopt.Problem(lambda x, rng: {"wait": sizes / x @ rng.gamma(9, 1 / 9, 6)}, [(1, 15)] * 6, objective=sum)

@@ -149,6 +149,7 @@ def stored_count(path):
         ({"objective": [lambda x: -5 * x[0], "served"], "maximize": True, "targets": []}, 8),
     ],
 )
+@pytest.mark.sampled
 def test_another_question_starts_from_the_stores_replications(tmp_path, changes, best):
     store = tmp_path / "run.db"
     first = solve(desk(), store=store)

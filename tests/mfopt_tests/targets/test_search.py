@@ -44,6 +44,7 @@ def verdicts(result):
 
 @pytest.mark.parametrize("x0", [(1, 1), (30, 30), (1, 30)])
 @pytest.mark.parametrize("cheap", [None, optimistic, lambda x: {"wait": 30 / x[0]}, lambda x: means(31 - x)])
+@pytest.mark.sampled
 def test_it_stops_at_the_best_plan_from_any_start_with_any_cheap_model(x0, cheap):
     result = solve(clinic(low_fidelity=cheap), x0)
     assert (result.x.tolist(), result.status, verdicts(result)) == (BEST, "converged", ["met", "met"])
@@ -124,6 +125,7 @@ def test_a_target_with_two_sides():
     ],
 )
 @pytest.mark.parametrize("tolerance", [1, None])
+@pytest.mark.sampled
 def test_targets_that_no_plan_meets_are_reported_with_what_binds(changes, cause, tolerance):
     result = solve(clinic(**changes), tolerance=tolerance, budget=500)
     assert (result.x[0], verdicts(result)[0]) == (6, "missed")
@@ -165,6 +167,7 @@ def test_a_small_budget_is_kept_and_claims_nothing_false(budget, objective):
         {"method": mfopt.GatedRSpline(metamodel=metamodels.LocalPolynomial(1))},
     ],
 )
+@pytest.mark.sampled
 def test_other_settings_find_the_same_plan(options):
     result = solve(clinic(), **options)
     assert (result.x.tolist(), verdicts(result)) == (BEST, ["met", "met"])
@@ -243,6 +246,7 @@ def test_rspline_finds_its_way_in_by_the_published_relaxation():
 @pytest.mark.parametrize(
     ("sizes", "top", "limit"), [([3e2, 4e4, 2e6], 10**6, 100), (8 * np.linspace(1, 9, 14) ** 2, 200, 140)]
 )
+@pytest.mark.sampled
 def test_one_target_is_shared_out_among_variables_of_any_size(sizes, top, limit):
     def total(x, rng):
         return {"wait": sizes / x @ rng.gamma(25, 1 / 25, len(x))}

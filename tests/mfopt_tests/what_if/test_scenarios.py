@@ -38,6 +38,7 @@ def test_two_scenarios_may_bind_in_different_variables():
 
 @pytest.mark.parametrize("targets", [[], [Target("wait", max=99)]])
 @pytest.mark.parametrize("cheap", [None, lambda x, inputs: {"wait": wait(x[0], 0.9 * inputs["demand"])}])
+@pytest.mark.sampled
 def test_a_simulated_objective_is_their_mean(targets, cheap):
     problem = desk(objective=[sum, "wait"], targets=targets, low_fidelity=cheap)
     result = mfopt.solve(problem, scenarios={"usual": {}, "flood": {"demand": 7}}, **ASKED | {"budget": 600})
@@ -46,6 +47,7 @@ def test_a_simulated_objective_is_their_mean(targets, cheap):
 
 
 @pytest.mark.parametrize("changes", [{}, {"objective": [sum, "wait"], "targets": []}])
+@pytest.mark.sampled
 def test_it_resumes_exactly_and_by_ask_and_tell(changes, tmp_path):
     def seeded(x, seed, inputs):
         return simulate(x, np.random.default_rng(seed), inputs)
