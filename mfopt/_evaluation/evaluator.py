@@ -8,35 +8,31 @@ and never shows in what a solver sees.
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
-
-from metamodels import Observations
 
 from .._problem import Goal, Problem, Reading
-from .._problem.estimators import INTERVAL_TIMES, least_sample, pseudo_replications
-from .._problem.inputs import Drawn
+from .._problem.estimators import INTERVAL_TIMES, least_sample
 from .._problem.outputs import parts_of
 from .._problem.targets import in_parts
 from .._support.errors import CheapModelError, ModelFailure
-from .._support.types import Bools, Floats, Ints, Point, as_point
+from .._support.types import Floats, Ints, Point, as_point
 from .budget import Budget
 from .calls import Replication, evaluate, models_of
 from .paired import PAIRED, Control
+from .readings import Readings, finite_or_nan
 from .records import KEY_BYTES, Records, Source, exact_key
 from .runner import Finished, Runner
 from .scenarios import Scenarios, named
 from .store import Entry
-from .streams import bootstrap_stream, replication_stream
 
 
-class Evaluator:
+class Evaluator(Readings):
     """Runs, counts and remembers replications.
 
     Attributes:
@@ -186,9 +182,6 @@ class Evaluator:
         """Before any are run: list replications by path and point, which does not depend on when a run was resumed."""
         self._records.is_sorted = True
 
-    def is_refused(self, x: Point) -> bool:
-        return x in self._records.refused
-
     def of(self, goal: Goal) -> "Evaluator":
         """The same calls and budget, read for another goal. Use it to read: `before_batch` is not kept up to date."""
         view = copy(self)
@@ -217,12 +210,6 @@ class Evaluator:
         if jobs and len(jobs) * jobs[0].calls * cost <= budget.remaining * (1 + budget.surcharge) * budget.width:
             self._run_paired(jobs, cost)
 
-    def with_control(self, x: Point, path: int) -> Floats:
-        """The goal's output at `x` in the first row, and the cheap model's on the same streams in the second."""
-        source, output = self._records.paired.get(path), str(self.goal.output)
-        cheap = np.empty(0) if source is None else self._records.column(source, x, output + PAIRED)
-        return np.array([own := self._records.column(Source(0, path), x, output)[: len(cheap)], cheap[: len(own)]])
-
     def new_path(self) -> int:
         """The number of a sample path that is independent of all before it."""
         self._records.last_path += 1
@@ -244,16 +231,6 @@ class Evaluator:
         return INTERVAL_TIMES * self.unbiased_size
 
     @property
-    def has_varied(self) -> bool:
-        """Whether two replications of one plan have given the goal's output different values."""
-        seen: dict[Point, float] = {}
-        for source, x in self._simulator_runs():
-            values = self._records.column(source, x, self.goal.output) if self.goal.output else np.empty(0)
-            if len(values) and (values != seen.setdefault(x, values[0])).any():
-                return True
-        return False
-
-    @property
     def is_noiseless(self) -> bool:
         """Whether the problem says so, or the simulator has never drawn a random number."""
         return self.problem.exact or self.runner.draws == {False}
@@ -266,18 +243,6 @@ class Evaluator:
         """`size`, raised until so many `points` leave no room in their last wave for another replication of each."""
         points = points if self.spreads_batches else 1
         return -(-size * points // self.batch_size) * self.batch_size // points
-
-    @property
-    def refused(self) -> set[Point]:
-        """The points that the simulator has declared infeasible."""
-        return self._records.refused
-
-    def feasible(self, points: Ints) -> Bools:
-        """Whether each point meets the constraints and has not been declared infeasible by the simulator."""
-        feasible = self.problem.region.contains(points)
-        if self._records.refused:
-            feasible &= np.array([as_point(x) not in self._records.refused for x in points], dtype=bool)
-        return feasible
 
     def sample(
         self, points: Ints, size: int, *, path: int, phase: str, resource: int | None = None, cost: float = 1
@@ -318,35 +283,17 @@ class Evaluator:
                 if self.control.draws:
                     self.pair_up(path, points)
 
-    def tables(self, runs: Sequence[tuple[int, Point]], outputs: Sequence[str]) -> list[Floats]:
-        """For each path and point, a row of these outputs for each replication, less their control variates."""
-        records, coefficients = self._records, np.array([self.control.coefficients.get(name, 0) for name in outputs])
-        places = np.array(records.places(outputs), dtype=np.int64)
-        tables = [records.columns(Source(0, path), x, places) for path, x in runs]
-        if coefficients.any():
-            own = np.array(records.places(name + PAIRED for name in outputs))
-            for table, (path, x) in zip(tables, runs, strict=True):
-                if paired := records.paired.get(path):
-                    luck = np.subtract(*(_finite_or_nan(records.columns(paired, x, each)) for each in (own, places)))
-                    table[: len(luck)] -= coefficients * np.nan_to_num(luck[: len(table)])
-        return tables
-
     def cheap_outputs(self, points: Ints, outputs: Sequence[str]) -> Floats:
         """Of one call of the best cheap model at each point, shape (n, outputs); NaN where it gives none."""
         self.cheap_values(points)
         records, best = self._records, len(self.problem.low_fidelity)
         if not self.runner.models[best].stochastic:
             readings = [records.exact.get(exact_key(best, x)) or {} for x in points]
-            return _finite_or_nan(np.array([[each.get(name, np.nan) for name in outputs] for each in readings]))
+            return finite_or_nan(np.array([[each.get(name, np.nan) for name in outputs] for each in readings]))
         places, none = np.array(records.places(outputs)), np.full(len(outputs), np.nan)
-        return _finite_or_nan(
+        return finite_or_nan(
             np.array([[*records.columns(Source(best, 1), as_point(x), places), none][0] for x in points])
         )
-
-    def recorded(self, points: Ints, size: int, *, path: int) -> Floats:
-        """The values behind an earlier `sample`, shape (n, size). It runs none."""
-        rows = [self._row(Source(0, path), as_point(x), size) for x in points]
-        return np.array(rows).reshape(len(points), size)
 
     def cheap(self, points: Ints, model: int = -1, *, size: int = 1, path: int = 1) -> Floats:
         """The losses of `cheap_values`; inf where there is none."""
@@ -373,22 +320,6 @@ class Evaluator:
         self.cheap_values(x[None])
         return self.goal.output in self._records.names.get(best, [self.goal.output])
 
-    def already_run(self, x: Ints, path: int | None = None) -> Floats:
-        """The values of the simulator at `x` so far, on one path or on all together. It runs none."""
-        point = as_point(x)
-        paths = sorted(self._records.paths[point]) if path is None else [path]
-        values = np.concatenate([[], *(self._simulated_part(Source(0, each), point) for each in paths)])
-        values = values[~np.isnan(values)] if self.scenarios.are_named else values
-        return self._as_estimated(values, point, self.estimate_path if path is None else path)
-
-    def runs(self, fidelity: int = 0) -> list[tuple[int, Point, int]]:
-        """The path, the point and the number of replications, wherever one function has been run in full."""
-        wanted = [(source, x) for source, x in self._records if source.fidelity == fidelity and source.resource is None]
-        return [(source.path, x, self._records.count(source, x)) for source, x in wanted]
-
-    def simulated_points(self) -> list[Point]:
-        return list(dict.fromkeys(x for source, x in self._records if source.fidelity == 0))
-
     def known_cheap(self, points: Sequence[Point]) -> Floats:
         """The best cheap model's mean value at each point; NaN where it has not been run. It costs nothing."""
         best = len(self.problem.low_fidelity)
@@ -400,55 +331,6 @@ class Evaluator:
         if any(called):
             exact[called] = self._exact(np.array(points)[called], best)
         return np.array([np.mean(noisy[x]) if x in noisy else value for x, value in zip(points, exact, strict=True)])
-
-    def observations(self, outputs: pd.DataFrame | None = None) -> Observations | None:
-        """The value of every replication of the simulator so far, with any of the `output_values`; None if none."""
-        if not (runs := self._simulator_runs()):
-            return None
-        sizes = [self._records.count(*run) for run in runs]
-        paths, numbers = self._streams(runs)
-        paths = np.unique(paths, return_inverse=True)[1]
-        return Observations(
-            np.repeat([x for _, x in runs], sizes, axis=0),
-            np.concatenate([self._row(*run, size) for run, size in zip(runs, sizes, strict=True)]),
-            path=np.unique(paths * (numbers.max() + 1) + numbers, return_inverse=True)[1],
-            names=self.problem.names,
-            outputs=outputs,
-        )
-
-    def drawn_inputs(self) -> Iterator[Drawn]:
-        """Those of each `path` of the `observations`."""
-        if runs := self._simulator_runs():
-            for path, number in np.unique(np.transpose(self._streams(runs)), axis=0).tolist():
-                yield self.problem.inputs.draw(replication_stream(self.seed, 0, path, number))
-
-    def _streams(self, runs: list[tuple[Source, Point]]) -> tuple[Ints, Ints]:
-        numbers = [self._records.numbers(*run, range(self._records.count(*run))) for run in runs]
-        return np.repeat([source.path for source, _ in runs], list(map(len, numbers))), np.concatenate(numbers)
-
-    def output_values(self) -> pd.DataFrame:
-        """Every output of the simulator, with a row for each row of the `observations`."""
-        runs, names = [(source.path, x) for source, x in self._simulator_runs()], list(self._records.names.get(0, ()))
-        return pd.DataFrame(np.vstack(self.tables(runs, names)), columns=names) if runs else pd.DataFrame()
-
-    def paid_cheap_runs(self, outputs: Sequence[str]) -> Iterator[tuple[Source, Point, Floats]]:
-        """Those of cheap models, and of the simulator given a `resource`: a row of the goal and `outputs` for each."""
-        for source, x in self._records:
-            model = self.runner.models[source.fidelity]
-            if source.resource is not None or (source.fidelity and model.cost):
-                if model.stochastic:
-                    values = self._row(source, x, self._records.count(source, x))
-                else:
-                    values = self._known_exact(np.array([x]), [exact_key(source.fidelity, x)])
-                yield source, x, np.column_stack([values, *(self._records.column(source, x, name) for name in outputs)])
-                if source == self._records.paired.get(source.path):
-                    own = [self._records.column(source, x, f"{name}{PAIRED}") for name in (self.goal.output, *outputs)]
-                    own[0] = self._as_estimated(own[0] if self.goal.output else np.zeros(len(values)), x, source.path)
-                    yield Source(source.fidelity, -source.path), x, np.column_stack(own)  # the simulator's streams
-
-    def _simulator_runs(self) -> list[tuple[Source, Point]]:
-        runs = [(source, x) for source, x in self._records if source.fidelity == 0 and source.resource is None]
-        return sorted(runs, key=lambda run: run[0].path == self.estimate_path)
 
     def _exact(self, points: Ints, fidelity: int) -> Floats:
         model = self.runner.models[fidelity]
@@ -483,10 +365,6 @@ class Evaluator:
         values = np.full(len(points), np.nan)
         values[feasible] = self._known_exact(points[feasible], keys)
         return values
-
-    def _known_exact(self, points: Ints, keys: list[bytes]) -> Floats:
-        values = np.array([(self._records.exact.get(key) or {}).get(str(self.goal.output), np.nan) for key in keys])
-        return self.goal.with_cost(_finite_or_nan(values), points)
 
     def _missing(self, source: Source, points: Ints, sizes: Sequence[int]) -> list[Replication]:
         wanted: dict[Point, int] = {}
@@ -561,47 +439,6 @@ class Evaluator:
                 records.add(source, x, new, scenario)
         return calls
 
-    def _gather(self, source: Source, points: Ints, sizes: Sequence[int]) -> list[Floats]:
-        return [
-            self._row(source, x, size).copy()
-            if self._records.count(source, x) and x not in self._records.refused
-            else np.full(size, np.nan)
-            for x, size in zip(map(as_point, points), sizes, strict=True)
-        ]
-
-    def _row(self, source: Source, x: Point, size: int) -> Floats:
-        values = self._simulated_part(source, x)[:size]
-        if self.goal.estimator is None or not size:
-            return self._as_estimated(values, x, source.path)
-        if len(self._pseudo_outputs.get((source, x), ())) != size:
-            self._pseudo_outputs[source, x] = self._as_estimated(values, x, source.path)
-        return self._pseudo_outputs[source, x]
-
-    def _simulated_part(self, source: Source, x: Point) -> Floats:
-        if self.goal.output is None:
-            return np.zeros(self._records.count(source, x))
-        return _finite_or_nan(self._column(source, x, self.goal.output))
-
-    def _column(self, source: Source, x: Point, output: str) -> Floats:
-        """Less its control variate, where it has one."""
-        values = self._records.column(source, x, output)
-        is_controlled = self.control.coefficients.get(output) and source == Source(0, source.path)
-        return self.tables([(source.path, x)], [output])[0][:, 0] if is_controlled else values
-
-    def _as_estimated(self, values: Floats, x: Point, path: int) -> Floats:
-        if self.goal.estimator is not None and not np.isnan(values).any():
-            plan, rng = self.problem.space.plan(x), bootstrap_stream(self.seed, path)
-            values = pseudo_replications(self.goal.estimator, values, plan, rng)
-        return values if self.goal.cost is None else self.goal.with_cost(values, np.array([x]))
-
-    def _losses(self, values: Floats) -> Floats:
-        return np.where(np.isnan(values), np.inf, self.goal.loss(values))
-
 
 def _source_of(job: Replication) -> Source:
     return Source(job.fidelity, job.path, job.resource)
-
-
-def _finite_or_nan(values: Floats) -> Floats:
-    """To a search, an infinite value is none."""
-    return np.where(np.isfinite(values), values, np.nan)
