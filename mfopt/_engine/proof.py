@@ -159,6 +159,8 @@ class Prover:
             return False
         for limit in self._search.limits:
             excess = limit.excess(self._evaluator.of(limit.goal).already_run(x, path)) - limit.tolerance
+            if not len(excess):  # the budget ended before its scenario's turn
+                return False
             excess = (excess > 0) - (1 - limit.share) if limit.share else excess
             luck = math.sqrt(max(1 / len(excess) - 1 / most, 0))
             if excess.mean() + excess.std() * (self.sds / math.sqrt(most) - luck) > 0:

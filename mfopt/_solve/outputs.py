@@ -145,6 +145,7 @@ def tabulate_outputs(evaluator: Evaluator, x: Ints, start: Ints, proof: Proof, c
         target = _target_cells(evaluator.problem, str(name), proof)
         row = [name, own.mean, own.stderr, own.low, own.high, *target, before.mean, before.stderr]
         level, sample = levels.get(name), fresh if len(fresh) > 1 else column[at_x]
+        sample = sample[~np.isnan(sample)]  # a scenario may not have had every stream
         rows.append(
             [*row, level, *(quantile_interval(sample, level, confidence) if level and len(sample) else [None] * 3)]
         )

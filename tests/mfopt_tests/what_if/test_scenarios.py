@@ -70,6 +70,15 @@ def test_a_budget_too_small_for_every_scenario_meets_none_falsely(budget, tmp_pa
     assert "No plan was shown to meet" in result.report(tmp_path).read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("budget", [65, 150, 330])
+@pytest.mark.parametrize("quantile", [None, 0.9])
+def test_the_budget_may_end_before_a_scenario_has_had_its_turn(budget, quantile):
+    problem = desk(targets=[Target("wait", max=2, quantile=quantile)])
+    scenarios = {str(level): {"demand": level} for level in (0.9, 1, 1.1, 1.15, 1.2)}
+    result = mfopt.solve(problem, scenarios=scenarios, budget=budget, seed=1, tolerance="2%")
+    assert (result.status, result.replications <= budget) == ("budget", True)
+
+
 @pytest.mark.filterwarnings("error")
 def test_runs_at_the_old_demand_show_where_to_look_and_decide_nothing(tmp_path):
     store = tmp_path / "run.db"
