@@ -1,6 +1,5 @@
 """The gate's verdicts as tables. docs/diagnostics.md lists the columns."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +11,6 @@ from .._search.check_log import CheckLog
 from .._support.types import Floats
 from . import columns
 from .columns import PER_VARIABLE, rows_of, stacked, typed_table
-
-_PUBLIC_REASON = re.compile(
-    r"(gradient|step) (confirmed|contradicted)|on probation|many weak checks went against it"
-    r"|cheap model: (contradicted|no direction predicted)"
-    r"|\w{1,80} failed with \w{1,80}"  # the classes of the metamodel and of its error
-)
 
 
 def per_variable(gradients: pd.DataFrame, names: tuple[str, ...]) -> Floats:
@@ -72,7 +65,7 @@ def tabulate(log: CheckLog, space: Space, goal: Goal) -> Diagnostics:
         ends = {name: space.plan(check[name]) for name in ("x", "to")}
         return check | ends | {name: goal.value(check[name]) for name in ("predicted", "realised")}
 
-    trust = [change | {"reason": public_reason(change["reason"])} for change in log.trust_changes]
+    trust = log.trust_changes
     return Diagnostics(
         typed_table(map(gradient, log.gradients), columns.GRADIENT_COLUMNS + slope_columns),
         typed_table(map(step, log.steps), columns.STEP_COLUMNS),
@@ -87,12 +80,3 @@ def tabulate_by_output(log: CheckLog, space: Space, goal: Goal) -> Diagnostics:
     parts.sort(key=lambda part: part[0])
     kinds = vars(parts[0][1])
     return Diagnostics(*(stacked([(output, vars(part)[kind]) for output, part in parts]) for kind in kinds))
-
-
-def public_reason(reason: str) -> str:
-    """Why a model was set aside, without the text of any error: that may hold a command, a path or a password.
-
-    >>> public_reason("step contradicted"), public_reason("Forest failed with OSError: no db://ann:secret@host")
-    ('step contradicted', 'Forest failed with OSError')
-    """
-    return found[0] if (found := _PUBLIC_REASON.match(reason)) else "a cheap model failed"

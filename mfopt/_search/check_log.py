@@ -1,5 +1,6 @@
 """The gate's verdicts during a run, in order. Gradients and changes are of losses."""
 
+import re
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,6 +13,11 @@ from .._problem import Goal
 from .._support.types import Floats, Ints
 
 MARGIN = "margin"  # the kind of step check that is of a distance from a limit
+_PUBLIC_REASON = re.compile(
+    r"(gradient|step) (confirmed|contradicted)|on probation|many weak checks went against it"
+    r"|cheap model: (contradicted|no direction predicted)"
+    r"|\w{1,80} failed with \w{1,80}"  # the classes of the metamodel and of its error
+)
 
 
 class Moment(NamedTuple):
@@ -65,8 +71,17 @@ class CheckLog:
         return not self.trust_changes or self.trust_changes[-1]["trusted"]
 
     def trust(self, when: Moment, trusted: bool, reason: str) -> None:
-        self.trust_changes.append(when._asdict() | {"trusted": trusted, "reason": reason})
+        self.trust_changes.append(when._asdict() | {"trusted": trusted, "reason": public_reason(reason)})
 
 
 def _row(when: Moment, verdict: Verdict) -> dict[str, Any]:
     return when._asdict() | vars(verdict) | {"accepted": verdict.accepted}
+
+
+def public_reason(reason: str) -> str:
+    """Why a model was set aside, without the text of any error: that may hold a command, a path or a password.
+
+    >>> public_reason("step contradicted"), public_reason("Forest failed with OSError: no db://ann:secret@host")
+    ('step contradicted', 'Forest failed with OSError')
+    """
+    return found[0] if (found := _PUBLIC_REASON.match(reason)) else "a cheap model failed"

@@ -11,12 +11,13 @@ import pandas as pd
 
 from ..._problem import OBJECTIVE, Variable
 from ..._results.columns import rows_of
-from ..._results.diagnostics import per_variable, public_reason
+from ..._results.diagnostics import per_variable
 from ..._results.export import observation_table
 from ..._results.kinds import as_records, ordered_names, space_of
 from ..._results.result import Outcome
 from ..._results.slope_errors import FIXED, GOOD, NOISELESS, UNCLEAR, WRONG, error_range, with_verdict, worst_first
 from ..._results.terms import NO_NOISE
+from ..._search.check_log import public_reason
 from ..._support.formats import Format, head_of
 from ..._support.wording import aligned, counted, listed, visible
 from .scoring import CHEAP

@@ -8,12 +8,12 @@ from scipy.special import bdtr
 
 from validation import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY
 
-from ..._search.check_log import MARGIN
+from ..._search.check_log import MARGIN, public_reason
 from ..._search.registry import USING_CHEAP_MODEL
 from ..._support.wording import counted, listed
 from ..attribution import errors_in, modelled_outputs, view_of
 from ..columns import CHEAP_MODEL, METAMODEL
-from ..diagnostics import Diagnostics, public_reason
+from ..diagnostics import Diagnostics
 from ..estimates import needed_levels, recommended_values
 from ..kinds import ordered_names
 from ..result import Result

@@ -73,6 +73,13 @@ def test_a_failure_is_told_on_the_terminal_and_only_noted_in_the_files(kind, tmp
     assert "hunter2" not in result_card(result) + repr(result.settings)
 
 
+@pytest.mark.parametrize("cheap", [cheap for cheap, _ in FAILURES.values() if cheap])
+@pytest.mark.filterwarnings("ignore::mfopt.MetamodelWarning")
+def test_nor_is_it_in_the_state_that_a_store_keeps(cheap, tmp_path):
+    mfopt.solve(problem(cheap), budget=40, seed=1, store=tmp_path / "run.db")
+    assert_no_secret(tmp_path)
+
+
 def test_the_numbers_among_a_users_settings_are_shown():
     assert solved(problem(good), 20, Asking()).settings["size"] == 3
 
