@@ -185,11 +185,8 @@ class Program(TakesSeed, TakesNames, TakesInputs):
         """A shell takes a carriage return for part of a word, and so does the system in a script's #! line."""
         if sys.platform == "win32":
             return ""
-        for name in [
-            each
-            for each in [arguments[0], *(argument for argument in arguments[1:] if argument.endswith(".sh"))]
-            if each != sys.executable
-        ]:
+        program = [] if arguments[0] == sys.executable else arguments[:1]
+        for name in [*program, *(argument for argument in arguments[1:] if argument.endswith(".sh"))]:
             line = _script(self.cwd / name).partition(b"\n")[0]
             if line.endswith(b"\r") and (line.startswith(b"#!") or name.endswith(".sh")):
                 return f"{name} has Windows line ends (CRLF). Save it with Unix ones (LF), as dos2unix does"
