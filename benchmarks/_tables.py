@@ -1,6 +1,6 @@
 """What the benchmarks' tables share: Markdown, and medians and ratios of costs when some runs never settle."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -47,3 +47,10 @@ class Ratio(NamedTuple):
     def __str__(self) -> str:
         mark = ["", "> ", "< ", "? "][int(self.is_too_low) + 2 * int(self.is_too_high)]
         return f"{mark}{self.value:,.2f}"
+
+
+def by_family(runs: pd.DataFrame, row: Callable[[str, pd.DataFrame], dict[str, str]]) -> str:
+    """A `row` for each family, and one for them all."""
+    if runs.empty:
+        raise SystemExit(NO_RUNS)
+    return markdown([*(row(str(name), own) for name, own in runs.groupby("family", sort=False)), row("**all**", runs)])

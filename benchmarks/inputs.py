@@ -15,7 +15,7 @@ import pandas as pd
 from _inputs import BUDGET, FAMILIES, TOLERANCE, ceiling, instance
 from _methods import DEFAULT
 from _runner import Figures, Runner, add_names, grid, parser, seeds
-from _tables import NO_RUNS, cost_text, markdown
+from _tables import by_family, cost_text
 from scipy.stats import gmean
 
 import mfopt
@@ -61,11 +61,7 @@ def main(arguments: list[str] | None = None) -> None:
     jobs = grid(method=[DEFAULT], family=options.families, cheap=[True, False], seed=seeds(options, SEEDS))
     with Runner("inputs", options) as runner:
         runner.make(measure, jobs)
-        if (runs := runner.table(jobs)).empty:
-            raise SystemExit(NO_RUNS)
-        print(
-            markdown([*(row(str(name), own) for name, own in runs.groupby("family", sort=False)), row("**all**", runs)])
-        )
+        print(by_family(runner.table(jobs), row))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from _methods import DEFAULT
 from _runner import Figures, Runner, add_names, grid, parser, seeds
-from _tables import NO_RUNS, markdown
+from _tables import by_family
 from scipy import stats
 from scipy.optimize import brentq
 
@@ -180,11 +180,7 @@ def main(arguments: list[str] | None = None) -> None:
     jobs = grid(method=[DEFAULT], family=options.families, seed=seeds(options, SEEDS))
     with Runner("what_if", options) as runner:
         runner.make(measure, jobs)
-        if (runs := runner.table(jobs)).empty:
-            raise SystemExit(NO_RUNS)
-        print(
-            markdown([*(row(str(name), own) for name, own in runs.groupby("family", sort=False)), row("**all**", runs)])
-        )
+        print(by_family(runner.table(jobs), row))
 
 
 if __name__ == "__main__":

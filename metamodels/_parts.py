@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtri
 
+from ._gp.ratio import VARIANCE_POWER
 from ._types import Bools, Floats, Ints
 
 DRAWS = 60
@@ -24,7 +25,7 @@ LIKELY_SCORE, POOLED_SCORE = 2.5, 3.0  # for a term that there is reason to expe
 PASSES, MOST_NEW = 4, 4  # of the selection, and the variables that each may add
 MOST_PAIRED, MOST_CURVED = 3, 8  # variables of a part, for it to have all their products, and all their squares
 REACH = 2.0  # spreads from the centre, at which a row's weight has halved. A cubic's error grows as the third power
-VARIANCE_POWER, LOG_RANGE = 1.3, (-3.0, 5.0)  # as in `RatioGP`
+LOG_RANGE = (-3.0, 5.0)
 
 
 class Runs(NamedTuple):

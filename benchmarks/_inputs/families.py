@@ -25,7 +25,7 @@ class Family(NamedTuple):
     lower: int = 0
 
 
-def _busy_days(spread: float, forecast: np.ndarray) -> dict[str, Any]:
+def busy_days(spread: float, forecast: np.ndarray) -> dict[str, Any]:
     """Poisson counts about a `forecast`, whose level varies from day to day by the share `spread`."""
     return {
         "level": stats.gamma(spread**-2, scale=spread**2),
@@ -49,7 +49,7 @@ def calls(rng: Generator) -> Family:
 
     usual = forecast.reshape(count, length).mean(axis=1) / rate
     return Family(
-        _busy_days(rng.uniform(0.15, 0.25), forecast), simulated, lambda day: (day, 1.05 * rate), cost, usual, 120
+        busy_days(rng.uniform(0.15, 0.25), forecast), simulated, lambda day: (day, 1.05 * rate), cost, usual, 120
     )
 
 
@@ -68,7 +68,7 @@ def beds(rng: Generator) -> Family:
     def cost(x: np.ndarray, occupied: np.ndarray) -> np.ndarray:
         return x.sum() + (occupied - x).clip(0).mean(axis=-2) @ overflow
 
-    inputs = _busy_days(rng.uniform(0.15, 0.25), np.tile(admissions, (14, 1)))
+    inputs = busy_days(rng.uniform(0.15, 0.25), np.tile(admissions, (14, 1)))
     return Family(inputs, simulated, lambda day: (present @ day)[..., 7:, :], cost, admissions * stay, 300)
 
 
@@ -85,7 +85,7 @@ def assembly(rng: Generator) -> Family:
     def cost(x: np.ndarray, on_order: np.ndarray) -> np.ndarray:
         return holding @ x + backlog * (on_order - x).max(axis=-1).clip(0)
 
-    inputs = _busy_days(rng.uniform(0.15, 0.25), np.full(9, demand))
+    inputs = busy_days(rng.uniform(0.15, 0.25), np.full(9, demand))
     return Family(inputs, simulated, lambda day: day.cumsum(axis=-1)[..., leads - 1], cost, 1.2 * demand * leads, 600)
 
 
@@ -118,7 +118,7 @@ def overbooking(rng: Generator) -> Family:
         spare = rooms - np.minimum(state[0], x) * state[1]
         return (spare.clip(0) + turning_away * (-spare).clip(0)).sum(axis=-1)
 
-    inputs = _busy_days(rng.uniform(0.15, 0.25), requests)
+    inputs = busy_days(rng.uniform(0.15, 0.25), requests)
     return Family(inputs, simulated, lambda day: (day, showing), cost, np.full(count, rooms), 400)
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from _inputs.families import busy_days
 from numpy.random import Generator
-from scipy import stats
 
 
 class Family(NamedTuple):
@@ -25,14 +25,6 @@ class Family(NamedTuple):
     usual: np.ndarray
     upper: int
     lower: int = 0
-
-
-def _days(spread: float, forecast: np.ndarray) -> dict[str, Any]:
-    """Poisson counts about a `forecast`, whose level varies from day to day by the share `spread`."""
-    return {
-        "level": stats.gamma(spread**-2, scale=spread**2),
-        "day": lambda rng, inputs: rng.poisson(inputs["level"] * forecast),
-    }
 
 
 def _carried(excess: np.ndarray, share: float) -> np.ndarray:
@@ -55,7 +47,7 @@ def calls(rng: Generator, size: int) -> Family:
     def parts(x: np.ndarray, state: Any) -> np.ndarray:
         return waiting * _carried(state[0] - state[1] * np.repeat(x, 2), patience)
 
-    usual, inputs = forecast.reshape(size, 2).mean(axis=1) / rate, _days(rng.uniform(0.1, 0.2), forecast)
+    usual, inputs = forecast.reshape(size, 2).mean(axis=1) / rate, busy_days(rng.uniform(0.1, 0.2), forecast)
     return Family(inputs, simulated, lambda day: (day, 1.05 * rate), parts, np.full(size, 40.0), usual, 120)
 
 
@@ -72,7 +64,7 @@ def beds(rng: Generator, size: int) -> Family:
     def parts(x: np.ndarray, occupied: np.ndarray) -> np.ndarray:
         return overflow * (occupied - x).clip(0).mean(axis=-2)
 
-    inputs, present = _days(rng.uniform(0.1, 0.2), np.tile(admissions, (7, 1))), np.tri(7) - np.tri(7, k=-stay)
+    inputs, present = busy_days(rng.uniform(0.1, 0.2), np.tile(admissions, (7, 1))), np.tri(7) - np.tri(7, k=-stay)
     return Family(
         inputs, simulated, lambda day: (present @ day)[..., 5:, :], parts, np.ones(size), admissions * stay, 200
     )
@@ -90,7 +82,9 @@ def stocks(rng: Generator, size: int) -> Family:
         upstream = np.concatenate([0 * short[..., :1], 0.7 * short[..., :-1]], axis=-1)
         return holding * (x - on_order - upstream).clip(0) + shortage * short
 
-    return Family(_days(rng.uniform(0.1, 0.2), demand), simulated, lambda day: day, parts, np.zeros(size), demand, 300)
+    return Family(
+        busy_days(rng.uniform(0.1, 0.2), demand), simulated, lambda day: day, parts, np.zeros(size), demand, 300
+    )
 
 
 def project(rng: Generator, size: int) -> Family:
@@ -119,7 +113,7 @@ def bookings(rng: Generator, size: int) -> Family:
         spare = rooms - np.minimum(state[0], x) * state[1]
         return np.maximum(spare, -turning_away * spare)
 
-    inputs = _days(rng.uniform(0.05, 0.1), requests)
+    inputs = busy_days(rng.uniform(0.05, 0.1), requests)
     return Family(inputs, simulated, lambda day: (day, showing), parts, np.zeros(size), np.full(size, 110), 200)
 
 
@@ -133,7 +127,7 @@ def dense(rng: Generator, size: int) -> Family:
     def simulated(day: np.ndarray, stream: Generator) -> np.ndarray:
         return day * stream.gamma(100, 0.01, day.shape)
 
-    inputs = _days(rng.uniform(0.1, 0.2), shares @ usual)
+    inputs = busy_days(rng.uniform(0.1, 0.2), shares @ usual)
     return Family(inputs, simulated, lambda day: day, parts, rng.uniform(0.8, 1.2, size), usual, 300, lower=1)
 
 

@@ -34,6 +34,6 @@ def find_plan(options: Options, run: Run) -> Reason:
 
 
 def _question(search: Search) -> questions.Question:
-    return (questions.Parts if search.is_by_parts else questions.Targets if search.limits else questions.Objective)(
-        search
-    )
+    if search.is_by_parts:
+        return questions.Parts(search)
+    return questions.Targets(search) if search.limits else questions.Objective(search)

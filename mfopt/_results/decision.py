@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._evaluation.scenarios import named
 from .._problem import OBJECTIVE, Choice, Target
 from .._problem.outputs import in_wholes
 from .._problem.targets import limits_of
@@ -40,9 +41,9 @@ def term_rows(result: Result) -> list[list[str]]:
     costs = (data.y - result.output_values[result.objective].to_numpy())[(data.x == result.x).all(axis=1)]
     if not len(costs) or not np.allclose(costs, costs[0]):  # with an estimator the objective is no sum
         return []
-    prefixes = [f"{name}: " for name in result.scenarios] or [""]
+    scenarios = result.scenarios or [""]
     values: dict[str, Any] = {
-        terms.title(term): means.get(term, np.mean([means.get(each + term, np.nan) for each in prefixes]))
+        terms.title(term): means.get(term, np.mean([means.get(named(each, term), np.nan) for each in scenarios]))
         for term in result.terms
     }
     values |= {"exact cost": costs[0]} if abs(costs[0]) > ROUNDING * abs(result.fun) else {}

@@ -65,11 +65,10 @@ def tabulate(log: CheckLog, space: Space, goal: Goal) -> Diagnostics:
         ends = {name: space.plan(check[name]) for name in ("x", "to")}
         return check | ends | {name: goal.value(check[name]) for name in ("predicted", "realised")}
 
-    trust = log.trust_changes
     return Diagnostics(
         typed_table(map(gradient, log.gradients), columns.GRADIENT_COLUMNS + slope_columns),
         typed_table(map(step, log.steps), columns.STEP_COLUMNS),
-        typed_table(trust, columns.TRUST_COLUMNS),
+        typed_table(log.trust_changes, columns.TRUST_COLUMNS),
         typed_table([log.cheap_verdict] if log.cheap_verdict else [], columns.CHEAP_MODEL_COLUMNS),
     )
 

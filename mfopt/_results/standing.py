@@ -72,7 +72,8 @@ def output_rows(result: Result) -> list[list[str]]:
     """Those with a target first, the unmet before the met; no rows at all if there is only the objective."""
     terms, targets = Terms.of(result), {target.output: target for target in result.targets}
     header = ["output", "plan", f"{100 * result.confidence:g}% interval", "start", "target", "tolerance", "verdict"]
-    found, rows = reconciled_outputs(result).loc[telling(result.outputs)].reset_index().itertuples(), []
+    listed = telling(result.outputs)
+    found, rows = reconciled_outputs(result).loc[listed].reset_index().itertuples(), []
     for row in sorted(found, key=lambda row: (row.verdict == "", row.verdict == MET)):
         name = str(row.output)
         as_share = is_share(targets.get(name), result.output_values.get(name))
@@ -88,7 +89,7 @@ def output_rows(result: Result) -> list[list[str]]:
         if target and target.quantile:
             figures, start = _quantile_figures(row, shown), ""
         rows.append([terms.title(name) + statistic(target), *figures, start, *wanted, str(row.verdict)])
-    if rest := len(result.outputs) - len(telling(result.outputs)):
+    if rest := len(result.outputs) - len(listed):
         rows.append([f"and {rest:,} other parts", *[""] * (len(header) - 1)])
     used = [any(column) for column in zip(*rows, strict=True)]
     return [list(compress(row, used)) for row in [header, *rows]] if rows else []
