@@ -4,6 +4,7 @@ A buffer counts the job in service. A server whose next buffer is full keeps its
 stays idle, until there is room.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import product
 from math import sqrt
@@ -25,15 +26,16 @@ def simulate(x: ArrayLike, rng: np.random.Generator) -> float:
     *rates, buffer = np.asarray(x).tolist()
     if min(rates) <= 0 or not 0 < buffer < TOTAL_BUFFER:
         raise ValueError(f"x = {[*rates, buffer]} is outside the bounds of flowline.")
+    return throughput(np.array(rates), (int(buffer), TOTAL_BUFFER - int(buffer)), WARM_UP, END, rng)
+
+
+def throughput(rates: Floats, buffers: Iterable[int], start: float, end: float, rng: np.random.Generator) -> float:
+    """Jobs finished per unit of time from `start` to `end`, in one run of a line that is empty at time 0."""
     # Even if never idle, the slowest server finishes a Poisson number of jobs; this is 8 sd more.
-    capacity = min(rates) * END
+    capacity = rates.min() * end
     # One row per job, so that the k-th job has the same work whatever x is.
     work = rng.standard_exponential((int(capacity + 8 * sqrt(capacity)), 3))
-    return _finished(work, 1 / np.array(rates), int(buffer)) / (END - WARM_UP)
-
-
-def _finished(work: Floats, mean_times: Floats, buffer: int) -> int:
-    return finished_between(WARM_UP, END, work, mean_times, buffer, TOTAL_BUFFER - buffer)
+    return finished_between(start, end, work, 1 / rates, *buffers) / (end - start)
 
 
 @compiled

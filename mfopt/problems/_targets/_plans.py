@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._problem import Problem
-from ..._support.types import Floats, Ints
+from ..._support.types import Bools, Floats, Ints
 from .._case import TargetCase
 
 COST_TOLERANCE = 0.02
@@ -24,28 +24,23 @@ class Bill:
         return float(self.prices @ x)
 
 
-def least_of_each(will_do: Callable[[Ints], bool], lower: Ints, upper: Ints) -> Ints:
-    """The least that each variable can be with all the others at `upper`, given that more never does harm."""
+def cheapest(will_do: Callable[[Ints], bool], prices: Floats, lower: int, upper: int) -> Ints:
+    """The cheapest plan that will do, given that more never does harm. Plans are tried in order of cost."""
+    values = range(lower, upper + 1)
 
-    def least(index: int) -> int:
-        is_own = np.arange(len(upper)) == index
-        values = range(lower[index], upper[index] + 1)
+    def least(is_own: Bools) -> int:
+        """That one variable can be, with all the others at `upper`."""
         return values[bisect_left(values, True, key=lambda value: will_do(np.where(is_own, value, upper)))]
 
-    return np.array([least(index) for index in range(len(upper))])
-
-
-def cheapest(will_do: Callable[[Ints], bool], prices: Floats, lower: Ints, upper: Ints) -> Ints:
-    """The cheapest plan that will do, given that more never does harm. Plans are tried in order of cost."""
-    floor = least_of_each(will_do, lower, upper)
-    queue = [(0.0, floor.tolist(), 0)]
+    floor = [least(is_own) for is_own in np.eye(len(prices), dtype=bool)]
+    queue = [(0.0, floor, 0)]
     while True:
         cost, plan, first = heapq.heappop(queue)
         if will_do(np.array(plan)):
             return np.array(plan)
         # Raising no variable before the one last raised reaches each plan just once.
         for index in range(first, len(plan)):
-            if plan[index] < upper[index]:
+            if plan[index] < upper:
                 raised = plan.copy()
                 raised[index] += 1
                 heapq.heappush(queue, (cost + float(prices[index]), raised, index))

@@ -15,9 +15,9 @@ by trying plans in order of cost.
 import numpy as np
 
 from ..._problem import Problem, Target
-from ..._support.types import Floats, Ints
+from ..._support.types import Ints
 from .._case import TargetCase
-from .._flowline import finished_between, steady_state, transitions
+from .._flowline import steady_state, throughput, transitions
 from ._plans import Bill, cheapest, guess, priced_case
 
 _WARM_UP = 20.0
@@ -33,12 +33,7 @@ class _Line:
         self.moves = transitions(*self.buffers)
 
     def simulate(self, x: Ints, rng: np.random.Generator) -> dict[str, float]:
-        speeds = x / self.work
-        # Even if never idle, the slowest machine finishes a Poisson number of jobs; this is 8 sd more.
-        capacity = speeds.min() * _END
-        # One row per job, so that the k-th job has the same work whatever x is.
-        work = rng.standard_exponential((int(capacity + 8 * np.sqrt(capacity)), 3))
-        return {"throughput": _finished(work, 1 / speeds, self.buffers) / (_END - _WARM_UP)}
+        return {"throughput": throughput(x / self.work, self.buffers.tolist(), _WARM_UP, _END, rng)}
 
     def slower_pair(self, x: Ints) -> dict[str, float]:
         speeds = x / self.work
@@ -52,12 +47,7 @@ class _Line:
         return {"throughput": float(speeds[2] * shares @ self.moves[2].sum(axis=1))}
 
     def optimum(self) -> Ints:
-        ones = np.ones(3, dtype=np.int64)
-        return cheapest(lambda x: self.expected(x)["throughput"] >= self.throughput, np.ones(3), ones, self.most * ones)
-
-
-def _finished(work: Floats, mean_times: Floats, buffers: Ints) -> int:
-    return finished_between(_WARM_UP, _END, work, mean_times, *buffers.tolist())
+        return cheapest(lambda x: self.expected(x)["throughput"] >= self.throughput, np.ones(3), 1, self.most)
 
 
 def line_rates(rng: np.random.Generator) -> TargetCase:

@@ -14,11 +14,12 @@ in order of cost.
 """
 
 import numpy as np
-from scipy.special import pdtr, pdtrc
+from scipy.special import pdtr
 
 from ..._problem import Problem, Target
 from ..._support.types import Floats, Ints
 from .._case import TargetCase
+from .._testbed.rare_failures import shortage
 from ._plans import Bill, cheapest, guess, priced_case
 
 _HOURS = 100.0
@@ -46,14 +47,12 @@ class _Site:
         return {name: calm[name] + self.storm_chance * (stormy[name] - calm[name]) for name in calm}
 
     def optimum(self, output: str, limit: float) -> Ints:
-        ones = np.ones(len(self.prices), dtype=np.int64)
-        return cheapest(lambda x: self.expected(x)[output] <= limit, self.prices, 0 * ones, self.most * ones)
+        return cheapest(lambda x: self.expected(x)[output] <= limit, self.prices, 0, self.most)
 
 
 def _season(spares: Ints, rates: Floats) -> dict[str, float]:
-    at_least = np.where(spares > 0, pdtrc(spares - 1, rates), 1.0)
-    short = rates * at_least - spares * pdtrc(spares, rates)
-    return {"outage": float(1 - pdtr(spares, rates).prod()), "hours_lost": float(_HOURS * short.sum())}
+    short = shortage(spares, rates).sum()
+    return {"outage": float(1 - pdtr(spares, rates).prod()), "hours_lost": float(_HOURS * short)}
 
 
 def outages(rng: np.random.Generator) -> TargetCase:

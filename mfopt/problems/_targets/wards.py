@@ -64,8 +64,7 @@ class _Hospital:
         def will_do(x: Ints) -> bool:
             return bool((_blocking(self.chances, x, self.overflow) <= self.limits).all())
 
-        ones = np.ones(len(self.loads), dtype=np.int64)
-        return cheapest(will_do, self.prices, ones, self.most * ones)
+        return cheapest(will_do, self.prices, 1, self.most)
 
     def _named(self, shares: Floats) -> dict[str, float]:
         return dict(zip(self.names, shares.tolist(), strict=True))

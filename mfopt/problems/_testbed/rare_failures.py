@@ -18,7 +18,7 @@ from ..._support.types import Floats, Ints
 from .._case import Case, drawn_case
 
 
-def _shortage(spares: Ints, rates: Floats) -> Floats:
+def shortage(spares: Ints, rates: Floats) -> Floats:
     """The mean excess of a Poisson count over `spares`."""
     at_least = np.where(spares > 0, pdtrc(spares - 1, rates), 1.0)
     return rates * at_least - spares * pdtrc(spares, rates)
@@ -39,10 +39,10 @@ class _Site:
         return float(self.prices @ x + self.outage_costs @ np.maximum(failures - x, 0))
 
     def steady_rate(self, x: Ints) -> float:
-        return float(self.prices @ x + self.outage_costs @ _shortage(x, self.mean_rates))
+        return float(self.prices @ x + self.outage_costs @ shortage(x, self.mean_rates))
 
     def part_costs(self, x: Ints) -> Floats:
-        mild, harsh = _shortage(x, self.mild_rates), _shortage(x, self.harsh_rates)
+        mild, harsh = shortage(x, self.mild_rates), shortage(x, self.harsh_rates)
         return self.prices * x + self.outage_costs * (mild + self.harsh_chance * (harsh - mild))
 
     def expected(self, x: Ints) -> float:
