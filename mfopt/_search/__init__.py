@@ -19,4 +19,4 @@ from .proof import Proof
 from .registry import build_metamodel, earlier_data, require_metamodel, suitable_metamodel
 from .run import Run, Solver, takes_choices, takes_reals
 from .settings import Settings, below, flag, point_list, positive, whole
-from .tally import Difference, Tally
+from .tally import Tally

@@ -79,7 +79,7 @@ class Assessment:
         finish: runs the final run-off, on as much as the budget allows.
         review: brings the `gap` up to date after the final estimate, and says if that `is_converged`.
         proof: the replications of `x` that its claim rests on. They then serve as the final estimate.
-        obstacle: in words, what keeps the search from meeting them, if it cannot.
+        obstacle: in words, what keeps the search from meeting the targets, if it cannot.
     """
 
     tolerance: Tolerance | None = None

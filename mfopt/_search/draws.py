@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._problem.lattice import Region, distinct, snap
 from .._support.types import Floats, Ints, Point, as_point
@@ -74,8 +75,6 @@ def latin_hypercube(run: Run, count: int) -> Ints:
 
 def scaled_distances(run: Run, first: Ints, second: Ints) -> Floats:
     """Shape (n, m), with each variable measured in its own range. Any two labels are a whole range apart."""
-    from scipy.spatial.distance import cdist
-
     widths = run.region.widths(run.start)
     if not (is_choice := run.region.grid.is_choice).any():
         return cdist(first / widths, second / widths)

@@ -14,7 +14,7 @@ from typing import NoReturn
 import numpy as np
 
 from .._support.errors import Infeasible
-from .._support.types import Floats, Ints, as_point
+from .._support.types import Floats, Ints
 from .path import Listener, SamplePath
 from .pli import perturb, pli, simplex
 from .run import Run
@@ -24,8 +24,8 @@ FIRST_STEP = 2.0
 STEP_GROWTH = 2.0
 MAX_NEIGHBOURS = 20_000
 
-LinePlanner = Callable[[SamplePath], Iterable[Ints] | None]
-"""Steps 4 to 6: estimate a gradient at the path's best point, and give the line to try, if there is one."""
+Lines = Iterable[Iterable[Ints] | None]
+"""Steps 4 to 6 of SPLI, again and again: the line down a new gradient at the path's best point, or None for none."""
 
 
 def sample_sizes(batch_size: int = 1) -> Iterator[int]:
@@ -54,25 +54,32 @@ def retrospective(
         path = SamplePath(run.evaluator, next(sizes), starts[-1], listener)
         while np.isinf(path.values(starts[-1][None], "warm start")[0]):
             # A simulator may declare a point infeasible on a later path than the first.
-            refused = starts.pop()
+            starts.pop()
             if not starts:
-                raise Infeasible(as_point(refused))
+                raise Infeasible
         starts.append(solve_path(path, iteration))
     raise AssertionError("only an exception ends the loop")
 
 
-def spline(path: SamplePath, search: Callable[[], None], improve: Callable[[], bool], limit: float) -> None:
-    """Algorithm 2: `search` (SPLI) and `improve` (NE) in turn, until NE finds nothing or `limit` is passed."""
+def spline(
+    run: Run, path: SamplePath, iteration: int, geometry: "Geometry", lines: Callable[[SamplePath], Lines]
+) -> None:
+    """Algorithm 2: SPLI and NE in turn, until NE finds nothing or the call limit is passed."""
+    limit = call_limit(iteration, path.size, run.region.dimension)
     while True:
-        search()
-        if not improve() or path.spent > limit:
+        spli(path, lines(path), limit)
+        has_improved = geometry.enumerate(path)
+        run.recommend(path.best)
+        if not has_improved or path.spent > limit:
             return
 
 
-def spli(path: SamplePath, plan_line: LinePlanner, limit: float) -> None:
+def spli(path: SamplePath, lines: Lines, limit: float) -> None:
     """Algorithm 4: improve `path.best` until a line search struggles, or more than `limit` replications are spent."""
     stop_at = path.spent + limit
-    while (line := plan_line(path)) is not None and path.spent <= stop_at:
+    for line in lines:
+        if line is None or path.spent > stop_at:
+            return
         steps = 0
         for x in line:
             steps += 1
@@ -88,13 +95,6 @@ def ray(origin: Ints, gradient: Floats) -> Iterator[Floats]:
     """Step 11: the points at distances 2, 4, 8, ... from `origin`, against `gradient`."""
     direction = -gradient / np.linalg.norm(gradient)
     return (origin + FIRST_STEP * STEP_GROWTH**i * direction for i in count())
-
-
-def ne(path: SamplePath, neighbours: Ints) -> bool:
-    """Whether one of the feasible `neighbours` beats `path.best`, which then moves to the best of them."""
-    before = path.best_value
-    path.values(neighbours, "neighbourhood")
-    return bool(path.best_value < before)
 
 
 @cache
@@ -133,10 +133,14 @@ class Geometry:
         """Step 6 of SPLI: there is no line if the gradient is undefined or zero."""
         return None if gradient is None or not gradient.any() else self.line(origin, gradient)
 
-    def simulated_line(self, path: SamplePath) -> Iterable[Ints] | None:
+    def simulated_lines(self, path: SamplePath) -> Lines:
         """Steps 4 to 12 of SPLI, on simulated values."""
-        gradient = pli(self.vertices(path.best), partial(path.values, phase="gradient"))
-        return self.line_down(path.best, gradient)
+        while True:
+            gradient = pli(self.vertices(path.best), partial(path.values, phase="gradient"))
+            yield self.line_down(path.best, gradient)
 
     def enumerate(self, path: SamplePath) -> bool:
-        return ne(path, self.neighbours(path.best))
+        """NE: whether one of its feasible neighbours beats `path.best`, which then moves to the best of them."""
+        before = path.best_value
+        path.values(self.neighbours(path.best), "neighbourhood")
+        return bool(path.best_value < before)

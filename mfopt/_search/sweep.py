@@ -26,8 +26,10 @@ def rescale(losses: LatticeFunction, region: Region, x: Ints, stride: float = 2 
     """The best point found by growing or shrinking all the variables together, `wave` points at a time."""
     if not len(region.basis):
         return x
-    line = scaling_line(region, x, stride)
-    return _line_minimum(losses, x, line) if wave == 1 else _ladder_minima(losses, x, [line], wave)[0]
+    outward = np.where(x < 0, -1, 1)
+    first_step = float(np.median(_first_steps(region, x, stride, least=2)[~region.grid.is_choice]))
+    ray = Ray(lambda step: snap(region, _shifted(region, x, outward * step)[None], x)[0], first_step)
+    return _line_minimum(losses, x, ray) if wave == 1 else _ladder_minima(losses, x, [ray], wave)[0]
 
 
 def sweep(losses: LatticeFunction, region: Region, x: Ints, stride: float = FIRST_STRIDE, wave: int = 1) -> Ints:
@@ -55,19 +57,6 @@ class Ray(NamedTuple):
 
     point_at: Callable[[float], Ints]
     first_step: float
-
-    def ladder(self, count: int) -> Ints:
-        """The points at ever longer steps on both sides."""
-        return np.array([self.point_at(step) for step in _ladder(self.first_step, count)])
-
-
-def scaling_line(region: Region, x: Ints, stride: float) -> Ray:
-    outward, first_steps = np.where(x < 0, -1, 1), _first_steps(region, x, stride, least=2)
-
-    def point_at(step: float) -> Ints:
-        return snap(region, _shifted(region, x, outward * step)[None], x)[0]
-
-    return Ray(point_at, float(np.median(first_steps[~region.grid.is_choice])))
 
 
 def relabel(losses: LatticeFunction, region: Region, x: Ints) -> Ints:

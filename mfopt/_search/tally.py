@@ -1,18 +1,11 @@
 """The replications so far at each visited point, for solvers that come back to a point and add to them."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._evaluation import Evaluator
 from .._support.types import Floats, Ints, Point, as_point
 
 HEAD = 10  # the streams on which the correlation between points is measured
-
-
-class Difference(NamedTuple):
-    mean: float
-    stderr: float
 
 
 class Tally:
@@ -54,16 +47,13 @@ class Tally:
         wanted = np.broadcast_to(sizes, len(indices))
         short = wanted > self.counts[indices]
         indices, wanted = indices[short], wanted[short]
-        affordable = max(1, np.count_nonzero(np.cumsum(wanted - self.counts[indices]) <= self.remaining))
+        costs = np.cumsum(wanted - self.counts[indices])
+        affordable = max(1, np.count_nonzero(costs <= self._evaluator.budget.remaining))
         indices, wanted = indices[:affordable], wanted[:affordable]
         rows = self._evaluator.sample_each(self.points[indices], wanted.tolist(), path=self._path, phase=phase)
         for index, row in zip(indices.tolist(), rows, strict=True):
             self._rows[index], self.counts[index], self.averages[index] = row, len(row), row.mean()
             self.variances[index] = row.var(ddof=1) if np.isfinite(row[0]) and row.min() < row.max() else 0.0
-
-    @property
-    def remaining(self) -> int:
-        return int(self._evaluator.budget.remaining)
 
     @property
     def usable(self) -> Ints:
@@ -94,21 +84,21 @@ class Tally:
         means[usable] -= slopes * np.cumsum(control - control.mean())[counts - 1] / counts
         return means
 
-    def difference(self, index: int, other: int) -> Difference:
-        """One point's mean less another's. Both need two replications.
+    def difference(self, index: int, other: int) -> tuple[float, float]:
+        """One point's mean less another's, and its standard error. Both need two replications.
 
         The point with more replications is a control variate for the other, on the streams that they share.
         """
         if self.counts[index] > self.counts[other]:
             difference, stderr = self.difference(other, index)
-            return Difference(-difference, stderr)
+            return -difference, stderr
         short, long = self._rows[index], self._rows[other]
         if np.isinf(short[0]) or np.isinf(long[0]):
-            return Difference(np.inf if np.isinf(short[0]) else -np.inf, 0.0)
+            return np.inf if np.isinf(short[0]) else -np.inf, 0.0
         shared, variance = long[: len(short)], self.variances[other]
         is_paired = self._evaluator.goal.estimator is None or len(short) == len(long)
         slope = float(np.clip(np.cov(short, shared)[0, 1] / (shared.var(ddof=1) or np.inf), 0, 1)) if is_paired else 0.0
         unexplained = short - slope * shared
         # A variance from a few replications is often far too small.
         squared_error = unexplained.var(ddof=1) / max(len(short) - 2, 1) + (1 - slope) ** 2 * variance / len(long)
-        return Difference(float(unexplained.mean() - (1 - slope) * long.mean()), float(np.sqrt(squared_error)))
+        return float(unexplained.mean() - (1 - slope) * long.mean()), float(np.sqrt(squared_error))

@@ -58,16 +58,11 @@ class GatedRSpline(Options):
         return self.long_steps
 
     @property
-    def takes_targets(self) -> bool:
-        return self.long_steps
-
-    @property
     def takes_reals(self) -> bool:
         return self.long_steps and self.along_constraints
 
-    @property
-    def takes_choices(self) -> bool:
-        return self.takes_reals
+    takes_targets = assesses
+    takes_choices = takes_reals
 
     def search(self, run: Run) -> Reason:
         if not len(run.region.basis) and not run.region.is_free_choice.any():

@@ -14,7 +14,7 @@ from .._problem.lattice import distinct, snap
 from .._search import Run, Settings, Tally, below, positive, whole
 from .._search.draws import scaled_distances, spread_out, take_distinct, uniform_stream
 from .._support.errors import Infeasible
-from .._support.types import Ints, as_point
+from .._support.types import Ints
 from .allocation.selection import ROUGH, select
 from .local.compass import COMPASS
 
@@ -93,7 +93,7 @@ class ISC(Settings):
     def _clean_up(self, run: Run, optima: Ints) -> Reason:
         """On new random numbers, as the old ones flatter the points that they chose."""
         if not len(optima := optima[run.evaluator.feasible(optima)]):
-            raise Infeasible(as_point(run.start))
+            raise Infeasible
         if len(optima) == 1:
             run.recommend(optima[0])
             return Reason("finished", "The local searches all ended at one point.")
@@ -101,7 +101,7 @@ class ISC(Settings):
             return self._race(run, optima, self.tolerance)
         tally = Tally(run.evaluator)
         tally.top_up(tally.register(optima), self.replications, "selection")
-        select(tally, run.recommend, run.batch_size)
+        select(run, tally)
         return Reason("budget", f"The local searches found {len(optima)} points, and OCBA chose among them.")
 
     def _race(self, run: Run, optima: Ints, tolerance: float) -> Reason:

@@ -14,7 +14,7 @@ from .._engine.geometry import geometry_of
 from .._search import Evidence, Guide, Moment, Run, SamplePath, build_metamodel, earlier_data
 from .._search.draws import scatter
 from .._search.pli import pli
-from .._search.spline import call_limit, retrospective, spli, spline
+from .._search.spline import Lines, retrospective, spline
 from .._support.errors import ModelFailure
 from .._support.types import Ints
 
@@ -44,22 +44,11 @@ class LineSearches:
 
     def _solve_path(self, path: SamplePath, iteration: int) -> Ints:
         self._iteration, self._x = iteration, path.best
-        limit = call_limit(iteration, path.size, len(self._x))
-
-        def search() -> None:
-            lines = self._lines(path)
-            spli(path, lambda _: next(lines), limit)
-
-        def improve() -> bool:
-            improved = self._geometry.enumerate(path)
-            self._run.recommend(path.best)
-            return improved
-
         self._evidence.publish(but_not=path)
-        spline(path, search, improve, limit)
+        spline(self._run, path, iteration, self._geometry, self._lines)
         return path.best
 
-    def _lines(self, path: SamplePath) -> Iterator[Iterable[Ints] | None]:
+    def _lines(self, path: SamplePath) -> Lines:
         """Those of one SPLI call: down the metamodel if its first gradient passes, and otherwise by simulation."""
         geometry, checks = self._geometry, self._checks
         try:
@@ -77,8 +66,7 @@ class LineSearches:
                     yield None if line is None else self._checked(path, path.best, line)
         except ModelFailure as failure:
             self._note_failure(failure)
-        while True:
-            yield geometry.simulated_line(path)
+        yield from geometry.simulated_lines(path)
 
     def _checked(self, path: SamplePath, origin: Ints, line: Iterable[Ints]) -> Iterator[Ints]:
         for x in line:

@@ -85,7 +85,7 @@ class Restarts(Settings):
             kept = max(kept - first_size, 0)
             if len(tally.usable):
                 run.recommend(tally.points[tally.means().argmin()])
-        select(tally, run.recommend, run.batch_size)
+        select(run, tally)
         if len(tally.usable) == 1:
             return Reason("finished", f"The searches from {len(starts)} starts all ended at one point.")
         return Reason(

@@ -12,7 +12,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from .._search import Reason, Run, SamplePath, Settings, flag
-from .._search.spline import Geometry, call_limit, retrospective, spli, spline
+from .._search.spline import Geometry, retrospective, spline
 from .._support.types import Floats, Ints
 
 RELAXATION_POWER = 0.45
@@ -44,21 +44,11 @@ class RSpline(Settings):
     def search(self, run: Run) -> Reason:
         geometry = Geometry(run.rng, self.neighborhood)
         geometry.neighbours(run.start)  # refuses too large a neighbourhood before anything is simulated
+        lines = geometry.simulated_lines if self.line_search else lambda _: []
 
         def solve_path(path: SamplePath, iteration: int) -> Ints:
-            limit = call_limit(iteration, path.size, run.region.dimension)
-
-            def search() -> None:
-                if self.line_search:
-                    spli(path, geometry.simulated_line, limit)
-
-            def improve() -> bool:
-                improved = geometry.enumerate(path)
-                run.recommend(path.best)
-                return improved
-
             try:
-                spline(path, search, improve, limit)
+                spline(run, path, iteration, geometry, lines)
             finally:
                 run.recommend(path.best)
             return path.best

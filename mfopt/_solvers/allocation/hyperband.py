@@ -1,6 +1,7 @@
 """Successive halving, and Hyperband, which hedges over how hard to halve."""
 
 import inspect
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -158,12 +159,9 @@ class SuccessiveHalving(_Halving):
 
     def _widest(self, budget: float) -> int:
         """The most points that the budget can take through to the last round."""
-        low, high = 1, MOST_CONFIGURATIONS
-        while low < high:
-            middle = (low + high + 1) // 2
-            fits = self._bracket(middle, budget=0).cost(self._by_argument) <= budget
-            low, high = (middle, high) if fits else (low, middle - 1)
-        return low
+        counts = range(MOST_CONFIGURATIONS, 1, -1)
+        too_wide = bisect_left(counts, True, key=lambda n: self._bracket(n, budget=0).cost(self._by_argument) <= budget)
+        return MOST_CONFIGURATIONS - too_wide
 
     def _bracket(self, configurations: int, budget: float) -> Bracket:
         if self.max_resource is not None:

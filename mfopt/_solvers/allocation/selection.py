@@ -12,7 +12,7 @@ from validation import evi_round, ocba_round
 from ..._problem import checked_point
 from ..._search import Reason, Run, Settings, Tally, candidates, point_list, whole
 from ..._support.errors import Infeasible
-from ..._support.types import Floats, Ints, as_point
+from ..._support.types import Floats, Ints
 from ..._support.wording import listed
 
 SMALLEST_ROUND = 10
@@ -30,12 +30,12 @@ ROUGH = (
 )
 
 
-def select(tally: Tally, recommend: Callable[[Ints], None], batch_size: int, rule: Rule = ocba_round) -> None:
+def select(run: Run, tally: Tally, rule: Rule = ocba_round) -> None:
     """Spend what is left of the budget on the tally's points, round by round, while there is a choice."""
     while len(usable := tally.usable):
         means, counts = tally.means()[usable], tally.counts[usable]
-        recommend(tally.points[usable[means.argmin()]])
-        extra = min(max(SMALLEST_ROUND, batch_size, int(ROUND_GROWTH * counts.sum())), tally.remaining)
+        run.recommend(tally.points[usable[means.argmin()]])
+        extra = min(max(SMALLEST_ROUND, run.batch_size, int(ROUND_GROWTH * counts.sum())), run.remaining)
         if len(usable) == 1 or not extra:
             return
         tally.top_up(usable, counts + rule(means, tally.variances[usable], counts, extra), "selection")
@@ -64,13 +64,13 @@ class OCBA(Settings):
     def search(self, run: Run) -> Reason:
         tally = Tally(run.evaluator)
         if self.alternatives is None:
-            points = candidates(run, max(2, tally.remaining // (2 * self.initial)))
+            points = candidates(run, max(2, run.remaining // (2 * self.initial)))
         else:
             points = _checked_alternatives(run, self.alternatives, self.initial)
         tally.top_up(tally.register(points), self.initial, "first round")
-        select(tally, run.recommend, run.batch_size, self._rule)
+        select(run, tally, self._rule)
         if not len(tally.usable):
-            raise Infeasible(as_point(run.start)) if self.alternatives is None else ValueError(NONE_FEASIBLE)
+            raise Infeasible if self.alternatives is None else ValueError(NONE_FEASIBLE)
         if len(tally.usable) == 1:
             return ONE_FEASIBLE
         return Reason("budget", f"The budget is spent on choosing among {len(tally.usable):,} alternatives.")
@@ -122,7 +122,7 @@ class KN(Settings):
         while race.wanted:
             contenders = points[race.contenders]
             paid_for = min(len(evaluator.already_run(x, path)) for x in contenders)
-            affordable = paid_for + int(evaluator.budget.remaining) // len(contenders)
+            affordable = paid_for + run.remaining // len(contenders)
             size = min(race.size + max(race.wanted, -(-evaluator.batch_size // len(contenders))), affordable)
             if size == race.size:
                 return self._unfinished(race, points)
@@ -152,8 +152,8 @@ class KN(Settings):
 
 def _checked_alternatives(run: Run, alternatives: Alternatives, initial: int) -> Ints:
     """The points, if the budget pays for `initial` replications of each."""
-    budget = int(run.evaluator.budget.remaining)
-    if (needed := len(alternatives) * initial) > budget:
+    needed, budget = len(alternatives) * initial, run.remaining
+    if needed > budget:
         raise ValueError(
             f"The first round takes {needed:,} replications, {initial} for each of {len(alternatives):,} "
             f"alternatives, but only {budget:,} of the budget are left for it. Raise the budget, or lower initial."

@@ -13,8 +13,7 @@ from ..._problem.lattice import distinct
 from ..._search import Guide, Reason, Run, Settings, blaming, build_metamodel, suitable_metamodel, whole
 from ..._search.draws import scaled_distances
 from ..._support.arguments import require_choice
-from ..._support.errors import Infeasible
-from ..._support.types import Floats, Ints, as_point
+from ..._support.types import Floats, Ints
 from ..local.compass import with_fallback
 from .visits import Visits
 
@@ -22,7 +21,6 @@ ACQUISITIONS = ("noisy-ei", "ei", "ucb", "kg", "thompson")
 ARGUMENTS = ("model", "X_baseline", "best_f")
 BASELINE = 10  # the best points so far, which a new one has to beat
 FINENESS = 1e-4  # of a real variable, as a share of its range
-PHASE = "acquisition"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,25 +71,16 @@ class _Search(Visits):
             self.model = build_metamodel("physical" if self.top else "gp", run.evaluator)
         self.guide = Guide(self.model, run.evaluator, self.evidence, surroundings=lambda: run.start[None])
 
-    def loop(self) -> Reason:
-        self.design(with_cheap=self.guide.multi_fidelity)
-        while len(simulated := self.simulated()):
-            self.guide.learn()
-            mean, sd = self.guide.predict(simulated)
-            ranked = simulated[np.argsort(mean + sd, kind="stable")]
-            self.run.recommend(ranked[0])
-            self.visit(self.choose(ranked[:BASELINE], mean)[None], self.top, PHASE)
-        raise Infeasible(as_point(self.run.start))
-
-    def choose(self, baseline: Ints, losses: Floats) -> Ints:
-        """`baseline` has the best points, best first. The `losses` at all the simulated points set the scale."""
+    def visit_next(self, simulated: Ints, losses: Floats, ranking: Ints) -> None:
         from .acquisition import Cube, Gains, built, maximiser, seeded  # these load torch
 
+        baseline = simulated[ranking[:BASELINE]]
         cube = Cube(self.run, distinct(np.vstack([baseline, self.accepted(self.candidates(baseline[0]))])))
         noise = self.guide.noise(baseline[:1]).item() / self.sizes[-1]
         with self.guide.guarded(), blaming(self.solver), seeded(self.run.rng):
             gains = Gains(self.model.botorch_model, cube, losses.min(), losses.std() or 1.0, noise)
-            return maximiser(built(self.solver.acquisition, gains, baseline), cube, self.accepted)
+            x = maximiser(built(self.solver.acquisition, gains, baseline), cube, self.accepted)
+        self.visit(x[None], self.top, "acquisition")
 
     def accepted(self, points: Ints) -> Ints:
         """Those whose nearest visited point the simulator did not refuse. The GP knows nothing of refusals."""

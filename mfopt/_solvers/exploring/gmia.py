@@ -124,10 +124,10 @@ class _Search:
 
     def loop(self) -> Reason:
         run, tally, tolerance = self.run, self.tally, self.solver.tolerance
-        kept = SELECTION_SHARE * tally.remaining
-        affordable = int(DESIGN_SHARE * tally.remaining / self.solver.first_visit)
+        kept = SELECTION_SHARE * run.remaining
+        affordable = int(DESIGN_SHARE * run.remaining / self.solver.first_visit)
         self.visit(latin_hypercube(run, max(2, min(DESIGN_PER_VARIABLE * len(run.start), affordable))), "design")
-        while len(tally.usable) and tally.remaining > kept:
+        while len(tally.usable) and run.remaining > kept:
             self.means = tally.means()
             best = tally.points[self.means.argmin()]
             run.recommend(best)
@@ -141,8 +141,8 @@ class _Search:
                 return Reason("finished", f"No point's complete expected improvement reaches {tolerance:g}.")
             self.visit(points, "expected improvement")
         if not len(tally.usable):
-            raise Infeasible(as_point(run.start))
-        select(tally, run.recommend, run.batch_size)
+            raise Infeasible
+        select(run, tally)
         return Reason(
             "budget", f"The budget is spent, and the best of {len(tally.usable):,} simulated points is selected."
         )

@@ -8,7 +8,6 @@ import numpy as np
 import metamodels
 
 from ..._search import Guide, Reason, Run, Settings, expected_improvement, whole
-from ..._support.errors import Infeasible
 from ..._support.types import Floats, Ints, as_point
 from ..local.compass import with_fallback
 from .visits import Visits
@@ -16,7 +15,6 @@ from .visits import Visits
 LEAST_COST = 0.05  # a free model still costs a refit
 MOST_CHEAP_IN_A_ROW = 2
 FINALISTS = 50
-PHASE = "expected improvement"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,31 +41,19 @@ class MFSKO(Settings):
         return with_fallback(run, lambda run: _Search(run, self.replications).loop())
 
 
-def noise_discount(sd: Floats, noise_sd: Floats) -> Floats:
-    """1 − σ/√(s² + σ²): the share by which one more visit shrinks the posterior sd."""
-    return 1 - noise_sd / np.maximum(np.hypot(sd, noise_sd), 1e-300)
-
-
 class _Search(Visits):
     def __init__(self, run: Run, replications: int | None) -> None:
         super().__init__(run, replications)
         # Averaging over the hyperparameters at every visit would make a run ten times as long.
         self.model = metamodels.AutoregressiveGP(average=False)
         self.guide = Guide(self.model, run.evaluator, self.evidence)
+        self.cheap_in_a_row = 0
 
-    def loop(self) -> Reason:
-        self.design(with_cheap=True)
-        cheap_in_a_row = 0
-        while len(simulated := self.simulated()):
-            self.guide.learn()
-            mean, sd = self.guide.predict(simulated)
-            best = (mean + sd).argmin()
-            self.run.recommend(simulated[best])
-            lowest = 0 if cheap_in_a_row < MOST_CHEAP_IN_A_ROW else self.top
-            x, chosen = self.choose(self.candidates(simulated[best]), mean[best], lowest)
-            self.visit(x[None], chosen, PHASE)
-            cheap_in_a_row = cheap_in_a_row + 1 if chosen < self.top else 0
-        raise Infeasible(as_point(self.run.start))
+    def visit_next(self, simulated: Ints, losses: Floats, ranking: Ints) -> None:
+        lowest = 0 if self.cheap_in_a_row < MOST_CHEAP_IN_A_ROW else self.top
+        x, level = self.choose(self.candidates(simulated[ranking[0]]), losses[ranking[0]], lowest)
+        self.visit(x[None], level, "expected improvement")
+        self.cheap_in_a_row = self.cheap_in_a_row + 1 if level < self.top else 0
 
     def choose(self, points: Ints, target: float, lowest: int) -> tuple[Ints, int]:
         """The point and level with the largest augmented expected improvement on `target`."""
@@ -85,7 +71,8 @@ class _Search(Visits):
         x = points.astype(float)
         if self.noisy[level]:
             noise_sd = np.sqrt(np.diag(self.model.noise(x, level)) / self.sizes[level])
-            discount = noise_discount(self.model.predict(x, level)[1], noise_sd)
+            # The share by which one more visit shrinks the posterior sd.
+            discount = 1 - noise_sd / np.maximum(np.hypot(self.model.predict(x, level)[1], noise_sd), 1e-300)
         else:
             discount = np.array([as_point(point) not in self.visits[level] for point in points], dtype=float)
         correlation = 1.0 if level == self.top else np.abs(self.model.correlation(x, level))

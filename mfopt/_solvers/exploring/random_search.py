@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._search import Reason, Run, Settings, uniform_stream, whole
 from ..._support.errors import Infeasible
-from ..._support.types import as_point
 
 REPEATS_WHEN_EXHAUSTED = 200
 
@@ -41,5 +40,5 @@ class RandomSearch(Settings):
                     run.recommend(path.best)
                 batch = np.array(list(islice(draws, -(-run.batch_size // size))))
             if np.isinf(path.best_value):
-                raise Infeasible(as_point(run.start))
+                raise Infeasible
             best, size = path.best, 2 * size

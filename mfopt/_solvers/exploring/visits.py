@@ -1,12 +1,14 @@
-"""What the searches on one global GP share: a design, candidates, and visits of equal size."""
+"""What the searches on one global GP share: the loop, a design, candidates, and visits of equal size."""
 
 from itertools import islice
+from typing import NoReturn
 
 import numpy as np
 
 from ..._problem.lattice import distinct, feasible_moves, snap
-from ..._search import Evidence, Run, SamplePath, latin_hypercube, uniform_stream
-from ..._support.types import Ints, Point, as_point
+from ..._search import Evidence, Guide, Run, SamplePath, latin_hypercube, uniform_stream
+from ..._support.errors import Infeasible
+from ..._support.types import Floats, Ints, Point, as_point
 
 VISITS = 100  # to the simulator, by default; a GP's time grows with the cube of its points
 DESIGN_SHARE = 0.25
@@ -16,6 +18,8 @@ UNIFORM_CANDIDATES, NEARBY_CANDIDATES = 200, 100
 
 class Visits:
     """The base of such a search. Levels count up from the cheapest model to `top`, the simulator."""
+
+    guide: Guide
 
     def __init__(self, run: Run, replications: int | None) -> None:
         size = replications or max(2, run.batch_size, int(run.evaluator.budget.remaining / VISITS))
@@ -30,12 +34,26 @@ class Visits:
         self.paths: list[SamplePath] = []  # the j-th visit to any point is on the j-th
         self.uniform = uniform_stream(run)
 
-    def design(self, with_cheap: bool) -> None:
+    def loop(self) -> NoReturn:
+        self.design()
+        while len(simulated := self.simulated()):
+            self.guide.learn()
+            mean, sd = self.guide.predict(simulated)
+            ranking = np.argsort(mean + sd, kind="stable")
+            self.run.recommend(simulated[ranking[0]])
+            self.visit_next(simulated, mean, ranking)
+        raise Infeasible
+
+    def visit_next(self, simulated: Ints, losses: Floats, ranking: Ints) -> None:
+        """Given the `simulated` points, their predicted `losses`, and their indices with the best first."""
+        raise NotImplementedError
+
+    def design(self) -> None:
         """Nested designs, as large as a quarter of the budget allows."""
         dimension, allowance = len(self.run.start), DESIGN_SHARE * self.evaluator.budget.remaining
         points = latin_hypercube(self.run, max(2, min(4 * dimension + 2, int(allowance / self.costs[-1]))))
         self.visit(points, self.top, "design")
-        if not (self.top and with_cheap):
+        if not (self.top and self.guide.multi_fidelity):
             return
         count = min(CHEAP_DESIGN_PER_VARIABLE * dimension, LARGEST_CHEAP_DESIGN)
         points = distinct(np.vstack([points, latin_hypercube(self.run, count)]))

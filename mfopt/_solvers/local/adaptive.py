@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import chain, count, islice
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..._problem.lattice import Region, feasible_moves, snap
 from ..._search import Reason, Run, SamplePath, Settings, below
 from ..._search.spline import FIRST_SAMPLE_SIZE, Geometry, call_limit, ray, spli
 from ..._support.errors import Infeasible
-from ..._support.types import Floats, Ints, as_point
+from ..._support.types import Floats, Ints
 
 FIRST_CAP = 8
 GROWTH = 1.5
@@ -60,7 +60,7 @@ class AdaptiveRSpline(Settings):
             if race is None:
                 trail = [point for point in trail if not np.array_equal(point, x)]
                 if not trail:
-                    raise Infeasible(as_point(x))
+                    raise Infeasible
                 continue
             if not race.decided:
                 cap = math.ceil(GROWTH * cap)
@@ -98,9 +98,8 @@ def _line_searches(run: Run, path: SamplePath, x: Ints, moves: Ints, changes: Fl
     """SPLI, whose first gradient is free: the race has measured the slope in every direction."""
     known = np.isfinite(changes)
     gradient = np.linalg.lstsq(moves[known].astype(float), changes[known])[0]
-    planned = iter([_snapped_ray(run.region, x, gradient)] if gradient.any() else [])
-    otherwise = Geometry(run.rng).simulated_line
-    spli(path, lambda path: next(planned, None) or otherwise(path), call_limit(iteration, path.size, len(x)))
+    first = [_snapped_ray(run.region, x, gradient)] if gradient.any() else []
+    spli(path, chain(first, Geometry(run.rng).simulated_lines(path)), call_limit(iteration, path.size, len(x)))
 
 
 def _snapped_ray(region: Region, origin: Ints, gradient: Floats) -> Iterator[Ints]:

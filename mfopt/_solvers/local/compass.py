@@ -15,7 +15,7 @@ import numpy as np
 from ..._problem.lattice import Area, Region, hit_and_run
 from ..._search import Moment, Reason, Run, Settings, Tally, whole
 from ..._support.errors import Infeasible, ModelFailure
-from ..._support.types import Ints, as_point
+from ..._support.types import Ints
 
 SWEEPS = 6  # jumps for each direction of movement
 FEWEST_JUMPS = 24
@@ -92,7 +92,7 @@ class COMPASS(Settings):
                 rivals = np.r_[rivals, run.rng.permutation(waiting)[:wanted]]
                 if not len(waiting) and tally.counts[best] >= size:
                     if np.isinf(tally.averages[best]):
-                        raise Infeasible(as_point(run.start))
+                        raise Infeasible
                     size, has_closed_in = math.ceil(1.1 * size), True
             rivals = rivals[np.sort(np.unique(rivals, return_index=True)[1])]
             tally.top_up(rivals, size, "promising area")

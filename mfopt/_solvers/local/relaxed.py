@@ -5,7 +5,7 @@ import numpy as np
 from ..._problem.lattice import Region, feasible_moves, project, snap, strides_at
 from ..._search import Reason, Run
 from ..._support.errors import Infeasible
-from ..._support.types import Floats, Ints, as_point
+from ..._support.types import Floats, Ints
 
 NO_NEIGHBOUR = Reason("finished", "The start has no feasible neighbour.")
 MOST_SLIDES = 8
@@ -49,5 +49,5 @@ def last_accepted(run: Run, accepted: list[Ints]) -> Ints:
     while accepted and not run.evaluator.feasible(accepted[-1][None])[0]:
         accepted.pop()
     if not accepted:
-        raise Infeasible(as_point(run.start))
+        raise Infeasible
     return accepted[-1]

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from ..._search import Reason, Run, SamplePath, Settings, positive, whole
 from ..._support.errors import Infeasible
-from ..._support.types import Floats, as_point
+from ..._support.types import Floats
 from .relaxed import NO_NEIGHBOUR, projected
 
 POINTS_A_VARIABLE = 15
@@ -39,7 +39,7 @@ class SAA(Settings):
         affordable = int(run.evaluator.budget.remaining / (POINTS_A_VARIABLE * (len(region.basis) + 1)))
         path = SamplePath(run.evaluator, self.replications or max(affordable, 1), start)
         if np.isinf(at_start := path.values(start[None], "sample average")[0]):
-            raise Infeasible(as_point(start))
+            raise Infeasible
         units, scale = np.maximum(self.radius * region.widths(start), 1), 0.0
 
         def change(offset: Floats) -> float:

@@ -12,7 +12,7 @@ from ..._search import Evidence, Guide, Reason, Run, SamplePath, Settings, desce
 from ..._search.draws import uniform_stream
 from ..._search.registry import build_metamodel, earlier_data, require_metamodel
 from ..._support.errors import Infeasible
-from ..._support.types import Floats, Ints, as_point
+from ..._support.types import Floats, Ints
 from .compass import with_fallback
 
 ACCEPTED_RATIO = 0.001
@@ -50,13 +50,10 @@ class TrustRegion(Settings):
             raise ValueError(f"Unknown metamodel {self.metamodel!r}. Give one of {', '.join(names)}, or an object.")
 
     def search(self, run: Run) -> Reason:
-        return with_fallback(run, lambda run: _Search(run, self._model(run), self).loop())
-
-    def _model(self, run: Run) -> Metamodel:
         choice, cheap = self.metamodel, run.evaluator.problem.low_fidelity
         if choice == "auto":
             choice = "osorio-chong" if cheap and not cheap[-1].cost else "quadratic"
-        return build_metamodel(choice, run.evaluator)
+        return with_fallback(run, lambda run: _Search(run, build_metamodel(choice, run.evaluator), self).loop())
 
 
 class _Search:
@@ -131,4 +128,4 @@ class _Search:
         for x in reversed(self.trail):
             if np.isfinite(self.simulate(x, "warm start")):
                 return self.move(x)
-        raise Infeasible(as_point(self.run.start))
+        raise Infeasible

@@ -1,4 +1,4 @@
-from itertools import islice, pairwise
+from itertools import islice, pairwise, repeat
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from mfopt import problems
 from mfopt._evaluation import Evaluator
 from mfopt._search.path import SamplePath
 from mfopt._search.pli import perturb, pli, simplex
-from mfopt._search.spline import Geometry, ball, ne, sample_sizes, spli
+from mfopt._search.spline import Geometry, ball, sample_sizes, spli
 
 
 def path_on(function, bounds, start):
@@ -45,8 +45,7 @@ def test_an_infeasible_vertex_leaves_no_gradient():
 
 def test_the_line_search_doubles_its_step_until_it_fails():
     path = path_on(lambda x: (x[0] - 20) ** 2, [(0, 100)], [1])
-    lines = iter([Geometry(np.random.default_rng(0)).line(path.best, np.array([-1.0]))])
-    spli(path, lambda _: next(lines, None), limit=100)
+    spli(path, [Geometry(None).line(path.best, np.array([-1.0]))], limit=100)
     assert path.points.ravel().tolist() == [1, 3, 5, 9, 17, 33]
     assert path.best.tolist() == [17]
 
@@ -54,16 +53,16 @@ def test_the_line_search_doubles_its_step_until_it_fails():
 def test_spli_stops_at_an_infeasible_point_and_at_its_limit():
     for upper, limit, best in [(12, 100, 9), (1000, 2, 9), (1000, 0, 3)]:
         path = path_on(lambda x: -x[0], [(0, upper)], [1])
-        spli(path, lambda path: Geometry(None).line(path.best, np.array([-1.0])), limit)
+        spli(path, (Geometry(None).line(each.best, np.array([-1.0])) for each in repeat(path)), limit)
         assert path.best.tolist() == [best]
 
 
 def test_ne_takes_the_best_neighbour_and_keeps_the_incumbent_in_a_tie():
     path = path_on(lambda x: -x[0] - 2 * x[1], [(0, 9)] * 2, [4, 4])
-    assert ne(path, path.best + ball(2, 1))
+    assert Geometry(None).enumerate(path)
     assert path.best.tolist() == [4, 5]
     flat = path_on(lambda x: 0, [(0, 9)] * 2, [4, 4])
-    assert not ne(flat, flat.best + ball(2, 1))
+    assert not Geometry(None).enumerate(flat)
     assert flat.best.tolist() == [4, 4]
 
 
