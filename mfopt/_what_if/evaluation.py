@@ -7,42 +7,54 @@ verdicts hold together, whenever each was reached.
 import math
 import os
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from validation import MET, MISSED, QUIET_TIMES, RAREST, UNDECIDED, estimate, quantile_interval, replications_to_see
+from validation import MET, MISSED, QUIET_TIMES, RAREST, UNDECIDED, estimate, quantile_interval
 
 from .._evaluation.scenarios import Given, with_scenarios
 from .._evaluation.streams import bootstrap_stream
-from .._problem import OBJECTIVE, PointLike, Problem, Target, checked_point, require_problem
+from .._problem import OBJECTIVE, PointLike, Problem, checked_point, require_problem
 from .._problem.estimators import pseudo_replications
 from .._problem.targets import limits_of, requirement, statistic
 from .._results.columns import BETTER, TOO_CLOSE, WORSE
+from .._results.export import REPORT_FILE
 from .._results.terms import Terms, figure, is_share, percentage, with_interval
 from .._search.assessment import DEFAULT_CONFIDENCE
 from .._search.proof import together, verdicts_on
 from .._support import formats
 from .._support.types import Floats, as_point
 from .._support.wording import aligned, counted, listed, visible
-from .task import INTERRUPTED, Case, Samples, Task
+from .task import Answer, Case, Samples, Task
 
 MAX_CASES, LEAST_SIZE, FIRST_LOOK = 2_000, 5, 25
 USUAL, INFEASIBLE = "usual", "infeasible"
-REPORT_FILE = "report.html"
-EXPORT = formats.Format(
-    "mfopt-evaluation", 1, "evaluation.json", ("evaluation.csv", "replications.csv"), (REPORT_FILE,)
-)
-_COLUMNS = ["mean", "low", "high", "verdict", "difference", "difference_low", "difference_high", "replications"]
+INTERRUPTED = "Interrupted; this is what is known so far."
+_FILES = "evaluation.csv", "replications.csv"
+EXPORT = formats.Format("mfopt-evaluation", 1, "evaluation.json", _FILES, derived=(REPORT_FILE,))
+_MEAN, _DIFFERENCE = ["mean", "low", "high"], ["difference", "difference_low", "difference_high"]
+_QUANTILE = ["quantile", "quantile_low", "quantile_high"]
+_OPEN = UNDECIDED, TOO_CLOSE
+_PHRASES = {  # of a plan's verdicts in a scenario, the first of these is the one that is told
+    MISSED: "misses {}",
+    UNDECIDED: "is undecided on {}",
+    INFEASIBLE: "cannot be run",
+    MET: "meets the targets",
+    BETTER: "is better than the first",
+    WORSE: "is worse than the first",
+    TOO_CLOSE: "is too close to the first to tell",
+}
+Verdicts = dict[tuple[str, str, str, bool], str]  # by plan, scenario, output and side
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Evaluation:
+class Evaluation(Answer):
     """The outcome of `evaluate`.
 
     Attributes:
@@ -54,25 +66,15 @@ class Evaluation:
         plans, scenarios, assumptions, targets, labels, units, confidence, seed: what was asked.
     """
 
-    table: pd.DataFrame
     values: pd.DataFrame
-    message: str
-    replications: int
     plans: dict[str, dict[str, Any]]
     scenarios: dict[str, dict[str, float | None]]
     assumptions: dict[str, float]
-    targets: tuple[Target, ...]
-    labels: dict[str, str]
-    units: dict[str, str]
-    confidence: float
-    seed: int
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write `evaluation.csv`, `replications.csv` and `evaluation.json` into `folder`, and return it."""
-        summary = {name: value for name, value in vars(self).items() if not isinstance(value, pd.DataFrame)}
-        files = {"evaluation.csv": self.table, "replications.csv": self.values}
-        files = {name: table.reset_index(allow_duplicates=True) for name, table in files.items()}
-        return EXPORT.write(folder, files, summary | {"targets": list(map(vars, self.targets))})
+        tables = (table.reset_index(allow_duplicates=True) for table in (self.table, self.values))
+        return self._write(EXPORT, folder, *tables)
 
     def report(self, folder: str | os.PathLike[str]) -> Path:
         """Export into `folder`, write `report.html` there, and return that file."""
@@ -85,33 +87,29 @@ class Evaluation:
             evaluation=self,
             plans=[["variable", *self.plans], *plans],
             assumptions=terms.assumption_rows(self.assumptions, self.scenarios),
-            tables={
-                name: self._rows(self.table.xs(name, level="scenario")) for name in self.table.index.unique("scenario")
-            },
+            tables={name: self._rows(name) for name in self.scenarios},
         )
         self.export(folder)
         formats.write_marked(file, page)
         return file
 
     def __repr__(self) -> str:
-        lines = []
-        for name in self.table.index.unique("scenario"):
-            lines += [visible(str(name)), *aligned(self._rows(self.table.xs(name, level="scenario")))]
+        lines = [line for name in self.scenarios for line in (visible(name), *aligned(self._rows(name)))]
         return "\n".join([*lines, visible(self.message)])
 
-    def _rows(self, table: Any) -> list[list[str]]:
+    def _rows(self, scenario: str) -> list[list[str]]:
         terms, targets = Terms(self.labels, self.units), {target.output: target for target in self.targets}
-        rows = [
-            ["output", "plan", f"mean ({self.confidence:.0%} interval)", "from the first plan", "target", "verdict"]
-        ]
+        table: Any = self.table.xs(scenario, level="scenario")
+        mean = f"mean ({100 * self.confidence:g}% interval)"
+        rows = [["output", "plan", mean, "from the first plan", "target", "verdict"]]
         for output in table.index.unique("output"):
             as_share = is_share(target := targets.get(output), self.values.get(output))
             shown = partial(with_interval, shown=percentage if as_share else figure)
             wanted = requirement(target, as_share) if target else ""
             for plan, row in table.xs(output, level="output").iterrows():
-                own = ("quantile", "quantile_low", "quantile_high") if target and target.quantile else _COLUMNS[:3]
-                figures = [shown(*row[list(own)]), "" if math.isnan(row["difference"]) else shown(*row[_COLUMNS[4:7]])]
-                rows.append([terms.title(output) + statistic(target), plan, *figures, wanted, row["verdict"]])
+                value = shown(*row[_QUANTILE if target and target.quantile else _MEAN])
+                change = "" if math.isnan(row["difference"]) else shown(*row[_DIFFERENCE])
+                rows.append([terms.title(output) + statistic(target), plan, value, change, wanted, row["verdict"]])
         return rows
 
 
@@ -155,9 +153,8 @@ class EvaluationTask(Task[Evaluation]):
         require_problem(problem, "evaluate")
         problem, self._scenarios = with_scenarios(problem, {USUAL: {}} if scenarios is None else scenarios)
         super().__init__(problem, **options)
-        is_one = not isinstance(plans, Mapping) or (
-            set(plans) == set(problem.names) and all(map(np.isscalar, plans.values()))
-        )
+        has_variables = isinstance(plans, Mapping) and set(plans) == set(problem.names)
+        is_one = all(map(np.isscalar, plans.values())) if has_variables else not isinstance(plans, Mapping)
         named = {"plan": plans} if is_one else plans
         if not named or not all(isinstance(name, str) and name for name in named):
             raise ValueError(f'plans must be a dict by name, such as {{"today": [13, 9]}}, not {plans!r:.80}.')
@@ -171,7 +168,6 @@ class EvaluationTask(Task[Evaluation]):
                 f"Each plan needs {LEAST_SIZE} replications in each scenario. "
                 f"Give a budget of at least {LEAST_SIZE * count:,}."
             )
-        self._streams = replications_to_see(self.options.rarest, self.options.confidence)
 
     @property
     def marks(self) -> list[Any]:
@@ -179,27 +175,26 @@ class EvaluationTask(Task[Evaluation]):
 
     def answer(self, samples: Samples) -> Evaluation:
         """No verdict changes once it is reached."""
-        budget, verdicts = self.options.budget, dict[tuple[str, str, str, bool], str]()
+        budget, verdicts = self.options.budget, Verdicts()
         sizes = {FIRST_LOOK, self._streams, *(QUIET_TIMES * self._streams * 2**power for power in range(40))}
         looks, open_cases, done = sorted(size for size in sizes if size < budget), list(self._cases), 0
-        error, is_finished = (1 - self.options.confidence) / (len(looks) + 1), False
-        with suppress(KeyboardInterrupt):
+        error, remark = (1 - self.options.confidence) / (len(looks) + 1), ""
+        try:
             for look in [*looks, budget]:
                 cases = self._with_partners(open_cases)
                 paid = sum(len(self._table(samples, case)) for case in cases)
                 if (size := min(look, (budget - samples.replications + paid) // len(cases))) <= done:
                     break
                 samples.extend(cases, done := size)
-                verdicts = self._verdicts(samples, 1 - error) | {
-                    key: each for key, each in verdicts.items() if each not in (UNDECIDED, TOO_CLOSE)
-                }
-                open_cases = list(
-                    dict.fromkeys(key[:2] for key, each in verdicts.items() if each in (UNDECIDED, TOO_CLOSE))
-                )
-                if not (open_cases := open_cases if verdicts else list(self._cases)):
+                decided = {key: each for key, each in verdicts.items() if each not in _OPEN}
+                verdicts = self._verdicts(samples, 1 - error) | decided
+                if verdicts:
+                    open_cases = [key[:2] for key, each in verdicts.items() if each in _OPEN]
+                if not open_cases:
                     break
-            is_finished = True
-        return self._evaluation(samples, verdicts, "" if is_finished else INTERRUPTED)
+        except KeyboardInterrupt:
+            remark = INTERRUPTED
+        return self._evaluation(samples, verdicts, remark)
 
     def _with_partners(self, names: list[tuple[str, str]]) -> list[Case]:
         """With no targets a verdict is on a difference, and needs the first plan too."""
@@ -222,22 +217,15 @@ class EvaluationTask(Task[Evaluation]):
         own, other = (self._table(samples, self._cases[each]) for each in (name, first))
         return (own - other)[: min(len(own), len(other)) * (name != first)]
 
-    def _verdicts(self, samples: Samples, confidence: float) -> dict[tuple[str, str, str, bool], str]:
-        """By plan, scenario, output and side."""
+    def _verdicts(self, samples: Samples, confidence: float) -> Verdicts:
         tables = {name: samples.of(case) for name, case in self._cases.items()}
         verdicts = {(*name, OBJECTIVE, False): INFEASIBLE for name, table in tables.items() if table is None}
         fewest = 0 if samples.is_noiseless else self._streams
-        columns = [
-            (name, limit, table[limit.output].to_numpy())
-            for name, table in tables.items()
-            if table is not None
-            for limit in limits_of(samples.targets)
-        ]
-        if columns:
-            names, limits, values = zip(*columns, strict=True)
-            for name, limit, verdict in zip(
-                names, limits, verdicts_on(limits, values, confidence, fewest), strict=True
-            ):
+        runnable = {name: table for name, table in tables.items() if table is not None}
+        if tests := list(product(runnable, limits_of(samples.targets))):
+            values = [runnable[name][limit.output].to_numpy() for name, limit in tests]
+            found = verdicts_on([limit for _, limit in tests], values, confidence, fewest)
+            for (name, limit), verdict in zip(tests, found, strict=True):
                 verdicts[*name, limit.output, limit.goal.maximize] = verdict
         for name in () if self.problem.targets else self._cases:
             if len(changes := self.problem.goal.loss(self._differences(samples, name)[OBJECTIVE].to_numpy())):
@@ -246,77 +234,50 @@ class EvaluationTask(Task[Evaluation]):
                 verdicts[*name, OBJECTIVE, False] = verdict if len(changes) >= fewest else TOO_CLOSE
         return verdicts
 
-    def _evaluation(self, samples: Samples, verdicts: dict[tuple[str, str, str, bool], str], remark: str) -> Evaluation:
+    def _evaluation(self, samples: Samples, verdicts: Verdicts, remark: str) -> Evaluation:
         problem, confidence, rows = self.problem, self.options.confidence, {}
         levels = {target.output: target.quantile for target in samples.targets if target.quantile}
         tables = {name: self._table(samples, case) for name, case in self._cases.items()}
         for name, table in tables.items():
             differences = self._differences(samples, name)
             for output, values in table.items():
-                sides = tuple(
-                    verdicts[key] for side in (False, True) if (key := (*name, str(output), side)) in verdicts
-                )
+                keys = [(*name, str(output), side) for side in (False, True)]
+                sides = tuple(verdicts[key] for key in keys if key in verdicts)
                 verdict = together(sides) if len(sides) > 1 else "".join(sides)
-                row = [
-                    *_figures(values.to_numpy(), confidence),
-                    verdict,
-                    *_figures(differences[output].to_numpy(), confidence),
-                    len(values),
-                ]
+                own, change = (_figures(each.to_numpy(), confidence) for each in (values, differences[output]))
                 quantile = quantile_interval(values, levels[output], confidence) if output in levels else [math.nan] * 3
-                rows[*name, output] = [*row, *quantile][: len(row) + 3 * bool(levels)]
-        columns = _COLUMNS + ["quantile", "quantile_low", "quantile_high"] * bool(levels)
+                rows[*name, output] = [*own, verdict, *change, len(values), *quantile]
         index = pd.MultiIndex.from_tuples(list(rows), names=["plan", "scenario", "output"])
-        table = pd.DataFrame(list(rows.values()), index, columns)
+        table = pd.DataFrame(list(rows.values()), index, [*_MEAN, "verdict", *_DIFFERENCE, "replications", *_QUANTILE])
         return Evaluation(
-            table=table,
+            **self._answer_fields(samples),
+            table=table if levels else table.drop(columns=_QUANTILE),
             values=pd.concat(tables, names=["plan", "scenario", "stream"]),
             message=f"{self._in_words(table, samples)} {remark}".strip(),
-            replications=samples.replications,
             plans={name: problem.space.by_name(problem.space.decode(x)) for name, x in self._plans.items()},
             scenarios=self._scenarios.numbers(),
             assumptions=problem.inputs.assumptions,
-            targets=samples.targets,
-            labels=dict(problem.labels),
-            units=dict(problem.units),
-            confidence=confidence,
-            seed=samples.seed,
         )
 
     def _in_words(self, table: Any, samples: Samples) -> str:
-        terms, sentences = Terms(self.problem.labels, self.problem.units), []
-        phrases = {
-            MISSED: "misses {}",
-            UNDECIDED: "is undecided on {}",
-            INFEASIBLE: "cannot be run",
-            MET: "meets the targets",
-        }
-        phrases |= {
-            BETTER: "is better than the first",
-            WORSE: "is worse than the first",
-            TOO_CLOSE: "is too close to the first to tell",
-        }
+        sentences, has_scenarios = [], len(self._scenarios.keys) > 1
         for plan, own in table.groupby(level="plan", sort=False):
             found: dict[str, list[str]] = {}
             for scenario, rows in own.groupby(level="scenario", sort=False):
-                if verdict := next((each for each in phrases if each in rows["verdict"].tolist()), None):
+                if verdict := next((each for each in _PHRASES if each in rows["verdict"].tolist()), None):
                     outputs = rows[rows["verdict"] == verdict].index.get_level_values("output")
-                    found.setdefault(phrases[verdict].format(listed(list(map(terms.label, outputs)))), []).append(
-                        repr(scenario)
-                    )
-            parts = [
-                phrase + f" in {listed(names)}" * (len(self._scenarios.keys) > 1) for phrase, names in found.items()
-            ]
+                    phrase = _PHRASES[verdict].format(listed(list(map(self._terms.label, outputs))))
+                    found.setdefault(phrase, []).append(repr(scenario))
+            parts = [phrase + f" in {listed(names)}" * has_scenarios for phrase, names in found.items()]
             sentences += [f"{plan!r} {'; it '.join(parts)}."] * bool(parts)
         spent = f"That took {counted(samples.replications, 'replication')}"
         if not sentences:
             return f"{spent}."
-        is_open = table["verdict"].isin([UNDECIDED, TOO_CLOSE]).any()
-        more = (
-            f' A larger budget may decide the rest: "met" needs at least {self._streams:,} for each plan and scenario.'
-        )
-        sentences.append(f"{spent}, and holds at {self.options.confidence:.0%} confidence.")
-        return " ".join(sentences) + more * bool(is_open)
+        sentences.append(f"{spent}, and holds at {100 * self.options.confidence:g}% confidence.")
+        if table["verdict"].isin(_OPEN).any():
+            needs = f'"met" needs at least {self._streams:,} for each plan and scenario'
+            sentences.append(f"A larger budget may decide the rest: {needs}.")
+        return " ".join(sentences)
 
 
 def _figures(values: Floats, confidence: float) -> tuple[float, float, float]:

@@ -11,7 +11,15 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from validation import MET, MISSED, RAREST, crossing_interval, estimate, quantile_interval, replications_to_see
+from validation import (
+    MET,
+    MISSED,
+    RAREST,
+    UNDECIDED,
+    crossing_interval,
+    estimate,
+    quantile_interval,
+)
 
 from .._problem import Limit, PointLike, Problem, Target, checked_point, require_problem
 from .._problem.targets import limits_of
@@ -21,7 +29,7 @@ from .._search.proof import together, verdicts_on
 from .._support.formats import Format
 from .._support.types import Floats, as_point
 from .._support.wording import listed, visible
-from .task import Case, Samples, Task
+from .task import Answer, Case, Samples, Task
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,10 +38,11 @@ LEAST_BUDGET, GRID = 100, 7
 GRID_SHARE, NEARER_SHARE = 0.2, 0.3  # of the budget, and then of what is left
 EXPORT = Format("mfopt-headroom", 1, "headroom.json", ("headroom.csv", "headroom.png"))
 Status = Literal["found", "holds", "nowhere", "undecided"]
+_STATUSES: dict[str, Status] = {MET: "holds", MISSED: "nowhere", UNDECIDED: "undecided"}  # with no first miss
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Headroom:
+class Headroom(Answer):
     """The outcome of `headroom`.
 
     Attributes:
@@ -49,17 +58,9 @@ class Headroom:
     high: float
     binds: str | None
     status: Status
-    message: str
-    table: pd.DataFrame
-    replications: int
     assumption: str
     present: float
     point: dict[str, Any]
-    targets: tuple[Target, ...]
-    labels: dict[str, str]
-    units: dict[str, str]
-    confidence: float
-    seed: int
 
     def plot(self, output: str | None = None) -> "Figure":
         """An output against the assumption, with its target and the interval. By default it is the one that binds."""
@@ -83,9 +84,7 @@ class Headroom:
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write `headroom.csv`, `headroom.png` and `headroom.json` into `folder`, and return it."""
-        summary = {name: value for name, value in vars(self).items() if name != "table"}
-        files = {"headroom.csv": self.table.reset_index(), "headroom.png": self.plot()}
-        return EXPORT.write(folder, files, summary | {"targets": list(map(vars, self.targets))})
+        return self._write(EXPORT, folder, self.table.reset_index(), self.plot())
 
     def __repr__(self) -> str:
         return visible(self.message)
@@ -139,15 +138,9 @@ class HeadroomTask(Task[Headroom]):
             )
         if self.options.budget < LEAST_BUDGET:
             raise ValueError(f"headroom tries a dozen values. Give a budget of at least {LEAST_BUDGET} replications.")
-        self._x, self._name, self._present = (
-            as_point(checked_point(problem, plan, "The plan")),
-            assumption,
-            known[assumption],
-        )
-        self._ends, self._is_whole = (
-            np.array(between, float),
-            all(isinstance(each, Integral) for each in (*between, self._present)),
-        )
+        self._x = as_point(checked_point(problem, plan, "The plan"))
+        self._name, self._present, self._ends = assumption, known[assumption], np.array(between, float)
+        self._is_whole = all(isinstance(each, Integral) for each in (*between, self._present))
 
     @property
     def marks(self) -> list[Any]:
@@ -178,18 +171,14 @@ class HeadroomTask(Task[Headroom]):
         return np.unique(values.round(decimals).clip(*self._ends))
 
     def _case(self, level: float) -> Case:
-        return self._x, () if level == self._present else (
-            (self._name, int(level) if self._is_whole else float(level)),
-        )
+        value = int(level) if self._is_whole else float(level)
+        return self._x, () if level == self._present else ((self._name, value),)
 
     def _excesses(self, samples: Samples, levels: Floats, size: int) -> Floats:
         """Shape (levels, size, limits). That of a quantile is a share of the replications."""
         samples.extend(map(self._case, levels), size)
-        tables = [self._table(samples, level)[:size] for level in levels]
-        limits = limits_of(samples.targets)
-        return np.array(
-            [np.transpose([_excess(each, table[each.output].to_numpy()) for each in limits]) for table in tables]
-        )
+        tables, limits = [self._table(samples, level)[:size] for level in levels], limits_of(samples.targets)
+        return np.array([np.transpose([_excess(limit, table) for limit in limits]) for table in tables])
 
     def _table(self, samples: Samples, level: float) -> pd.DataFrame:
         if (table := samples.of(self._case(level))) is None:
@@ -199,9 +188,8 @@ class HeadroomTask(Task[Headroom]):
         return table
 
     def _crossing(self, levels: Floats, excesses: Floats, sign: int) -> tuple[float, float, float]:
-        value, *ends = sign * np.array(
-            crossing_interval(sign * levels[::sign], excesses[::sign], self.options.confidence)
-        )
+        crossing = crossing_interval(sign * levels[::sign], excesses[::sign], self.options.confidence)
+        value, *ends = sign * np.array(crossing)
         return value, min(ends), max(ends)
 
     def _nearer(self, levels: Floats, crossing: tuple[float, float, float]) -> Floats:
@@ -209,9 +197,8 @@ class HeadroomTask(Task[Headroom]):
         width, (value, low, high) = np.ptp(levels), crossing
         reach = np.clip((high - low) / 2, width / 8, width) if math.isfinite(value) else width
         reach = max(min(reach, np.ptp(self._ends) / 2), self._is_whole)
-        middle = np.clip(
-            np.clip(value, levels[0] - width, levels[-1] + width), self._ends[0] + reach, self._ends[1] - reach
-        )
+        trusted = np.clip(value, levels[0] - width, levels[-1] + width)
+        middle = np.clip(trusted, self._ends[0] + reach, self._ends[1] - reach)
         return self._levels(middle + reach * np.array([-1, 0, 1]))
 
     def _headroom(
@@ -225,15 +212,12 @@ class HeadroomTask(Task[Headroom]):
         binds: str | None = limits[(own.mean(axis=0) / own.std(axis=0).clip(1e-100)).argmax()].output
         status: Status = "found"
         if np.isinf(figures[0]):
-            fewest = 0 if samples.is_noiseless else replications_to_see(self.options.rarest, confidence)
-            columns = [self._table(samples, levels[place])[limit.output].to_numpy() for limit in limits]
-            verdict = together(
-                verdicts_on([each._replace(tolerance=0) for each in limits], columns, confidence, fewest)
-            )
+            fewest, table = 0 if samples.is_noiseless else self._streams, self._table(samples, levels[place])
+            strict = [limit._replace(tolerance=0) for limit in limits]
+            columns = [table[limit.output].to_numpy() for limit in limits]
+            verdict = together(verdicts_on(strict, columns, confidence, fewest))
             is_clear = figures[1] == figures[2] and (not has_changed or levels[place] in self._ends)
-            status = (
-                "holds" if is_clear and verdict == MET else "nowhere" if is_clear and verdict == MISSED else "undecided"
-            )
+            status = _STATUSES[verdict] if is_clear else "undecided"
             binds, end = None if status == "holds" else binds, self._ends[int(figures[0] > 0)]
             figures[1:] = (min(figures[1], end), np.inf) if figures[0] > 0 else (-np.inf, max(figures[2], end))
         rows = {
@@ -244,6 +228,7 @@ class HeadroomTask(Task[Headroom]):
         index = pd.MultiIndex.from_tuples(list(rows), names=["value", "output"])
         value, low, high = figures.tolist()
         return Headroom(
+            **self._answer_fields(samples),
             value=value,
             low=low,
             high=high,
@@ -251,20 +236,13 @@ class HeadroomTask(Task[Headroom]):
             status=status,
             message=self._in_words(status, value, low, high, binds, sign),
             table=pd.DataFrame(list(rows.values()), index, ["mean", "low", "high", "replications"]),
-            replications=samples.replications,
             assumption=self._name,
             present=self._present,
             point=problem.space.by_name(problem.space.decode(self._x)),
-            targets=samples.targets,
-            labels=dict(problem.labels),
-            units=dict(problem.units),
-            confidence=confidence,
-            seed=samples.seed,
         )
 
     def _in_words(self, status: Status, value: float, low: float, high: float, binds: str | None, sign: int) -> str:
-        terms = Terms(self.problem.labels, self.problem.units)
-        name, output = terms.label(self._name), terms.label(binds or "")
+        name, output = self._terms.label(self._name), self._terms.label(binds or "")
         whole = f"{name} from {self._ends[0]:g} to {self._ends[1]:g}"
         if status != "found":
             return {
@@ -276,20 +254,18 @@ class HeadroomTask(Task[Headroom]):
         margin = min(high - low, np.ptp(self._ends)) / 2
         ends = [figure(end, margin) if math.isfinite(end) else "beyond the range" for end in (low, high)]
         room = sign * (value - self._present)
-        standing = (
-            "within that interval"
-            if low <= self._present <= high
-            else f"{figure(abs(room), margin)} {'short of' if room > 0 else 'past'} that"
-        )
+        distance = f"{figure(abs(room), margin)} {'short of' if room > 0 else 'past'} that"
+        standing = "within that interval" if low <= self._present <= high else distance
         return (
             f"The plan first misses {output} when {name} {'rises' if sign > 0 else 'falls'} to {figure(value, margin)} "
-            f"({self.options.confidence:.0%} interval {ends[0]} to {ends[1]}). "
+            f"({100 * self.options.confidence:g}% interval {ends[0]} to {ends[1]}). "
             f"It is assumed to be {self._present:g}, which is {standing}."
         )
 
 
-def _excess(limit: Limit, values: Floats) -> Floats:
-    return (limit.excess(values) > 0) - (1 - limit.share) if limit.share else limit.excess(values)
+def _excess(limit: Limit, table: pd.DataFrame) -> Floats:
+    excess = limit.excess(table[limit.output].to_numpy())
+    return (excess > 0) - (1 - limit.share) if limit.share else excess
 
 
 def _figures(values: Floats, target: Target, confidence: float) -> list[float]:

@@ -1,10 +1,15 @@
 """Replications of given plans under given assumptions, all on the same random numbers, which no search has used."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
+
+from validation import replications_to_see
 
 from .._evaluation.calls import Replication
 from .._evaluation.execution import Execution
@@ -13,13 +18,33 @@ from .._evaluation.runner import Finished, Runner
 from .._problem import Problem, Target
 from .._problem.inputs import Scenario
 from .._problem.targets import in_parts
+from .._results.terms import Terms
 from .._solve.request import SearchOptions
+from .._support.formats import Format
 from .._support.types import Point
 
 T = TypeVar("T")
 Case = tuple[Point, Scenario]
 
-INTERRUPTED = "Interrupted; this is what is known so far."
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Answer:
+    """What an `Evaluation` and a `Headroom` both record."""
+
+    table: pd.DataFrame
+    message: str
+    replications: int
+    targets: tuple[Target, ...]
+    labels: dict[str, str]
+    units: dict[str, str]
+    confidence: float
+    seed: int
+
+    def _write(self, export: Format, folder: str | os.PathLike[str], *contents: Any) -> Path:
+        """The `contents` are those of the export's files, and every field that is no table goes in its summary."""
+        summary = {name: value for name, value in vars(self).items() if not isinstance(value, pd.DataFrame)}
+        summary["targets"] = list(map(vars, self.targets))
+        return export.write(folder, dict(zip(export.files, contents, strict=True)), summary)
 
 
 class Samples:
@@ -67,7 +92,9 @@ class Task(ABC, Generic[T]):
     """A question that has been checked. Its answer depends only on the replications, wherever they are run."""
 
     def __init__(self, problem: Problem, **options: Any) -> None:
-        self.problem, self.options = problem, _Options(**options)
+        self.problem, self.options = problem, CheckedOptions(**options)
+        self._terms = Terms(problem.labels, problem.units)
+        self._streams = replications_to_see(self.options.rarest, self.options.confidence)
 
     @property
     @abstractmethod
@@ -82,6 +109,12 @@ class Task(ABC, Generic[T]):
         with Execution.of(caller, execution).evaluator(self.problem, self.options.budget, self.options.seed) as own:
             return self.answer(Samples(self.problem, own.runner, own.seed))
 
+    def _answer_fields(self, samples: Samples) -> dict[str, Any]:
+        """Those of an `Answer`, but for its table and message."""
+        spent = {"replications": samples.replications, "seed": samples.seed, "targets": samples.targets}
+        words = {"labels": dict(self.problem.labels), "units": dict(self.problem.units)}
+        return {**spent, **words, "confidence": self.options.confidence}
 
-class _Options(SearchOptions, Execution):
+
+class CheckedOptions(SearchOptions, Execution):
     """The latter words the errors."""

@@ -108,3 +108,11 @@ def test_what_cannot_be_asked_is_refused_before_anything_is_run(changes, complai
         mfopt.evaluate(
             desk(lambda x, rng, inputs: 1 / 0), **{"plans": PLANS, "scenarios": SCENARIOS, "budget": 600} | changes
         )
+
+
+def test_a_high_confidence_is_not_rounded_up_to_certainty():
+    asked = {"budget": 400, "seed": 1, "confidence": 0.999}
+    printed = repr(mfopt.evaluate(desk(), [7], **asked))
+    assert "mean (99.9% interval)" in printed
+    assert "holds at 99.9% confidence" in printed
+    assert "(99.9% interval" in repr(mfopt.headroom(desk(), [9], "demand", (0.8, 1.5), **asked))
