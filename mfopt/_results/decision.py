@@ -56,10 +56,8 @@ def term_rows(result: Result) -> list[list[str]]:
 
 def held_by_bounds(result: Result) -> str:
     """A count cannot go below 0, nor a yes beyond 1, so those are not remarked on."""
-    terms, held = Terms.of(result), []
-    for name, kind, value, (low, high) in zip(
-        result.names, result.space.variables, result.x, result.bounds, strict=False
-    ):
+    terms, held, kinds = Terms.of(result), [], result.space.variables
+    for name, kind, value, (low, high) in zip(result.names, kinds, result.x, result.bounds, strict=False):
         is_narrow = isinstance(kind, Choice) or low == high or (low, high) == (0, 1)
         if not is_narrow and (value == high or value == low != 0):
             held.append(f"{terms.label(name)} ({'at most' if value == high else 'at least'} {written(kind, value)})")
@@ -84,10 +82,8 @@ def margin_rows(result: Result) -> list[list[str]]:
 
 
 def _margin(result: Result, target: Target, predicted: Any) -> str:
-    excess, margin = (
-        max(each.excess(predicted["mean"]) for each in limits_of([target])),
-        (predicted["high"] - predicted["low"]) / 2,
-    )
+    excess = max(limit.excess(predicted["mean"]) for limit in limits_of([target]))
+    margin = (predicted["high"] - predicted["low"]) / 2
     shown = percentage if is_share(target, result.output_values[target.output]) else figure
     doubt = f" ± {shown(margin, margin)}" if is_noise(margin, predicted["mean"]) else ""
     return f"{'misses' if excess > 0 else 'passes'} by {shown(abs(excess), margin)}{doubt}"
@@ -102,20 +98,16 @@ def sliders(result: Result) -> list[dict[str, Any]]:
     table, found, first = models.table(np.vstack(lines), outputs, may_refit=False), [], 0
     for j, (name, kind, line) in enumerate(zip(result.names, result.space.variables, lines, strict=True)):
         own, first = table.loc[first : first + len(line) - 1], first + len(line)
-        shown = _driven_by(result, name, outputs, MOST_SHOWN)
         if len(line) > 1:
-            slider: dict[str, Any] = {
+            shown = _driven_by(result, name, outputs, MOST_SHOWN)
+            slider = {
                 "name": visible(terms.title(name)),
                 "values": [visible(written(kind, value)) for value in line[:, j]],
-            }
-            slider |= {
                 "at": int(np.abs(line[:, j] - result.x[j]).argmin()),
                 "far": own["too_far"].tolist()[:: len(outputs)],
+                "outputs": [_band(result, each, own.xs(each, level="output"), targets.get(each)) for each in shown],
             }
-            found.append(
-                slider
-                | {"outputs": [_band(result, each, own.xs(each, level="output"), targets.get(each)) for each in shown]}
-            )
+            found.append(slider)
     return found
 
 
@@ -141,12 +133,8 @@ def _band(result: Result, output: str, table: Any, target: Target | None) -> dic
         with_interval(mean, low, high, shown) if high - low > GP_ROUNDING * abs(mean) else shown(float(f"{mean:.4g}"))
         for mean, low, high in figures.tolist()
     ]
-    return {
-        "name": visible(Terms.of(result).title(output)),
-        "texts": texts,
-        "places": placed(figures),
-        "limits": placed(limits),
-    }
+    name = visible(Terms.of(result).title(output))
+    return {"name": name, "texts": texts, "places": placed(figures), "limits": placed(limits)}
 
 
 def _driven_by(result: Result, variable: str, outputs: list[str], most: int) -> list[str]:
@@ -159,8 +147,6 @@ def _driven_by(result: Result, variable: str, outputs: list[str], most: int) -> 
 
 def part_tables(result: Result) -> dict[str, pd.DataFrame]:
     """The rows of the `outputs` for each that is in parts."""
-    return {
-        whole: result.outputs.loc[parts]
-        for whole, names in in_wholes(result.outputs.index).items()
-        if len(parts := [name for name in names if name != whole]) > 1
-    }
+    wholes = in_wholes(result.outputs.index)
+    parts = {whole: [name for name in names if name != whole] for whole, names in wholes.items()}
+    return {whole: result.outputs.loc[names] for whole, names in parts.items() if len(names) > 1}

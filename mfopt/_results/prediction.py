@@ -1,31 +1,137 @@
-"""The metamodels of a finished run. They are fitted to its observations when first asked for, so an export has them."""
+"""The metamodels of a finished run, as a user meets them: in the user's units, and within an output's range.
+
+They are the search's three kinds, fitted to its observations when first asked for, so an export has them too.
+"""
 
 import math
 import warnings
+from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
-from metamodels import Observations, PartsModel, Runs
+from metamodels import LocalGP, Observations, PartsModel, Runs
 
 from .._engine.constants import FEWEST_PARTS, FEWEST_VARIABLES, FIRST_REACH
-from .._problem import OBJECTIVE, Integer, Space
+from .._engine.ledger import Block
+from .._engine.link import LogLink, Ratios
+from .._problem import OBJECTIVE, Integer, Limit, Problem, Space
 from .._problem.lattice import Region
 from .._problem.outputs import in_wholes, parts_of
 from .._problem.targets import limits_of
 from .._search.guide import one_thread
-from .._search.units import in_codes
-from .._support.types import Bools, Floats
+from .._search.units import Indicators, Translated, in_codes
+from .._support.types import Bools, Floats, Ints, Point, as_point
 from .._support.wording import listed
 from .estimates import path_numbers
-from .output_models import OfLimit, OfMean, OfPart, OutputModel
+from .kinds import space_of
 from .result import Result
 
+# Tuned with benchmarks/what_if.py, since a search chooses its own data and a local model is fitted for its centre.
+MARGIN, MISFIT = 1.25, 0.18  # on an sd; and a further sd, as a share of the change from the answer
 NEAR, FAR = 0.1, 0.15  # widths, in each variable on average: from the answer for its own models, and from any data
 MAX_PLANS = 10_000
+
+Range = tuple[float, float]
+
+
+class OutputModel(ABC):
+    """Of one output's mean, which keeps within its `range`. The fitted `model` takes the search's integer codes."""
+
+    def __init__(self, model: Any, space: Space, range: Range) -> None:
+        self.model, self.range, self._space = model, range, space
+
+    def predict(self, x: ArrayLike) -> tuple[Floats, Floats]:
+        """The mean and its sd at `x`, of shape (n, d) in the user's units, with the index of each choice."""
+        middle, sd = self._linked(self._codes(x))
+        return self._value(middle).clip(*self.range), np.abs(self._value(middle + sd) - self._value(middle - sd)) / 2
+
+    def interval(self, x: ArrayLike, confidence: float = 0.95) -> Floats:
+        """The mean and the two ends, shape (3, n)."""
+        (middle, sd), reach = self._linked(self._codes(x)), ndtri((1 + confidence) / 2)
+        ends = np.sort([self._value(middle - reach * sd), self._value(middle + reach * sd)], axis=0)
+        return np.vstack([self._value(middle), ends]).clip(*self.range)
+
+    @abstractmethod
+    def _linked(self, codes: Floats) -> tuple[Floats, Floats]:
+        """The mean and sd, on the scale on which the doubt is normal."""
+
+    def _value(self, linked: Floats) -> Floats:
+        return linked
+
+    def _codes(self, x: ArrayLike) -> Floats:
+        return self._space.grid.positions(np.reshape(x, (-1, len(self._space.names))))
+
+
+class OfMean(OutputModel):
+    def __init__(
+        self, data: Observations, space: Space, range: Range, center: Ints, widths: Floats, answer: Ints
+    ) -> None:
+        model: Any = LocalGP().within()
+        if space.grid.is_choice.any():
+            model = Translated(model, Indicators(space))
+        model.focus(center.astype(float), widths)
+        model.fit(data)
+        super().__init__(model, space, range)
+        distances = np.linalg.norm((data.x - answer) / widths, axis=1)
+        self._level = data.y[distances == distances.min()].mean()
+        self._is_noisy = len(np.unique(data.y)) > len(np.unique(data.x, axis=0))
+
+    def _linked(self, codes: Floats) -> tuple[Floats, Floats]:
+        mean, sd = self.model.predict(codes)
+        return mean, np.hypot(MARGIN * sd, self._is_noisy * MISFIT * (mean - self._level))
+
+
+class OfLimit(OutputModel):
+    """For an output with a target, which changes by factors, as a wait does."""
+
+    def __init__(self, data: Observations, space: Space, range: Range, limit: Limit, center: Ints) -> None:
+        problem = Problem(None, dict(zip(space.names, space.variables, strict=True)))
+        super().__init__(LogLink(problem, Ratios(limit, _blocks(data)), None, center, None), space, range)
+
+    def _linked(self, codes: Floats) -> tuple[Floats, Floats]:
+        strains, sds = self.model.strains(codes)
+        return strains, MARGIN * sds
+
+    def _value(self, linked: Floats) -> Floats:
+        ratios = self.model.ratios
+        return ratios.limit.value + ratios.limit.goal.value(ratios.span * np.expm1(linked.clip(max=30)))
+
+
+class OfPart(OutputModel):
+    """One `row` of a model of parts or, with None, their total."""
+
+    def __init__(self, model: PartsModel, space: Space, range: Range, row: int | None) -> None:
+        super().__init__(model, space, range)
+        self._row = row
+
+    def _linked(self, codes: Floats) -> tuple[Floats, Floats]:
+        points = np.vstack([self.model.center, codes])
+        if self._row is None:
+            total = self.model.total(points, with_errors=True)
+            mean, sd = total[:, 0], np.sqrt(np.mean(total[:, 1:] ** 2, axis=1))
+        else:
+            (mean,), (sd,) = self.model.predict(points, self._row)
+        misfit = MISFIT * (mean[1:] - mean[0]) * (sd[1:] > 1e-9 * np.abs(mean[1:]))
+        return mean[1:].clip(*self.range), np.hypot(MARGIN * sd[1:], misfit)
+
+
+def _blocks(data: Observations) -> list[Block]:
+    """Streams that were run at the same plans make one."""
+    streams: dict[int, dict[Point, float]] = defaultdict(dict)
+    points = map(as_point, np.rint(data.x).astype(np.int64))
+    for stream, x, y in zip(path_numbers(data).tolist(), points, data.y.tolist(), strict=True):
+        streams[stream][x] = y
+    columns: dict[tuple[Point, ...], list[list[float]]] = defaultdict(list)
+    for own in streams.values():
+        columns[tuple(sorted(own))].append([own[x] for x in sorted(own)])
+    return [Block(path, np.array(plans), np.transpose(values)) for path, (plans, values) in enumerate(columns.items())]
 
 
 class Metamodels(Mapping[str, OutputModel]):
@@ -34,16 +140,13 @@ class Metamodels(Mapping[str, OutputModel]):
     def __init__(self, result: Result) -> None:
         if result.observations is None:
             raise ValueError("The simulator was never run, so there is nothing to predict from.")
-        variables = result.variables or [
-            Integer(*(end if math.isfinite(end) else None for end in pair)) for pair in result.bounds
-        ]
-        self._space = Space(result.names, tuple(variables)) if variables else result.space
+        sides = ([end if math.isfinite(end) else None for end in pair] for pair in result.bounds)
+        self._space = space_of(result.names, result.variables or tuple(Integer(*pair) for pair in sides))
         self._result, self._data = result, in_codes(result.observations, result.space)
         self._x = result.space.nearest(result.x)
         values = result.output_values.replace([np.inf, -np.inf], np.nan).dropna(axis=1, how="all")
-        self._values: dict[str, Floats] = {OBJECTIVE: self._data.y} | {
-            str(name): values[name].to_numpy() for name in values if name != OBJECTIVE
-        }
+        self._values: dict[str, Floats] = {OBJECTIVE: self._data.y}
+        self._values |= {str(name): values[name].to_numpy() for name in values if name != OBJECTIVE}
         widths = Region(result.names, self._space.grid).natural_widths(self._x)
         self._widths = np.where(self._space.grid.is_choice, 1, widths)
         self._fitted = cache(self._fit)
@@ -57,11 +160,11 @@ class Metamodels(Mapping[str, OutputModel]):
     def __len__(self) -> int:
         return len(self._values)
 
-    def limits(self, output: str) -> tuple[float, float]:
-        """An output that was never negative cannot be, and one that kept between 0 and 1 is a share."""
-        values = self._values[output]
-        is_share = np.nanmin(values) >= 0 and 0.5 < np.nanmax(values) <= 1
-        return 0.0 if np.nanmin(values) >= 0 else -np.inf, 1.0 if is_share else np.inf
+    def _range(self, output: str) -> Range:
+        """An output that was never negative cannot be. Nor can it pass 1, if it has come near that and never has."""
+        if np.nanmin(values := self._values[output]) < 0:
+            return -np.inf, np.inf
+        return 0.0, 1.0 if 0.5 < np.nanmax(values) <= 1 else np.inf
 
     def table(self, x: Floats, outputs: list[str], may_refit: bool = True) -> pd.DataFrame:
         """A plan that is far from the answer gets a model of its own surroundings, if it `may_refit`."""
@@ -120,7 +223,7 @@ class Metamodels(Mapping[str, OutputModel]):
         return PartsModel(runs, center, self._spreads, known=known, follows=follows), names
 
     def _fit(self, output: str, center: tuple[int, ...]) -> OutputModel:
-        values, limits, space = self._values[output], self.limits(output), self._space
+        values, limits, space = self._values[output], self._range(output), self._space
         if self.by_parts:
             parts, names = self.by_parts
             if output in names and output not in self._result.terms:
@@ -163,10 +266,9 @@ class Metamodels(Mapping[str, OutputModel]):
 
 def predict(result: Result, plans: Any, outputs: Any) -> pd.DataFrame:
     rows: Any = plans.to_dict("records") if isinstance(plans, pd.DataFrame) else plans
-    is_one = isinstance(rows, Mapping | pd.Series) or not isinstance(
-        next(iter(rows), []), Mapping | list | tuple | np.ndarray | pd.Series
-    )
-    rows = [rows] if is_one else list(rows)
+    is_named = isinstance(rows, Mapping | pd.Series)
+    has_rows = not is_named and isinstance(next(iter(rows), []), Mapping | list | tuple | np.ndarray | pd.Series)
+    rows = list(rows) if has_rows else [rows]
     if not 0 < len(rows) <= MAX_PLANS:
         raise ValueError(f"predict takes from 1 to {MAX_PLANS:,} plans at a time, not {len(rows):,}.")
     x = np.array([result.space.numbers(row, "The plan") for row in rows])
@@ -177,12 +279,10 @@ def predict(result: Result, plans: Any, outputs: Any) -> pd.DataFrame:
         )
     names = list(models) if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
     if unknown := [name for name in names if not parts_of(name, models)]:
-        raise ValueError(
-            f"There is no output {unknown[0]!r}. Give some of {listed(list(map(repr, in_wholes(models))))}."
-        )
+        known = listed(list(map(repr, in_wholes(models))))
+        raise ValueError(f"There is no output {unknown[0]!r}. Give some of {known}.")
     table = models.table(x, [part for name in names for part in parts_of(name, models)])
-    if far := [str(row) for row in table.index[table["too_far"]].unique("row")]:
-        warnings.warn(
-            f"Row {listed(far)}: too far from the plans that were simulated to judge. Use mfopt.evaluate.", stacklevel=3
-        )
+    if far := listed([str(row) for row in table.index[table["too_far"]].unique("row")]):
+        remark = f"Row {far}: too far from the plans that were simulated to judge. Use mfopt.evaluate."
+        warnings.warn(remark, stacklevel=3)
     return table

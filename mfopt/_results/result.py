@@ -2,8 +2,8 @@
 
 import math
 import os
-import weakref
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from .prediction import Metamodels
 
 MOST_PARTS = 8  # of an output, for all to be listed
-_METAMODELS: dict[int, "Metamodels"] = {}  # by the id of a result, whose own fields are all that it is compared by
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -160,15 +159,12 @@ class Result(Outcome):
     def goal(self) -> Goal:
         return Goal(self.maximize)
 
-    @property
+    @cached_property
     def metamodels(self) -> "Metamodels":
         """By output, a model of the run's replications around the answer. Each has `predict(x)`."""
         from .prediction import Metamodels
 
-        if id(self) not in _METAMODELS:
-            _METAMODELS[id(self)] = Metamodels(replace(self))
-            weakref.finalize(self, _METAMODELS.pop, id(self))
-        return _METAMODELS[id(self)]
+        return Metamodels(self)
 
     def predict(self, plans: Any, outputs: str | list[str] | None = None) -> pd.DataFrame:
         """What the metamodels expect of some plans. It simulates nothing.
@@ -227,10 +223,13 @@ class Result(Outcome):
 
         return result_card(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Any `metamodels` are left out, and fitted again when they are wanted."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Result):
-            return False
-        return all(_same(value, vars(other)[name]) for name, value in vars(self).items() if name != "store_check")
+        names = (each.name for each in fields(self) if each.name != "store_check")
+        return isinstance(other, Result) and all(_same(getattr(self, name), getattr(other, name)) for name in names)
 
     def __repr__(self) -> str:
         error = f"± {self.stderr:.3g} (standard error)" if self.objective else "(exact)"

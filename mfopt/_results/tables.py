@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from hashlib import blake2b
 from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from .._support.files import encoded, unescape_cell
 from .._support.formats import read_own_file
 
 Row = list[Any]
+Spellings = dict[str, str]  # for each cell of a header, the name that it stands for
 
 MARK_LENGTH = 8
 # As spreadsheets write them in the commoner languages.
@@ -27,14 +28,7 @@ _FALSE = {"false", "0", "falsch", "faux", "falso", "onwaar", "falskt", "falsk", 
 _UNKNOWN_NAME = {"#NAME?", "#NOM?", "#NOME?", "#NAAM?", "#¿NOMBRE?", "=-inf"}  # -inf, taken for a formula
 
 
-class Sheet(NamedTuple):
-    """The rows of a table, and for each cell of its header the name that it stands for."""
-
-    rows: list[Row]
-    spellings: dict[str, str]
-
-
-def read_table(path: Path, header: Sequence[str], kinds: Sequence[str], space: Space) -> Sheet:
+def read_table(path: Path, header: Sequence[str], kinds: Sequence[str], space: Space) -> tuple[list[Row], Spellings]:
     """Each of the `kinds` is the name of a dtype, or "point" for a list with a number for each variable."""
     delimiter, found, lines = _header_and_lines(read_own_file(path), header)
     figures = [j for j, kind in enumerate(kinds) if kind in ("float64", "int64")]
@@ -48,7 +42,7 @@ def read_table(path: Path, header: Sequence[str], kinds: Sequence[str], space: S
             rows.append([_value(cell, kind, mark, space) for cell, kind in zip(cells, kinds, strict=True)])
         except ValueError as error:
             raise ValueError(f"in line {number}, {error}") from error
-    return Sheet(rows, dict(zip(map(_text, found), header, strict=True)))
+    return rows, dict(zip(map(_text, found), header, strict=True))
 
 
 def row_marks(rows: Iterable[Iterable[Any]]) -> str:

@@ -13,6 +13,7 @@ from .result import Result
 
 NO_NOISE = "no noise seen"
 ROUNDING = 1e-9  # a margin under this share of its figure is no noise
+_SHARE_NAMES = re.compile(r"share|fraction|prob|chance|util|occup|fill|service.?level|block|in.?time", re.IGNORECASE)
 
 
 class Terms(NamedTuple):
@@ -38,9 +39,8 @@ class Terms(NamedTuple):
     def label(self, name: str) -> str:
         """That of a part, or of an output in a scenario, is made from its output's."""
         before, own, after = _pieces(name)
-        return self.labels.get(name) or before + (self.labels.get(own) or own) + after.replace(
-            "[", " [" if own in self.labels else "[", 1
-        )
+        part = after.replace("[", " [", 1) if own in self.labels else after
+        return self.labels.get(name) or before + (self.labels.get(own) or own) + part
 
     def title(self, name: str) -> str:
         unit = self.units.get(name) or self.units.get(_pieces(name)[1])
@@ -48,9 +48,7 @@ class Terms(NamedTuple):
 
     def assumption_rows(self, assumptions: Mapping[str, float], scenarios: Mapping[str, Any]) -> list[list[str]]:
         """Under a header, with a column for each scenario; none at all if there are no assumptions."""
-        columns = {name: {**assumptions, **changes} for name, changes in scenarios.items()} or {
-            "value": dict(assumptions)
-        }
+        columns = {name: {**assumptions, **changes} for name, changes in (scenarios or {"value": {}}).items()}
 
         def cell(own: dict[str, Any], name: str) -> str:
             return "as usual" if name not in own else "changed" if own[name] is None else figure(own[name])
@@ -61,21 +59,16 @@ class Terms(NamedTuple):
 
 
 def _pieces(name: str) -> tuple[str, str, str]:
-    found = re.fullmatch(r"([^:\[]+: )?(.*?)(\[.+\])?", name, re.DOTALL)
-    return (found[1] or "", found[2], found[3] or "") if found else ("", name, "")
+    """The scenario, the output and the part, of which the first and last may be empty."""
+    return re.findall(r"\A([^:\[]+: )?(.*?)(\[.+\])?\Z", name, re.DOTALL)[0]
 
 
 def is_share(target: Target | None, values: Any) -> bool:
     """Whether to show it as a percentage: it has a floor below 1 or a name that says so, and has kept to that range."""
     if target is None or values is None or not all(0 <= (end or 0) <= 1 for end in (target.min, target.max)):
         return False
-    is_named = re.search(
-        r"share|fraction|prob|chance|util|occup|fill|service.?level|block|in.?time", target.output, re.IGNORECASE
-    )
-    return (
-        bool(is_named or (target.max is None and np.nanmax(values) > 0.5))
-        and -0.5 < np.nanmin(values) <= np.nanmax(values) <= 1
-    )
+    is_floor = target.max is None and np.nanmax(values) > 0.5
+    return bool(is_floor or _SHARE_NAMES.search(target.output)) and -0.5 < np.nanmin(values) <= np.nanmax(values) <= 1
 
 
 def percentage(value: float, margin: float = 0.0) -> str:

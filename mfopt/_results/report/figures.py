@@ -261,11 +261,9 @@ def draw_parts(table: pd.DataFrame, title: str) -> Figure:
     places, is_unmet = np.arange(len(table)), ~table["verdict"].isin(["", MET]).to_numpy()
     axes.vlines(places, table["low"], table["high"], color=BLUE, linewidth=1, alpha=0.5)
     axes.plot(places, table["mean"], ".-", color=BLUE, linewidth=0.6, markersize=4, label="mean, with its interval")
-    for side in ("min", "max"):
-        if table[side].notna().any():
-            axes.plot(
-                places, table[side], color=RED, linewidth=1, linestyle="--", drawstyle="steps-mid", label="target"
-            )
+    for limits in (table["min"], table["max"]):
+        if limits.notna().any():
+            axes.plot(places, limits, color=RED, linewidth=1, linestyle="--", drawstyle="steps-mid", label="target")
     if is_unmet.any():
         axes.plot(places[is_unmet], table["mean"][is_unmet], "X", color=RED, label="not shown to be met")
     return style.with_legend(page)
@@ -278,9 +276,8 @@ def draw_drivers(drivers: pd.DataFrame, terms: Terms) -> Figure:
     rows, columns = np.nonzero(shares)
     axes.scatter(columns, rows, min(230 / max(drivers.shape), 7) ** 2 * shares[rows, columns] + 0.3, BLUE, linewidths=0)
     ticks = range(0, len(drivers), -(-len(drivers) // MOST_TICKS))
-    axes.set_yticks(
-        ticks, [style.label(terms.label(drivers.index[row])) for row in ticks], parse_math=False, fontsize=8
-    )
+    texts = [style.label(terms.label(drivers.index[row])) for row in ticks]
+    axes.set_yticks(ticks, texts, parse_math=False, fontsize=8)
     axes.set_ylim(len(drivers), -1)
     return page
 
@@ -297,10 +294,9 @@ def _over_labels(labels: list[str], title: str, height: float = style.HEIGHT) ->
 
 def draw_plan(plan: pd.DataFrame) -> Figure:
     page, axes = style.new_plot("year", "built in the year", height=HOUSING_HEIGHT)
-    axes.bar(plan["year"] - 0.2, plan["houses_built"], 0.38, color=BLUE, label="houses")
-    axes.bar(
-        plan["year"] + 0.2, plan["shelter_built"], 0.38, color="white", ec=RED, hatch="////", label="shelter places"
-    )
+    years = plan["year"]
+    axes.bar(years - 0.2, plan["houses_built"], 0.38, color=BLUE, label="houses")
+    axes.bar(years + 0.2, plan["shelter_built"], 0.38, color="white", ec=RED, hatch="////", label="shelter places")
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.grid(axis="y", color=PALE)

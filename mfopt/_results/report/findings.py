@@ -17,7 +17,7 @@ from ..diagnostics import Diagnostics
 from ..estimates import needed_levels, recommended_values
 from ..kinds import ordered_names
 from ..result import Result
-from ..slope_errors import WRONG, error_range, with_verdict
+from ..slope_errors import WRONG, error_range
 from ..terms import NO_NOISE, Terms
 
 REJECTIONS = (CONTRADICTED, NO_PREDICTION)
@@ -88,19 +88,22 @@ def progress_in_words(result: Result) -> str:
 
 def findings(result: Result, errors: pd.DataFrame) -> list[Finding]:
     """About the models of one output. `result` is its view, and `errors` its slope errors."""
-    errors = errors.assign(variable=errors["variable"].map(Terms.of(result).label))
-    cheap, own = (errors[errors["model"] == model] for model in (CHEAP_MODEL, METAMODEL))
-    is_confirmed = cheap_verdict(result.diagnostics) == CONFIRMED
-    advice, fault = _advice(cheap) if is_confirmed else None, None if rests_on_cheap_model(result) else _wrong(own)
-    found = [
-        about_cheap_model(result.diagnostics) or _without_verdict(result),
-        advice,
-        fault,
-        _held_labels(result) if advice or fault else None,
-        about_checks(result.diagnostics),
-        about_trust(result, result.diagnostics),
-        _calibration(result),
-    ]
+    terms, checks = Terms.of(result), result.diagnostics
+    errors = errors.assign(variable=errors["variable"].map(terms.label))
+    wrong = errors[errors["verdict"] == WRONG].sort_values("error", ascending=False, kind="stable")
+    cheap, own = (wrong[wrong["model"] == model] for model in (CHEAP_MODEL, METAMODEL))
+    slopes = []
+    if len(cheap) and cheap_verdict(checks) == CONFIRMED:
+        name, fault = cheap.iloc[0][["variable", "fault"]]
+        slopes.append(Finding(f"It is of use as it is. If you want to refine it, begin with {name}, where it {fault}."))
+    if len(own) and not rests_on_cheap_model(result):
+        slopes.append(_wrong(own))
+    ordered = ordered_names(result.space)
+    held = listed([f"{terms.label(name)} = {value}" for name, value in result.point.items() if name not in ordered])
+    if slopes and held:
+        slopes.append(Finding(f"A choice has no slope, so the slopes are judged only among the plans with {held}."))
+    verdict = about_cheap_model(checks) or _without_verdict(result)
+    found = [verdict, *slopes, about_checks(checks), about_trust(result, checks), _calibration(result)]
     return [finding for finding in found if finding is not None]
 
 
@@ -126,17 +129,9 @@ def _without_verdict(result: Result) -> Finding | None:
     return Finding("This run has no verdict on the cheap model. An audit tests it directly.")
 
 
-def _advice(errors: pd.DataFrame) -> Finding | None:
-    if not (names := with_verdict(errors, WRONG)):
-        return None
-    habit = errors.loc[errors["variable"] == names[0], "fault"].iloc[0]
-    return Finding(f"It is of use as it is. If you want to refine it, begin with {names[0]}, where it {habit}.")
-
-
-def _wrong(errors: pd.DataFrame) -> Finding | None:
-    if not (wrong := with_verdict(errors, WRONG)):
-        return None
-    worst = errors[errors["variable"] == wrong[0]].iloc[0]
+def _wrong(errors: pd.DataFrame) -> Finding:
+    """From the rows of the variables that the metamodel is wrong in, worst first."""
+    wrong, worst = errors["variable"].tolist(), errors.iloc[0]
     it = "it" if len(wrong) == 1 else f"worst in {wrong[0]}, where it"
     reach = error_range(worst["error_low"], worst["error_high"])
     return Finding(
@@ -144,13 +139,6 @@ def _wrong(errors: pd.DataFrame) -> Finding | None:
         f"({'95% interval ' * (reach != NO_NOISE)}{reach}). Mending that may save replications.",
         is_fault=True,
     )
-
-
-def _held_labels(result: Result) -> Finding | None:
-    terms, ordered = Terms.of(result), ordered_names(result.space)
-    if not (held := [f"{terms.label(name)} = {value}" for name, value in result.point.items() if name not in ordered]):
-        return None
-    return Finding(f"A choice has no slope, so the slopes are judged only among the plans with {listed(held)}.")
 
 
 def about_checks(diagnostics: Diagnostics) -> Finding:
@@ -178,17 +166,14 @@ def about_trust(result: Result, diagnostics: Diagnostics) -> Finding | None:
     if losses.empty:
         return None
     first, times = losses.iloc[0], {1: "once,", 2: "twice, first"}.get(len(losses), f"{len(losses):,} times, first")
-    when = f"{times} at replication {first['replications']:,}"
     ending = "It was in use again by the end." if changes["trusted"].iloc[-1] else "The run ended without it."
     means = "with a GP on the simulator alone" if result.settings.get("long_steps") else "by simulation"
     is_sound = cheap_verdict(diagnostics) in (CONFIRMED, TOO_NOISY) and not losses["reason"].str.contains("fail").any()
+    when, reason = f"{times} at replication {first['replications']:,}", f" ({public_reason(first['reason'])})"
     if is_sound and rests_on_cheap_model(result):
-        return Finding(
-            f"The metamodel was set aside {when}, and the search went on {means}. {ending} This does not count "
-            "against the cheap model: near an optimum such a GP often predicts as well."
-        )
-    reason = public_reason(first["reason"])
-    return Finding(f"The metamodel was set aside {when} ({reason}), and the search went on {means}. {ending}")
+        reason = ""
+        ending += " This does not count against the cheap model: near an optimum such a GP often predicts as well."
+    return Finding(f"The metamodel was set aside {when}{reason}, and the search went on {means}. {ending}")
 
 
 def _calibration(result: Result) -> Finding | None:
@@ -197,7 +182,5 @@ def _calibration(result: Result) -> Finding | None:
         return None
     held = int(np.sum(levels <= 0.95))
     too_sure = bdtr(held, len(levels), 0.9) < 0.01 and not rests_on_cheap_model(result)
-    return Finding(
-        f"The metamodel's 95% intervals held {held:,} of {len(levels):,} outcomes"
-        + (", so it is surer than it should be." if too_sure else ".")
-    )
+    ending = ", so it is surer than it should be." if too_sure else "."
+    return Finding(f"The metamodel's 95% intervals held {held:,} of {len(levels):,} outcomes{ending}")

@@ -33,7 +33,7 @@ READERS = {
     "points": lambda path: files.read_points(path, ["beds", "objective"])[0, 1],
     "told": told,
     "earlier": lambda path: read_earlier(path, Form(), PROBLEM)["objective"].iloc[0],
-    "export": lambda path: read_table(path, ["beds", "objective"], ["int64", "float64"], PROBLEM.space).rows[0][1],
+    "export": lambda path: read_table(path, ["beds", "objective"], ["int64", "float64"], PROBLEM.space)[0][0][1],
     "printed": lambda path: answer_in(path.read_text(encoding="utf-8").splitlines())["objective"],
 }
 OF_WORKBOOKS = ["data", "points", "told", "earlier"]
@@ -110,7 +110,7 @@ def test_an_export_gives_back_any_float_and_a_cell_of_any_length(tmp_path_factor
     rows = [[2**62 + 1, value, "x, " * 50_000 + "end"] for value in [*values, math.inf, -math.inf]]
     path = tmp_path_factory.getbasetemp() / "exported.csv"
     path.write_text(csv_text(pd.DataFrame(rows, columns=list("abc"))), newline="")
-    assert read_table(path, "abc", ["int64", "float64", "object"], PROBLEM.space).rows == rows
+    assert read_table(path, "abc", ["int64", "float64", "object"], PROBLEM.space)[0] == rows
 
 
 def test_an_open_quotation_mark_does_not_swallow_rows(tmp_path):

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +26,13 @@ def test_it_predicts_the_truth_and_the_same_after_load(result, tmp_path):
     assert table["mean"][2, "objective"] == pytest.approx(9, abs=0.01)
     pd.testing.assert_frame_equal(mfopt.Result.load(result.export(tmp_path)).predict([[7], [8], [9]]), table)
     assert result.metamodels["wait"].predict([[8]])[0] == pytest.approx(rows["mean"][1])
+
+
+def test_a_result_that_has_predicted_can_be_pickled_and_compared(result):
+    table = result.predict([8])
+    copy = pickle.loads(pickle.dumps(result))
+    assert result == copy
+    assert copy.predict([8]).equals(table)
 
 
 @pytest.mark.parametrize("plans", [[8], {"staff": 8}, [{"staff": 8}], pd.DataFrame({"staff": [8]}), np.array([[8]])])
