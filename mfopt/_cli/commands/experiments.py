@@ -12,8 +12,8 @@ from ..._experiments.audit.design import MOST_POINTS
 from ..._experiments.audit.result import AUDIT_EXPORT
 from ..._experiments.compare import compare as run_comparison
 from ..._experiments.compare.comparison import COMPARISON_EXPORT
+from ..._experiments.frontier import FRONTIER_EXPORT
 from ..._experiments.frontier import frontier as trace_frontier
-from ..._experiments.frontier.result import FRONTIER_EXPORT
 from ..._results.slope_errors import TOLERANCE
 from ..._solve.request import obstacle
 from ..._solvers import SOLVERS, as_solver

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from math import ceil
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +13,18 @@ from ..._support.types import Floats, Ints
 FEWEST_POINTS, MOST_POINTS = 4, 30
 CANDIDATES = 4  # for each point; more would push the points out to the corners
 SPARES = 5  # times the points wanted, should the simulator refuse some
+PAIRED, MOST_SHARE = 100, 0.05  # replications; and of the budget, beyond which the model is too dear to be of use
 
 
-class Plan(NamedTuple):
-    points: int
-    sample_size: int
+def pairing_cost(problem: Problem, budget: int) -> int:
+    """The whole replications to keep back. Less than one is usually left over."""
+    cost = sum(2 * PAIRED * model.cost for model in problem.low_fidelity[-1:] if model.stochastic)
+    return round(cost) if cost < MOST_SHARE * budget else 0
 
 
-def plan(problem: Problem, budget: int, multi_fidelity_outputs: int) -> Plan:
-    """As many points as two replications of each vertex allow, up to a limit, and then more replications."""
+def plan(problem: Problem, budget: int, multi_fidelity_outputs: int) -> tuple[int, int]:
+    """As many points as two replications of each vertex allow, up to a limit, and the sample size that is then left."""
+    budget -= pairing_cost(problem, budget)
     vertices = len(problem.region.basis) + 1
     noisy = sum(model.cost for model in problem.low_fidelity if model.stochastic)
     exact = sum(model.cost for model in problem.low_fidelity if not model.stochastic)
@@ -35,7 +37,7 @@ def plan(problem: Problem, budget: int, multi_fidelity_outputs: int) -> Plan:
             f"{ceil(MOST_POINTS * each_point):,} is ample."
         )
     points = min(int(budget / each_point + 1e-9), MOST_POINTS)
-    return Plan(points, max(2, int((budget / points - vertices * exact) / each_replication + 1e-9)))
+    return points, max(2, int((budget / points - vertices * exact) / each_replication + 1e-9))
 
 
 def widths_at(region: Region, origin: Ints, x: Ints) -> Floats:

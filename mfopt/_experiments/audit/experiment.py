@@ -25,10 +25,9 @@ from ..._solve.outputs import outcome_fields
 from ..._support.arguments import require_whole
 from ..._support.types import Ints
 from . import design
-from .panel import PHASE, Panel, cheap_labels
+from .panel import PHASE, Candidates, Panel, cheap_labels
 from .result import TABLES, Audit
-from .scoring import Widths, recommended, score
-from .worth import pairing_cost, worth
+from .scoring import Widths, recommended, score, worth
 
 LEARNING_SHARE = 1 / 3  # of the points, from which the metamodels learn before they are first tested
 INTERRUPTED = "Interrupted; this is from the points that were finished."
@@ -97,11 +96,11 @@ def audit(
         widths = partial(design.widths_at, region, origin)
         message = said = ""
         try:
-            with suppress(BudgetExhausted), evaluator.budget.holding_back(pairing_cost(problem, budget)):
-                for x in design.spread_points(region, origin, radius, experiment.plan.points, rng):
+            with suppress(BudgetExhausted), evaluator.budget.holding_back(design.pairing_cost(problem, budget)):
+                for x in design.spread_points(region, origin, radius, experiment.planned, rng):
                     lengths = np.ceil(step * min(2 * radius, 1) * widths(x)).astype(np.int64)
                     experiment.test(stretched_simplex(region, x, lengths))
-                    if experiment.points == experiment.plan.points:
+                    if experiment.points == experiment.planned:
                         break
             said = worth(evaluator, goals)
         except KeyboardInterrupt:
@@ -121,7 +120,7 @@ def audit(
         kinds=() if space.is_plain else space.variables,
         held={name: start[name] for name in compress(space.names, space.grid.is_choice)},
         points=experiment.points,
-        sample_size=experiment.plan.sample_size,
+        sample_size=experiment.sample_size,
         tolerance=float(tolerance),
         message=message,
         worth=said,
@@ -131,39 +130,30 @@ def audit(
 class _Experiment:
     """A panel of models for each output. All predict before the replications that they share are run."""
 
-    def __init__(
-        self, evaluator: Evaluator, goals: dict[str, Goal], candidates: dict[str, str | Metamodel], budget: int
-    ) -> None:
+    def __init__(self, evaluator: Evaluator, goals: dict[str, Goal], candidates: Candidates, budget: int) -> None:
         self._evaluator = evaluator
         self.panels = {name: Panel(evaluator.of(goal), candidates, len(goals) == 1) for name, goal in goals.items()}
-        self.plan = design.plan(
-            evaluator.problem,
-            budget - pairing_cost(evaluator.problem, budget),
-            sum(each.is_multi_fidelity for each in self.panels.values()),
-        )
+        multi_fidelity = sum(panel.is_multi_fidelity for panel in self.panels.values())
+        self.planned, self.sample_size = design.plan(evaluator.problem, budget, multi_fidelity)
         self.points = 0
 
     def test(self, vertices: Ints) -> None:
-        evaluator, size, panels = self._evaluator, self.plan.sample_size, self.panels.values()
+        evaluator, size, panels = self._evaluator, self.sample_size, self.panels.values()
         if len(vertices) < 2 or not evaluator.feasible(vertices).all():
             return
         evaluator.budget.require(len(vertices) * size)
         path = SamplePath(evaluator, size, vertices[0])
         predicted = [panel.ask_cheap_models(vertices, path) for panel in panels]
-        if self.points >= LEARNING_SHARE * self.plan.points:
+        if self.points >= LEARNING_SHARE * self.planned:
             predicted = [each | panel.ask_metamodels(vertices) for panel, each in zip(panels, predicted, strict=True)]
         is_whole = bool(np.isfinite(path.replications(vertices, PHASE)).all())
         if is_whole and not self.points:
-            self._check_names()
+            known = list(evaluator.output_values())
+            if unknown := [name for panel in panels if (name := panel.evaluator.goal.output) not in known]:
+                raise ValueError(f"The simulator has no output {unknown[0]!r}. Give outputs from {known!r:.200}.")
         for panel, each in zip(panels, predicted, strict=True):
             panel.record(self.points + 1, vertices, path, each)
         self.points += is_whole
-
-    def _check_names(self) -> None:
-        known = list(self._evaluator.output_values())
-        for panel in self.panels.values():
-            if (name := panel.evaluator.goal.output) not in known:
-                raise ValueError(f"The simulator has no output {name!r}. Give outputs from {known!r:.200}.")
 
 
 def _goals(problem: Problem, outputs: str | Sequence[str] | None) -> dict[str, Goal]:
@@ -179,10 +169,8 @@ def _goals(problem: Problem, outputs: str | Sequence[str] | None) -> dict[str, G
         raise TypeError(f'outputs must be a list of names, such as ["wait"], not {outputs!r:.80}.')
     if OBJECTIVE in names and OBJECTIVE not in own | goals:
         raise ValueError("The objective is exact, so there is nothing to audit in it. Name the simulator's outputs.")
-    return {
-        name: (goals | own).get(name) or Goal(problem.maximize and name == problem.goal.output, output=name)
-        for name in names
-    }
+    others = {name: Goal(problem.maximize and name == problem.goal.output, output=name) for name in names}
+    return {name: (others | goals | own)[name] for name in names}
 
 
 def _findings(problem: Problem, panels: dict[str, Panel], widths: Widths, tolerance: float) -> dict[str, Any]:
@@ -205,7 +193,7 @@ def _findings(problem: Problem, panels: dict[str, Panel], widths: Widths, tolera
     }
 
 
-def _labelled(problem: Problem, metamodels: Metamodels | None) -> dict[str, str | Metamodel]:
+def _labelled(problem: Problem, metamodels: Metamodels | None) -> Candidates:
     default = suitable_metamodel(problem)
     if metamodels is None:
         # A model with the cheap one inside calls it too often for one that is costly or noisy.

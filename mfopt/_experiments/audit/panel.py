@@ -21,6 +21,7 @@ from ..._support.errors import ModelFailure
 from ..._support.types import Floats, Ints
 
 PHASE = "audit"
+Candidates = dict[str, str | Metamodel]  # by label
 
 
 class Trial(NamedTuple):
@@ -40,7 +41,7 @@ class Panel:
         failures: why each model that failed did so, by label.
     """
 
-    def __init__(self, evaluator: Evaluator, candidates: dict[str, str | Metamodel], is_alone: bool) -> None:
+    def __init__(self, evaluator: Evaluator, candidates: Candidates, is_alone: bool) -> None:
         self.evaluator = evaluator
         self.trials: list[Trial] = []
         self.failures: dict[str, str] = {}
@@ -50,10 +51,8 @@ class Panel:
         self._vertices = np.empty((0, evaluator.problem.dimension), dtype=np.int64)
         self._guides = {}
         for label, model in candidates.items():
-            own = model if is_alone else deepcopy(model)  # a user's metamodel learns in place
-            self._guides[label] = Guide(
-                build_metamodel(own, evaluator), evaluator, self._evidence, lambda: self._vertices
-            )
+            own = build_metamodel(model if is_alone else deepcopy(model), evaluator)  # a user's own learns in place
+            self._guides[label] = Guide(own, evaluator, self._evidence, lambda: self._vertices)
 
     @property
     def is_multi_fidelity(self) -> bool:

@@ -141,10 +141,8 @@ def _about_noise(gradients: pd.DataFrame, names: tuple[str, ...], replications: 
     _, simulated, stderr = per_variable(gradients, names)
     if gradients.empty or stderr.max() > NOISELESS * abs(simulated).max():
         return []
-    return [
-        f"No slope showed any noise in {replications:,} replications. If the simulator has "
-        "events too rare for so few, the intervals and verdicts leave them out."
-    ]
+    caution = "If the simulator has events too rare for so few, the intervals and verdicts leave them out."
+    return [f"No slope showed any noise in {replications:,} replications. {caution}"]
 
 
 def _about_cheap_model(label: str, errors: pd.DataFrame, tolerance: float) -> list[str]:

@@ -1,4 +1,4 @@
-"""From pairs of predicted and simulated gradients to tables, and to the metamodel that is recommended."""
+"""From pairs of predicted and simulated gradients to tables, the metamodel to use, and the cheap model's worth."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,17 +8,24 @@ import pandas as pd
 
 from validation import CONFIRMED, CONTRADICTED, Gate, Noise, estimate
 
+from ..._engine.constants import FREE_PRICE, WORTHWHILE
+from ..._engine.control import best_draws, regression
+from ..._engine.ledger import Ledger
+from ..._evaluation import Evaluator
+from ..._problem import Goal
 from ..._results.columns import ERROR_COLUMNS, MODEL_COLUMNS, typed_table
 from ..._results.diagnostics import tabulate
 from ..._results.kinds import ordered_names
 from ..._results.slope_errors import WRONG, Slopes, common_scale, error_table, pooled_interval
 from ..._search.check_log import CheckLog, Moment
 from ..._support.types import Bools, Floats, Ints
-from ..._support.wording import margin
+from ..._support.wording import margin, roughly
+from .design import PAIRED
 from .panel import Panel, Trial
 
 CHEAP, METAMODEL = "cheap", "metamodel"
 LEAST_GAIN = 0.01  # in mean cosine, for which it is worth leaving the solver's default
+FORMULA = "The cheap model depends on the plan alone, so it cancels no noise. Give it the simulator's random inputs."
 
 Widths = Callable[[Ints], Floats]  # what the slopes at a point are measured against
 
@@ -118,3 +125,25 @@ def recommended(by_output: list[dict[str, pd.Series]], default: str) -> str | No
     gains = (cosines[best] - cosines[default]).dropna()
     reach = margin(gains.std(ddof=1) / np.sqrt(len(gains)), len(gains))
     return best if gains.mean() > max(reach, LEAST_GAIN) else default
+
+
+def worth(evaluator: Evaluator, goals: dict[str, Goal]) -> str:
+    """Of the best cheap model as a control variate, from its values on some of the audit's own streams."""
+    if not (models := evaluator.problem.low_fidelity) or not models[-1].stochastic:
+        return FORMULA * bool(models)
+    ledger, paired, price = Ledger(evaluator), 0, models[-1].cost or FREE_PRICE
+    if best_draws(1.0, price)[1] < WORTHWHILE:
+        return "The cheap model is too dear to be worth its calls against noise. Only a much quicker one could be."
+    evaluator.control.draws = 1
+    for path, counts in ledger.counts.items():
+        if paired < PAIRED and evaluator.control.draws:
+            evaluator.pair_up(path, ledger.as_rows(list(counts)))
+            paired += sum(counts.values())
+    fits = [regression(evaluator.of(goal), ledger.counts, in_differences=True) for goal in goals.values()]
+    if not (correlations := [abs(correlation) for _, correlation, freedom in fits if freedom > 2 and correlation]):
+        return ""
+    saving = best_draws(least := min(correlations), price)[1]
+    found = f"On the simulator's own inputs, the cheap model removes {least**2:.0%} of the noise in comparisons"
+    if saving < WORTHWHILE:
+        return f"{found}, which is not worth its calls. A model that sees more of those inputs would be."
+    return f"{found}. A search may take up to {roughly(saving)} times fewer replications for it."

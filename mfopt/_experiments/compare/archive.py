@@ -11,6 +11,7 @@ import math
 import re
 import secrets
 import warnings
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -39,13 +40,13 @@ MAX_FILE_BYTES = 2**27
 
 
 class Archive:
-    """The files in `folder` for these `trials`. Make it before anything is run, and then `open` it."""
+    """The files in `folder` for these `methods`, by label. Make it before anything is run, and then `open` it."""
 
-    def __init__(self, folder: Path, judge: Judge, trials: list[Trial]) -> None:
+    def __init__(self, folder: Path, judge: Judge, methods: Mapping[str, object]) -> None:
         if folder.exists() and not folder.is_dir():
             raise NotADirectoryError(f"A comparison's store is a folder, but {folder} is a file. Give a folder.")
-        self._folder, self._earlier = folder, EarlierRuns(judge, trials)
-        self._methods = {label: _identity(method) for label, method in {t.label: t.method for t in trials}.items()}
+        self._folder, self._earlier = folder, EarlierRuns(judge, methods)
+        self._methods = {label: _identity(method) for label, method in methods.items()}
         (replications, *limits), *problem = judge.identity()
         rounded = [limit and f"{limit:.12g}" for limit in limits]  # another processor may differ in the last digit
         given = judge.problem
@@ -136,12 +137,10 @@ def _checked(record: Record, trial: Trial) -> Record:
 class EarlierRuns:
     """Finds the runs of formats 1 and 2, named after what the functions give at three points and by plain settings."""
 
-    def __init__(self, judge: Judge, trials: list[Trial]) -> None:
-        self._judge, self._identity = judge, judge.identity()
-        self._code = fingerprint(
-            [judge.problem.simulate, judge.problem.low_fidelity, *filter(None, [judge.problem.inputs.sources])]
-        )
-        self._methods = {label: _method(method) for label, method in {t.label: t.method for t in trials}.items()}
+    def __init__(self, judge: Judge, methods: Mapping[str, object]) -> None:
+        self._judge, self._identity, problem = judge, judge.identity(), judge.problem
+        self._code = fingerprint([problem.simulate, problem.low_fidelity, *filter(None, [problem.inputs.sources])])
+        self._methods = {label: _method(method) for label, method in methods.items()}
 
     def find(self, trial: Trial, folder: Path, suffix: str) -> Path | None:
         """A built-in problem's best value may end in another digit on another processor, and is the same problem."""
@@ -157,16 +156,14 @@ class EarlierRuns:
 
     def still_holds(self, record: Record, witness: dict[str, Any] | None, session: Session) -> bool:
         """Version 2 kept the simulator's values at a few points. In version 1 the judge's first may serve."""
-        problem = self._judge.problem
+        problem, needed = self._judge.problem, self._judge.problem.outputs.needed
         if witness is None:
             is_raw = not (self._judge.truth or problem.estimator or problem.objective or problem.targets)
             witness = {"points": record.points[-1:] * is_raw, "values": [record.outputs[:1]] * is_raw}
         for x, then in zip(witness["points"], witness["values"], strict=True):
             reading = next(iter(sample(session, [x]).values()))
-            now = [
-                math.inf if reading is None else problem.outputs.by_name(reading).get(n, math.nan)
-                for n in problem.outputs.needed
-            ]
+            outputs = dict.fromkeys(needed, math.inf) if reading is None else problem.outputs.by_name(reading)
+            now = [outputs.get(name, math.nan) for name in needed]
             if any(math.isfinite(old) and not is_same(old, new) for old, new in zip(then, now, strict=False)):
                 return False
         return True

@@ -90,7 +90,7 @@ def compare(
         for seed, start in zip(seeds, _starts(problem, seeds, starts), strict=True)
         for label, method in labelled.items()
     ]
-    archive = None if store is None else Archive(Path(store), judge, trials)
+    archive = None if store is None else Archive(Path(store), judge, labelled)
     return Comparison(_records(trials, archive, int(workers), executor, callback), budget, judge)
 
 

@@ -36,9 +36,8 @@ def checkpoints(budget: int) -> Floats:
 
 def as_plan(problem: Problem, x: PointLike, role: str) -> Plan:
     """A point from the user's code, feasible or not. Only a real is rounded, and so as to stay feasible."""
-    return problem.space.plan(
-        checked_point(problem, x, role) if problem.is_feasible(x) else problem.space.encode(x, role)
-    )
+    codes = checked_point(problem, x, role) if problem.is_feasible(x) else problem.space.encode(x, role)
+    return problem.space.plan(codes)
 
 
 @dataclass(frozen=True)
@@ -105,10 +104,9 @@ class Judge:
             return not self.meets(self.problem.space.decode(x))
         evaluator.sample(x[None], 1, path=JUDGING_PATH, phase="judging")  # which shows any parts
         for limit in evaluator.problem.limits:
-            losses = evaluator.of(limit.goal).sample(x[None], self.replications, path=JUDGING_PATH, phase="judging")
-            if np.isinf(losses[0, 0]) or limit.sample_excess(
-                limit.goal.value(losses[0])
-            ) > limit.tolerance + ROUNDING * abs(limit.value):
+            (losses,) = evaluator.of(limit.goal).sample(x[None], self.replications, path=JUDGING_PATH, phase="judging")
+            allowed = limit.tolerance + ROUNDING * abs(limit.value)
+            if np.isinf(losses[0]) or limit.sample_excess(limit.goal.value(losses)) > allowed:
                 return True
         return False
 

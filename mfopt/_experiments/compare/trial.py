@@ -80,7 +80,9 @@ class Trial:
 
     def _record(self) -> Record:
         problem = self.judge.problem
-        simulator, *cheap = meters = [_metered(each.function) for each in models_of(problem).values()]
+        functions = [model.function for model in models_of(problem).values()]
+        meters = [_MeteredBatches(each) if isinstance(each, TakesBatch) else _Metered(each) for each in functions]
+        simulator, *cheap = meters
         models = [replace(model, function=meter) for model, meter in zip(problem.low_fidelity, cheap, strict=True)]
         began = time.thread_time()
         result = self._run(problem.with_models(simulate=simulator, low_fidelity=models))
@@ -172,7 +174,3 @@ class _Metered:
 class _MeteredBatches(_Metered, TakesBatch):
     def call_batch(self, points: Ints, rngs: list[np.random.Generator], *given: Any, **extra: Any) -> Sequence[object]:
         return self._timed(points, self.__wrapped__.call_batch, points, rngs, *given, **extra)
-
-
-def _metered(function: object) -> _Metered:
-    return (_MeteredBatches if isinstance(function, TakesBatch) else _Metered)(function)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mfopt._experiments.compare.intervals import mean_interval, median_interval, share_interval
+from mfopt._experiments.compare.comparison import mean_interval, median_interval, share_interval
 
 
 def test_exact_values_get_the_t_interval():

@@ -40,3 +40,9 @@ def test_an_export_that_had_no_diagnostics_does_not_own_a_file_of_their_name(fro
     with pytest.raises(FileExistsError, match=r"frontier-steps\.csv"):
         front.export(tmp_path)
     assert (tmp_path / "frontier-steps.csv").read_text() == "mine"
+
+
+def test_a_bad_chance_of_rare_events_is_refused_with_the_remedy():
+    problem = mfopt.Problem(lambda x, rng: {"wait": 12 / x[0]}, [(1, 4)], objective=sum)
+    with pytest.raises(ValueError, match=r"^rarest must be a chance from 0\.000001 to below 1"):
+        mfopt.frontier(problem, against="wait", budget=100, rarest=2)
