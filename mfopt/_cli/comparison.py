@@ -10,7 +10,7 @@ from .._results.result import Result
 from .._search.cheap import cheap_optimum
 from .._search.proof import Proof, by_output
 from .._support.errors import ModelFailure
-from .._support.types import Floats, Ints, Values
+from .._support.types import Floats, Values
 
 
 @dataclass(frozen=True)
@@ -40,21 +40,11 @@ def compare(result: Result, evaluator: Evaluator, size: int, cheap_label: str) -
             points[f"{cheap_label}'s own optimum"] = space.nearest(cheap_optimum(evaluator.problem, start))
         except ModelFailure as failure:
             failure.warn("The result is not compared with its optimum.")
-    ours, *others = evaluator.sample(
-        np.array([space.nearest(result.x), *points.values()]), size, path=COMPARISON_PATH, phase="comparison"
-    )
-    return [
-        Rival(
-            label,
-            space.decode(x),
-            evaluator.goal.value(losses),
-            losses - ours,
-            _verdicts(evaluator, x, result.confidence),
-        )
-        for (label, x), losses in zip(points.items(), others, strict=True)
-        if np.isfinite([losses, ours]).all()
-    ]
-
-
-def _verdicts(evaluator: Evaluator, x: Ints, confidence: float) -> dict[str, str]:
-    return by_output(evaluator.problem.limits, Proof.of(evaluator, x, COMPARISON_PATH, confidence, 1).verdicts)
+    plans, rivals = np.array([space.nearest(result.x), *points.values()]), []
+    ours, *others = evaluator.sample(plans, size, path=COMPARISON_PATH, phase="comparison")
+    for (label, x), losses in zip(points.items(), others, strict=True):
+        if np.isfinite([losses, ours]).all():
+            proof = Proof.of(evaluator, x, COMPARISON_PATH, result.confidence, 1)
+            verdicts = by_output(evaluator.problem.limits, proof.verdicts)
+            rivals.append(Rival(label, space.decode(x), evaluator.goal.value(losses), losses - ours, verdicts))
+    return rivals

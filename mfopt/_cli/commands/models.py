@@ -73,11 +73,7 @@ def fit(
     roles = {"y": y, "fidelity": fidelity, "path": path, "count": count}
     roles |= {"variance": variance, "sd": sd, "stderr": stderr, "half_width": half_width}
     reading: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "drop_missing": drop_missing}
-    reading |= {
-        "x": comma_separated(x),
-        "levels": comma_separated(levels),
-        "summary_rows": summary_rows,
-    }
+    reading |= {"x": comma_separated(x), "levels": comma_separated(levels), "summary_rows": summary_rows}
     read = Observations.from_file(file, choices=True, **roles, **reading)
     say(*_what_was_read(read))
     data = read.with_indicators()

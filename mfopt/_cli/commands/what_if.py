@@ -50,9 +50,8 @@ def evaluate(
     if not plan and (not plans or (study.folder(None) / SUMMARY_FILE).is_file()):
         plans["answer"] = _plan(study, None)
     for text in plan or ():
-        name, _, own = (
-            text.partition(":") if ":" in text.partition("=")[0] and not Path(text).exists() else ("", "", text)
-        )
+        is_named = ":" in text.partition("=")[0] and not Path(text).exists()
+        name, own = text.split(":", 1) if is_named else ("", text)
         plans[name or own] = _plan(study, own)
     scenarios = study.options.get("scenarios", {USUAL: {}}) | {text: _numbers(text) for text in given or ()}
     task = EvaluationTask(study.problem, plans, scenarios, **_asked(study, budget))
@@ -75,9 +74,8 @@ def headroom(
 ) -> None:
     """Find how far an assumption can move before a plan misses a target."""
     study = load_problem(problem, needs_simulator=False).given(seed=seed, recheck=recheck)
-    task = HeadroomTask(
-        study.problem, _plan(study, plan), assumption, (_number(least), _number(most)), **_asked(study, budget)
-    )
+    point, between = _plan(study, plan), (_number(least), _number(most))
+    task = HeadroomTask(study.problem, point, assumption, between, **_asked(study, budget))
     if found := _answer(task, Place(study, problem, output, "-headroom"), HEADROOM_EXPORT, workers, scheduler):
         say(repr(found[0]), f"The table, and the picture headroom.png, are in {found[0].export(found[1])}")
 

@@ -59,9 +59,8 @@ def read_earlier(path: Path, form: Form, problem: Problem) -> pd.DataFrame:
     columns, needed = Columns(problem), problem.outputs.needed
     cells = Cells(path, columns.all, sheet=form.sheet, encoding=form.encoding)
     choices = {columns.variables[name]: labels for name, labels in labels_of(problem.space).items()}
-    cells.drop_summaries(
-        list(in_parts(cells, {name: columns.outputs[name] for name in needed}).values()), form.decimal, choices=choices
-    )
+    outputs = in_parts(cells, {name: columns.outputs[name] for name in needed})
+    cells.drop_summaries(list(outputs.values()), form.decimal, choices=choices)
     return table_of_runs(cells, problem, columns.outputs | columns.variables, form.decimal)
 
 

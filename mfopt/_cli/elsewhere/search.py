@@ -31,22 +31,21 @@ TABLE, REPLACED_TABLES = "jobs.csv", "old-tables"
 class Place:
     """A study and its store. Every setting comes from the study file, so `ask` and `tell` cannot differ in one."""
 
-    def __init__(
-        self, study: Study, source: str, output: Path | None, suffix: str = "", may_be_run: bool = False
-    ) -> None:
-        """If it `may_be_run`, a study that has a simulator and no jobs has the store of `mfopt run`."""
+    def __init__(self, study: Study, source: str, output: Path | None, suffix: str = "") -> None:
         self.study, self.folder, self._suffix = study, study.folder(output, suffix), suffix
+        self.source, self.output, self.is_run = source, output, False
         # Not the store of `mfopt run`, since nothing can check that told values are those of a study's simulator.
-        self.store = self.folder / f"told-seed-{self.study.seed}.db"
-        self.is_run = may_be_run and self.study.problem.simulate is not None and not self.store.exists()
-        self.store = self.folder / self.study.store_name if self.is_run else self.store
-        self.source, self.output = source, output
-        if not self.study.may_use(self.folder):
+        self.store = self.folder / f"told-seed-{study.seed}.db"
+        if not study.may_use(self.folder):
             raise ValueError(f"{foreign(self.folder)} Otherwise give another --output.")
 
     @classmethod
     def of(cls, source: str, output: Path | None, may_be_run: bool = False) -> "Place":
-        return cls(load_problem(source, needs_simulator=False), source, output, may_be_run=may_be_run)
+        """If it `may_be_run`, a study that has a simulator and no jobs has the store of `mfopt run`."""
+        place = cls(study := load_problem(source, needs_simulator=False), source, output)
+        if may_be_run and study.problem.simulate is not None and not place.store.exists():
+            place.is_run, place.store = True, place.folder / study.store_name
+        return place
 
     def claim(self) -> Path:
         return self.study.claim(self.output, self._suffix)
