@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from ._observations import Observations
-from ._types import Floats, Ints
+from ._types import Bools, Floats, Ints
 
 STATED_VARIANCE_DOF = 100  # a variance given for a single replication cannot be a sample variance: it is known
 PLENTY_PER_VARIABLE, PLENTY = 10, 80
+MAX_ROWS = 4_000
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Averages:
         return Averages(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @property
-    def is_paired(self) -> NDArray[np.bool_]:
+    def is_paired(self) -> Bools:
         return np.diff(self.membership.indptr) > 0
 
     @property
@@ -107,6 +108,15 @@ def point_means(data: Observations) -> Averages:
 def highest_fidelity(data: Observations) -> Observations:
     is_top = data.fidelity == data.fidelity.max()
     return data if is_top.all() else data[is_top]
+
+
+def require_few(rows: Averages) -> Averages:
+    if len(rows) > MAX_ROWS:
+        raise ValueError(
+            f"A GP takes up to {MAX_ROWS:,} distinct points, and these data have {len(rows):,}. Fit to a subset, or "
+            "call focus(center) first for a local model."
+        )
+    return rows
 
 
 def label_rows(rows: Floats) -> Ints:

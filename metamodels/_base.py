@@ -1,17 +1,19 @@
-"""What a metamodel is: the protocol that anyone's may follow, and the base class of ours."""
+"""What a metamodel is: the protocol that anyone's may follow, and the base classes of ours."""
 
 import math
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, Protocol, Self, runtime_checkable
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._averages import label_rows
+from ._cheap import cheap_function, require_callable
 from ._observations import Observations
-from ._reading.names import plain
+from ._reading.names import places_among
 from ._saving import State, write
 from ._types import Floats
 
@@ -71,6 +73,7 @@ class Model(ABC):
     """
 
     _data: Observations | None = None
+    _cheap: Any = None  # a `CheapFunction`, if the model has one
     _max_variables: ClassVar[float] = math.inf
 
     def fit(self, data: Observations) -> Self:
@@ -133,6 +136,7 @@ class Model(ABC):
         """Check `data`, and note whatever both `_fit` and `_restore` need from them."""
         if data.dimension > (most := self._max_variables):
             raise ValueError(f"{type(self).__name__} takes up to {most:,} variables, not {data.dimension:,}.")
+        self._cheap = cheap_function(self, data)
 
     def _state(self) -> State:
         """With the constructor's arguments and the data, all that `_restore` needs to predict the same."""
@@ -170,16 +174,58 @@ class UpdatingModel(Model):
         return self._learn(data)
 
 
+class Focus(NamedTuple):
+    center: Floats
+    widths: Floats | None = None
+
+
+class Focusable(Model):
+    """A model that can be made local. `_focus` is that of the last fit, and `_next_focus` that of the next."""
+
+    _focus: Focus | None = None
+    _next_focus: Focus | None = None
+    _focus_prefix = "focus."  # in a saved file
+
+    def focus(self, center: ArrayLike, widths: ArrayLike | None = None) -> Self:
+        """Make later fits local to `center`. Distances count for less along variables with larger `widths`."""
+        focus = Focus(np.array(center, dtype=float), None if widths is None else np.array(widths, dtype=float))
+        if focus.center.ndim != 1 or not np.isfinite(focus.center).all():
+            raise ValueError(f"center must be one point, not {center!r}.")
+        if focus.widths is not None and (focus.widths.shape != focus.center.shape or not np.all(focus.widths > 0)):
+            raise ValueError(f"widths must hold a positive number for each variable, not {widths!r}.")
+        self._next_focus = focus
+        return self
+
+    def _prepare(self, data: Observations) -> None:
+        super()._prepare(data)
+        self._focus = self._next_focus
+        if self._focus and len(self._focus.center) != data.dimension:
+            raise ValueError(f"The focus has {len(self._focus.center)} variables, but the data have {data.dimension}.")
+
+    def _state(self) -> State:
+        focus = self._focus._asdict() if self._focus else {}
+        return {self._focus_prefix + name: value for name, value in focus.items()}
+
+    def _restore(self, data: Observations, state: State) -> None:
+        super()._restore(data, state)
+        center, widths = (state.get(self._focus_prefix + name) for name in Focus._fields)
+        self._focus = self._next_focus = None if center is None else Focus(center, widths)
+
+
+class WithCheapModel(Model):
+    """The base of the models that cannot do without a cheap one."""
+
+    def __init__(self, physical: Callable[[Any], Any], *, vectorized: bool = False) -> None:
+        self.physical, self.vectorized = require_callable(physical), vectorized
+
+
 def _in_order(x: Any, names: tuple[str, ...]) -> Any:
     """A DataFrame's columns, or a Series' entries, in the order of `names`, if it has any of those names."""
     labels = list(x.columns if hasattr(x, "columns") else x.index if hasattr(x, "iloc") else [])
-    alike = {plain(label): label for label in labels if isinstance(label, str)}
-    found = [name if name in labels else alike.get(plain(name)) for name in names]
-    if not any(found):
-        return x
-    if None in found or len(set(found)) < len(found):
+    found = [labels[j] for j in places_among(labels, names) if j is not None]
+    if found and len(set(found)) < len(names):
         raise ValueError(f"x must have the columns {list(names)}, not {labels}.")
-    return x[found]
+    return x[found] if found else x
 
 
 def require_observations(data: object) -> None:

@@ -61,6 +61,11 @@ class CheapFunction:
             raise ValueError(f"The cheap model must give one number a point, not {outputs[0]!r:.80}.") from None
 
 
+def cheap_function(model: object, data: Observations) -> CheapFunction | None:
+    physical = getattr(model, "physical", None)
+    return None if physical is None else CheapFunction(physical, getattr(model, "vectorized", False), data)
+
+
 def require_callable(physical: object) -> Callable[[Any], Any]:
     if not callable(physical):
         raise TypeError(f"physical must be the cheap model, a function of x, not {physical!r}.")

@@ -1,28 +1,15 @@
 """The cheap model as a metamodel of its own: what the others must improve on."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._averages import point_means
-from ._base import Model
-from ._cheap import CheapFunction, require_callable
+from ._base import WithCheapModel
 from ._observations import Observations
 from ._saving import State
 from ._types import Floats
-
-
-class WithCheapModel(Model):
-    """The base of the models that cannot do without a cheap one."""
-
-    def __init__(self, physical: Callable[[Any], Any], *, vectorized: bool = False) -> None:
-        self.physical, self.vectorized = require_callable(physical), vectorized
-
-    def _prepare(self, data: Observations) -> None:
-        super()._prepare(data)
-        self._cheap = CheapFunction(self.physical, self.vectorized, data)
 
 
 class CheapModel(WithCheapModel):

@@ -21,9 +21,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from ._averages import Averages, point_means, ranges
-from ._base import UpdatingModel
-from ._focus import Focusable, require_few
+from ._averages import Averages, point_means, ranges, require_few
+from ._base import Focusable, UpdatingModel
 from ._gp.botorch_model import tensor
 from ._gp.local.view import View
 from ._gp.process import in_chunks

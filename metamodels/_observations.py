@@ -121,8 +121,7 @@ class Observations:
         >>> Observations.from_dataframe(frame, y="wait").fidelity
         array([0, 1, 0])
         """
-        columns = Columns(**options)
-        return _with_roles(*columns.read(frame_table(frame)))
+        return _with_roles(*Columns(**options).read(frame_table(frame)))
 
     @staticmethod
     def from_file(
@@ -135,8 +134,7 @@ class Observations:
             encoding: of a text file that is neither Unicode nor Windows-1252.
         """
         columns = Columns(**options)
-        table = file_table(file, columns.expected_names, sheet, encoding)
-        return _with_roles(*columns.read(table))
+        return _with_roles(*columns.read(file_table(file, columns.expected_names, sheet, encoding)))
 
     @property
     def dimension(self) -> int:
@@ -167,9 +165,7 @@ class Observations:
             else:
                 columns.append((name, values))
         names, x = zip(*columns, strict=True)
-        return Observations(
-            **columns_of(self) | {"x": np.column_stack(x)}, names=names, choices={}, outputs=self.outputs
-        )
+        return Observations(**columns_of(self) | {"x": np.column_stack(x)}, names=names, outputs=self.outputs)
 
     def __len__(self) -> int:
         return len(self.y)

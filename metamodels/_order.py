@@ -8,7 +8,7 @@ import numpy as np
 
 from ._base import Model
 from ._observations import Observations, columns_of
-from ._reading.names import plain
+from ._reading.names import places_among
 from ._saving import settings_of
 
 
@@ -53,8 +53,7 @@ def _order(given: Sequence[str], wanted: Sequence[str]) -> list[int]:
     """For each of the `wanted` variables, its place among those `given`."""
     if len(given) != len(wanted):
         raise ValueError(f"The data have {len(given)} variables, {list(given)}, where {len(wanted)} are wanted.")
-    places = {plain(name): j for j, name in enumerate(given)}
-    found = [given.index(name) if name in given else places.get(plain(name)) for name in wanted]
+    found = places_among(given, wanted)
     if all(place in (None, j) for j, place in enumerate(found)):
         return list(range(len(given)))
     if None in found or len(set(found)) < len(found):

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._averages import point_means, ranges
-from ._cheap_model import WithCheapModel
-from ._focus import Focusable
+from ._base import Focusable, WithCheapModel
 from ._observations import Observations
 from ._regression import Estimate, Ridge
 from ._saving import State

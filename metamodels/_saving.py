@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ._cheap import CheapFunction, require_callable
+from ._cheap import CheapFunction, cheap_function, require_callable
 from ._observations import Observations, columns_of
 from ._types import Floats
 from .files import require_version
@@ -48,13 +48,13 @@ def write(path: Path, model: object, data: Observations, state: State) -> None:
     arrays: dict[str, Any] = {f"data.{name}": values for name, values in columns_of(data).items()}
     arrays |= {f"output.{j}": values for j, values in enumerate(data.outputs.values())}
     arrays |= {f"state.{name}": values for name, values in state.items() if values is not None}
-    if (physical := settings.pop("physical", None)) is not None:
-        arrays["cheap_values"] = CheapFunction(physical, settings["vectorized"], data)(_checked_points(data))
+    if cheap := cheap_function(model, data):
+        arrays["cheap_values"] = cheap(_checked_points(data))
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "model": kind,
-        "settings": settings,
+        "settings": {name: value for name, value in settings.items() if name != "physical"},
         "names": data.names,
         "outputs": list(data.outputs),
         "choices": {name: list(labels.items()) for name, labels in data.choices.items()},

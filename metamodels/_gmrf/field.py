@@ -149,20 +149,17 @@ class Posterior:
 
     def __init__(self, field: Field, nodes: Ints, y: Floats, noise: Floats, earlier: "Posterior | None" = None) -> None:
         self.field, self.nodes, self.noise = field, nodes, noise
-        if earlier is not None and not np.array_equal(earlier.nodes, nodes[: len(earlier.nodes)]):
-            earlier = None
-        known = 0 if earlier is None else len(earlier.nodes)
         self.prior_covariance: Floats = np.empty((len(nodes), len(nodes)))
-        if earlier is not None:
+        known = len(earlier.nodes) if earlier and np.array_equal(earlier.nodes, nodes[: len(earlier.nodes)]) else 0
+        if earlier and known:
             self.prior_covariance[:known, :known] = earlier.prior_covariance
         for row in range(known, len(nodes)):
             covariances = field.spread(nodes[row : row + 1], _ONE)[nodes]
             self.prior_covariance[row] = self.prior_covariance[:, row] = covariances
-        self._factor = cholesky(
-            self.prior_covariance + np.diag(noise), lower=True, overwrite_a=True, check_finite=False
-        )
+        covariance = self.prior_covariance + np.diag(noise)
+        self._factor = cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
         self.mean: Floats = field.mean + field.spread(nodes, self._solve(y - field.mean))
-        self.variance: Floats = self._variance() if earlier is None else self._variance_since(earlier)
+        self.variance: Floats = self._variance_since(earlier) if earlier and known else self._variance()
 
     def column(self, node: int) -> Floats:
         """The covariance of every point with `node`."""

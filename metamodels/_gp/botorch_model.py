@@ -60,15 +60,12 @@ class Seen(NamedTuple):
 class BoTorchModel(Model, FantasizeMixin):
     """The expected response at the highest fidelity, in the user's units."""
 
+    num_outputs = 1
     likelihood = None  # `fantasize` looks for one; here the noise varies with x
 
     def __init__(self, gp: GaussianProcess, seen: Seen | None = None) -> None:
         super().__init__()
         self._gp, self._seen, self._jitter = gp, seen, 1e-10 * gp._fitted.y_unit**2
-
-    @property
-    def num_outputs(self) -> int:
-        return 1
 
     @property
     def batch_shape(self) -> torch.Size:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._cheap import CheapFunction, require_callable
-from .._cheap_model import WithCheapModel
+from .._base import WithCheapModel
+from .._cheap import require_callable
 from .._observations import Observations
 from .._types import Floats
 from .local.fit import LocalFit
@@ -58,10 +58,6 @@ class LocalGP(GaussianProcess):
         """
         self._require_fitted()
         return self._fitted.log_evidence()
-
-    def _prepare(self, data: Observations) -> None:
-        super()._prepare(data)
-        self._cheap = None if self.physical is None else CheapFunction(self.physical, self.vectorized, data)
 
     def _make_fit(self, given: Given) -> Fit:
         return single_fit(given)

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._averages import highest_fidelity
-from .._base import UpdatingModel
-from .._focus import Focus, Focusable
+from .._base import Focus, Focusable, UpdatingModel
 from .._observations import Observations
 from .._saving import State
 from .._types import Floats
@@ -70,7 +69,6 @@ class GaussianProcess(Focusable, UpdatingModel):
     continuous = False
     warm_start: State | None = None
     _range: tuple[float, float] | None = None
-    _cheap: Any = None  # a `CheapFunction`, if the model has one
     _max_variables: ClassVar[float] = 1_000
 
     @abstractmethod

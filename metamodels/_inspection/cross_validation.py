@@ -17,11 +17,11 @@ from .._averages import Averages, label_rows, point_means
 from .._base import Metamodel, Model
 from .._observations import Observations
 from .._types import Floats
-from . import Z_95
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Z_95 = 1.959963984540054  # half the width of the intervals that cross-validation counts and the plots draw, in sds
 POOLED_DOF = 4  # what the pooled variance counts for, beside a point's own
 
 
@@ -62,11 +62,16 @@ class CrossValidation:
 
     def plot(self) -> "Figure":
         """Predicted against observed, with 95% intervals."""
-        from .plots import plot_predictions  # loads matplotlib
+        from matplotlib.figure import Figure  # slow to import
 
+        page, middle = Figure(figsize=(5, 5), layout="constrained"), float(self.observed.mean())
+        axes = page.add_subplot(xlabel="observed mean", ylabel="predicted without that point, with 95% interval")
         sd = np.hypot(self.predicted_sd, self.observed_sd)
-        title = f"RMSE {self.rmse:.3g}, coverage {self.coverage:.0%}"
-        return plot_predictions(self.observed, self.predicted, sd, title)
+        axes.errorbar(self.observed, self.predicted, Z_95 * sd, fmt="o", markersize=3, elinewidth=0.6)
+        axes.axline((middle, middle), slope=1, color="black", linewidth=0.8, linestyle=":")
+        axes.set_title(f"RMSE {self.rmse:.3g}, coverage {self.coverage:.0%}")
+        axes.spines[["top", "right"]].set_visible(False)
+        return page
 
     def __repr__(self) -> str:
         return (

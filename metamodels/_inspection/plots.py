@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from .._averages import point_means, ranges
 from .._base import Metamodel
-from .._cheap import CheapFunction
+from .._cheap import cheap_function
 from .._observations import Observations
 from .._types import Floats
-from . import Z_95
+from .cross_validation import Z_95
 
 SLICE_POINTS = 101
 MAX_PANELS = 24
@@ -58,30 +58,15 @@ def plot_correction(model: Any, at: ArrayLike | None = None, *, variables: Seque
         A figure with a panel for each variable.
     """
     data = _data_of(model, None)
-    has_physical = getattr(model, "physical", None) is not None
-    if not has_physical and not (getattr(model, "multi_fidelity", False) and len(data.levels) > 1):
+    cheap = cheap_function(model, data)
+    if not cheap and not (getattr(model, "multi_fidelity", False) and len(data.levels) > 1):
         raise ValueError(f"This {type(model).__name__} has no cheap model or lower fidelity to correct.")
     page = Figure(layout="constrained")
     for axes, j, line in _slices(page, data, at, variables, "simulator − cheap model"):
-        if has_physical:
-            mean, sd = model.predict(line)
-            mean = mean - CheapFunction(model.physical, getattr(model, "vectorized", False), data)(line)
-        else:
-            mean, sd = model.correction(line)
-        _draw_band(axes, line[:, j], mean, sd, "correction")
+        mean, sd = model.predict(line) if cheap else model.correction(line)
+        _draw_band(axes, line[:, j], mean - cheap(line) if cheap else mean, sd, "correction")
         axes.axhline(0, color="black", linewidth=0.8, linestyle=":")
     return _with_legend(page)
-
-
-def plot_predictions(observed: Floats, predicted: Floats, sd: Floats, title: str) -> Figure:
-    page = Figure(figsize=(5, 5), layout="constrained")
-    axes = page.add_subplot(xlabel="observed mean", ylabel="predicted without that point, with 95% interval")
-    axes.errorbar(observed, predicted, Z_95 * sd, fmt="o", markersize=3, elinewidth=0.6)
-    middle = float(observed.mean())
-    axes.axline((middle, middle), slope=1, color="black", linewidth=0.8, linestyle=":")
-    axes.set_title(title)
-    axes.spines[["top", "right"]].set_visible(False)
-    return page
 
 
 def _data_of(model: object, data: Observations | None) -> Observations:

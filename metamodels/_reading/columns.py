@@ -144,7 +144,7 @@ def _require_variables(table: Table, variables: list[int]) -> None:
     if "" in names:
         raise ValueError(f"{table.source} has a column with no name. Name it, or list the variables with the option x.")
     if twice := [name for name, times in Counter(names).items() if times > 1]:
-        table.find(twice[0])
+        table.find(twice[0])  # which refuses it
 
 
 def _variance(table: Table, column: int, kind: str, spread: Floats, arrays: dict[str, Floats]) -> Floats:
@@ -180,10 +180,8 @@ def complete_rows(table: Table, values: dict[int, Floats], drop: bool | None) ->
 
 def _require(table: Table, column: int | None, is_wrong: np.ndarray, rule: str) -> None:
     if column is not None and is_wrong.any():
-        row = int(is_wrong.argmax())
-        raise ValueError(
-            f"{table.place(row)}: {table.names[column]!r} must be {rule}, not {table.columns[column][row]}."
-        )
+        row, name = int(is_wrong.argmax()), table.names[column]
+        raise ValueError(f"{table.place(row)}: {name!r} must be {rule}, not {table.columns[column][row]}.")
 
 
 def _has_numbers(cells: Sequence[Any]) -> bool:

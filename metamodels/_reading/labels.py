@@ -99,9 +99,8 @@ def fidelity_numbers(table: Table, column: int, levels: Sequence[str] | None) ->
                 "List them, cheapest first, with the option levels."
             )
         order = [found[rank] for rank in sorted(found, key=lambda rank: rank or 0)]
-    return np.array(
-        [order.index(words[cell]) if cell in words else np.nan for cell in table.columns[column]], dtype=float
-    )
+    numbers = {cell: order.index(word) for cell, word in words.items()}
+    return np.array([numbers.get(cell, np.nan) for cell in table.columns[column]], dtype=float)
 
 
 def _is_label(cell: str) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 NETLOGO_RUN, NETLOGO_STEP = "[run number]", "[step]"
 
@@ -44,6 +45,12 @@ def column_name(cell: str) -> str:
 def plain(name: object) -> str:
     """A name without regard to case, or to how its words are set apart."""
     return re.sub(r"[\s_\-\u200b]+", " ", unicodedata.normalize("NFKC", str(name)).casefold()).strip()
+
+
+def places_among(given: Sequence[object], wanted: Sequence[str]) -> list[int | None]:
+    """Where each of the `wanted` names is, exactly or else in its `plain` form."""
+    alike = {plain(name): j for j, name in enumerate(given) if isinstance(name, str)}
+    return [given.index(name) if name in given else alike.get(plain(name)) for name in wanted]
 
 
 def words(name: object) -> str:

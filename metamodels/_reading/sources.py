@@ -69,9 +69,8 @@ def text_rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _tidied(table: Table) -> Table:
-    return with_choices(
-        table.select([j for j, name in enumerate(table.names) if name or any(map(str, table.columns[j]))])
-    )
+    used = [j for j, name in enumerate(table.names) if name or any(map(str, table.columns[j]))]
+    return with_choices(table.select(used))
 
 
 def _suitability(text: str, delimiter: str, expected: Collection[str]) -> tuple[int, float]:

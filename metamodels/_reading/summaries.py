@@ -8,14 +8,11 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._types import Floats
+from .._types import Bools, Floats, Ints
 from .names import EXTREME, INTERVAL, MEAN, SPREAD, TOTAL, is_called, mentions
 from .numbers import is_missing, is_whole
 from .table import Table, option
-
-Mask = NDArray[np.bool_]
 
 FOOT = 8  # the most rows of summaries at the foot of a table
 FEWEST_SUMMED = 4  # with fewer, a row with no label could be their sum by chance
@@ -25,7 +22,7 @@ _LABEL = rf"([\d.]+% )?({_WORD})( ({_WORD}|[\d.]+%))*"
 
 
 @np.errstate(all="ignore")
-def data_rows(table: Table, values: Floats, keys: Sequence[int], choice: str | None) -> NDArray[np.intp]:
+def data_rows(table: Table, values: Floats, keys: Sequence[int], choice: str | None) -> Ints:
     """The rows that are no summaries.
 
     Args:
@@ -67,7 +64,7 @@ def data_rows(table: Table, values: Floats, keys: Sequence[int], choice: str | N
     return np.flatnonzero(~left_out)
 
 
-def _signs(table: Table, values: Floats) -> tuple[Mask, Mask, Mask]:
+def _signs(table: Table, values: Floats) -> tuple[Bools, Bools, Bools]:
     """The rows labelled like "Total", those labelled like "Ward A total", and those that lack what most rows have."""
     has_gap = np.zeros(len(values), dtype=bool)
     labels = [table.labels] if any(isinstance(label, str) for label in table.labels) else []  # a DataFrame's index
@@ -86,7 +83,7 @@ def _signs(table: Table, values: Floats) -> tuple[Mask, Mask, Mask]:
     return is_named & has_numbers, is_hinted & has_numbers, has_gap & has_numbers
 
 
-def _labelled(cells: Sequence[object]) -> tuple[Mask, Mask]:
+def _labelled(cells: Sequence[object]) -> tuple[Bools, Bools]:
     # Without their numbers, a million labels are only a few different ones.
     stems = [re.sub(r"\d+", "0", str(cell)) for cell in cells]
     said = {stem: (is_called(stem, _LABEL), mentions(stem, f"{TOTAL}|{MEAN}")) for stem in set(stems)}
@@ -94,7 +91,7 @@ def _labelled(cells: Sequence[object]) -> tuple[Mask, Mask]:
     return is_named, is_hinted
 
 
-def _sum_up_ordinary_rows(values: Floats, is_ordinary: Mask) -> tuple[Mask, Mask]:
+def _sum_up_ordinary_rows(values: Floats, is_ordinary: Bools) -> tuple[Bools, Bools]:
     """Which other rows are the sum, and which the mean, of the ordinary rows just above, just below, or all of them."""
     others = np.flatnonzero(~is_ordinary)
     is_sum, is_mean = np.zeros((2, len(values)), dtype=bool)
@@ -113,7 +110,7 @@ def _sum_up_ordinary_rows(values: Floats, is_ordinary: Mask) -> tuple[Mask, Mask
     return is_sum, is_mean
 
 
-def _unlabelled(values: Floats, keys: Sequence[int]) -> Mask:
+def _unlabelled(values: Floats, keys: Sequence[int]) -> Bools:
     """Rows that only their values give away: at the head, at the foot, or at the end of each equal block."""
     rows, found = len(values), np.zeros(len(values), dtype=bool)
     if rows <= FEWEST_SUMMED:
@@ -142,7 +139,7 @@ def _unlabelled(values: Floats, keys: Sequence[int]) -> Mask:
     return found
 
 
-def _matches(values: Floats, sums: Floats, size: int | np.ndarray, rounding: Floats) -> tuple[Mask, Mask]:
+def _matches(values: Floats, sums: Floats, size: int | np.ndarray, rounding: Floats) -> tuple[Bools, Bools]:
     """Whether each value is the sum, and whether it is the mean, of `size` numbers that add up to `sums`."""
     # A summary may be shown with fewer decimals than its column.
     own = np.minimum(_half_digit(values), 0.005 * np.abs(values)) * (rounding > 0) + 1e-9 * np.abs(values)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..._averages import average, ranges
+from ..._base import Focus
 from ..._cheap import unit_factor
-from ..._focus import Focus
 from ..._saving import State, with_prefix
 from ..._types import Floats, Ints
 from ..core import Normal, Prior, missed_covariance, prefixed

@@ -46,10 +46,8 @@ def fitted_sizes(view: View, start: Floats | None) -> Floats | None:
     level = np.median([squares[0, 0] / dof for _, squares, dof in blocks])
     floor = 1e-8 + JITTER * level
     # A part that was negligible gets another chance, since the search has moved on.
-    sizes = (
-        np.r_[level, np.full(PARTS - 1, 0.1)] if start is None else np.r_[level, start[1:] + 0.01 * start[1:-1].sum()]
-    )
-    sizes += floor
+    others = np.full(PARTS - 1, 0.1) if start is None else start[1:] + 0.01 * start[1:-1].sum()
+    sizes = np.r_[level, others] + floor
     for _ in range(ROUNDS * (3 if start is None else 1)):
         seen, expected = np.zeros((2, PARTS))
         for flat, squares, dof in blocks:

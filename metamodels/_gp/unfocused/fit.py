@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._averages import Averages, average, ranges, scarcity
+from ..._averages import MAX_ROWS, Averages, average, ranges, require_few, scarcity
 from ..._cheap import unit_factor
-from ..._focus import MAX_ROWS, require_few
 from ..._saving import State
 from ..._types import Floats, Ints
 from ..core import Likelihood, Normal, Posterior, Prior, prefixed
@@ -45,7 +44,8 @@ class UnfocusedFit(ABC):
         points, layout = locate(rows.x), [data.dimension, len(fidelities.values), float(fidelities.values[-1])]
         is_new = not is_saved and kept.get("layout") != layout
         refits = not is_saved and (is_new or len(rows) >= round(REFIT_GROWTH * kept["rows_at_fit"], 6))
-        names = [*UNITS, "rows_at_fit", *["cheap_scaling"] * (points.shape[1] > data.dimension)]
+        self.has_cheap = points.shape[1] > data.dimension
+        names = [*UNITS, "rows_at_fit", *["cheap_scaling"] * self.has_cheap]
         self.state = self._units(points) if refits else {name: np.array(kept[name]) for name in names}
         self.center, self.x_unit, self.y_means, self.y_units = (self.state[name] for name in UNITS)
         self.y_unit, scale = float(self.y_units[-1]), self.y_units[self.level]

@@ -19,7 +19,7 @@ class SingleFit(UnfocusedFit):
     """α·T(x) + δ(x), or δ alone if there is no cheap model T."""
 
     def _parts(self) -> dict[str, Normal]:
-        if not self._has_cheap:
+        if not self.has_cheap:
             return shape_prior(self.dimension, AMPLITUDES, is_flexible=False)
         correction = shape_prior(self.dimension, CORRECTION * AMPLITUDES, is_flexible=False)
         return correction | {"log_alpha_sd": Normal(np.log(0.3), 1.0)}
@@ -27,15 +27,11 @@ class SingleFit(UnfocusedFit):
     def _kernel(self) -> Kernel:
         places = self.prior.places("kernel.*")[: 5 + self.dimension]
         kernel = Within(shape_kernel(self.dimension, is_flexible=False), places) + Constant(OFFSET_VARIANCE)
-        return kernel + Linear(slice(-3, -2), self.prior["kernel.log_alpha_sd"]) if self._has_cheap else kernel
-
-    @property
-    def _has_cheap(self) -> bool:
-        return "cheap_scaling" in self.state
+        return kernel + Linear(slice(-3, -2), self.prior["kernel.log_alpha_sd"]) if self.has_cheap else kernel
 
     def describe(self) -> dict[str, Any]:
         described = {"length scale": np.exp(log_lengths(self.named, "kernel.")) * self.x_unit} | super().describe()
-        if not self._has_cheap:
+        if not self.has_cheap:
             return described
         shift, sd = self.posterior.coefficient(-3, np.exp(2 * self.named["kernel.log_alpha_sd"][0]))
         prior_alpha = self.state["cheap_scaling"][1]
