@@ -165,7 +165,8 @@ class Observations:
             else:
                 columns.append((name, values))
         names, x = zip(*columns, strict=True)
-        return Observations(**columns_of(self) | {"x": np.column_stack(x)}, names=names, outputs=self.outputs)
+        arrays = columns_of(self) | {"x": np.column_stack(x)}
+        return Observations(**arrays, names=names, choices={}, outputs=self.outputs)
 
     def __len__(self) -> int:
         return len(self.y)
