@@ -84,10 +84,10 @@ def path_numbers(cells: Sequence[Any]) -> Floats:
 
 def fidelity_numbers(table: Table, column: int, levels: Sequence[str] | None) -> Floats:
     """Words as the numbers 0, 1, ..., cheapest first."""
-    words = {cell: plain(cell) for cell in set(table.columns[column]) if not is_missing(cell)}
+    words = {cell: plain(cell).rstrip(".") for cell in set(table.columns[column]) if not is_missing(cell)}
     present = sorted(set(words.values()))
     if levels:
-        order = [plain(level) for level in levels]
+        order = [plain(level).rstrip(".") for level in levels]
         if unlisted := [word for word in present if word not in order]:
             raise ValueError(f"{table.source} has the fidelity {unlisted[0]!r}, which the option levels does not list.")
     else:

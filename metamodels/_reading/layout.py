@@ -3,16 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from .names import MEAN, NETLOGO_RUN, RUN, column_name, is_called, numbered, plain
-from .numbers import count_numbers
+from .numbers import count_numbers, is_missing
 from .table import Row, Table, place
 
 HEADER_WITHIN = 60  # rows
 
 _COMMENT = re.compile(r"#(?!(#*|[A-Z/0]+[!?]?)$)")  # but not a spreadsheet's #N/A, #DIV/0! or ####
 _NUMBERED = re.compile(r"# ?\d")
+_UNIT = re.compile(r"(1/)?[^\d#]+")
+_FENCE = "```"  # ends a table that was copied from Markdown
 
 
 def laid_out(rows: list[Row], expected: Collection[str], source: str, unit: str, delimiter: str | None) -> Table:
@@ -26,7 +29,9 @@ def laid_out(rows: list[Row], expected: Collection[str], source: str, unit: str,
         if about:
             notes.append(f"{place(source, unit, [number for number, _ in about])}: {what}.")
 
-    body = [row for row in rows[stop:] if row[1] not in header]
+    body = [row for row in rows[stop:] if row[1] not in header and row[1] != [_FENCE]]
+    if len(body) > 1 and _holds_units(body[0][1], body[1][1]):
+        tell([body.pop(0)], "left out, as the units of the columns")
     hashed = [row for row in body if _COMMENT.match(row[1][0])]
     labelled = _labelled_with_hashes(hashed, _without(body, hashed), len(names))
     comments = _without(hashed, labelled)
@@ -58,6 +63,15 @@ def laid_out(rows: list[Row], expected: Collection[str], source: str, unit: str,
 def _without(rows: list[Row], unwanted: list[Row]) -> list[Row]:
     numbers = {number for number, _ in unwanted}
     return [row for row in rows if row[0] not in numbers]
+
+
+def _holds_units(row: list[str], below: list[str]) -> bool:
+    """Whether all its words and signs are above numbers. Words alone could be the real names, and NA is a gap."""
+    pairs = list(zip_longest(row, below, fillvalue=""))
+    if count_numbers(below) < 2 or all(cell[:1].isalpha() for cell, _ in pairs):
+        return False
+    units = [(cell, under) for cell, under in pairs if cell.strip("-–—")]
+    return all(_UNIT.fullmatch(cell) and not is_missing(cell) and count_numbers([under]) for cell, under in units)
 
 
 def _labelled_with_hashes(hashed: list[Row], others: list[Row], width: int) -> list[Row]:

@@ -35,6 +35,10 @@ SAME = {
     "fidelities in words": CLEAN.replace(",0,", ",Low fidelity,")
     .replace(",1,7", ",HIGH,7")
     .replace(",1,9", ", high,9"),
+    "a full stop after a fidelity": CLEAN.replace(",0,", ",low,")
+    .replace(",1,7", ",high.,7")
+    .replace(",1,9", ",high,9"),
+    "a Markdown fence": f"```csv\n{CLEAN}```\n",
     "typeset minus": CLEAN.replace("-", "−"),
     "exponents": CLEAN.replace("0.125", "1.25E-01"),
     "row numbers": "\n".join([f",{HEADER}", *(f"{i},{row}" for i, row in enumerate(ROWS))]),
@@ -179,3 +183,20 @@ def test_what_pandas_writes_is_read_exactly(tmp_path_factory, values, form):
     file, y = tmp_path_factory.getbasetemp() / "written.csv", [*values, 0.5]
     pd.DataFrame({"x": range(len(y)), "y": y}).to_csv(file, sep=form[0], decimal=form[1], index=False)
     assert Observations.from_file(file).y.tolist() == y
+
+
+@pytest.mark.parametrize("units", ["beds,people,,,min", "-,-,,-,$", "[-],(FTE),-,-,1/h"])
+def test_a_row_of_units_is_left_out(read, units):
+    with pytest.warns(UserWarning, match="line 2: left out, as the units"):
+        assert read("\n".join([HEADER, units, *ROWS])) == EXPECTED
+
+
+@pytest.mark.parametrize("first", ["NA,NA,,,NA", "8,4,1,9,failed", "8 beds,4 FTE,,,2 min", "#REF!,#REF!,,,#REF!"])
+def test_a_faulty_first_row_is_not_taken_for_units(read, first):
+    with pytest.raises(ValueError, match="line 2"):
+        read("\n".join([HEADER, first, *ROWS]))
+
+
+def test_a_first_row_of_labels_is_not_taken_for_units(read):
+    with pytest.raises(ValueError, match="line 2: 'wait' is 'failed'"):
+        read("rule,wait,cost\nfifo,failed,\nedd,2.5,7\nlifo,3.5,9\n", x=["rule"], y="wait")
