@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from .._evaluation.calls import Replication, models_of
+from .._evaluation.execution import DEFAULT_RETRIES
 from .._evaluation.fingerprint import fingerprint
-from .._evaluation.options import DEFAULT_RETRIES
 from .._evaluation.plans import is_on_lattice
 from .._evaluation.repeats import differing, is_same
 from .._evaluation.runner import Finished, Runner
@@ -88,9 +88,8 @@ class Mailbox:
         known, inputs = self.store.notes.get("inputs", {}), self._problem.inputs
         assumed = {name: known.get("assumptions", {}).get(name, value) for name, value in inputs.assumptions.items()}
         drawn = inputs.under(tuple(assumed.items())).sample(np.random.default_rng(0), MARKED_DRAWS) if inputs else []
-        marks = (
-            fingerprint([{name: _rounded(value) for name, value in each.items()} for each in drawn]) if drawn else None
-        )
+        rounded = [{name: _rounded(value) for name, value in each.items()} for each in drawn]
+        marks = fingerprint(rounded) if rounded else None
         if marks == known.get("digest"):
             return
         if self.store.jobs:

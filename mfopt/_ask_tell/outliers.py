@@ -27,9 +27,8 @@ def outlying(store: Store, place: int, problem: Problem) -> dict[str, tuple[floa
     own = rows.pop(job)
     near = [other for other in rows if other.x == job.x]
     if len(near) < FEWEST_VALUES:
-        nearest = _surrounding(
-            job.x, [x for x in {other.x: None for other in rows} if store.plans.is_feasible(x)], problem
-        )
+        plans = [x for x in dict.fromkeys(other.x for other in rows) if store.plans.is_feasible(x)]
+        nearest = _surrounding(job.x, plans, problem)
         near = [other for other in rows if other.x in nearest]
     for name in outputs.needed_in(own):
         values = np.array([rows[other][name] for other in near if name in rows[other]])

@@ -59,15 +59,10 @@ class SearchReplay(Replay[Result]):
         problem, solver = request.problem.with_models(simulate=_elsewhere), request.solver
         self._request = request.model_copy(update={"problem": problem})
         # A store that was made before targets had quantiles must still know its round.
-        targets = [
-            {key: own for key, own in each.items() if own or key != "quantile"} for each in describe(problem.targets)
-        ]
-        question = [
-            problem.goal.verb,
-            problem.goal.output,
-            targets,
-            *describe([request.stops_within, request.confidence]),
-        ]
+        targets = describe(problem.targets)
+        targets = [{key: own for key, own in each.items() if own or key != "quantile"} for each in targets]
+        claim = describe([request.stops_within, request.confidence])
+        question = [problem.goal.verb, problem.goal.output, targets, *claim]
         assumed = [problem.inputs.assumptions, request.scenarios.keys] if problem.inputs else []
         manner = describe([request.start, request.budget, request.batch_size, request.on_failure])
         super().__init__(mailbox, [*question, solver.name, described(solver), *manner, *assumed])
@@ -77,9 +72,8 @@ class SearchReplay(Replay[Result]):
         return found[:6] + found[7:] if assesses(self._request.solver) else found  # it can use runs of any settings
 
     def _work(self, runner: MailRunner, watch: Callable[[Progress], None]) -> Result:
-        request, mailbox = self._request, self._mailbox
-        options: dict[str, Any] = {"batch_size": request.batch_size, "runner": runner, "scenarios": request.scenarios}
-        evaluator = Evaluator(request.problem, request.budget, mailbox.seed, **options)
+        request, problem, mailbox = self._request, self._request.problem, self._mailbox
+        evaluator = Evaluator(problem, request.budget, mailbox.seed, request.batch_size, runner, request.scenarios)
         evaluator.store_check = mailbox.check.summary if mailbox.check else ""
         result = drive(request, evaluator, StoppingRules(request, request.callback), watch)
         mailbox.require_noise(is_over=result.status != "interrupted")

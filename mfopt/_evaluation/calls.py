@@ -135,11 +135,8 @@ class Failure:
     def describe(self, model: Model, job: Replication) -> str:
         where = f"x = {model.space.plan(job.x)}"
         if model.stochastic:
-            takes_seed = isinstance(
-                getattr(model.function, "function", None) if isinstance(model.function, WithInputs) else model.function,
-                TakesSeed,
-            )
-            given = f"; given the integer seed {integer_seed(job.stream())}" if takes_seed else ""
+            function = model.function.function if isinstance(model.function, WithInputs) else model.function
+            given = f"; given the integer seed {integer_seed(job.stream())}" if isinstance(function, TakesSeed) else ""
             where += f" (seed {job.seed}, sample path {job.path}, replication {job.number}{given})"
         if changed := [f"{name} = {value:g}" for name, value in job.scenario if not isinstance(value, str)]:
             where += f" with {', '.join(changed)}"
@@ -185,7 +182,8 @@ def attempt(model: Model, jobs: Sequence[Replication], rngs: list[np.random.Gene
     extra = {} if first.resource is None else {"resource": first.resource}
     try:
         if not model.stochastic:
-            return [_exact_outcome(model, function(points[0]))]
+            output = function(points[0])  # a formula may answer inf, as for an unstable queue
+            return [None if isinstance(output, float) and math.isinf(output) else _outcome(model, output)]
         rngs = rngs or [job.stream() for job in jobs]
         if first.is_paired:
             key = first.seed, first.path, first.number, first.calls - 1
@@ -197,11 +195,9 @@ def attempt(model: Model, jobs: Sequence[Replication], rngs: list[np.random.Gene
     except BadOutput as error:
         return Failure(str(error), blames_point=False)
     except Infeasible:
-        return (
-            [{} if first.is_paired else None]
-            if len(jobs) == 1
-            else Failure("declared some point of its batch infeasible")
-        )
+        if len(jobs) > 1:
+            return Failure("declared some point of its batch infeasible")
+        return [{} if first.is_paired else None]
     except (Exception, SystemExit) as error:
         return Failure.from_error(error)
 
@@ -213,11 +209,6 @@ def evaluate(model: Model, job: Replication) -> Reading | None:
     if isinstance(outcome, Failure):
         raise outcome.error(model, job)
     return outcome
-
-
-def _exact_outcome(model: Model, output: object) -> Outcome:
-    """A formula may answer inf, as for an unstable queue."""
-    return None if isinstance(output, float) and math.isinf(output) else _outcome(model, output)
 
 
 def _outcome(model: Model, output: object) -> Outcome:

@@ -53,7 +53,6 @@ class Evaluator(Readings):
         problem: Problem,
         budget: float,
         seed: int,
-        *,
         batch_size: int = 1,
         runner: Runner | None = None,
         scenarios: Scenarios | None = None,
@@ -127,15 +126,12 @@ class Evaluator(Readings):
         groups: dict[tuple[Source, Point, str], dict[int, Any]] = defaultdict(dict)
         for job, entry in rows.items():
             model = self.runner.models[job.fidelity]
-            if failure := self.runner.misfit(job, entry.value):
-                raise failure.error(model, job)
+            self.runner.admit(job, entry)
             outputs = None if entry.value is None else model.outputs.by_name(entry.value)
             if entry.value is not None and not job.fidelity:
                 self.note_parts(entry.value)
             if not model.stochastic:
                 outputs = self._records.exact[exact_key(job.fidelity, job.x)] = outputs or {}
-            if entry.failure is not None:
-                self.runner.write_off(job.x, entry.failure)
             scenario, placed = self.scenarios.placed(job, outputs or {})
             groups[_source_of(job), job.x, scenario][job.number] = None if outputs is None else placed
         for (source, x, scenario), group in groups.items():
@@ -291,9 +287,8 @@ class Evaluator(Readings):
             readings = [records.exact.get(exact_key(best, x)) or {} for x in points]
             return finite_or_nan(np.array([[each.get(name, np.nan) for name in outputs] for each in readings]))
         places, none = np.array(records.places(outputs)), np.full(len(outputs), np.nan)
-        return finite_or_nan(
-            np.array([[*records.columns(Source(best, 1), as_point(x), places), none][0] for x in points])
-        )
+        firsts = [[*records.columns(Source(best, 1), as_point(x), places), none][0] for x in points]
+        return finite_or_nan(np.array(firsts))
 
     def cheap(self, points: Ints, model: int = -1, *, size: int = 1, path: int = 1) -> Floats:
         """The losses of `cheap_values`; inf where there is none."""
@@ -371,18 +366,10 @@ class Evaluator(Readings):
         for x, size, feasible in zip(map(as_point, points), sizes, self.feasible(points), strict=True):
             if feasible:
                 wanted[x] = max(size, wanted.get(x, 0))
-        records = self._records
+        records, (fidelity, path, resource) = self._records, source
         return [
-            Replication(
-                x,
-                self.seed,
-                source.fidelity,
-                source.path,
-                number,
-                source.resource,
-                self.scenarios.key_at(name, source.path, number),
-            )
-            for name in (records.scenarios if source.fidelity and source.resource is None else self.active)
+            Replication(x, self.seed, fidelity, path, number, resource, self.scenarios.key_at(name, path, number))
+            for name in (records.scenarios if fidelity and resource is None else self.active)
             for x, size in wanted.items()
             for number in records.numbers(source, x, range(records.count(source, x, name), size), name)
         ]

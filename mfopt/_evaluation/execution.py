@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, InstanceOf, ValidationError, field_validator
 
 from .._problem import Problem
+from .._support.arguments import AS_WORD, Options, Seconds, Whole
 from .budget import Stop
 from .calls import Model, models_of
 from .evaluator import Evaluator
-from .options import FailureOptions, RunOptions
 from .runner import Runner
 from .scenarios import Scenarios
 from .store import Store
@@ -22,6 +22,8 @@ from .store_check import StoreCheck
 from .worker_check import WorkerCheck
 from .workers import Workers, pickled
 
+DEFAULT_RETRIES = 2
+MAX_WORKERS = 256
 MANNER = ("batch_size", "recheck", "check_workers", "retries", "timeout", "on_failure", "renamed")
 """The settings that say how replications are run, and not where."""
 
@@ -32,6 +34,20 @@ def require_simulator(problem: Problem) -> None:
             "This problem has no simulator that Python can call. Give it one, or search with mfopt.Optimizer, or with "
             "the commands mfopt ask and mfopt tell, which hand the runs to you."
         )
+
+
+class RunOptions(Options):
+    workers: Whole = Field(1, ge=1, le=MAX_WORKERS, description=f"a whole number from 1 to {MAX_WORKERS}")
+    batch_size: Whole = Field(1, ge=1, description="a whole number, 1 or more")
+    recheck: Whole | None = Field(None, ge=0, description="a whole number of replications, 0 or more")
+    check_workers: bool = Field(True, description="true or false")
+    renamed: dict[str, str] | None = Field(None, description="the new name of each output, by its old name")
+
+
+class FailureOptions(Options):
+    timeout: Seconds = None
+    retries: Whole = Field(DEFAULT_RETRIES, ge=0, description="a whole number, 0 or more")
+    on_failure: Annotated[Literal["stop", "infeasible"], AS_WORD] = Field("stop", description='"stop" or "infeasible"')
 
 
 class Execution(RunOptions, FailureOptions):
@@ -99,17 +115,15 @@ class Execution(RunOptions, FailureOptions):
             store = stack.enter_context(closing(Store(self.store, problem, seed)))
             runner = Runner(models, workers, store if store.has_file else None, self.retries, self.on_failure, deadline)
             store.match_outputs(self.renamed, runner.repeated)
-            size = self.batch_size
-            session = Session(
-                Evaluator(problem, budget, store.seed, batch_size=size, runner=runner, scenarios=scenarios)
-            )
+            evaluator = Evaluator(problem, budget, store.seed, self.batch_size, runner, scenarios)
+            session = Session(evaluator)
             if workers is not None and self.check_workers:
                 session.worker_check = WorkerCheck(runner, self.timeout, self.workers == 1 and self.executor is None)
                 runner.on_batch = session.worker_check.add
             if store.has_file:
                 session.store_check = stack.enter_context(closing(StoreCheck(store, runner, list(paid), self.recheck)))
                 session.store_check.run()
-                session.evaluator.store_check = session.store_check.summary
+                evaluator.store_check = session.store_check.summary
             yield session
 
     def _workers(self, models: dict[int, Model]) -> Workers | None:

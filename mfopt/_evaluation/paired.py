@@ -21,6 +21,7 @@ from .._support.types import Values
 from .streams import further_stream
 
 PAIRED = " (paired)"  # follows an output's name, for its value on the replication's own stream
+_under = lru_cache(maxsize=128)(Inputs.under)  # so that each is one object, by which its draws are cached
 
 
 @dataclass
@@ -68,11 +69,6 @@ def identity_of(sources: Mapping[str, Any]) -> object:
     """A distribution holds a generator and its documentation, so a fingerprint takes in its draws instead."""
     drawn = Inputs({name: source for name, source in sources.items() if hasattr(source, "rvs")})
     return {name: sources[name] for name in sources if name not in drawn}, drawn.sample(np.random.default_rng(0), 50)
-
-
-@lru_cache(maxsize=128)  # so that each is one object, by which its draws are cached
-def _under(inputs: Inputs, scenario: Scenario) -> Inputs:
-    return inputs.under(scenario)
 
 
 def paired_call(

@@ -164,15 +164,11 @@ class Readings:
         return self._pseudo_outputs[source, x]
 
     def _simulated_part(self, source: Source, x: Point) -> Floats:
-        if self.goal.output is None:
+        if (output := self.goal.output) is None:
             return np.zeros(self._records.count(source, x))
-        return finite_or_nan(self._column(source, x, self.goal.output))
-
-    def _column(self, source: Source, x: Point, output: str) -> Floats:
-        """Less its control variate, where it has one."""
-        values = self._records.column(source, x, output)
-        is_controlled = self.control.coefficients.get(output) and source == Source(0, source.path)
-        return self.tables([(source.path, x)], [output])[0][:, 0] if is_controlled else values
+        if self.control.coefficients.get(output) and source == Source(0, source.path):
+            return finite_or_nan(self.tables([(source.path, x)], [output])[0][:, 0])  # less its control variate
+        return finite_or_nan(self._records.column(source, x, output))
 
     def _as_estimated(self, values: Floats, x: Point, path: int) -> Floats:
         if self.goal.estimator is not None and not np.isnan(values).any():

@@ -83,10 +83,8 @@ class Records:
         if scenario:
             readings = [{named(scenario, name): value for name, value in each.items()} for each in readings]
         self.note_names(source.fidelity, [*readings, means_given])
-        was_listed, counts = (
-            self.count(source, x),
-            self._counts.setdefault((source, x), dict.fromkeys(self.scenarios, 0)),
-        )
+        was_listed = self.count(source, x)
+        counts = self._counts.setdefault((source, x), dict.fromkeys(self.scenarios, 0))
         first, counts[scenario] = counts[scenario], counts[scenario] + len(readings)
         places = [self.places(reading) for reading in readings]
         means = [self.places([name, *(named(each, name) for each in self.scenarios)]) for name in self.averaged]
@@ -118,8 +116,9 @@ class Records:
 
     def column(self, source: Source, x: Point, output: str) -> Floats:
         table, place, count = self._tables.get((source, x)), self._places.get(output), self.count(source, x)
-        is_there = table is not None and place is not None and place < table.shape[1]
-        return table[:count, place] if table is not None and is_there else np.full(count, np.nan)
+        if table is None or place is None or place >= table.shape[1]:
+            return np.full(count, np.nan)
+        return table[:count, place]
 
     def note_names(self, fidelity: int, readings: Sequence[dict[str, float]]) -> None:
         names = self.names.setdefault(fidelity, {})

@@ -75,8 +75,7 @@ class Runner:
         model = self.models[fidelity]
         workers = self.workers if model.cost and self.workers else self._here
         store = self.store if model.cost or jobs[0].is_paired else None
-        batch = _Batch(self, model, store, finished)
-        batch.recall_or_queue(jobs)
+        batch = _Batch(self, jobs, store, finished)
         began, recalled = time.monotonic(), len(finished)
         try:
             batch.run(workers)
@@ -104,6 +103,13 @@ class Runner:
         change = changed_parts(self.first_readings.setdefault(job.fidelity, reading), reading)
         return Failure(change, blames_point=False) if change else None
 
+    def admit(self, job: Replication, entry: Entry) -> None:
+        """Treat what a store has for `job` as if it had just been run."""
+        if failure := self.misfit(job, entry.value):
+            raise failure.error(self.models[job.fidelity], job)
+        if entry.failure is not None:
+            self.write_off(job.x, entry.failure)
+
     def may_write_off(self, job: Replication) -> bool:
         """A cheap model's failure says nothing about what the simulator can run."""
         return self.on_failure == "infeasible" and job.fidelity == 0
@@ -125,23 +131,19 @@ class Runner:
 
 
 class _Batch:
-    """One batch on its way."""
+    """One batch on its way. What the `store` has is finished at once, and the rest is queued."""
 
-    def __init__(self, runner: Runner, model: Model, store: Store | None, finished: Finished) -> None:
-        self._runner = runner
-        self._model = model
-        self._store = store
-        self._finished = finished
+    def __init__(self, runner: Runner, jobs: Sequence[Replication], store: Store | None, finished: Finished) -> None:
+        self._runner, self._store, self._finished = runner, store, finished
+        self._model = runner.models[jobs[0].fidelity]
         self.made = Finished()
         self._queue: deque[Task] = deque()
         self._refused_at: dict[tuple[Point, Scenario], float] = {}
         self._error: SimulationError | None = None
-
-    def recall_or_queue(self, jobs: Sequence[Replication]) -> None:
-        if self._store is not None:
-            jobs = [job for job in jobs if not self._recall(self._store, job)]
-        size = self._model.function.size if isinstance(self._model.function, TakesBatch) else 1
-        size = 1 if jobs and jobs[0].is_paired else size
+        function = self._model.function
+        size = function.size if isinstance(function, TakesBatch) and not jobs[0].is_paired else 1
+        if store is not None:
+            jobs = [job for job in jobs if not self._recall(store, job)]
         for own in (tuple(group) for _, group in groupby(jobs, lambda job: job.scenario)):
             self._queue.extend(Task(own[first : first + size]) for first in range(0, len(own), size))
 
@@ -171,10 +173,7 @@ class _Batch:
     def _recall(self, store: Store, job: Replication) -> bool:
         if (entry := store.get(job)) is None or not self._runner.can_use(job, entry):
             return False
-        if failure := self._runner.misfit(job, entry.value):
-            raise failure.error(self._model, job)
-        if entry.failure is not None:
-            self._runner.write_off(job.x, entry.failure)
+        self._runner.admit(job, entry)
         self._note(job, entry.value)
         return True
 

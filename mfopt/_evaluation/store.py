@@ -206,11 +206,11 @@ class Store:
         copy, first = next(file for file in copies if not file.exists()), self._old_rows if only_added else 0
         kept = self.rows[:first] + [row for row in self.rows[first:] if row.job.fidelity != fidelity]
         cells = [self._cells(*row[:3]) for row in kept]
-        if self._connection is not None:
+        if (connection := self._connection) is not None:
             with self._explained(), closing(_connect(copy)) as spare:
-                self._connection.backup(spare)
+                connection.backup(spare)
             self.new_edition()
-            with self._transaction(self._connection) as connection:
+            with self._transaction(connection):
                 connection.execute("DELETE FROM replications")
                 connection.executemany("INSERT INTO replications VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", cells)
         self._replace_rows([row._replace(checksum=new[-3]) for row, new in zip(kept, cells, strict=True)])
@@ -265,16 +265,14 @@ class Store:
         return Replication(self.plans.read(x), self.seed, 0, path, number, resource, self._scenario(inputs))
 
     def _write(self, may_stay_in_log: bool, **tables: list[Any]) -> None:
-        if self._connection is not None:
-            with self._transaction(self._connection, may_stay_in_log) as connection:
+        if (connection := self._connection) is not None:
+            with self._transaction(connection, may_stay_in_log):
                 for table, rows in tables.items():
                     if rows:
                         connection.executemany(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
 
     @contextmanager
-    def _transaction(
-        self, connection: sqlite3.Connection, may_stay_in_log: bool = False
-    ) -> Iterator[sqlite3.Connection]:
+    def _transaction(self, connection: sqlite3.Connection, may_stay_in_log: bool = False) -> Iterator[None]:
         """The first claims the file for this problem and seed, in the current format."""
         with self._explained():
             if not self._is_claimed:
@@ -291,7 +289,7 @@ class Store:
                             connection.execute(f"ALTER TABLE {table} ADD COLUMN {column} TEXT")
                     about = [("seed", json.dumps(self.seed)), ("problem", json.dumps(self.about))]
                     connection.executemany("REPLACE INTO about VALUES (?, ?)", about)
-                yield connection
+                yield
             self._is_claimed = True
             if not may_stay_in_log:
                 connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")

@@ -15,7 +15,7 @@ from .._results.columns import HISTORY_COLUMNS, typed_table
 from .._results.diagnostics import tabulate, tabulate_by_output
 from .._results.estimates import reconciled_outputs
 from .._results.result import Result
-from .._search.assessment import CONVERGED
+from .._search.assessment import CONVERGED, Assessment
 from .._search.conduct import conduct
 from .._search.proof import Proof
 from .._search.registry import fitted_data
@@ -57,7 +57,8 @@ def drive(
 
 def _result(request: Request, rules: StoppingRules, watch: Callable[[Progress], None], rows: Any, run: Run) -> Result:
     problem, solver, budget, confidence = request.problem, request.solver, request.budget, request.confidence
-    evaluator, space, wanted = run.evaluator, problem.space, request.new_assessment()
+    evaluator, space = run.evaluator, problem.space
+    wanted = Assessment(request.stops_within, confidence, request.rarest)
     assessment = wanted if assesses(solver) else None
     settings = described(solver) | ({"batch_size": evaluator.batch_size} if evaluator.batch_size > 1 else {})
     history = History(evaluator, run.start, rows)

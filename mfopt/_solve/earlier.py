@@ -41,9 +41,8 @@ def checked_observations(problem: Problem, given: Observations | pd.DataFrame | 
         raise TypeError(f"observations must be metamodels.Observations or a DataFrame, not {type(data).__name__}.")
     if data.dimension != problem.dimension:
         raise ValueError(f"observations have {data.dimension} variables, but the problem has {problem.dimension}.")
-    if lacking := [
-        repr(name) for name in problem.outputs.needed if not parts_of(name, [*data.outputs, str(problem.goal.output)])
-    ]:
+    known = [*data.outputs, str(problem.goal.output)]
+    if lacking := [repr(name) for name in problem.outputs.needed if not parts_of(name, known)]:
         warnings.warn(
             f"The observations lack {listed(lacking)}, so they teach the search nothing about that target. Give "
             "Observations with those outputs, or a DataFrame with a column for each.",
@@ -139,9 +138,8 @@ def with_infeasible_rows(
     paths = np.arange(len(earlier)) if earlier.path is None else np.unique(earlier.path, return_inverse=True)[1]
     parts = [_with(earlier, path=paths + len(stored)), _with(stored, fidelity=earlier.levels[-1])]
     outputs = pd.concat([pd.DataFrame(part.outputs, range(len(part))) for part in parts])
-    return _with(
-        earlier, **{name: np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS}, outputs=outputs
-    )
+    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS}
+    return _with(earlier, **columns, outputs=outputs)
 
 
 def _from_table(problem: Problem, table: pd.DataFrame) -> Observations:

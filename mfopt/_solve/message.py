@@ -23,8 +23,10 @@ UNSEEN = "An event with a chance below {chance}% may have gone unseen in its {co
 WORTH = "The cheap model removed {share} of the noise, and saved roughly {saved} replications."
 NOT_WORTH = (
     "The cheap model was not worth its calls against noise: its correlation with the simulator was {correlation:.2f}, "
-    "at {price} of a replication a call. {remedy} do more."
+    "at {price} of a replication a call. {remedy}"
 )
+NEEDS_INPUTS = "A model that sees more of the simulator's inputs would do more."
+NEEDS_SPEED = "Only a much quicker model could do more."
 TOO_NEAR = "A larger budget would help to decide, and so would a tolerance on the target."
 ISOLATED = (
     "No neighbour of this point is feasible, so the search could not refine it, and a better point may be close by. "
@@ -78,18 +80,11 @@ def _worth(evaluator: Evaluator) -> str:
     used = [abs(each) for name, each in control.correlations.items() if control.coefficients.get(name)]
     if not control.draws or not used:
         best, needed = max(map(abs, control.correlations.values())), 2 * control.price**0.5 / (1 + control.price)
-        remedy = (
-            "A model that sees more of the simulator's inputs would"
-            if needed < 0.7
-            else "Only a much quicker model could"
-        )
+        remedy = NEEDS_INPUTS if needed < 0.7 else NEEDS_SPEED
         return NOT_WORTH.format(correlation=best, price=roughly(control.price), remedy=remedy)
     removed = min(used) ** 2 * control.draws / (control.draws + 1)
-    share, saved = (
-        f"{'at least ' * (len(used) > 1)}{removed:.0%}",
-        roughly(budget.replications * (control.saving - 1), 1),
-    )
-    return WORTH.format(share=share, saved=saved)
+    share = f"{'at least ' * (len(used) > 1)}{removed:.0%}"
+    return WORTH.format(share=share, saved=roughly(budget.replications * (control.saving - 1), 1))
 
 
 def _on_targets(result: Result) -> str:

@@ -25,7 +25,7 @@ from .._search.assessment import DEFAULT_CONFIDENCE, ONE_FEWER, ONE_MORE, OTHER_
 from .._search.noise import Surroundings, informed_estimate, noise_near, with_unseen_event
 from .._search.proof import Proof, by_output
 from .._search.units import in_units
-from .._support.types import Floats, Ints, Values
+from .._support.types import Floats, Ints
 from .._support.wording import roughly
 
 MOST_PREDICTIONS, MOST_PARTS = 2_000, 500
@@ -98,12 +98,8 @@ def tabulate_inputs(evaluator: Evaluator) -> pd.DataFrame:
         rows.append(row := dict[str, float]())
         for name, value in drawn.items():
             with suppress(ValueError):
-                parts = cells({name: value})
-                row |= {
-                    key: float(part)
-                    for key, part in parts.items()
-                    if isinstance(part, Real) and len(parts) <= MOST_PARTS
-                }
+                if len(parts := cells({name: value})) <= MOST_PARTS:
+                    row |= {key: float(part) for key, part in parts.items() if isinstance(part, Real)}
     table = pd.DataFrame(rows, dtype=float)
     return table.set_axis(pd.Index(np.arange(len(table)), name="path")) if len(table.columns) else pd.DataFrame()
 
@@ -146,9 +142,8 @@ def tabulate_outputs(evaluator: Evaluator, x: Ints, start: Ints, proof: Proof, c
         row = [name, own.mean, own.stderr, own.low, own.high, *target, before.mean, before.stderr]
         level, sample = levels.get(name), fresh if len(fresh) > 1 else column[at_x]
         sample = sample[~np.isnan(sample)]  # a scenario may not have had every stream
-        rows.append(
-            [*row, level, *(quantile_interval(sample, level, confidence) if level and len(sample) else [None] * 3)]
-        )
+        quantile = quantile_interval(sample, level, confidence) if level and len(sample) else [None] * 3
+        rows.append([*row, level, *quantile])
     return typed_table(rows, columns.output_columns(has_quantiles=any(levels.values()))).set_index("output")
 
 
@@ -198,19 +193,14 @@ def _model_values(evaluator: Evaluator, solver: object, diagnostics: Diagnostics
     points, space = evaluator.simulated_points(), evaluator.problem.space
     values: dict[str, Any] = {columns.CHEAP_MODEL: evaluator.known_cheap(points)}
     # A user's own metamodel is fitted in place. A local one makes no claim about points far from its focus.
-    model = getattr(solver, "metamodel", None)
+    model: Any = getattr(solver, "metamodel", None)
     is_own = isinstance(model, Metamodel) and not isinstance(model, Model) and not hasattr(model, "focus")
     if is_own and len(diagnostics.gradients) + len(diagnostics.steps):
         with suppress(Exception, KeyboardInterrupt):  # neither is worth the result
             some = points[:MOST_PREDICTIONS]
-            values[columns.METAMODEL] = evaluator.goal.with_cost(
-                _predictions(model, space.decode(some)), np.array(some)
-            )
+            means = np.asarray(model.predict(space.decode(some).astype(float))[0], dtype=float).reshape(len(some))
+            values[columns.METAMODEL] = evaluator.goal.with_cost(means, np.array(some))
     rows: list[list[Any]] = [
         [name, space.plan(x), value] for name in values for x, value in zip(points, values[name], strict=False)
     ]
     return typed_table([row for row in rows if np.isfinite(row[-1])], columns.MODEL_VALUE_COLUMNS)
-
-
-def _predictions(model: Any, points: Values) -> Any:
-    return np.asarray(model.predict(np.array(points, dtype=float))[0], dtype=float).reshape(len(points))

@@ -10,13 +10,13 @@ from validation import RAREST
 
 from .._evaluation.budget import checked_budget
 from .._evaluation.execution import Execution
-from .._evaluation.options import Options, Whole
 from .._evaluation.scenarios import Scenarios, with_scenarios
 from .._problem import Problem, checked_point, require_problem
-from .._search.assessment import DEFAULT_CONFIDENCE, Assessment, Tolerance
+from .._search.assessment import DEFAULT_CONFIDENCE, Tolerance
 from .._search.run import Solver, assesses, takes_choices, takes_reals, takes_targets
 from .._search.settings import foreign_solvers
 from .._solvers import DEFAULT_METHOD, as_solver
+from .._support.arguments import Options, Whole
 from .._support.types import Ints
 from .earlier import checked_observations
 from .stopping import Progress, StopOptions
@@ -82,9 +82,6 @@ class Request(SearchOptions, StopOptions, Execution):
     @property
     def stops_within(self) -> Tolerance | None:
         return None if self.tolerance is None else Tolerance.of(self.tolerance)
-
-    def new_assessment(self) -> Assessment:
-        return Assessment(self.stops_within, self.confidence, self.rarest)
 
 
 def obstacle(solver: Solver, problem: Problem) -> str | None:

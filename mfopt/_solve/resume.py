@@ -12,7 +12,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import astuple, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def resume(run: Run, work: Callable[[Run], T], *, question: Any, settings: Any, 
     run.evaluator.list_sorted()
     if (store := run.evaluator.runner.store) is None:
         return work(run)
-    return _Search[T](run, store, question, settings, history).run(work)
+    return _Search(run, store, question, settings, history).run(work)
 
 
 def end_early(run: Run) -> None:
@@ -64,13 +64,13 @@ def end_early(run: Run) -> None:
         store.question += EARLY_END
 
 
-class _Search(Generic[T]):
+class _Search:
     def __init__(self, run: Run, store: Store, question: Any, settings: Any, history: list[Any]) -> None:
         self._store, self._history, self._evaluator = store, history, (evaluator := run.evaluator)
         suggested = [store.plans.read(text) for text in store.notes.get("suggested", ())]
-        self._run = replace(run, suggested=[np.array(x) for x in suggested if store.plans.is_feasible(x)])
+        feasible = [np.array(x) for x in suggested if store.plans.is_feasible(x)]
         self._question = digest([question, _problem_marks(run, store)])
-        self._run = replace(self._run, related=_related(evaluator, store))
+        self._run = replace(run, suggested=feasible, related=_related(evaluator, store))
         self._first_path = evaluator.estimate_path
         needed, on_failure = evaluator.problem.outputs.needed, evaluator.runner.on_failure
         self._basis = digest([sys.modules["mfopt"].__version__, run.start, needed, on_failure, _cheap_marks(run)])
@@ -141,10 +141,9 @@ class _Search(Generic[T]):
         rng = solver_stream(evaluator.seed, saved["spawned"])
         rng.bit_generator.state = saved["rng"]
         outside = store.at(place for job, place in loaded.items() if job not in inside)
-        run = replace(
-            run, earlier=with_infeasible_rows(run.earlier, outside, evaluator), start=np.array(saved["start"])
-        )
-        run = replace(run, rng=rng, log=CheckLog.of(saved["log"]), state=json.loads(saved["state"]))
+        earlier, start = with_infeasible_rows(run.earlier, outside, evaluator), np.array(saved["start"])
+        log, state = CheckLog.of(saved["log"]), json.loads(saved["state"])
+        run = replace(run, earlier=earlier, start=start, rng=rng, log=log, state=state)
         if not is_exact:
             self._latest = self._snapshot(run, run.state, self._history)
             self._save()
@@ -253,12 +252,8 @@ def _cheap_marks(run: Run) -> list[Any]:
         with suppress(SimulationError):
             job = Replication(tuple(run.start.tolist()), evaluator.seed, fidelity, 0, 0)
             if not model.cost and (reading := evaluate(model, job)) is not None:
-                marks.append(
-                    [
-                        f"{model.outputs.by_name(reading).get(name, 0):.6g}"
-                        for name in model.outputs.needed_in(model.outputs.by_name(reading))
-                    ]
-                )
+                outputs = model.outputs.by_name(reading)
+                marks.append([f"{outputs.get(name, 0):.6g}" for name in model.outputs.needed_in(outputs)])
     return marks
 
 

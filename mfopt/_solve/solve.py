@@ -12,7 +12,7 @@ import pandas as pd
 from metamodels import Observations
 from validation import RAREST
 
-from .._evaluation.options import DEFAULT_RETRIES
+from .._evaluation.execution import DEFAULT_RETRIES
 from .._evaluation.scenarios import Given
 from .._problem import PointLike, Problem
 from .._results.result import Result
@@ -95,11 +95,9 @@ def solve(
     array([7])
     """
     request = Request.of("solve", locals())
-    rules = StoppingRules(request, callback)
+    rules, problem = StoppingRules(request, callback), request.problem
     while True:  # a second time if the store proves to be out of date
-        with request.session(
-            request.problem, request.budget, request.seed, rules.deadline, request.scenarios
-        ) as session:
+        with request.session(problem, request.budget, request.seed, rules.deadline, request.scenarios) as session:
             result = drive(request, session.evaluator, rules)
             makes_claim = result.status == "converged" or math.isfinite(result.gap) or bool(problem.targets)
             if result.status in ("interrupted", "time") or session.confirm(makes_claim):

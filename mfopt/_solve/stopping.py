@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pydantic import Field
 
 from .._evaluation.budget import Reason, Stop
-from .._evaluation.options import Options, Seconds, Whole
+from .._support.arguments import Options, Seconds, Whole
 from .._support.types import Values
 
 

@@ -52,9 +52,8 @@ def in_parts(cells: Cells, headings: Mapping[str, str], known: Collection[str] =
 
 def require_clear_percentages(cells: Cells, problem: Problem, headings: Mapping[str, str]) -> None:
     """93% is 0.93, which would be a silent mistake if the problem counts in per cent."""
-    limits = {
-        name: getattr(each, "limits", ()) for name, each in zip(problem.names, problem.space.variables, strict=True)
-    }
+    variables = zip(problem.names, problem.space.variables, strict=True)
+    limits = {name: getattr(each, "limits", ()) for name, each in variables}
     limits |= {target.output: (target.min, target.max) for target in problem.targets}
     for part, heading in headings.items():
         name = part if part in limits else whole_and_label(part)[0]

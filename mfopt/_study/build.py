@@ -15,7 +15,7 @@ from scipy.optimize import LinearConstraint
 
 from metamodels.files import Cells
 
-from .._evaluation.options import FailureOptions
+from .._evaluation.execution import FailureOptions
 from .._evaluation.scenarios import with_scenarios
 from .._problem import Choice, Fidelity, Integer, Problem, Real, Space, Target, Variable, checked_point
 from .._problem.inputs import Inputs
@@ -23,21 +23,22 @@ from .._problem.objective import Objective
 from .._problem.targets import checked_targets
 from .._solve.request import SearchOptions
 from .._solvers import SOLVERS
-from .._support.arguments import require_signature
+from .._support.arguments import named_parameters, require_signature
+from .._support.toml import suggestion
 from .._support.types import Floats, Values
 from .._support.wording import listed
 from ..simulators import Batch, Named, Program, Seeded
 from . import schema
 from .code import FileFunction
-from .reading import read_study, suggestion
 from .study import Study, study_name
 
 _FURTHER = "Give further arguments in parameters."
+Function = Callable[..., Any]
 
 
 def load_study(path: Path) -> Study:
     """Read a study file, and load the Python files that it names."""
-    settings = read_study(path)
+    settings = schema.read_study(path)
     try:
         return _build(settings, path)
     except ValueError as mistake:
@@ -175,7 +176,7 @@ def _objective(settings: schema.StudyFile, folder: Path, space: Space) -> Object
             cost = partial(_weighted_sum, _row(given.coefficients, space))
     elif given.function is not None:
         with _under("objective.function"):
-            cost = _taking(_function(given, folder), given.by_name, space, (), _FURTHER)
+            cost = _taking(_function(given, folder), given.by_name, space, (), (), _FURTHER)
     else:
         return given.output
     return cost if given.output is None else [*np.atleast_1d(given.output).tolist(), cost]
@@ -217,33 +218,24 @@ def _start(settings: schema.StudyFile, problem: Problem) -> Values | None:
     return problem.space.decode(checked_point(problem, starts, "start"))
 
 
-def _function(code: schema.Code | schema.Objective | schema.Source, folder: Path) -> Callable[..., Any]:
+def _function(code: schema.Code | schema.Objective | schema.Source, folder: Path) -> Function:
     function = FileFunction.find(str(code.function), folder)
-    accepted = _parameter_names(function)
+    accepted = named_parameters(function)
     if accepted is not None and (unknown := code.parameters.keys() - accepted):
         name = min(unknown)
-        raise ValueError(f"It has no argument {name!r}, given in parameters. {suggestion(name, accepted[1:])}")
+        raise ValueError(f"It has no argument {name!r}, given in parameters. {suggestion(name, list(accepted)[1:])}")
     return partial(function, **code.parameters) if code.parameters else function
 
 
 def _taking(
-    function: Callable[..., Any],
-    by_name: bool,
-    space: Space,
-    others: tuple[str, ...],
-    remedy: str,
-    inputs: Collection[str] = (),
-) -> Callable[..., Any]:
+    function: Function, by_name: bool, space: Space, others: tuple[str, ...], inputs: Collection[str], remedy: str
+) -> Function:
     """As a function of x, the `others` and any `inputs`, once it is known to accept them."""
-    accepted = _parameter_names(function)
+    accepted = named_parameters(function)
     if not by_name:
-        is_meant = len(space.names) > 1 and set(space.names) <= set(accepted or ())
-        require_signature(
-            function,
-            "It",
-            ("x", *others, *["inputs"] * bool(inputs)),
-            "For variables by name, add by_name = true." if is_meant else remedy,
-        )
+        if len(space.names) > 1 and set(space.names) <= set(accepted or ()):
+            remedy = "For variables by name, add by_name = true."
+        require_signature(function, "It", ("x", *others, *["inputs"] * bool(inputs)), remedy)
         return function
     others = (*others, *(name for name in inputs if name in (accepted or ())))
     if clashes := set(space.names) & {*others, *getattr(function, "keywords", ())}:
@@ -257,28 +249,19 @@ def _taking(
     return Named(function)
 
 
-def _parameter_names(function: Callable[..., Any]) -> list[str] | None:
-    """None if it takes any, or does not say."""
-    try:
-        parameters = inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return None
-    return None if any(each.kind is each.VAR_KEYWORD for each in parameters.values()) else list(parameters)
-
-
 def _stochastic(
     code: schema.Code, folder: Path, space: Space, timeout: float | None, inputs: Collection[str]
-) -> Callable[..., Any]:
+) -> Function:
     if code.command is not None:
         return Program(code.command, names=list(space.names), timeout=timeout, cwd=folder).knowing(space)
     function = _function(code, folder)
-    accepted = _parameter_names(function) or []
+    accepted = list(named_parameters(function) or ())
     asks_for_seed = "rng" not in accepted and "seed" in accepted if code.by_name else accepted[1:2] == ["seed"]
     if code.takes == "seed" or (asks_for_seed and "takes" not in code.model_fields_set):
-        return Seeded(_taking(function, code.by_name, space, ("seed",), _FURTHER, inputs))
+        return Seeded(_taking(function, code.by_name, space, ("seed",), inputs, _FURTHER))
     if code.takes == "batch":
         return Batch(function, size=code.rows)
-    return _taking(function, code.by_name, space, ("rng",), _FURTHER, inputs)
+    return _taking(function, code.by_name, space, ("rng",), inputs, _FURTHER)
 
 
 def _fidelity(
@@ -290,7 +273,7 @@ def _fidelity(
         function = partial(_with_fixed_seed, _stochastic(model, folder, space, timeout, inputs))
     else:
         remedy = "Give further arguments in parameters, or stochastic = true."
-        function = _taking(_function(model, folder), model.by_name, space, (), remedy, inputs)
+        function = _taking(_function(model, folder), model.by_name, space, (), inputs, remedy)
     name = model.name or (model.function or "").rpartition(":")[2] or _program_name(model.command or [])
     return Fidelity(function, name=name, cost=model.cost, stochastic=model.stochastic)
 
@@ -304,7 +287,7 @@ def _with_fixed_seed(program: Callable[..., float], x: Values, *inputs: Any) -> 
     return program(x, np.random.default_rng(0), *inputs)
 
 
-def _estimator(simulator: schema.Simulator, folder: Path) -> Callable[..., Any] | None:
+def _estimator(simulator: schema.Simulator, folder: Path) -> Function | None:
     if simulator.estimator is None:
         return None if simulator.quantile is None else partial(np.quantile, q=simulator.quantile)
     estimator = FileFunction.find(simulator.estimator, folder)

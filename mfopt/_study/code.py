@@ -12,7 +12,7 @@ from typing import Any
 from metamodels.files import read_text
 
 from .._evaluation.calls import describe_error
-from .reading import suggestion
+from .._support.toml import suggestion
 
 MAX_SOURCE_BYTES = 10_000_000
 

@@ -1,14 +1,23 @@
-"""What a study file may hold. Each key's description completes "should be ...", and is its remedy in errors."""
+"""What a study file may hold, and reading one. Each key's description is its remedy in errors."""
 
+import dataclasses
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
+from metamodels.files import read_text
+
 from .._evaluation.calls import DEFAULT_ROWS
-from .._evaluation.options import FailureOptions, Options, RunOptions, Whole, as_word
+from .._evaluation.execution import FailureOptions, RunOptions
 from .._solve.request import SearchOptions
 from .._solve.stopping import StopOptions
-from .._solvers import DEFAULT_METHOD
+from .._solvers import DEFAULT_METHOD, SOLVERS
+from .._support.arguments import AS_WORD, Options, Whole
+from .._support.files import Dotted
+from .._support.toml import parse_toml, suggestion
 
 VERSION = 1
 MAX_CONSTRAINTS = 10_000
@@ -24,10 +33,6 @@ _OUTPUT = "the name of one of the simulator's outputs, in quotes"
 _PARAMETERS = "the function's keyword arguments, such as { hours = 8 }"
 
 
-def _as_source(value: object) -> object:
-    return value if isinstance(value, dict) else {"value": value}
-
-
 def _text_as(key: str) -> BeforeValidator:
     """Text, or a list of it, stands for a table that has only this `key`."""
     return BeforeValidator(lambda value: {key: value} if isinstance(value, str | list) else value)
@@ -36,7 +41,7 @@ def _text_as(key: str) -> BeforeValidator:
 class Variable(Options):
     """a table such as { min = 0, max = 40, start = 10 }, { type = "real", min = 1 } or { choices = ["a", "b"] }"""
 
-    type: Annotated[Literal["integer", "real", "choice"], BeforeValidator(as_word)] = Field(
+    type: Annotated[Literal["integer", "real", "choice"], AS_WORD] = Field(
         "integer", description='"integer", "real" or "choice"'
     )
     min: float | None = Field(None, description=f"{_COORDINATE}, or left out for no limit")
@@ -135,6 +140,11 @@ class Source(Options):
     )
     value: Any = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_plain_value(cls, value: object) -> object:
+        return value if isinstance(value, dict) else {"value": value}
+
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
         if len({"distribution", "history", "function", "value"} & self.model_fields_set) != 1:
@@ -148,9 +158,7 @@ class Code(Options):
     """A Python function or a program."""
 
     function: str | None = Field(None, description=_FUNCTION)
-    takes: Annotated[Literal["rng", "seed", "batch"], BeforeValidator(as_word)] = Field(
-        "rng", description='"rng", "seed" or "batch"'
-    )
+    takes: Annotated[Literal["rng", "seed", "batch"], AS_WORD] = Field("rng", description='"rng", "seed" or "batch"')
     rows: Whole = Field(DEFAULT_ROWS, ge=1, description="the most replications in one call of a batch function")
     parameters: dict[str, Any] = Field({}, description=_PARAMETERS)
     by_name: bool = Field(False, description=_BY_NAME)
@@ -210,7 +218,7 @@ class Method(Options):
     """a name such as "rspline", or a [method] table with a name and settings"""
 
     model_config = ConfigDict(extra="allow")
-    name: Annotated[str, BeforeValidator(as_word)] = Field(DEFAULT_METHOD, description='a name such as "rspline"')
+    name: Annotated[str, AS_WORD] = Field(DEFAULT_METHOD, description='a name such as "rspline"')
 
 
 class Running(RunOptions, StopOptions):
@@ -221,7 +229,7 @@ class StudyFile(SearchOptions):
     """a study"""
 
     version: Whole = Field(VERSION, ge=1, le=VERSION, description=str(VERSION))
-    goal: Annotated[Literal["minimize", "maximize"], BeforeValidator(as_word)] = Field(
+    goal: Annotated[Literal["minimize", "maximize"], AS_WORD] = Field(
         "minimize", description='"minimize" or "maximize"'
     )
     variables: dict[str, Variable] = Field(description="a [variables] table of lines such as staff = [0, 40]")
@@ -232,13 +240,35 @@ class StudyFile(SearchOptions):
     targets: list[Target] = Field([], description="tables, each headed [[targets]]")
     labels: dict[str, str] = Field({}, description='text in quotes, in a [labels] table: wait = "Mean wait"')
     units: dict[str, str] = Field({}, description='text in quotes, in a [units] table: wait = "minutes"')
-    inputs: dict[str, Annotated[Source, BeforeValidator(_as_source)]] = Field(
-        {}, description="an [inputs] table of lines such as demand = 1.0"
-    )
-    scenarios: dict[str, dict[str, Annotated[Source, BeforeValidator(_as_source)]]] = Field(
+    inputs: dict[str, Source] = Field({}, description="an [inputs] table of lines such as demand = 1.0")
+    scenarios: dict[str, dict[str, Source]] = Field(
         {}, description="a [scenarios] table of lines such as busy = { demand = 1.1 }"
     )
     simulator: Simulator = Field(Simulator.model_validate({}), description=Simulator.__doc__)
     cheap_models: list[CheapModel] = Field([], description="tables, each headed [[cheap_models]] in double brackets")
     method: Annotated[Method, _text_as("name")] = Field(Method.model_validate({}), description=Method.__doc__)
     run: Running = Field(Running.model_validate({}), description=Running.__doc__)
+
+
+def read_study(path: Path) -> StudyFile:
+    text = read_text(path)
+    method = parse_toml(text, str(path), "study", StudyFile, VERSION, _home_of).method
+    # The schema leaves a method's settings to its solver, which would take 2.000 for 2.
+    solver: Any = SOLVERS.get(method.name)
+    for field in dataclasses.fields(solver) if solver else ():
+        value = (method.model_extra or {}).get(field.name)
+        if isinstance(value, Dotted) and "float" not in str(field.type):
+            raise ValueError(f"{path} is not a valid study:\n  method.{field.name}: {value.remedy}.")
+    return StudyFile.model_validate(tomllib.loads(text))  # the user's function gets plain floats
+
+
+def _home_of(key: str, known: Iterable[str]) -> str:
+    """TOML files a key under the last heading above it, so a good key is easily put in the wrong place."""
+    if key in ("label", "labels", "unit", "units"):
+        return f'Give it in a [{key.removesuffix("s")}s] table, which has a line name = "text" for each.'
+    if key in StudyFile.model_fields:
+        return "Move it to the top, above the first [table]."
+    for heading, table in (("simulator", Simulator), ("run", Running)):
+        if key in table.model_fields:
+            return f"Move it under [{heading}]."
+    return suggestion(key, known)

@@ -1,16 +1,42 @@
-"""Checks on simple arguments, each with a message that names the remedy."""
+"""Checks on arguments and options, each with a message that names the remedy."""
 
 import inspect
 import math
 from numbers import Integral, Real
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+def _as_whole(value: Any) -> Any:
+    """An int, or else unchanged. 1e4 counts as whole, and True does not."""
+    is_whole = value.is_integer() if isinstance(value, float) else isinstance(value, Integral)
+    return int(value) if is_whole and not isinstance(value, bool) else value
+
+
+def _as_word(value: object) -> object:
+    return value.strip().lower().replace("imise", "imize") if isinstance(value, str) else value
+
+
+AS_WORD = BeforeValidator(_as_word)
+Whole = Annotated[int, BeforeValidator(_as_whole)]
+Seconds = Annotated[
+    float | None,
+    Field(gt=0, description="a positive number of seconds"),
+    BeforeValidator(lambda value: None if value == math.inf else value),
+]
+
+
+class Options(BaseModel):
+    """Shared by Python calls and study files. A field's description completes "should be ...", as its remedy."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
 
 def require_whole(name: str, value: object, minimum: int) -> int:
-    """`value` as an int, if it is a whole number of at least `minimum`. 1e4 counts as whole."""
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not whole or value < minimum:  # type: ignore[operator]
+    if type(whole := _as_whole(value)) is not int or whole < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
-    return int(value)  # type: ignore[call-overload]
+    return whole
 
 
 def require_seconds(name: str, value: object) -> float | None:
@@ -41,10 +67,18 @@ def require_signature(function: object, role: str, arguments: tuple[str, ...], h
     # Inputs must not land in an argument that has a default and another meaning, or in that of a generator.
     is_other = arguments[-1:] == ("inputs",) and last and last[0].name != "inputs"
     is_misplaced = is_other and (last[0].default is not last[0].empty or last[0].name in ("rng", "seed"))
-    if is_misplaced or not (
-        _binds(signature, arguments) or (may_take_more and _binds(signature, (*arguments, optional)))
-    ):
+    binds = _binds(signature, arguments) or (may_take_more and _binds(signature, (*arguments, optional)))
+    if is_misplaced or not binds:
         raise TypeError(f"{role} must be {wanted}, but its signature is {signature}. {hint}")
+
+
+def named_parameters(function: Any) -> dict[str, inspect.Parameter] | None:
+    """None if it takes any, or does not say."""
+    try:
+        parameters = dict(inspect.signature(function).parameters)
+    except (TypeError, ValueError):
+        return None
+    return None if any(each.kind is each.VAR_KEYWORD for each in parameters.values()) else parameters
 
 
 def _binds(signature: inspect.Signature, arguments: tuple[str, ...]) -> bool:

@@ -31,11 +31,6 @@ class Dotted(float):
         return f"{typed} has a decimal point. Write {typed.replace('.', '')}, or another whole number, with no point"
 
 
-def parse_float(text: str) -> float:
-    """For `tomllib`, to mark the numbers that are `Dotted`."""
-    return Dotted(text) if is_dotted(text) else float(text)
-
-
 def is_dotted(text: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", text.strip()))
 

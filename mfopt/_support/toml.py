@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 
 from metamodels.files import require_version
 
-from .files import Dotted, parse_float
+from .files import Dotted, is_dotted
 
 MAX_FAULTS_SHOWN = 20
 Schema = TypeVar("Schema", bound=BaseModel)
@@ -32,7 +32,7 @@ def parse_toml(
 ) -> Schema:
     """Messages name the `source` and the `kind` of file. `advice` is on an unknown key, given those of its table."""
     try:
-        content = tomllib.loads(text, parse_float=parse_float)
+        content = tomllib.loads(text, parse_float=lambda typed: Dotted(typed) if is_dotted(typed) else float(typed))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{source} is not valid TOML: {error}.{_syntax_remedy(text, str(error))}") from None
     except RecursionError:
@@ -82,12 +82,14 @@ def _look_up(table: type[BaseModel], place: tuple[int | str, ...]) -> tuple[type
     wanted, parts = "", list(place)
     while parts and (field := table.model_fields.get(name := str(parts.pop(0)))):
         wanted = field.description or f"a [{name}] table"
-        kinds = get_args(field.annotation) or [field.annotation]
-        inner = next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
-        if inner is None:
+        kind, depth = field.annotation, 0
+        while get_origin(kind) in (list, dict):
+            kind, depth = get_args(kind)[-1], depth + 1
+        kinds = get_args(kind) or [kind]
+        if not (tables := [each for each in kinds if isinstance(each, type) and issubclass(each, BaseModel)]):
             break
-        if get_origin(field.annotation) in (list, dict) and parts:  # one of several tables
-            parts.pop(0)
-            wanted = str(inner.__doc__)
-        table = inner
+        table = tables[0]
+        if 0 < depth <= len(parts):  # one of several tables
+            wanted = str(table.__doc__)
+        del parts[:depth]
     return table, wanted

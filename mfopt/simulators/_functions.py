@@ -15,7 +15,7 @@ from .._evaluation.calls import DEFAULT_ROWS, TakesBatch, TakesSeed
 from .._evaluation.streams import integer_seed, replication_stream
 from .._problem import Space, TakesNames
 from .._problem.inputs import Drawn, TakesInputs
-from .._support.arguments import require_signature, require_whole
+from .._support.arguments import named_parameters, require_signature, require_whole
 from .._support.errors import Infeasible, SimulationError
 from .._support.types import Values
 
@@ -73,11 +73,7 @@ class Named(TakesNames, TakesInputs):
 
     @cached_property
     def _parameters(self) -> Mapping[str, inspect.Parameter] | None:
-        """None if it takes any."""
-        with suppress(ValueError):
-            parameters = dict(inspect.signature(self.function).parameters)
-            return None if any(each.kind is each.VAR_KEYWORD for each in parameters.values()) else parameters
-        return None
+        return named_parameters(self.function)
 
     def _taken(self, inputs: Mapping[str, Any]) -> Drawn:
         return {name: value for name, value in inputs.items() if self._parameters is None or name in self._parameters}
@@ -140,9 +136,8 @@ class Batch(TakesBatch, TakesInputs):
     """
 
     def __init__(self, function: Callable[..., Any], *, size: int = DEFAULT_ROWS) -> None:
-        require_signature(
-            function, "A batch simulator", ("points", "rngs"), "There is one generator for each row.", optional="inputs"
-        )
+        hint = "There is one generator for each row."
+        require_signature(function, "A batch simulator", ("points", "rngs"), hint, optional="inputs")
         self.function = function
         self.size = require_whole("size", size, 1)
         self.__name__ = getattr(function, "__name__", "batch")

@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections import Counter
-from typing import IO
+from typing import IO, Any
 
 from metamodels.files import DELIMITERS, encoding_of, is_missing, possible_marks, shown_mark, text_rows, to_number
 
@@ -82,15 +82,12 @@ def _json_object(text: str) -> dict[str, float]:
     )
 
 
-def _numbers(name: str, value: object) -> list[tuple[str, float]]:
+def _numbers(name: str, value: Any) -> list[tuple[str, float]]:
     """A list of numbers is an output in parts. Anything else that is no number is passed over."""
     parts = {f"{name}[{j}]": each for j, each in enumerate(value)} if isinstance(value, list) else {name: value}
-    numbers = [
-        (key, math.nan if each is None else float(each))
-        for key, each in parts.items()
-        if isinstance(each, float | bool | None)
-    ]
-    return numbers if len(numbers) == len(parts) else []
+    if not all(isinstance(each, float | bool | None) for each in parts.values()):
+        return []
+    return [(key, math.nan if each is None else float(each)) for key, each in parts.items()]
 
 
 def _table(header: str, row: str) -> dict[str, float] | None:
@@ -101,9 +98,7 @@ def _table(header: str, row: str) -> dict[str, float] | None:
             continue
         mark = shown_mark(cells) or "."
         values = {j: _number(cell, mark, f"for {names[j]!r:.80}") for j, cell in enumerate(cells)}
-        for j, cell in enumerate(cells):
-            if math.isnan(values[j]) and not is_missing(cell.lstrip("-")):
-                del values[j]
+        values = {j: value for j, value in values.items() if not math.isnan(value) or is_missing(cells[j].lstrip("-"))}
         if delimiter == " " and (len(values) < len(cells) or mark == ","):  # any two sentences of one length would pass
             continue
         if pairs := [(names[j], value) for j, value in values.items() if names[j]]:

@@ -89,16 +89,13 @@ class Program(TakesSeed, TakesNames, TakesInputs):
     def require_inputs(self, example: Drawn, role: str) -> None:
         if not (texts := self._texts(example)):
             raise ValueError(f"{role} is passed no input. Add {{{next(iter(example))}}} where the program reads it.")
-        for placeholder in self._placeholders():
+        for placeholder in _placeholders(self.command):
             if placeholder.partition("[")[0] in example and placeholder not in texts:
                 raise ValueError(f"{role} is passed {{{placeholder}}}, but that input has no such part.")
 
-    def _placeholders(self) -> list[str]:
-        return [name for argument in self.command for name in _PLACEHOLDER.findall(argument)]
-
     def _texts(self, inputs: Drawn) -> dict[str, str]:
         texts: dict[str, str] = {}
-        for name in inputs.keys() & {each.partition("[")[0] for each in self._placeholders()}:
+        for name in inputs.keys() & {each.partition("[")[0] for each in _placeholders(self.command)}:
             parts = {key: _as_text(part) for key, part in cells({name: inputs[name]}).items()}
             texts |= parts | {name: ",".join(parts.values())}
         return texts
@@ -129,9 +126,7 @@ class Program(TakesSeed, TakesNames, TakesInputs):
             raise SimulationError("this method gives a resource. Add {resource} to the command.")
         values = {"x": ",".join(x), "seed": str(seed), "python": sys.executable, "resource": str(resource or "")}
         given = x if self.space is None else self.space.by_name(point).values()
-        for name, value in zip(self.names, given, strict=False):
-            values[name] = _as_text(value)
-        values |= self._texts(inputs)
+        values |= dict(zip(self.names, map(_as_text, given), strict=False)) | self._texts(inputs)
         arguments = []
         for argument in self.command:
             if argument == "{x}" and "x" not in self.names:
@@ -223,11 +218,15 @@ def _as_text(value: object) -> str:
     return np.format_float_positional(value, trim="-") if isinstance(value, float) else str(value)
 
 
+def _placeholders(command: list[str]) -> list[str]:
+    return [name for argument in command for name in _PLACEHOLDER.findall(argument)]
+
+
 def _completed(command: list[str], names: tuple[str, ...]) -> list[str]:
     """The command, if it passes on all of x and the seed."""
     if reserved := {"seed", "python", "resource"} & set(names):
         raise ValueError(f"A program's variable cannot be called {reserved.pop()!r}. Rename it.")
-    mentioned = {name for argument in command for name in _PLACEHOLDER.findall(argument)}
+    mentioned = set(_placeholders(command))
     if not mentioned & {"x", "seed", *names}:
         return [*command, *([f"{{{name}}}" for name in names] or ["{x}"]), "{seed}"]
     if "seed" not in mentioned:

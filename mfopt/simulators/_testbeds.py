@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 from scipy.optimize import LinearConstraint
 
 from .._problem import OBJECTIVE, Integer, Problem, Real, Target, Variables
@@ -65,7 +66,6 @@ def _whole_variables(problem: Any) -> list[bool]:
     """A mixed problem does not say which are whole, but its model's settings refuse a fraction for those."""
     if (kind := problem.variable_type.name) != "MIXED":
         return [kind == "DISCRETE"] * problem.dim
-    from pydantic import ValidationError
 
     def is_whole(index: int) -> bool:
         x = list(problem.factors["initial_solution"])

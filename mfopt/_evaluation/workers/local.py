@@ -13,7 +13,6 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
@@ -48,9 +47,7 @@ class LocalWorkers(Workers):
         # A worker that died while idle is no fault of this task.
         while self._idle and not self._idle[-1].is_alive:
             self._idle.pop().kill()
-        if not self._idle:
-            self._idle.append(WorkerProcess(self.sent, self._timeout, lambda: self._news.put(None)))
-        worker = self._idle.pop()
+        worker = self._idle.pop() if self._idle else WorkerProcess(self.sent, self._timeout, self._news)
         self._tasks[worker] = task
         worker.send(task)
 
@@ -98,11 +95,11 @@ def _allow_open_files(workers: int) -> None:
 
 
 class WorkerProcess:
-    """Runs one task at a time. `wake` is called, from another thread, when `poll` may have news."""
+    """Runs one task at a time. Something is put in `news`, from another thread, when `poll` may have an answer."""
 
-    def __init__(self, models: bytes, timeout: float | None, wake: Callable[[], object]) -> None:
+    def __init__(self, models: bytes, timeout: float | None, news: SimpleQueue[None]) -> None:
         self._timeout = timeout or math.inf
-        self._wake = wake
+        self._news = news
         self._began = math.inf
         self._is_ended = False
         context = _Context()
@@ -139,7 +136,7 @@ class WorkerProcess:
         except BrokenExecutor as error:
             self._answer = Future()
             self._answer.set_exception(error)
-        self._answer.add_done_callback(lambda _: self._wake())
+        self._answer.add_done_callback(lambda _: self._news.put(None))
 
     def poll(self) -> Answer | None:
         """The answer to the task, if it has ended."""

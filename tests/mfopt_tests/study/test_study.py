@@ -176,6 +176,10 @@ def test_a_function_travels_as_it_was_when_the_run_began(load, tmp_path):
         ('function = "model.py:simulate"', 'command = "a {x}"', "simulator.command is .*should be a list"),
         ('function = "model.py:simulate"', 'command = ["a", "{x}"]', "simulator.command: .*Add {seed}"),
         ('simulate"', 'simulate"\n[[cheap_models]]\nfunction = "model.py:simulate"', r"cheap_models\[1\].*stochastic"),
+        ("max = 30", 'max = 30\n[inputs]\nd = { distribuion = "norm" }', "inputs.d.* Did you mean distribution"),
+        ("max = 30", 'max = 30\n[inputs]\nd = { columns = "a" }', "inputs.d.columns .*those of the history to use"),
+        ("max = 30", "max = 30\n[scenarios]\nbusy.d = { history = 3 }", "scenarios.busy.d.history .*a CSV file"),
+        ("max = 30", "max = 30\n[scenarios]\nbusy = 3", r"scenarios.busy is 3, but should be a \[scenarios\] table"),
     ],
 )
 def test_a_mistake_names_the_key_and_the_remedy(load, old, new, message):
