@@ -90,8 +90,9 @@ def runs_in(frame: pd.DataFrame, problem: Problem) -> tuple[Runs, Ints | None]:
         raise ValueError(f"All the earlier runs {why}.{labels_gone} Correct them, or leave them out.")
     if left_out := [label for row, label in enumerate(table.index) if row not in runs]:
         warnings.warn(f"Earlier runs that {why} were left out: {listed(left_out)}.{labels_gone}", stacklevel=6)
-    has_paths = PATH in table and PATH not in (*problem.names, *needed) and (table[PATH] % 1 == 0).all()
-    return list(runs.values()), table[PATH].to_numpy(np.int64)[list(runs)] if has_paths else None
+    kept = table.iloc[list(runs)]
+    has_paths = PATH in kept and PATH not in (*problem.names, *needed) and (kept[PATH] % 1 == 0).all()
+    return list(runs.values()), kept[PATH].to_numpy(np.int64) if has_paths else None
 
 
 def _index(text: str, labels: tuple[Any, ...]) -> float | None:

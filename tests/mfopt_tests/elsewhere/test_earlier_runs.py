@@ -138,3 +138,13 @@ def test_what_no_rounding_explains_is_left_out():
 def test_a_rounded_step_is_kept():
     eighths = mfopt.Problem(None, {"a": mfopt.Real(0, 2, step=0.125)})
     assert started_from(eighths, pd.DataFrame({"a": [0.38, 1.1], "objective": 1.0})).x.tolist() == [[0.375], [1.125]]
+
+
+@pytest.mark.parametrize("column", ["n", "objective"])
+def test_a_row_that_is_left_out_does_not_take_the_paths_of_the_others(column, tmp_path):
+    old = result(LABELS[0])
+    frame = pd.read_csv(old.export(tmp_path) / "observations.csv")
+    frame.loc[0, [column, "path"]] = np.nan
+    with pytest.warns(UserWarning, match="left out"):
+        data = started_from(problem(LABELS[0]), frame)
+    np.testing.assert_array_equal(data.path, old.observations.path[1:])
