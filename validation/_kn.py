@@ -4,8 +4,8 @@ A first stage gives the variance of each pair's difference. From then on, an alt
 behind another's by more than an allowance, which shrinks to nothing as the replications grow. For normal noise, the
 last one left is the best with the stated confidence, if the best is ahead by at least the tolerance.
 
-Other noise breaks this when the first stage misses the large values, so two guards are added. The first stage is
-doubled while it shows skew, no noise, or only outliers. And an allowance widens if later replications vary more.
+Other noise breaks this when the first stage misses the large values. So, like any claim, it has looked for the `rarest`
+event, and three times as long if it shows no noise or only outliers. And an allowance widens if later values vary more.
 """
 
 import math
@@ -16,11 +16,8 @@ from numpy.typing import ArrayLike
 
 from ._checks import Floats, Ints, finite, require_confidence, require_whole
 from ._estimate import Noise
+from ._rare import QUIET_TIMES, RAREST, replications_to_see
 
-LONG_STAGE = 80  # for skew or no noise; it shows an event of 1 in 25 with a chance of 96%
-LONGEST_STAGE = 320  # for outliers
-MOST_SKEW = 0.4
-MOST_PAIRED_SKEW = 1.0  # differences all have the leader's noise in them, so their skewness is the less certain
 ROUND_GROWTH = 0.02  # looking less often keeps the guarantee, and costs about half of this
 ROUNDING = 1e-12  # relative to the values: a difference that varies by less is constant
 
@@ -37,6 +34,7 @@ class KN:
     Args:
         tolerance: the smallest difference in the mean that matters.
         initial: the shortest first stage.
+        rarest: the least chance of an event that the first stage must be long enough to show.
 
     Attributes:
         contenders: the indices of those that are still in.
@@ -53,11 +51,14 @@ class KN:
     1
     """
 
-    def __init__(self, count: int, *, tolerance: float, confidence: float = 0.95, initial: int = 10) -> None:
+    def __init__(
+        self, count: int, *, tolerance: float, confidence: float = 0.95, initial: int = 10, rarest: float = RAREST
+    ) -> None:
         if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not 0 < float(tolerance) < math.inf:
             raise ValueError(f"tolerance must be a number above 0, in the units of the output, not {tolerance!r}.")
         self._count: int = require_whole("count", count, 1)
-        self.first_size: int = require_whole("initial", initial, 2)
+        self._streams: int = replications_to_see(rarest, confidence)
+        self.first_size: int = max(require_whole("initial", initial, 2), self._streams)
         self._tolerance: float = float(tolerance)
         self._confidence: float = require_confidence(confidence)
         self._values: Floats = np.empty((self._count, 0))
@@ -119,12 +120,8 @@ class KN:
         least_sd = ROUNDING * np.abs(self._values).max()
         is_quiet = any(noise.sd <= least_sd for noise in noises)
         is_rare = any(_is_rare(row, self._values) for row in (*self._values, *differences))
-        is_skewed = (
-            abs(Noise.of(self._values).skewness) > MOST_SKEW or abs(Noise.of(differences).skewness) > MOST_PAIRED_SKEW
-        )
-        longest = LONGEST_STAGE if is_rare else LONG_STAGE if is_quiet or is_skewed else 0
-        if self.size < longest:
-            self.first_size = min(2 * self.size, longest)
+        if (is_quiet or is_rare) and self.size < QUIET_TIMES * self._streams:
+            self.first_size = min(2 * self.size, QUIET_TIMES * self._streams)
         else:
             self._first_spreads, self.is_rough = self._spreads(), is_quiet or is_rare
 

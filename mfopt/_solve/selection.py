@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from validation import Noise, estimate
+from validation import RAREST, Noise, estimate
 
 from .._evaluation.budget import Status
 from .._problem import Problem
@@ -103,12 +103,13 @@ def kn(
     budget: int,
     maximize: bool = False,
     initial: int = 10,
+    rarest: float = RAREST,
     **options: Any,
 ) -> Selection:
     """Like `ocba`, but it stops once it has the best at `confidence`, if that is ahead by at least `tolerance`.
 
     The status is then "converged". Otherwise the message says which alternatives are still in, and about how many
-    more replications it would take. See `validation.KN` for the method, whose guarantee is for normal noise.
+    more replications it would take. The first stage is long enough to show an event whose chance is `rarest`.
 
     Returns:
         The `best` item with its value from fresh replications, and a `table` with a row for each alternative.
@@ -118,7 +119,7 @@ def kn(
     >>> selection.best, selection.status
     ('shortest job', 'converged')
     """
-    method = partial(KN, tolerance=tolerance, confidence=confidence, initial=initial)
+    method = partial(KN, tolerance=tolerance, confidence=confidence, initial=initial, rarest=rarest)
     return _select(method, simulate, alternatives, maximize, budget=budget, confidence=confidence, **options)
 
 

@@ -25,7 +25,7 @@ def test_the_constant(comparisons, expected):
 def test_the_boundary_uses_the_variance_of_the_paired_difference(margin, left):
     shared, own = np.repeat([-50, 0, 0, 0, 50], 2), np.tile([1, -1], 5)
     allowance = 9 * (0.1 ** (-2 / 9) - 1) * own.var(ddof=1) / (2 * 0.5 * 10) - 0.5 / 2
-    race = KN(2, tolerance=0.5)
+    race = KN(2, tolerance=0.5, rarest=0.5)
     race.add([shared, shared + own + allowance + margin])
     assert race.contenders.tolist() == left
 
@@ -49,9 +49,20 @@ def test_a_steady_best_survives_a_rival_that_usually_looks_better(noise):
     assert np.mean([finished(KN(2, tolerance=0.25), draw).best for _ in range(200)]) >= 0.93
 
 
+@pytest.mark.parametrize(("rarest", "is_kept"), [(0.03, True), (0.3, False)])
+def test_the_level_holds_for_an_event_behind_everyday_noise_only_if_it_was_looked_for(rarest, is_kept):
+    rng = np.random.default_rng(0)
+
+    def draw(size):
+        return np.outer([5, 0], (rng.random(size) < 0.04) - 0.04) + rng.normal([[0.1], [0]], 0.05, (2, size))
+
+    right = np.mean([finished(KN(2, tolerance=0.1, rarest=rarest), draw).best for _ in range(200)])
+    assert (right >= 0.9) == is_kept  # 95%, less three standard errors
+
+
 def test_ties_without_noise_end_with_the_earlier_and_are_called_rough():
     race = finished(KN(3, tolerance=1), lambda size: np.tile([[0.7], [0.1], [0.1]], size))
-    assert (race.best, race.size, race.is_rough) == (1, 80, True)
+    assert (race.best, race.size, race.is_rough) == (1, 297, True)
 
 
 def test_an_outlier_lengthens_the_first_stage_though_the_rest_is_normal():
@@ -59,14 +70,14 @@ def test_an_outlier_lengthens_the_first_stage_though_the_rest_is_normal():
     values[0, 3] += 30
     columns = iter(values.T)
     race = finished(KN(2, tolerance=1), lambda size: np.transpose([next(columns) for _ in range(size)]))
-    assert (race.size, race.is_rough) == (320, True)
+    assert (race.size, race.is_rough) == (297, True)
 
 
 def test_what_is_said_to_remain_is_usually_enough_and_not_far_too_much():
     rng, means, shares_used = np.random.default_rng(0), np.array([[0], [0.1], [0.1], [0.3]]), []
     for _ in range(30):
         race, spent = KN(4, tolerance=0.1), 0
-        race.add(rng.normal(means, 1, (4, 80)))
+        race.add(rng.normal(means, 1, (4, 99)))
         foretold = race.remaining
         while race.wanted:
             spent += race.wanted * len(race.contenders)
@@ -95,7 +106,7 @@ def test_there_is_no_best_before_any_replication():
 
 
 def test_an_event_that_first_shows_after_the_first_stage_is_warned_of():
-    rng, race = np.random.default_rng(0), KN(2, tolerance=0.2)
+    rng, race = np.random.default_rng(0), KN(2, tolerance=0.2, rarest=0.3)
     while race.wanted:
         values = rng.normal([[0], [1]], 1, (2, race.wanted))
         values[0, 0] -= 50 * (race.size == race.first_size + 2)

@@ -96,6 +96,7 @@ class KN(Settings):
     tolerance: float
     confidence: float
     initial: Annotated[int, whole(2)]
+    rarest: float = validation.RAREST
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -110,7 +111,8 @@ class KN(Settings):
         raise ValueError(NONE_FEASIBLE)
 
     def _new_race(self, count: int) -> validation.KN:
-        return validation.KN(count, tolerance=self.tolerance, confidence=self.confidence, initial=self.initial)
+        settings = {"tolerance": self.tolerance, "confidence": self.confidence, "rarest": self.rarest}
+        return validation.KN(count, initial=self.initial, **settings)
 
     def _race(self, run: Run, points: Ints, path: int) -> Reason | None:
         """None if a point proves infeasible."""
@@ -136,8 +138,8 @@ class KN(Settings):
     def _converged(self, race: validation.KN) -> Reason:
         claim = (
             f"At {100 * self.confidence:g}% confidence this is the best alternative, if the best is ahead by at least "
-            f"{float(self.tolerance):g}. That is for near-normal noise. It does not hold if there is a large event "
-            f"that is rarer than about 1 in {max(race.first_size // 3, 1):,}; for that, raise initial."
+            f"{float(self.tolerance):g}. It could have missed an event that is rarer than about 1 in "
+            f"{max(race.first_size // 3, 1):,}. To look for one, lower rarest."
         )
         return Reason("converged", f"{claim} {ROUGH}" if race.is_rough else claim)
 

@@ -60,7 +60,7 @@ def test_kn_out_of_budget_says_who_is_in_and_what_would_do():
 
 
 def test_kn_warns_when_it_saw_no_noise():
-    selection = kn(lambda mean, rng: mean, [3, 1], budget=500)
+    selection = kn(lambda mean, rng: mean, [3, 1], budget=1000)
     assert selection.best == 1
     assert "cannot be vouched for" in selection.message
 
