@@ -29,4 +29,4 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture
 def soon_idle(monkeypatch):
     """A solver of the user's that asks for nothing new is ended at once, and not after seconds."""
-    monkeypatch.setattr("mfopt._search.warden.MOST_IDLE_REQUESTS", 50)
+    monkeypatch.setattr("mfopt._search.supervisor.MOST_IDLE_REQUESTS", 50)

@@ -11,6 +11,7 @@ from ._estimate import Estimate, Noise, estimate
 from ._gate import Gate, TrackRecord
 from ._kn import KN
 from ._rare import QUIET_TIMES, RAREST, Allowance, rarest_seen, replications_to_see
+from ._regret import Regret, normal_draws
 from ._targets import MET, MISSED, UNDECIDED, check_targets, quantile_interval
 from ._verdicts import CONFIRMED, CONTRADICTED, NO_PREDICTION, TOO_NOISY, GradientVerdict, StepVerdict, Verdict
 
@@ -30,6 +31,7 @@ __all__ = [
     "Gate",
     "GradientVerdict",
     "Noise",
+    "Regret",
     "StepVerdict",
     "TrackRecord",
     "Verdict",
@@ -37,6 +39,7 @@ __all__ = [
     "crossing_interval",
     "estimate",
     "evi_round",
+    "normal_draws",
     "ocba_round",
     "ocba_shares",
     "quantile_interval",

@@ -37,8 +37,11 @@ def alternatives(
     is_listed = (is_known & search.evaluator.feasible(points) & (points != x).any(axis=1))[1:]
     listing, points = [each for each, is_kept in zip(listing, is_listed, strict=True) if is_kept], points[1:][is_listed]
 
-    losses, doubt = models.losses.mean(both := np.vstack([x, points])), of_differences(models.losses.covariance(both))
-    sds, reach = UNTESTED_MARGIN * np.sqrt(doubt.diagonal().clip(0)), ndtri((1 + confidence) / 2)
+    losses, covariance = (
+        models.losses.mean(both := np.vstack([x, points])),
+        of_differences(models.losses.covariance(both)),
+    )
+    sds, reach = UNTESTED_MARGIN * np.sqrt(covariance.diagonal().clip(0)), ndtri((1 + confidence) / 2)
     found = []
     for (y, role), mean, sd in zip(listing, (losses[1:] - losses[0]).tolist(), sds.tolist(), strict=True):
         size = 0 if search.evaluator.goal.output else search.ledger.count(y)
@@ -50,31 +53,33 @@ def alternatives(
 
 
 def _with_verdicts(found: list[Alternative], models: Fitted, points: Ints, confidence: float) -> list[Alternative]:
-    strains, sds = models.strains(points)
+    log_ratios, sds = models.log_ratios(points)
     allowed = np.array([[link.ratios.allowed] for link in models.links])
-    within, meets = (np.exp(log_ndtr((top - strains) / sds).sum(axis=0)) for top in (allowed, 0))
+    within, meets = (np.exp(log_ndtr((top - log_ratios) / sds).sum(axis=0)) for top in (allowed, 0))
     verdicts = np.select([within >= confidence, meets <= 1 - confidence], [MET, MISSED], UNDECIDED).tolist()
-    binding = [models.links[index].ratios.limit.output for index in (strains / sds).argmax(axis=0)]
+    binding = [models.links[index].ratios.limit.output for index in (log_ratios / sds).argmax(axis=0)]
     return [each._replace(targets=v, binds=b) for each, v, b in zip(found, verdicts, binding, strict=True)]
 
 
 def obstacle(run: Run, models: Fitted, x: Ints) -> str:
     """What blocks the moves that would ease the limit that `x` misses by most; empty if it seems to miss none."""
-    strains = models.strains(x[None])[0][:, 0]
-    if strains.max() <= 0:
+    log_ratios = models.log_ratios(x[None])[0][:, 0]
+    if log_ratios.max() <= 0:
         return ""
-    link, region = models.links[int(strains.argmax())], run.region
+    link, region = models.links[int(log_ratios.argmax())], run.region
     steps = single_moves(region, x)
     steps = np.vstack([steps[::2], steps[1::2]])
     # No model is asked about an infeasible point, so the move back shows what the blocked one would do.
     blocked = steps[~region.contains(x + steps) & run.evaluator.feasible(x - steps)]
-    rises = link.strains(np.vstack([x, x - blocked]))[0][1:] - strains.max()
+    rises = link.log_ratios(np.vstack([x, x - blocked]))[0][1:] - log_ratios.max()
     causes = [_obstruction(run, x + step) for step in blocked[rises > max(0.2 * rises.max(initial=0), 0)]]
     output = _label(run, link.ratios.limit.output)
     if causes:
         return f"What holds {output} back is {listed(list(dict.fromkeys(causes)))}. Loosen that, or the target."
     others = [
-        _label(run, each.ratios.limit.output) for each, strain in zip(models.links, strains, strict=True) if strain > 0
+        _label(run, each.ratios.limit.output)
+        for each, log_ratio in zip(models.links, log_ratios, strict=True)
+        if log_ratio > 0
     ]
     if len(set(others)) > 1:
         return f"No nearby plan eases {listed(list(dict.fromkeys(others)))} together. Loosen one of those targets."

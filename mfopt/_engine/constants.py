@@ -1,6 +1,6 @@
 """Every number that steers the default solver. Unless it says otherwise, each was tuned with `make quality`.
 
-A *width* is a variable's natural range, and a distance is Euclidean in widths. A *strain* is the logarithm of an
+A *width* is a variable's natural range, and a distance is Euclidean in widths. A *log ratio* is the logarithm of an
 output over its limit.
 """
 
@@ -12,18 +12,16 @@ CLEAR_SDS = 3.0  # for what cannot
 # Tests on paired replications.
 VETO_LEVEL, CHALLENGE_LEVEL = 0.05, 0.01  # conventional; a challenger overrules all the other data
 FIRST_SIZE = 5  # replications of each plan in a race or a run-off
-GROWTH = 1.25  # of that size from one look to the next
+GROWTH = 1.25  # of a sample from one look to the next
 LEARNT_FREEDOM = 20  # the degrees of freedom that a metamodel's idea of the noise counts for
 
 # A fitted posterior is too sure, since its hyperparameters are estimates.
-POSTERIOR_MARGIN = 1.15  # on its sds
+POSTERIOR_MARGIN = 1.15  # on the sds of a limit's model, and of the parts'
 UNTESTED_MARGIN = 2.0  # on what it says that no fresh replications have tested
-HASTE = 1.7  # on the regret, times the square of the variables in doubt for each round of probes
 CHEAP_CREDIT = 3.0  # the most by which a cheap model divides the regret. It may have a dip that the truth lacks
 
 # Distances, as shares of each width.
 FIRST_REACH = 0.07  # of steps and probes; a shorter one stops falsely
-LEAST_REACH = 0.02  # of probes, unless the metamodel cannot follow the response that far
 LONGEST_REACH = 0.35  # further probes meet overloads, whose noise would pass for that of all plans
 SHRINKING = 0.65  # the most by which the reach, or a width, changes in a round
 STRIDE = 0.05  # the first step of a line search by simulation
@@ -31,16 +29,9 @@ REFINEMENT = 10  # of a real's stride, which keeps its values short in decimals
 
 # The work of one round.
 SAMPLE_SHARE = 1 / 6  # over d + 8: the share of the replications so far that each plan gets
-TARGET_SAMPLE_SHARE = 1.0  # likewise; a limit asks about fewer plans, more precisely
 CHECK_EVERY, CHECK_SHARE = 10, 0.25  # rounds; and of the sample size, since such a round has many more plans
-LEAST_STEP = 0.25  # tolerances of predicted gain, for a step to be simulated
-DRAWS = 400  # from the posterior, for a quantile of the regret
 PLAUSIBLE_OPTIMA = 16
 MOST_CONTENDERS = 100
-VALLEYS = 4  # of the flattest directions
-LEAST_INFORMATION = 0.15  # of the mean of the probes before it, for a probe to be worth its replications
-TARGET_INFORMATION = 0.6
-CHEAP_SHARE = 0.25  # of the simulator's replications, for cheap models that cost something
 
 # A cheap model as a control variate. Prices are in replications.
 FREE_PRICE, SLOW_CALL = 1e-3, 1e-3  # what a free model is taken to cost, unless a call takes so many seconds
@@ -48,8 +39,6 @@ SLOW_FORMULA, SLOW_TOTAL = 5e-3, 3.0  # seconds for a call and for all, beyond w
 PILOT_SHARE = 0.15  # of a replication's cost, for the model's calls until its correlation is known
 MOST_DRAWS = 200
 FIXED_COSTS = 0.1  # the part of a bill that is not for seeing through noise
-WORTHWHILE = 1.3  # the least saving that keeps it in use
-LEARNT_FROM = 200  # the latest degrees of freedom, since the correlation changes as the search closes in
 
 # Stopping.
 THREATS = 3  # in a run-off, and one more for every four variables in doubt
@@ -65,9 +54,8 @@ PLANE_FITS, PLANE_ROUNDS = 18, 6
 
 # Other basins.
 LEADER_SHARE = 10  # the most parts of the budget that the leading basin has, where exploring begins with one
-RIVALS_SHARE = 2
 FIRST_WAIT = 250  # replications that an unrefined leader has to itself
-TRIES = 3  # starts in a round.
+TRIES = 3  # starts in a round
 MOST_MISSES = 7  # rounds in a row that find nothing
 
 # Cliffs.
@@ -77,11 +65,10 @@ MOST_WALLS = 4
 # Targets.
 HEADROOM = 1.15  # keeps an output's ratio to its limit above 0
 QUANTILE_NOISE = 1.6  # the variance of a sample's own quantile, which a proof uses, over that of its scores
-WORST_STRAIN = 3.0  # of a cheap model, as where a queue is unstable
-TARGET_REACH = 0.25  # of a variable's value: the longest move that is planned, and the first length scale
-TARGET_STRIDE = 0.15  # likewise, of a gradient check
+WORST_LOG_RATIO = 3.0  # of a cheap model, as where a queue is unstable
+TARGET_INFORMATION = 0.6  # of the mean of the probes before it, for a probe to be worth its replications
+TARGET_REACH = 0.25  # of a variable's value: the longest planned move, a gradient check's, and the first length scale
 TEMPER = 0.5  # the power of a plan's chance in its weight; at 1, a plan near many limits would never be probed
-SLIGHT_WEIGHT = 0.05  # of a gain within the tolerance
 ERROR_SHARE = 0.45  # of the chance of error that is left, for each look at a proof
 PROOF_POWER = 0.85
 PROOF_SHARE = 0.3  # of the budget, at first
@@ -95,12 +82,10 @@ FEWEST_VARIABLES, FEWEST_PARTS = 8, 4  # below either, the ordinary search is as
 DENSE_SHARE = 0.4  # of the variables: if the parts depend on more, they gain nothing on their total
 DIFFUSE = 1.4  # likewise, if the slopes that were left out have so many times the mean square of noise
 FIRST_PAIRS, MOST_PAIRS = 40, 150  # of plans in a round; beyond the most, each has more replications
-FIRST_PATHS = 8  # that the first pairs share
 SPREAD_LOSS = 6.0  # what a step of one spread should lose, in a variable's share of the tolerance
 SMOOTHING_BIAS = 0.05  # of that loss, for what a cubic cannot follow
-WIDEST_SPREAD, ROUND_GROWTH = 0.1, 0.3  # of a width; and a round's share of the replications so far
 STEP_CAUTION = 1.5
-SPREAD_STRAIN = 0.5  # by how much a probe should change a strain
+SPREAD_LOG_RATIO = 0.5  # by how much a probe should change a log ratio
 TRUSTED_SPREADS = 1.5  # the longest step
 FLATNESS = 0.03  # the least curvature, as a share of the usual slope
 
@@ -111,6 +96,6 @@ SCREENING = 8  # a neighbour of the front has at least one over this of its repl
 SPOT_CHECKS = 4  # neighbours that have them all, in case the first streams mislead
 FAR_PLANS = 24  # in each batch
 CONTROLS, CONTROL_DEPTH = 5, 20  # the most plans that are control variates, and how many times the replications
-ROUND_SHARE, NEW_PLANS_SHARE = 0.06, 0.4  # for new plans at each size: of the budget, and at most of what is left
+ROUND_SHARE = 0.06  # of the budget, for new plans at each size
 MODELLED_SIZE = 32  # beyond it, the front's own replications know more than a metamodel
 MODELLED_PLANS = 2_000  # at which a model is asked, in looking for its front

@@ -17,11 +17,9 @@ from .constants import (
     FIXED_COSTS,
     FREE_PRICE,
     LEARNT_FREEDOM,
-    LEARNT_FROM,
     MOST_DRAWS,
     PILOT_SHARE,
     SLOW_CALL,
-    WORTHWHILE,
 )
 from .search import Search
 
@@ -49,7 +47,7 @@ def update_control(search: Search) -> None:
         goals.append((problem.goal, True))
     barred = {limit.output for limit in problem.limits if limit.share} | {problem.estimator and problem.goal.output}
     for goal, in_differences in goals:
-        slope, correlation, own_freedom = regression(evaluator.of(goal), search.ledger.counts, in_differences)
+        slope, correlation, own_freedom = regression(evaluator.of(goal), _later_half(search), in_differences)
         freedom, output, draws = max(freedom, own_freedom), str(goal.output), control.draws or 0
         # A coefficient that is no larger than its error only adds noise.
         is_clear = output not in barred and correlation**2 * own_freedom > 4 * (1 - correlation**2) and own_freedom > 2
@@ -64,7 +62,7 @@ def update_control(search: Search) -> None:
         best = max((abs(each) for name, each in control.correlations.items() if name not in barred), default=0)
         draws, saving = best_draws(best, control.price)
         is_new = abs(math.log(draws / (control.draws or 1))) > 1
-        evaluator.pair_from_now(0 if saving < WORTHWHILE else draws if is_new else control.draws or 0)
+        evaluator.pair_from_now(0 if saving <= 1 else draws if is_new else control.draws or 0)
 
 
 def best_draws(correlation: float, price: float) -> tuple[int, float]:
@@ -88,24 +86,25 @@ def _price(search: Search) -> float:
     return declared or max(FREE_PRICE, is_slow * min(times) / evaluator.runner.seconds_each)
 
 
-def regression(view: Evaluator, paths: dict[int, dict[Point, int]], in_differences: bool) -> tuple[float, float, int]:
-    """The slope of the simulator's noise on the cheap model's, their correlation, and its degrees of freedom.
+def _later_half(search: Search) -> dict[int, dict[Point, int]]:
+    """Of the paths that repeat a plan, since the correlation changes as the search closes in."""
+    paths = [(path, counts) for path, counts in search.ledger.counts.items() if max(counts.values()) > 1]
+    return dict(paths[len(paths) // 2 :])
 
-    Each path counts by its size, and not by its noise, which may be that of an overloaded plan.
-    """
+
+def regression(view: Evaluator, paths: dict[int, dict[Point, int]], in_differences: bool) -> tuple[float, float, int]:
+    """The slope of the simulator's noise on the cheap model's, their correlation, and its degrees of freedom."""
     moments, freedom = np.zeros((2, 2)), 0
-    for path, counts in reversed(paths.items()):
+    for path, counts in paths.items():
         rows = [view.with_control(x, path) for x, count in counts.items() if count > 1]
         rows = [row for row in rows if row.shape[1] > 1 and np.isfinite(row).all()]
         if len(rows) > in_differences:
             size = min(row.shape[1] for row in rows)
             noise: Floats = np.array([row[:, :size] - row[:, :size].mean(axis=1, keepdims=True) for row in rows])
             noise = noise - in_differences * noise.mean(axis=0)
-            products, own = np.einsum("pin,pjn->ij", noise, noise), (len(rows) - in_differences) * (size - 1)
+            products = np.einsum("pin,pjn->ij", noise, noise)
             is_noisy = products.trace() > 1e-20 * sum((row**2).sum() for row in rows)
-            moments, freedom = moments + own * is_noisy * products / (products.trace() or 1), freedom + own
-        if freedom > LEARNT_FROM:
-            break
+            moments, freedom = moments + is_noisy * products, freedom + (len(rows) - in_differences) * (size - 1)
     if not moments[0, 0] or not moments[1, 1]:
         return 0.0, 0.0, freedom
     return float(moments[0, 1] / moments[1, 1]), float(moments[0, 1] / np.sqrt(moments[0, 0] * moments[1, 1])), freedom

@@ -41,8 +41,8 @@ def choose_probes(
 
 def _variances(contenders: Contenders, points: Ints, size: int) -> list["Variance"]:
     """One for each output in doubt. A variance's weight is about its effect on the expected gain of a right choice."""
-    models, log_chances, sds = contenders.models, contenders.log_chances, contenders.strain_sds
-    worths, scores, found = contenders.log_worths.copy(), contenders.strains / sds, []
+    models, log_chances, sds = contenders.models, contenders.log_chances, contenders.log_ratio_sds
+    worths, scores, found = contenders.log_worths.copy(), contenders.log_ratios / sds, []
     # The recommendation counts too, for what would be lost if it missed a limit.
     worths[0] = np.log(max(np.abs(contenders.gains).mean(), 1e-300)) * contenders.is_showable
     scores[:, 0] -= np.array([link.ratios.allowed for link in models.links]) / sds[:, 0]
@@ -62,9 +62,9 @@ def _variances(contenders: Contenders, points: Ints, size: int) -> list["Varianc
 class Variance:
     """That of one output at the contenders, which are the first points, as probes are added."""
 
-    def __init__(self, weights: Floats, doubt: Floats, noise: Floats) -> None:
-        self._weights, self._relevance, self._total = weights, doubt[: len(weights)], doubt + noise
-        self._variance, self._columns = self._total.diagonal(), np.empty((0, len(doubt)))
+    def __init__(self, weights: Floats, covariance: Floats, noise: Floats) -> None:
+        self._weights, self._relevance, self._total = weights, covariance[: len(weights)], covariance + noise
+        self._variance, self._columns = self._total.diagonal(), np.empty((0, len(covariance)))
         self._floor = 1e-9 * np.abs(self._variance) + 1e-300
 
     def removable(self) -> Floats:

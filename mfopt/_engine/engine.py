@@ -14,7 +14,7 @@ from .._evaluation import BudgetExhausted, Reason
 from .._evaluation.budget import MAX_BUDGET
 from .._support.errors import Infeasible, ModelFailure
 from .cheap_model import require_quick
-from .constants import CAUTION_SDS, FIRST_WAIT, LEADER_SHARE, RIVALS_SHARE
+from .constants import CAUTION_SDS, FIRST_WAIT, LEADER_SHARE
 from .control import update_control
 from .explore import Explorer
 from .questions import Question
@@ -91,7 +91,7 @@ class Engine:
         stages = {
             "explore": Stage(explorer.share(), explorer.look_elsewhere),
             "relabel": Stage(LEADER_SHARE * owes_labels, explorer.try_label),
-            "race": Stage(RIVALS_SHARE * bool(self._race.hopeful()), self._pursue_rival),
+            "race": Stage(bool(self._race.hopeful()), self._pursue_rival),
         }
         return {name: stage for name, stage in stages.items() if stage.share}
 

@@ -1,8 +1,8 @@
 """The log link, for an output with a limit. Waits and shortages fall about exponentially with capacity.
 
 The output is taken as a ratio, which is 1 at its limit and near 0 at the best value that it could have: no wait, say,
-or a share of 100%. The *strain* is the logarithm of the ratio's mean. So a plan meets the limit where its strain is at
-most 0, and the strains of all outputs are on about the same scale.
+or a share of 100%. The *log ratio* is the logarithm of the ratio's mean. A plan meets the limit where that is at
+most 0, and those of all outputs are on about the same scale.
 """
 
 import math
@@ -21,7 +21,7 @@ from .._problem import Limit, Problem
 from .._search import LatticeFunction
 from .._search.units import Indicators
 from .._support.types import Floats, Ints
-from .constants import HEADROOM, MOST_CONTENDERS, POSTERIOR_MARGIN, QUANTILE_NOISE, TARGET_REACH, WORST_STRAIN
+from .constants import HEADROOM, MOST_CONTENDERS, POSTERIOR_MARGIN, QUANTILE_NOISE, TARGET_REACH, WORST_LOG_RATIO
 from .ledger import Block
 from .quantiles import fitted_offset, quantile_scores
 
@@ -34,7 +34,7 @@ class Ratios:
     Attributes:
         further: the number of those distances, which are the last coordinates of the `rows`.
         span: what a ratio of 1 comes to in the output's units.
-        allowed: the strain at the limit plus its tolerance.
+        allowed: the log ratio at the limit plus its tolerance.
         least_dispersion: the least variance that a ratio can have at the limit, if it moves in jumps as a count does.
     """
 
@@ -78,35 +78,35 @@ class Ratios:
             mean=np.maximum(1 + rows.mean / self.span, 1 - 1 / HEADROOM), squares=rows.squares / self.span**2
         )
 
-    def strains_of(self, losses: Floats) -> Floats:
+    def log_ratios_of(self, losses: Floats) -> Floats:
         """Of another model's losses. They level off, since a formula explodes near overload where a run does not."""
         excess = np.nan_to_num(losses - self.limit.goal.loss(self.limit.value), nan=1e100, posinf=1e100)
-        strains = np.log(np.maximum(1 + excess / self.span, 1 - 1 / HEADROOM))
-        return np.where(strains > 0, WORST_STRAIN * np.tanh(strains / WORST_STRAIN), strains)
+        log_ratios = np.log(np.maximum(1 + excess / self.span, 1 - 1 / HEADROOM))
+        return np.where(log_ratios > 0, WORST_LOG_RATIO * np.tanh(log_ratios / WORST_LOG_RATIO), log_ratios)
 
 
 class Link(ABC):
-    """A model of one limit's strains, whose `dispersion` is the variance of one replication's ratio at the limit."""
+    """A model of one limit's log ratios. Its `dispersion` is the variance of one replication's ratio at the limit."""
 
     ratios: Ratios
     dispersion: float
 
     @abstractmethod
-    def strains(self, points: Ints) -> tuple[Floats, Floats]:
+    def log_ratios(self, points: Ints) -> tuple[Floats, Floats]:
         """Those that are predicted at feasible points, and their sds."""
 
-    def passing_strain(self, size: float, sds: float) -> float:
+    def passing_log_ratio(self, size: float, sds: float) -> float:
         """The most at which the mean of `size` replications is `sds` standard errors inside the tolerance."""
         error = float(RatioGP.noise_sds(self.dispersion, np.array(self.ratios.allowed))) / size**0.5
         return self.ratios.allowed + math.log(max(1 - sds * error, 1e-2))
 
-    def log_chance_to_pass(self, strains: Floats, doubts: Floats, size: float, sds: float) -> Floats:
-        spread = np.sqrt(doubts**2 + RatioGP.noise_sds(self.dispersion, strains) ** 2 / size)
-        return log_ndtr((self.passing_strain(size, sds) - strains) / spread)
+    def log_chance_to_pass(self, log_ratios: Floats, errors: Floats, size: float, sds: float) -> Floats:
+        spread = np.sqrt(errors**2 + RatioGP.noise_sds(self.dispersion, log_ratios) ** 2 / size)
+        return log_ndtr((self.passing_log_ratio(size, sds) - log_ratios) / spread)
 
 
 class LogLink(Link):
-    """A GP for the strains around `center`. It corrects the `prior` losses, if there are any, by a factor."""
+    """A GP for the log ratios around `center`. It corrects the `prior` losses, if there are any, by a factor."""
 
     def __init__(
         self, problem: Problem, ratios: Ratios, prior: LatticeFunction | None, center: Ints, warm_start: Any
@@ -131,30 +131,30 @@ class LogLink(Link):
         kept = np.sort(np.r_[order[~is_related][:most], order[is_related][: most // 2]])
         rows = Rows._make(column[kept] for column in rows)
         plans = np.rint(rows.x[:, : len(center)]).astype(np.int64)
-        rows = rows._replace(x=self._inputs(rows.x), lead=self._prior_strains(plans))
+        rows = rows._replace(x=self._inputs(rows.x), lead=self._prior_log_ratios(plans))
         self.gp, unit = RatioGP(), float(np.clip(np.quantile(np.abs(logs), 0.9), 1e-4, 1))
         self.gp.warm_start = warm_start
         self.gp.fit(rows, origin, lengths, unit, ratios.least_dispersion)
         self.dispersion = self.gp.dispersion
         self._predictions: dict[bytes, tuple[Floats, Floats]] = {}
 
-    def strains(self, points: Ints) -> tuple[Floats, Floats]:
+    def log_ratios(self, points: Ints) -> tuple[Floats, Floats]:
         if (key := points.tobytes()) not in self._predictions:
-            strains, sds = self.gp.predict(self._inputs(points), self._prior_strains(points))
+            log_ratios, sds = self.gp.predict(self._inputs(points), self._prior_log_ratios(points))
             # An output with no noise can sit exactly on its limit, and then meets it.
-            self._predictions[key] = strains - (0 if self.has_varied else ROUNDING), POSTERIOR_MARGIN * sds
+            self._predictions[key] = log_ratios - (0 if self.has_varied else ROUNDING), POSTERIOR_MARGIN * sds
         return self._predictions[key]
 
     def covariance(self, points: Ints) -> Floats:
-        return POSTERIOR_MARGIN**2 * self.gp.covariance(self._inputs(points), self._prior_strains(points))
+        return POSTERIOR_MARGIN**2 * self.gp.covariance(self._inputs(points), self._prior_log_ratios(points))
 
     def noise(self, points: Ints) -> Floats:
-        """The covariance of one replication's strains on a shared path."""
-        return self.gp.noise(self._inputs(points), self.strains(points)[0])
+        """The covariance of one replication's log ratios on a shared path."""
+        return self.gp.noise(self._inputs(points), self.log_ratios(points)[0])
 
     def mean(self, points: Ints) -> Floats:
         """The predicted excess over the limit, in the output's units."""
-        return self.ratios.span * np.expm1(self.strains(points)[0].clip(max=30))
+        return self.ratios.span * np.expm1(self.log_ratios(points)[0].clip(max=30))
 
     def noise_sd(self, points: Ints, weights: Floats) -> float:
         """In the output's units."""
@@ -168,8 +168,8 @@ class LogLink(Link):
         inputs = self._indicators.points(np.where(is_choice, plans, np.arcsinh(plans / self._knees)))
         return np.hstack([inputs, distances if distances.size else np.zeros((len(points), self.ratios.further))])
 
-    def _prior_strains(self, points: Ints) -> Floats:
-        return np.zeros(len(points)) if self._prior is None else self.ratios.strains_of(self._prior(points))
+    def _prior_log_ratios(self, points: Ints) -> Floats:
+        return np.zeros(len(points)) if self._prior is None else self.ratios.log_ratios_of(self._prior(points))
 
 
 def _with_room(limit: Limit, values: Floats) -> Limit:

@@ -166,8 +166,8 @@ class FrontSearch:
         for x, anchor in zip(points, self._distances(points).argmin(axis=1), strict=True):
             rows = self._rows[x][: self.size]
             differences = rows - self._rows[as_point(self.front[anchor])][: len(rows)]
-            doubt = differences.std(axis=0, ddof=len(rows) > 1) * np.sqrt(1 / len(rows) - 1 / size)
-            hopes.append(means[anchor] + differences.mean(axis=0) - sds * doubt)
+            stderr = differences.std(axis=0, ddof=len(rows) > 1) * np.sqrt(1 / len(rows) - 1 / size)
+            hopes.append(means[anchor] + differences.mean(axis=0) - sds * stderr)
         return np.array(hopes)
 
     def _distances(self, points: list[Point]) -> Floats:

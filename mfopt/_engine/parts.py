@@ -25,10 +25,10 @@ class PartLink(Link):
         self._model, self._row, self.ratios = model, row, ratios
         self.dispersion = max(float(model.dispersions[row]), ratios.least_dispersion)
 
-    def strains(self, points: Ints) -> tuple[Floats, Floats]:
-        (strains,), (sds,) = self._model.predict(points.astype(float), self._row)
+    def log_ratios(self, points: Ints) -> tuple[Floats, Floats]:
+        (log_ratios,), (sds,) = self._model.predict(points.astype(float), self._row)
         is_far = (np.abs(points - self._model.center) > 3 * TRUSTED_SPREADS * self._model.spreads).any(axis=1)
-        return strains, np.where(is_far, 1 + np.abs(strains), POSTERIOR_MARGIN * sds.clip(1e-9))
+        return log_ratios, np.where(is_far, 1 + np.abs(log_ratios), POSTERIOR_MARGIN * sds.clip(1e-9))
 
 
 class PartLosses:
@@ -50,7 +50,7 @@ class PartModels:
     """Around the recommendation. What they find of the structure goes into the state.
 
     Attributes:
-        strain_model: that of the limits, with a row for each of the `links`.
+        limit_model: that of the limits, with a row for each of the `links`.
     """
 
     def __init__(self, search: Search, spreads: Floats) -> None:
@@ -61,13 +61,13 @@ class PartModels:
         ]
         model = self._fit(self.terms, self._rows(runs, self.terms)[0], is_log=False) if self.terms else None
         self.losses, self.links = PartLosses(search, model), list[Link]()
-        self.strain_model: PartsModel | None = None
+        self.limit_model: PartsModel | None = None
         if limits:
             self._fit_limits(limits, *self._rows(runs, [limit.output for limit in limits]))
 
-    def strains(self, points: Ints) -> tuple[Floats, Floats]:
+    def log_ratios(self, points: Ints) -> tuple[Floats, Floats]:
         """With their sds, each of shape (limits, n)."""
-        found = np.reshape([link.strains(points) for link in self.links], (len(self.links), 2, len(points)))
+        found = np.reshape([link.log_ratios(points) for link in self.links], (len(self.links), 2, len(points)))
         return found[:, 0], found[:, 1]
 
     @cached_property
@@ -84,13 +84,13 @@ class PartModels:
         return Allowance.of(np.concatenate(shared) - usual, np.concatenate(alone) - usual)
 
     def terms_at(self, points: Ints) -> tuple[Floats, Floats]:
-        """The losses and the strains, more quickly."""
-        strains = self.strain_model.mean(points.astype(float)) if self.strain_model else np.zeros((1, len(points)))
-        return self.losses.mean(points), strains
+        """The losses and the log ratios, more quickly."""
+        log_ratios = self.limit_model.mean(points.astype(float)) if self.limit_model else np.zeros((1, len(points)))
+        return self.losses.mean(points), log_ratios
 
     @property
     def depends(self) -> Bools:
-        return np.vstack([model.depends for model in (self.losses.model, self.strain_model) if model])
+        return np.vstack([model.depends for model in (self.losses.model, self.limit_model) if model])
 
     def _rows(self, runs: list[tuple[int, tuple[int, ...]]], outputs: list[str]) -> tuple[Runs, Floats]:
         """The means at each plan on each path, and all the replications. A scenario may have had only some of them."""
@@ -108,7 +108,7 @@ class PartModels:
         ratios = [Ratios(limit, [Block(0, at, own[None])]) for limit, own in zip(limits, replications.T, strict=True)]
         excess = np.transpose([each.limit.excess(y) / each.span for each, y in zip(ratios, runs.y.T, strict=True)])
         runs = runs._replace(y=np.maximum(1 + excess, 1 - 1 / HEADROOM))
-        self.strain_model = model = self._fit([limit.output for limit in limits], runs, is_log=True)
+        self.limit_model = model = self._fit([limit.output for limit in limits], runs, is_log=True)
         self.links = [PartLink(model, row, each) for row, each in enumerate(ratios)]
 
     def _fit(self, outputs: list[str], runs: Runs, is_log: bool) -> PartsModel:

@@ -20,10 +20,9 @@ from .constants import (
     FIRST_SIZE,
     LONGEST_REACH,
     SHRINKING,
+    SPREAD_LOG_RATIO,
     SPREAD_LOSS,
-    SPREAD_STRAIN,
     TRUSTED_SPREADS,
-    WIDEST_SPREAD,
 )
 from .gate import Checks
 from .parts import PartModels
@@ -52,7 +51,7 @@ class Perturbations:
         return self._search.region.natural_widths(self._search.leader.x)
 
     def adapt(self, models: PartModels, local: Relaxation, moved: Ints) -> None:
-        """For the fit to hold, a probe should lose a set multiple of the tolerance, and strain by a set amount.
+        """For the fit to hold, a probe should change the loss and each log ratio by set amounts.
 
         A variable that is still on its way is probed as widely as it has `moved`. One in which nothing shows may be on
         a plateau, and is probed much further.
@@ -60,14 +59,13 @@ class Perturbations:
         spreads, loss = models.spreads, SPREAD_LOSS * self._search.slight_gain() / len(moved)
         bends = np.abs(local.hessian.diagonal()) / 2
         factors, is_flat = np.sqrt(loss / bends.clip(1e-100)), np.abs(local.gradients[:, 0]) + bends < loss / 4
-        if models.strain_model:
-            changes = (np.linalg.norm(local.slopes, axis=1, keepdims=True) * models.strain_model.depends).max(axis=0)
-            factors, is_flat = np.minimum(factors, SPREAD_STRAIN / changes.clip(1e-100)), is_flat & (changes == 0)
+        if models.limit_model:
+            changes = (np.linalg.norm(local.slopes, axis=1, keepdims=True) * models.limit_model.depends).max(axis=0)
+            factors, is_flat = np.minimum(factors, SPREAD_LOG_RATIO / changes.clip(1e-100)), is_flat & (changes == 0)
         factors = np.maximum(factors, moved / spreads / TRUSTED_SPREADS).clip(
             SHRINKING**2, SHRINKING ** -(1.0 + is_flat)
         )
-        widest = np.maximum(np.where(is_flat, LONGEST_REACH, WIDEST_SPREAD) * self._widths, SHRINKING * spreads)
-        self._structure.spreads = np.minimum(factors * spreads, widest)
+        self._structure.spreads = np.minimum(factors * spreads, LONGEST_REACH * self._widths)
 
     def pairs(self, count: int) -> Ints:
         """Shape (count, 2, d). Their middles vary too, which shows the curvature."""
@@ -122,7 +120,7 @@ class Perturbations:
         if model := models.losses.model:
             rows, weight = {name: row for row, name in enumerate(models.terms)}, 1 / len(evaluator.scenarios.in_a_row)
             check(model, log, rows, evaluator.goal.loss(model.mean(points)), evaluator.goal.loss(weight))
-        if model := models.strain_model:
+        if model := models.limit_model:
             excesses = np.exp(model.mean(points).clip(max=5)) * [[link.ratios.span] for link in models.links]
             places = {link.ratios.limit.output: row for row, link in enumerate(models.links)}
             for whole, parts in in_wholes(places).items():

@@ -15,10 +15,10 @@ from .._support.types import Bools, Floats, Ints
 from .constants import BEAM, TARGET_REACH
 
 LEAST_PENALTY, PRICE_MARGIN = 30.0, 4.0
-FIRM = 100.0  # the strain that a unit beyond a stated constraint counts as
+FIRM = 100.0  # the log ratio that a unit beyond a stated constraint counts as
 
 Terms = Callable[[Ints], tuple[Floats, Floats]]
-"""At feasible points: the losses, shape (n,), and the strains, shape (limits, n), which should be at most 0."""
+"""At feasible points: the losses, shape (n,), and the log ratios, shape (limits, n), which should be at most 0."""
 
 
 class Planner:
@@ -27,21 +27,21 @@ class Planner:
 
     def descend(self, terms: Terms, starts: Ints, rounds: int) -> Ints:
         """From the best of `starts` that meets the limits, or else the nearest."""
-        losses, strains = terms(starts)
-        x, reach = starts[np.lexsort((losses, strains.clip(0).sum(axis=0)))[0]], 1.0
+        losses, log_ratios = terms(starts)
+        x, reach = starts[np.lexsort((losses, log_ratios.clip(0).sum(axis=0)))[0]], 1.0
         for _ in range(rounds):
             steps, lines = self.steps(x, reach)
             points = np.vstack([x, x + steps])
-            losses, strains = terms(points)
+            losses, log_ratios = terms(points)
             if not len(steps) or not np.isfinite(losses[0]):
                 break
-            penalty = _penalty(losses, strains)
-            move = self._combine(x, steps, lines, ((losses[1:] - losses[0]) / penalty).clip(max=1e3), strains)
-            merits = losses + penalty * strains.clip(0).sum(axis=0)
+            penalty = _penalty(losses, log_ratios)
+            move = self._combine(x, steps, lines, ((losses[1:] - losses[0]) / penalty).clip(max=1e3), log_ratios)
+            merits = losses + penalty * log_ratios.clip(0).sum(axis=0)
             best, is_borne_out = points[merits.argmin()], False
             if move.any() and self._feasible(plan := (x + move)[None])[0]:
-                loss, strain = terms(plan)
-                is_borne_out = loss[0] + penalty * strain.clip(0).sum() <= merits.min()
+                loss, log_ratio = terms(plan)
+                is_borne_out = loss[0] + penalty * log_ratio.clip(0).sum() <= merits.min()
             if (
                 np.array_equal(best, x)
                 and not is_borne_out
@@ -65,24 +65,24 @@ class Planner:
         lines *= np.sign(lines[np.arange(len(lines)), (lines != 0).argmax(axis=1)])[:, None]
         return steps, np.unique(lines, axis=0, return_inverse=True)[1].ravel()
 
-    def _combine(self, x: Ints, steps: Ints, lines: Ints, changes: Floats, strains: Floats) -> Ints:
+    def _combine(self, x: Ints, steps: Ints, lines: Ints, changes: Floats, log_ratios: Floats) -> Ints:
         """The best sum of at most one step on each line. The `changes` are in units of the penalty."""
-        effects = strains[:, 1:] - strains[:, :1]
+        effects = log_ratios[:, 1:] - log_ratios[:, :1]
         uses = np.vstack([effects, FIRM * self._region.normals @ steps.T])
-        room = np.r_[-strains[:, 0], FIRM * (self._region.slack(x).clip(0) + 1e-9)]
+        room = np.r_[-log_ratios[:, 0], FIRM * (self._region.slack(x).clip(0) + 1e-9)]
         members = np.eye(lines.max() + 1, dtype=bool)[lines].T
         at_risk = sum(uses[:, line].max(axis=1, initial=0) for line in members) > room
         is_taken = _knapsack(changes + 1e-9, uses[at_risk], room[at_risk], members)  # of two equal plans, the nearer
         return is_taken @ steps
 
 
-def _penalty(losses: Floats, strains: Floats) -> float:
-    """For a unit of strain beyond a limit: well above what the moves pay for one, but finite.
+def _penalty(losses: Floats, log_ratios: Floats) -> float:
+    """For a unit of log ratio beyond a limit: well above what the moves pay for one, but finite.
 
     A long step along a curved limit ends a little outside it. That must not rule the step out, as the next can mend it.
     """
     is_known = np.isfinite(losses)
-    changes, tightest = np.abs(losses[is_known] - losses[0]), strains[strains[:, 0].argmax(), is_known]
+    changes, tightest = np.abs(losses[is_known] - losses[0]), log_ratios[log_ratios[:, 0].argmax(), is_known]
     price = changes.sum() / max(np.abs(tightest - tightest[0]).sum(), 1e-6)
     return float(max(LEAST_PENALTY * changes.max(), PRICE_MARGIN * price)) or 1.0
 

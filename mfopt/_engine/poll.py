@@ -67,7 +67,7 @@ def _follow_ridges(search: Search, contenders: Contenders, path: SamplePath) -> 
     """
     models, x, size = contenders.models, search.leader.x, len(search.region.basis) + 1
     is_missed, misses, steps = not contenders.is_showable, 0, list[Ints]()
-    aim = models.limits[contenders.strains[:, 0].argmax()].limit.goal if is_missed else search.evaluator.goal
+    aim = models.limits[contenders.log_ratios[:, 0].argmax()].limit.goal if is_missed else search.evaluator.goal
     for turn in range(LEVEL_STEPS * (size + 1)):
         x = _best(path, aim) if is_missed or not models.limits else x
         to = level_step(search, models, x, aim, count=int(4 * size * 7 ** (turn * GOLDEN % 1)))

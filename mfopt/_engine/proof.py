@@ -57,19 +57,20 @@ class Prover:
         self._search, self._evaluator = search, search.evaluator
         self._models, self._proofs = models, search.state.proofs
         spent, left = search.budget.spent, search.budget.remaining
-        self.size = max(min(max(4 * spent, FIRST_WAIT), PROOF_SHARE * search.budget.limit, left / PROOF_SPARE), 1)
+        size = min(max(4 * spent, FIRST_WAIT), PROOF_SHARE * search.budget.limit, left / PROOF_SPARE)
+        self.size = max(size, min(search.assessment.streams, left), 1)  # a claim has so many, whatever the noise
         sharing = min(len(models.links) or 1, 2.5)  # few limits are tight at once
         self.sds = float(-ndtri(ERROR_SHARE * (1 - search.assessment.confidence) / sharing))
 
-    def chances(self, strains: Floats, sds: Floats, size: float | None = None) -> Floats:
+    def chances(self, log_ratios: Floats, sds: Floats, size: float | None = None) -> Floats:
         """Of passing a proof, for plans with these predictions."""
-        each = zip(self._models.links, strains, sds, strict=True)
-        logs = [link.log_chance_to_pass(row, doubts, size or self.size, self.sds) for link, row, doubts in each]
+        each = zip(self._models.links, log_ratios, sds, strict=True)
+        logs = [link.log_chance_to_pass(row, errors, size or self.size, self.sds) for link, row, errors in each]
         return np.exp(np.sum(logs, axis=0))
 
-    def are_showable(self, strains: Floats, sds: Floats) -> Bools:
+    def are_showable(self, log_ratios: Floats, sds: Floats) -> Bools:
         """A plan is never chosen for being within the tolerance, if it is probably beyond the limit itself."""
-        return (self.chances(strains, sds) >= SHOWABLE_CHANCE) & (strains <= sds).all(axis=0)
+        return (self.chances(log_ratios, sds) >= SHOWABLE_CHANCE) & (log_ratios <= sds).all(axis=0)
 
     def are_proved(self, points: Ints) -> Bools:
         proofs = map(self._proofs.get, map(as_point, points))
@@ -84,7 +85,7 @@ class Prover:
         return max(PROOF_SPARE * self._against_noise(x), self._lacking(x)) + others * self._streams
 
     def _against_noise(self, x: Ints) -> float:
-        predictions, size = self._models.strains(x[None]), float(4 * FIRST_SIZE if self._streams else FIRST_SIZE)
+        predictions, size = self._models.log_ratios(x[None]), float(4 * FIRST_SIZE if self._streams else FIRST_SIZE)
         is_hopeless = self.chances(*predictions)[0] < NO_CHANCE
         while size < self.size and not is_hopeless and self.chances(*predictions, size)[0] < PROOF_POWER:
             size *= GROWTH
@@ -158,10 +159,9 @@ class Prover:
         if not self._evaluator.feasible(x[None])[0]:
             return False
         for limit in self._search.limits:
-            excess = limit.excess(self._evaluator.of(limit.goal).already_run(x, path)) - limit.tolerance
+            excess = limit.overshoots(self._evaluator.of(limit.goal).already_run(x, path), limit.tolerance)
             if not len(excess):  # the budget ended before its scenario's turn
                 return False
-            excess = (excess > 0) - (1 - limit.share) if limit.share else excess
             luck = math.sqrt(max(1 / len(excess) - 1 / most, 0))
             if excess.mean() + excess.std() * (self.sds / math.sqrt(most) - luck) > 0:
                 return False

@@ -21,8 +21,8 @@ class Relaxation:
     """At the plan `x`. A step is in spreads, and with `caution` is damped by so many sds of each slope.
 
     Attributes:
-        gradients, strains: the estimates in the first column, and draws of their errors in the others.
-        slopes: of the strains.
+        gradients, log_ratios: the estimates in the first column, and draws of their errors in the others.
+        slopes: of the log ratios.
     """
 
     def __init__(self, search: Search, models: PartModels, x: Ints, caution: float = 0.0) -> None:
@@ -34,7 +34,7 @@ class Relaxation:
         if caution and search.state.rounds <= 3 and models.depends.any():  # what it affects may not have shown yet
             self._damping += 1e3 * np.abs(self.gradients[:, 0]) * ~models.depends.any(axis=0)
         none: tuple[Floats, Floats] = np.empty((0, self.gradients.shape[1])), np.empty((0, len(x)))
-        self.strains, self.slopes = models.strain_model.at(x.astype(float)) if models.strain_model else none
+        self.log_ratios, self.slopes = models.limit_model.at(x.astype(float)) if models.limit_model else none
 
         axes = np.linalg.qr((region.basis / spreads).T)[0]
         curvatures, directions = np.linalg.eigh(axes.T @ self.hessian @ axes)
@@ -51,13 +51,13 @@ class Relaxation:
         self._room = np.r_[np.full(2 * len(x), TRUSTED_SPREADS), slack[is_near] + 1e-9]
 
     def best_plan(self, limits: Floats) -> Ints:
-        """Of those on the lattice whose strains are within the `limits`, or else the nearest."""
+        """Of those on the lattice whose log ratios are within the `limits`, or else the nearest."""
         x, spreads = self.x, self._models.spreads
 
         def terms(points: Ints) -> tuple[Floats, Floats]:
-            losses, strains = self._models.terms_at(points)
+            losses, log_ratios = self._models.terms_at(points)
             losses = losses + ((points - x) / spreads) ** 2 @ self._damping / 2
-            return losses, strains - (limits[:, None] if len(limits) else 0)
+            return losses, log_ratios - (limits[:, None] if len(limits) else 0)
 
         def is_trusted(points: Ints) -> Bools:
             is_near = (np.abs(points - x) <= np.ceil(TRUSTED_SPREADS * spreads)).all(axis=1)
@@ -69,10 +69,10 @@ class Relaxation:
 
     def regret(self, confidence: float) -> float:
         """The most that a plan which meets the limits gains on `x`."""
-        limits = np.zeros(len(self.strains))
+        limits = np.zeros(len(self.log_ratios))
         gains = np.array([-self._change(draw, self._optimum(draw, limits)) for draw in range(self.gradients.shape[1])])
-        losses, strains = self._models.terms_at(np.array([self.x, self.best_plan(limits)]))
-        expected = max(float(losses[0] - losses[1]), 0) if strains[:, 1].max() <= 0 else max(gains[0], 0)
+        losses, log_ratios = self._models.terms_at(np.array([self.x, self.best_plan(limits)]))
+        expected = max(float(losses[0] - losses[1]), 0) if log_ratios[:, 1].max() <= 0 else max(gains[0], 0)
         further = gains[1:] - gains[0]
         bias = SMOOTHING_BIAS * self.hessian.diagonal().clip(0) @ (1 - self._models.spreads**-2) / 2
         return (
@@ -89,7 +89,7 @@ class Relaxation:
         return float(self._gradient(draw) @ step + np.sum((step @ self._roots) ** 2) / 2)
 
     def _optimum(self, draw: int, limits: Floats) -> Floats:
-        room = limits - self.strains[:, 0] - POSTERIOR_MARGIN * bool(draw) * self.strains[:, draw]
+        room = limits - self.log_ratios[:, 0] - POSTERIOR_MARGIN * bool(draw) * self.log_ratios[:, draw]
         # A limit that is out of reach must not have all the others relaxed with it.
         room = np.maximum(room, -np.abs(self.slopes).sum(axis=1) * TRUSTED_SPREADS / 2)
         return self._steps @ project(-self._gradient(draw) @ self._steps, self._normals, np.r_[room, self._room])[0]
@@ -100,9 +100,9 @@ class Relaxation:
         if model := models.losses.model:
             gradients, hessian = map(goal.loss, model.quadratic(x.astype(float)))
         else:
-            assert models.strain_model is not None
+            assert models.limit_model is not None
             gradients, hessian = (
-                np.zeros((len(x), models.strain_model.at(x * 1.0)[0].shape[1])),
+                np.zeros((len(x), models.limit_model.at(x * 1.0)[0].shape[1])),
                 np.zeros((len(x),) * 2),
             )
         points = (x + single_moves(self._region, x)).clip(self._region.lower, self._region.upper).astype(np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 from .._problem.lattice import Region, feasible_moves, snap, strides_at
 from .._search import LatticeFunction
 from .._support.types import Floats, Ints
-from .constants import CLEAR_SDS, LEAST_REACH, LONGEST_REACH, REFINEMENT, SHRINKING
+from .constants import CLEAR_SDS, LONGEST_REACH, REFINEMENT, SHRINKING
 from .search import Search
 from .state import Basin
 
@@ -46,10 +46,9 @@ class Scale:
         basin = self._basin
         if surprise > CLEAR_SDS:
             chosen = min(basin.reach, self.two_strides)
-        else:  # shorter probes would gain nothing against noise
+        else:
             steps = (probes - basin.x) * ~self.region.grid.is_choice / self.widths
-            usual = float(np.quantile(np.linalg.norm(steps, axis=1), 0.7))
-            chosen = max(usual, min(basin.reach, LEAST_REACH * self._diagonal))
+            chosen = float(np.quantile(np.linalg.norm(steps, axis=1), 0.7))
         basin.reach = max(chosen, SHRINKING * basin.reach)
 
     def even_out(self, predicted: LatticeFunction) -> None:

@@ -18,10 +18,11 @@ from validation import TrackRecord
 from .._problem import OBJECTIVE, Goal, Limit
 from .._search import CheckLog, Evidence, Guide, LatticeFunction, SamplePath, build_metamodel, earlier_data
 from .._search.draws import scatter
+from .._search.evidence import CHEAP_SHARE
 from .._search.registry import USING_CHEAP_MODEL, build_fallback, suitable_metamodel
 from .._support.types import Floats, Ints, as_point
 from .cheap_model import cheap_verdict, has_cheap_model
-from .constants import CHEAP_SHARE, PILOT_SHARE
+from .constants import PILOT_SHARE
 from .control import can_control
 from .gate import CHECK_PHASE, Checks
 from .link import Link, LogLink, Ratios
@@ -201,7 +202,7 @@ class Fitted(Protocol):
     def links(self) -> Sequence[Link]: ...
     @property
     def losses(self) -> Losses: ...
-    def strains(self, points: Ints) -> tuple[Floats, Floats]: ...
+    def log_ratios(self, points: Ints) -> tuple[Floats, Floats]: ...
 
 
 class Models:
@@ -235,9 +236,9 @@ class Models:
         """The simulated plans that they can judge. The objective's model has not seen those of a poll."""
         return self._search.ledger.points(self.basin.paths if self.objective else None)
 
-    def strains(self, points: Ints) -> tuple[Floats, Floats]:
+    def log_ratios(self, points: Ints) -> tuple[Floats, Floats]:
         """With their sds, each of shape (limits, n)."""
-        found = np.reshape([link.strains(points) for link in self.links], (len(self.limits), 2, len(points)))
+        found = np.reshape([link.log_ratios(points) for link in self.links], (len(self.limits), 2, len(points)))
         return found[:, 0], found[:, 1]
 
     def check_gradients(self, path: SamplePath, vertices: Ints) -> bool:

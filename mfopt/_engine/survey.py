@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._problem.lattice import Region, distinct, middle, sample_uniform, snap
-from .._problem.lattice.region import LEAST_WIDTH
+from .._problem.lattice import distinct, middle, sample_uniform, snap
 from .._search import LatticeFunction, Run, SamplePath, earlier_data, ranked_points
 from .._search.draws import scatter
 from .._search.sweep import relabel, rescale, sweep
@@ -67,21 +66,14 @@ def survey(
     x = first[losses(first)[1:].argmin() + 1] if len(first) > 1 else run.start
     if len(first) > 1:  # a model with no noise often provides too little
         x = rescale(losses, region, x, STRIDE, wave)
-    if merits(x[None])[0] < merits(first[:1])[0]:
-        if may_sweep(x):
-            sweep(losses, _small_counts(region, x), x, STRIDE / 2, wave)
-    elif run.may_roam:
+    is_led = merits(x[None])[0] < merits(first[:1])[0]
+    if not is_led and run.may_roam:
         losses(spare if is_unled else _landmarks(run, wave - len(first)))
         if may_sweep(x := rescale(losses, region, best(), wave=wave)):
             sweep(losses, region, x, wave=wave)
-    else:
+    elif not is_led:
         sweep(losses, region, run.start, STRIDE, wave)
     return relabel(losses, region, best())
-
-
-def _small_counts(region: Region, x: Ints) -> Region:
-    """The part in which only small, unconstrained counts move. One of those is too large a change to interpolate."""
-    return region.holding((region.natural_widths(x) > LEAST_WIDTH) | region.linear.matrix.any(axis=0), x)
 
 
 def _spare_points(search: Search, first: Ints, count: int) -> Ints:

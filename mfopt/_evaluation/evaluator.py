@@ -309,11 +309,11 @@ class Evaluator(Readings):
         return np.array(self._gather(source, points, sizes)).reshape(len(points), size)
 
     def is_modelled(self, x: Ints) -> bool:
-        """Whether the best cheap model gives the goal's output. It is called at `x` to find out."""
+        """Whether the best cheap model gives the goal's output. It is called at `x`, where it may have no value."""
         if not (best := len(self.problem.low_fidelity)):
             return False
         self.cheap_values(x[None])
-        return self.goal.output in self._records.names.get(best, [self.goal.output])
+        return self.goal.output in (self._records.names.get(best) or [self.goal.output])
 
     def known_cheap(self, points: Sequence[Point]) -> Floats:
         """The best cheap model's mean value at each point; NaN where it has not been run. It costs nothing."""

@@ -94,6 +94,11 @@ class Limit(NamedTuple):
         """By how much `values` miss the limit; negative where they meet it."""
         return self.goal.shortfall(values, self.value)
 
+    def overshoots(self, values: Floats, slack: float = 0.0) -> Floats:
+        """Their mean is above 0 just where the limit is missed by over the `slack`. For a quantile it is a share."""
+        excess = self.excess(values) - slack
+        return (excess > 0) - (1 - self.share) if self.share else excess
+
     def sample_excess(self, values: Floats) -> Floats:
         """That of the mean or the quantile, of the replications along the last axis."""
         excess = self.excess(values)

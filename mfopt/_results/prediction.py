@@ -96,8 +96,8 @@ class OfLimit(OutputModel):
         super().__init__(LogLink(problem, Ratios(limit, _blocks(data)), None, center, None), space, range)
 
     def _linked(self, codes: Floats) -> tuple[Floats, Floats]:
-        strains, sds = self.model.strains(codes)
-        return strains, MARGIN * sds
+        log_ratios, sds = self.model.log_ratios(codes)
+        return log_ratios, MARGIN * sds
 
     def _value(self, linked: Floats) -> Floats:
         ratios = self.model.ratios

@@ -14,7 +14,7 @@ from .path import SamplePath
 # A point's replications on a path are handed over as at most this many batch means. That is enough to learn the
 # noise from, and it keeps the cost of a fit from growing with the sample size.
 BATCHES = 6
-CHEAP_SHARE = 0.25
+CHEAP_SHARE = 0.25  # tuned: of the simulator's replications, for cheap models that cost something
 
 
 class _Rows(NamedTuple):

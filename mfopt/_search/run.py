@@ -19,7 +19,7 @@ from .assessment import Assessment
 from .cheap import cheap_losses
 from .check_log import CheckLog, Moment
 from .path import SamplePath
-from .warden import Warden, WatchedPath, as_codes, as_numbers, feasible_point, points_in_bounds
+from .supervisor import Supervisor, WatchedPath, as_codes, as_numbers, feasible_point, points_in_bounds
 
 ROUNDING_FINENESS = 1e-6  # of a real variable's width
 
@@ -52,7 +52,7 @@ class Run:
     checkpoint: Callable[[Callable[[], dict[str, Any]]], None] = lambda _: None  # gets what gives the state as JSON
     may_roam: bool = True  # False for a sub-search that is meant to stay in the basin of its start
     assessment: Assessment | None = None  # for a solver that `assesses` to keep up to date; None in a sub-search
-    warden: Warden = field(default_factory=Warden)
+    supervisor: Supervisor = field(default_factory=Supervisor)
 
     @property
     def remaining(self) -> int:
@@ -87,11 +87,11 @@ class Run:
         size, budget = require_whole("A sample path's size", size, 1), self.evaluator.budget
         if extending is not None and not isinstance(extending, SamplePath):
             raise TypeError(f"extending must be a path from run.new_path, not {extending!r:.80}.")
-        best = self.start if self.warden.latest is None else self.warden.latest
-        path = WatchedPath(self.warden, self.evaluator, size, best, None if extending is None else extending.number)
+        best = self.start if self.supervisor.latest is None else self.supervisor.latest
+        path = WatchedPath(self.supervisor, self.evaluator, size, best, None if extending is None else extending.number)
         # Among points that are all refused nothing is spent, and sizes that keep growing would fill the memory.
-        if self.warden.idle_requests and size > budget.spent + budget.remaining:
-            with self.warden.spending():
+        if self.supervisor.idle_requests and size > budget.spent + budget.remaining:
+            with self.supervisor.spending():
                 self.evaluator.before_batch()
                 budget.require(size)
         return path
@@ -104,13 +104,13 @@ class Run:
         Returns:
             Shape (n,); inf at an infeasible point, and everywhere if there is no cheap model or it has failed.
         """
-        codes, warden = points_in_bounds(self.region, points, "run.cheap"), self.warden
-        if self.evaluator.problem.low_fidelity and len(codes) and not warden.has_lost_cheap_model:
-            with warden.spending():
+        codes, supervisor = points_in_bounds(self.region, points, "run.cheap"), self.supervisor
+        if self.evaluator.problem.low_fidelity and len(codes) and not supervisor.has_lost_cheap_model:
+            with supervisor.spending():
                 try:
                     return cheap_losses(self.evaluator)(codes)
                 except ModelFailure as failure:
-                    warden.has_lost_cheap_model = True
+                    supervisor.has_lost_cheap_model = True
                     failure.warn("The search goes on without it.")
                     self.log.trust(Moment(0, self.evaluator.budget.replications), False, str(failure))
         return np.full(len(codes), np.inf)
@@ -129,7 +129,7 @@ class Run:
         relabelled = switches(self.region, x)
         points = np.vstack([x + feasible_moves(self.region, x), relabelled[self.region.contains(relabelled)]])
         if not len(points):  # a loop over none makes no other request
-            self.warden.count_request(self.evaluator.budget)
+            self.supervisor.count_request(self.evaluator.budget)
         return points
 
     def draw(self, count: int) -> Ints:

@@ -16,10 +16,10 @@ from .._results.diagnostics import tabulate, tabulate_by_output
 from .._results.estimates import reconciled_outputs
 from .._results.result import Result
 from .._search.assessment import CONVERGED, Assessment
-from .._search.conduct import conduct
 from .._search.proof import Proof
 from .._search.registry import fitted_data
 from .._search.run import Run, Solver, assesses
+from .._search.run_solver import run_solver
 from .._search.settings import described, foreign_solvers, parts_of
 from .._support.errors import Infeasible, SimulationError
 from .._support.types import as_point
@@ -151,7 +151,7 @@ def _search(solver: Solver, run: Run, may_move_start: bool) -> Reason:
     """Run the solver to its end. A start that we chose and the simulator refuses is replaced."""
     for _ in range(START_ATTEMPTS if may_move_start else 1):
         try:
-            return conduct(solver, run)
+            return run_solver(solver, run)
         except Stop as stop:
             return stop.reason
         except KeyboardInterrupt:

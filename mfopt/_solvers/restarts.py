@@ -11,8 +11,8 @@ from .._evaluation import BudgetExhausted, Reason
 from .._problem import checked_point
 from .._problem.lattice import distinct
 from .._search import Run, Solver, Tally, ranked_points, takes_choices, takes_reals
-from .._search.conduct import conduct
 from .._search.draws import scaled_distances, spread_out
+from .._search.run_solver import run_solver
 from .._search.settings import Settings, below, point_list, positive, whole
 from .._support.errors import Infeasible
 from .._support.types import Ints
@@ -123,7 +123,7 @@ def _answers(solver: str | Solver, run: Run, amount: float) -> Ints:
         run.recommend(x)
 
     with run.evaluator.budget.capped(amount), suppress(BudgetExhausted, Infeasible):
-        conduct(solver, replace(run, recommend=recommend))
+        run_solver(solver, replace(run, recommend=recommend))
     accepted = np.array(answers)[run.evaluator.feasible(np.array(answers))]
     return accepted if len(accepted) else run.start[None]
 

@@ -21,7 +21,7 @@ from validation import (
     quantile_interval,
 )
 
-from .._problem import Limit, PointLike, Problem, Target, checked_point, require_problem
+from .._problem import PointLike, Problem, Target, checked_point, require_problem
 from .._problem.targets import limits_of
 from .._results.terms import Terms, figure
 from .._search.assessment import DEFAULT_CONFIDENCE
@@ -178,7 +178,8 @@ class HeadroomTask(Task[Headroom]):
         """Shape (levels, size, limits). That of a quantile is a share of the replications."""
         samples.extend(map(self._case, levels), size)
         tables, limits = [self._table(samples, level)[:size] for level in levels], limits_of(samples.targets)
-        return np.array([np.transpose([_excess(limit, table) for limit in limits]) for table in tables])
+        overshoots = [[limit.overshoots(table[limit.output].to_numpy()) for limit in limits] for table in tables]
+        return np.transpose(overshoots, (0, 2, 1))
 
     def _table(self, samples: Samples, level: float) -> pd.DataFrame:
         if (table := samples.of(self._case(level))) is None:
@@ -261,11 +262,6 @@ class HeadroomTask(Task[Headroom]):
             f"({100 * self.options.confidence:g}% interval {ends[0]} to {ends[1]}). "
             f"It is assumed to be {self._present:g}, which is {standing}."
         )
-
-
-def _excess(limit: Limit, table: pd.DataFrame) -> Floats:
-    excess = limit.excess(table[limit.output].to_numpy())
-    return (excess > 0) - (1 - limit.share) if limit.share else excess
 
 
 def _figures(values: Floats, target: Target, confidence: float) -> list[float]:

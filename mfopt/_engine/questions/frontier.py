@@ -28,12 +28,11 @@ from ..constants import (
     FIRST_SIZE,
     MODELLED_PLANS,
     MODELLED_SIZE,
-    NEW_PLANS_SHARE,
     PROOF_SHARE,
     ROUND_SHARE,
     SCREENING,
     SURE_SDS,
-    TARGET_STRIDE,
+    TARGET_REACH,
 )
 from ..pareto import FrontSearch
 from ..proof import PHASE as PROOF
@@ -89,7 +88,7 @@ class Frontier(Question):
     def refine(self, basin: Basin, with_models: bool = True) -> None:
         budget, pareto, front = self.search.budget, self.pareto(), self._front
         with budget.holding_back(self._kept_back):
-            with suppress(BudgetExhausted), budget.capped(NEW_PLANS_SHARE * budget.remaining):
+            with suppress(BudgetExhausted), budget.capped(budget.remaining / 2):
                 if with_models and front.size <= MODELLED_SIZE and len(pareto.front):
                     self._follow_models(pareto, is_checked=basin.rounds % CHECK_EVERY == 1)
                     self._follow_models(pareto, is_checked=False)
@@ -162,14 +161,14 @@ class Frontier(Question):
         basin.reach = float(np.linalg.norm(np.ptp(pareto.front, axis=0) / search.region.widths(basin.x))) or basin.reach
         models = Models(search, basin, (Limit(self._goal, level, 0.0), *self._limits))
         if is_checked:
-            vertices = stretched_simplex(search.run.region, basin.x, TARGET_STRIDE * np.abs(basin.x))
+            vertices = stretched_simplex(search.run.region, basin.x, TARGET_REACH * np.abs(basin.x))
             models.check_gradients(SamplePath(self.evaluator, FIRST_SAMPLE_SIZE, basin.x), vertices)
 
-        def strains(index: int, points: Ints) -> Floats:
+        def log_ratios(index: int, points: Ints) -> Floats:
             """Those of the other limits are cautious, since a whole front that proves to miss one is lost."""
-            return np.array([1, index > 0]) @ models.links[index].strains(points)
+            return np.array([1, index > 0]) @ models.links[index].log_ratios(points)
 
-        columns: list[LatticeFunction] = [partial(strains, index) for index in range(len(models.limits))]
+        columns: list[LatticeFunction] = [partial(log_ratios, index) for index in range(len(models.limits))]
         pareto.offer(self._few(self._front_of([models.losses.mean, *columns], pareto.front)))
 
     def _cheap_losses(self, goal: Goal) -> LatticeFunction:

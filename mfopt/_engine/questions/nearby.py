@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._problem.lattice import single_moves, switches
 from ..._support.types import Floats, Ints, as_point
-from ..constants import CAUTION_SDS, MOST_CONTENDERS, PLAUSIBLE_OPTIMA, REFINEMENT, SURE_SDS
+from ..constants import CAUTION_SDS, MOST_CONTENDERS, REFINEMENT, SURE_SDS
 from ..planning import Planner, Terms
 from ..proof import Prover
 from ..search import Search
@@ -24,7 +24,7 @@ class Nearby:
         self._refine_strides(x)
         region = self.region = search.region.measured_in(None, search.leader.fineness)
         planner = Planner(region, search.evaluator.feasible)
-        passing = [min(link.passing_strain(prover.size, prover.sds), link.ratios.allowed) for link in models.links]
+        passing = [min(link.passing_log_ratio(prover.size, prover.sds), link.ratios.allowed) for link in models.links]
         cautious, hopeful = self._terms(1.0, np.array(passing)), self._terms(-CAUTION_SDS, np.zeros(len(passing)))
         # Each round takes the plans a little further from where the last one left them.
         known = search.feasible(x, search.ledger.as_rows(search.state.anchors), models.known)
@@ -40,41 +40,33 @@ class Nearby:
         beside = [anchor + planner.steps(anchor, reach=0)[0] for anchor in anchors[:2]]
         self.points = search.feasible(x, *anchors, *between, x + steps, x + self._pairs(x, steps), *beside, relabelled)
 
-    def composites(self, contenders: Ints) -> Ints:
-        """The anchors, and several contenders' moves at once. One such plan can test as many limits."""
-        x, rng = self._search.leader.x, self._search.run.rng
-        contenders = contenders[self.region.grid.has_labels_of(x, contenders)]
-        shares = rng.random((PLAUSIBLE_OPTIMA, 1)) / (1 + np.arange(len(contenders)) / len(x))
-        moves = np.where((rng.random(shares.shape) < shares)[:, :, None], contenders - x, 0)
-        return self._search.feasible(self.anchors, x + moves.min(axis=1, initial=0), x + moves.max(axis=1, initial=0))
-
     def _refine_strides(self, x: Ints) -> None:
         """Shorten each real's stride if one stride moves a limit that is near by more than the doubt about it."""
         search, leader = self._search, self._search.leader
         if search.region.has_reals:
             moves = single_moves(search.region.measured_in(None, leader.fineness), x)
             moves = moves[search.evaluator.feasible(x + moves)]
-            strains, sds = self._models.strains(np.vstack([x, x + moves]))
-            effects = np.abs(strains[:, 1:] - strains[:, :1])
-            stands_out = ((effects > sds[:, :1]) & (np.abs(strains[:, :1]) < SURE_SDS * effects)).any(axis=0)
+            log_ratios, sds = self._models.log_ratios(np.vstack([x, x + moves]))
+            effects = np.abs(log_ratios[:, 1:] - log_ratios[:, :1])
+            stands_out = ((effects > sds[:, :1]) & (np.abs(log_ratios[:, :1]) < SURE_SDS * effects)).any(axis=0)
             leader.fineness = (leader.fineness / np.where(moves[stands_out].any(axis=0), REFINEMENT, 1)).clip(1e-15)
 
     def _terms(self, sds: float, limits: Floats) -> Terms:
         def terms(points: Ints) -> tuple[Floats, Floats]:
-            strains, doubts = self._models.strains(points)
-            return self._models.losses.mean(points), strains + sds * doubts - limits[:, None]
+            log_ratios, errors = self._models.log_ratios(points)
+            return self._models.losses.mean(points), log_ratios + sds * errors - limits[:, None]
 
         return terms
 
     def _pairs(self, x: Ints, steps: Ints) -> Ints:
         """The sums of two steps that gain, and that would strain the limits least if their effects added up."""
         steps = self._search.run.rng.permutation(steps)[: 2 * MOST_CONTENDERS]
-        losses, (strains, sds) = (
+        losses, (log_ratios, sds) = (
             self._models.losses.mean(points := np.vstack([x, x + steps])),
-            self._models.strains(points),
+            self._models.log_ratios(points),
         )
         first, second = np.triu_indices(len(steps), k=1)
-        changes, scores = losses[1:] - losses[0], strains / np.median(sds, axis=1, keepdims=True)
+        changes, scores = losses[1:] - losses[0], log_ratios / np.median(sds, axis=1, keepdims=True)
         worst = (scores[:, 1 + first] + scores[:, 1 + second] - scores[:, :1]).max(axis=0)
         order = np.lexsort((worst, changes[first] + changes[second] >= 0))[:MOST_CONTENDERS]
         return steps[first[order]] + steps[second[order]]

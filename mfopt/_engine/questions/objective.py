@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
@@ -31,9 +31,6 @@ from ..constants import (
     CHALLENGE_LEVEL,
     CHEAP_CREDIT,
     FORECAST_POWER,
-    HASTE,
-    LEAST_INFORMATION,
-    LEAST_STEP,
     SAMPLE_SHARE,
     SHRINKING,
     STRIDE,
@@ -51,18 +48,18 @@ from ..stop import allowance, is_tested, paired_change, still_open
 from ..surrogate import Models
 from ..survey import earlier_leads, survey
 from ..walls import Walls
-from .plan import Outlook, PlanQuestion
+from .plan import BaseView, PlanQuestion
 
 
 @dataclass
-class View(Outlook):
+class View(BaseView):
     posterior: Guide
     candidates: Candidates
     walls: Walls
 
 
 class Objective(PlanQuestion[View]):
-    explores, least_information = True, LEAST_INFORMATION
+    explores = True
 
     def survey(self) -> None:
         search, run, leader = self.search, self.search.run, self.search.leader
@@ -121,32 +118,20 @@ class Objective(PlanQuestion[View]):
             basin.unseen_gain = max(float(gain), 0.0)
 
         models.scale = Scale(search, basin)
-        view = self._outlook(basin, models, Walls(search, basin, models.scale.region, posterior))
+        view = self._view(basin, models, Walls(search, basin, models.scale.region, posterior))
         if models.objective and posterior is not models.objective.fallback and view.regret <= search.tolerance():
-            plain = self._outlook(basin, models.without_metamodel(), view.walls)
+            plain = self._view(basin, models.without_metamodel(), view.walls)
             view = max(view, replace(plain, regret=plain.regret / CHEAP_CREDIT), key=lambda each: each.regret)
         return replace(view, regret=view.regret + coarseness)
 
-    def _outlook(self, basin: Basin, models: Models, walls: Walls) -> View:
-        search, posterior, scale = self.search, models.losses, models.scale
+    def _view(self, basin: Basin, models: Models, walls: Walls) -> View:
+        search, posterior = self.search, models.losses
         assert isinstance(posterior, Guide)
-        resolution = max(basin.resolution, search.slight_gain())
-        candidates = Candidates(posterior, walls.region, basin.x, scale.radius, resolution, search.run.rng)
-        points = still_open(search, models, candidates.points)
-        contenders = Contenders(models, points, resolution, allowance(search, models))
-        # A posterior is too sure until it has had about as many rounds of probes as there are variables in doubt.
-        haste = 1 + HASTE * (candidates.looseness / max(len(basin.paths) - 1, 1)) ** 2
-        regret = haste * contenders.regret(search.assessment.confidence)
-        return View(
-            basin,
-            models,
-            walls.region,
-            contenders,
-            regret + contenders.allowance.unmatched,
-            posterior,
-            candidates,
-            walls,
-        )
+        candidates = Candidates(posterior, walls.region, basin.x, models.scale.radius, search.run.rng)
+        points, resolution = still_open(search, models, candidates.points), max(basin.resolution, search.slight_gain())
+        contenders = Contenders(models, points, resolution, allowance(search, models), candidates.looseness)
+        regret = contenders.regret(search.assessment.confidence)
+        return View(basin, models, walls.region, contenders, regret, posterior, candidates, walls)
 
     def sample_size(self, view: View) -> float:
         """It grows with what has been spent, so that a bounded number of plans holds most of the data.
@@ -166,11 +151,9 @@ class Objective(PlanQuestion[View]):
 
     def line(self, view: View) -> Iterator[Ints]:
         assert view.models.objective is not None
-        predicted, x, least = view.models.objective.steering.mean, view.basin.x, LEAST_STEP * self.search.tolerance()
-        line = line_search(predicted, view.walls.region, x, view.basin.trust_radius)
-        first = list(islice(line, 1))
-        is_slight = first and least and DIFFERENCE @ predicted(np.array([first[0], x])) <= least
-        return iter(()) if is_slight else chain(first, line)
+        return line_search(
+            view.models.objective.steering.mean, view.walls.region, view.basin.x, view.basin.trust_radius
+        )
 
     def step(self, view: View, path: SamplePath, line: Iterator[Ints]) -> bool:
         """It goes on for as long as the gate confirms it. A step over a cliff shows the wall, and is tried again."""
@@ -229,14 +212,14 @@ class Objective(PlanQuestion[View]):
             self._enumerate(basin, path, scale)
 
     def entrants(self, view: View) -> Ints:
-        """The threats, and neighbours beyond a cliff, which test that cliff."""
-        search, x, tolerance = self.search, view.basin.x, self.search.tolerance()
+        """The step that the latest probes call for, the threats, and neighbours beyond a cliff, to test it."""
+        search, x = self.search, view.basin.x
         threats = view.contenders.threats(THREATS + int(view.candidates.looseness / 4))
-        threats = view.candidates.stretch(threats, tolerance) if len(threats) and tolerance else threats
         neighbours = x + single_moves(view.region, x)
         for y in search.feasible(x, *self._roles())[1:]:
             search.challenge(view.basin, y)
-        return np.vstack([threats, search.feasible(neighbours[~view.region.meets_linear(neighbours)])[: 2 * THREATS]])
+        beyond = search.feasible(neighbours[~view.region.meets_linear(neighbours)])[: 2 * THREATS]
+        return np.vstack([*islice(self.line(view), 1), threats, beyond])
 
     def confirm(self, view: View) -> None:
         """The recommendation has the streams that it lacks, which serve as the final estimate if the claim stands."""

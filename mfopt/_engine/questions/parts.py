@@ -27,14 +27,12 @@ from ..constants import (
     DENSE_SHARE,
     DIFFUSE,
     FIRST_PAIRS,
-    FIRST_PATHS,
     FIRST_SIZE,
     FORECAST_POWER,
     GROWTH,
     MOST_PAIRS,
     PATIENCE,
-    ROUND_GROWTH,
-    SPREAD_STRAIN,
+    SPREAD_LOG_RATIO,
     STEP_CAUTION,
     SURE_SDS,
     TRIES,
@@ -69,12 +67,11 @@ class Parts(OnePlan):
         self._probes = Perturbations(search)
 
     def survey(self) -> None:
-        """The first plans share few streams, on which each part is nearly a plain function of its variables."""
         search = self.search
         (Targets if search.limits else Objective)(search).survey()
         search.leader.challengers.clear()
         self._probes.take_hints()
-        self._probes.simulate(self._probes.pairs(FIRST_PAIRS).reshape(FIRST_PATHS, -1, len(search.leader.x)), 1, PHASE)
+        self._probes.simulate(self._probes.pairs(FIRST_PAIRS), 1, PHASE)
 
     def regret(self) -> float:
         return self._assess().regret
@@ -106,7 +103,7 @@ class Parts(OnePlan):
         if free < 2 * FIRST_SIZE and not is_proved and budget.remaining >= FIRST_SIZE:
             view.prover.prove(x)
             return
-        growth = min(ROUND_GROWTH, view.regret / tolerance - 1 / GROWTH if tolerance else math.inf)
+        growth = min(GROWTH - 1, view.regret / tolerance - 1 / GROWTH if tolerance else math.inf)
         wanted = max(growth * budget.replications / budget.width, 2 * FIRST_PAIRS / GROWTH)
         wanted = min(self.evaluator.filled(math.ceil(wanted), 1) if wanted < free / GROWTH else math.inf, free)
         size = max(math.ceil(wanted / 2 / MOST_PAIRS), 1 + bool(self.evaluator.control.draws))
@@ -193,7 +190,8 @@ class Parts(OnePlan):
                 x = (plans := np.vstack([self._proved(), x]))[models.losses.mean(plans).argmin()]
                 there = Relaxation(search, models, x)
                 is_showable = (
-                    not search.limits or (prover.are_showable(*models.strains(x[None])) | prover.are_proved(x[None]))[0]
+                    not search.limits
+                    or (prover.are_showable(*models.log_ratios(x[None])) | prover.are_proved(x[None]))[0]
                 )
                 regret = there.regret(search.assessment.confidence) if is_showable else math.inf
                 if regret <= search.tolerance():
@@ -206,11 +204,11 @@ class Parts(OnePlan):
 
     def _showable_plan(self, here: Relaxation, models: PartModels, prover: Prover, size: float) -> Ints:
         """With many limits near, each needs a wider margin for all to pass."""
-        sds = models.strains(here.x[None])[1][:, 0]
+        sds = models.log_ratios(here.x[None])[1][:, 0]
         for margin in (1, 2, 3) if models.links else (0,):
-            limits = [link.passing_strain(size, prover.sds + margin / 2) for link in models.links]
-            x = here.best_plan((limits - margin * sds.clip(max=SPREAD_STRAIN / 3)).clip(-1, 0))
-            if not models.links or prover.chances(*models.strains(x[None]), size)[0] > 0.8:
+            limits = [link.passing_log_ratio(size, prover.sds + margin / 2) for link in models.links]
+            x = here.best_plan((limits - margin * sds.clip(max=SPREAD_LOG_RATIO / 3)).clip(-1, 0))
+            if not models.links or prover.chances(*models.log_ratios(x[None]), size)[0] > 0.8:
                 break
         return x
 
@@ -239,7 +237,7 @@ class Parts(OnePlan):
         """Whether the step has taken a limit to over twice what it was, and may be. No slope shows out there."""
         outputs = [link.ratios.limit.output for link in models.links]
         means = self.evaluator.tables([(path, as_point(pair[1]))], outputs)[0].mean(axis=0)
-        for link, mean, before in zip(models.links, means, models.strains(pair[:1])[0][:, 0], strict=True):
+        for link, mean, before in zip(models.links, means, models.log_ratios(pair[:1])[0][:, 0], strict=True):
             ratio = 1 + link.ratios.limit.excess(mean) / link.ratios.span
             if ratio - SURE_SDS * math.sqrt(link.dispersion / FIRST_SIZE) > 2 * math.exp(max(before, 0)):
                 return True

@@ -39,7 +39,7 @@ STEP_PHASE = "long step"
 
 
 @dataclass
-class Outlook:
+class BaseView:
     """What the models of one round say of a basin. Its moves keep to the `region`."""
 
     basin: Basin
@@ -49,7 +49,7 @@ class Outlook:
     regret: float
 
 
-View = TypeVar("View", bound=Outlook)
+View = TypeVar("View", bound=BaseView)
 
 
 class OnePlan(Question):
@@ -114,7 +114,7 @@ class OnePlan(Question):
 
 
 class PlanQuestion(OnePlan, Generic[View]):
-    least_information: ClassVar[float]
+    least_information: ClassVar[float] = 0.0
 
     @abstractmethod
     def recommend(self, basin: Basin, models: Models) -> None: ...
@@ -280,8 +280,8 @@ class PlanQuestion(OnePlan, Generic[View]):
     def _check_margin(self, surrogate: LimitSurrogate, path: SamplePath) -> None:
         """Of the predictions that are sure which side of the limit they are on, that which is nearest to it."""
         link, limit, points = surrogate.metamodel, surrogate.limit, path.points
-        strains, sds = link.strains(points)
-        margins = np.where(np.abs(strains) > SURE_SDS * sds, np.abs(strains), np.inf)
+        log_ratios, sds = link.log_ratios(points)
+        margins = np.where(np.abs(log_ratios) > SURE_SDS * sds, np.abs(log_ratios), np.inf)
         if surrogate.checks and np.isfinite(margins[index := int(margins.argmin())]):
             x, predicted = points[[index]], link.mean(points[[index]])[0]
             realised = link.ratios.excess(self.evaluator.of(limit.goal).recorded(x, path.size, path=path.number))[0]

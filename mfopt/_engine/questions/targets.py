@@ -30,8 +30,7 @@ from ..constants import (
     PATIENCE,
     SURE_SDS,
     TARGET_INFORMATION,
-    TARGET_SAMPLE_SHARE,
-    TARGET_STRIDE,
+    TARGET_REACH,
     THREATS,
     UNTESTED_MARGIN,
 )
@@ -47,13 +46,13 @@ from ..stop import allowance, is_tested, paired_change, still_open
 from ..surrogate import Exact, Models
 from ..survey import PHASE, earlier_leads, survey
 from .nearby import Nearby
-from .plan import Outlook, PlanQuestion
+from .plan import BaseView, PlanQuestion
 
 MISSES = 2.0  # the merit of a plan that misses a target is above this, and that of any other below
 
 
 @dataclass
-class View(Outlook):
+class View(BaseView):
     nearby: Nearby
     prover: Prover
 
@@ -91,9 +90,9 @@ class Targets(PlanQuestion[View]):
             for row, limit, view in zip(means, limits, views, strict=True):
                 values = view.recorded(points[np.isfinite(losses)], size, path=path.number)
                 row[np.isfinite(losses)] = limit.sample_excess(values)
-            strains = np.arcsinh(means / np.array(spans)[:, None])
+            log_ratios = np.arcsinh(means / np.array(spans)[:, None])
             # Of many parts, one is always unlucky.
-            return losses, np.quantile(strains, 0.8, axis=0, keepdims=True) if search.is_by_parts else strains
+            return losses, np.quantile(log_ratios, 0.8, axis=0, keepdims=True) if search.is_by_parts else log_ratios
 
         def may_sweep(x: Ints) -> bool:
             """It runs into a corner, which is where the best plan lies only if there are limits enough to make one."""
@@ -116,9 +115,11 @@ class Targets(PlanQuestion[View]):
         has_losses, region = goal.output is not None and has_cheap_model(search, goal), search.region.closed(start)
 
         def terms(points: Ints) -> tuple[Floats, Floats]:
-            strains = [ratios.strains_of(search.ledger.cheap_losses(ratios.limit.goal, points)) for ratios in modelled]
+            log_ratios = [
+                ratios.log_ratios_of(search.ledger.cheap_losses(ratios.limit.goal, points)) for ratios in modelled
+            ]
             return search.ledger.cheap_losses(goal, points) if has_losses else Exact(goal).mean(points), np.array(
-                strains
+                log_ratios
             )
 
         def descend(x: Ints) -> Ints:
@@ -135,8 +136,8 @@ class Targets(PlanQuestion[View]):
         def merits(points: Ints) -> Floats:
             ranks, feasible = np.full(len(points), np.inf), self.evaluator.feasible(points)
             if feasible.any():
-                losses, strains = terms(points[feasible])
-                misses, squashed = strains.clip(0).sum(axis=0), np.arcsinh(losses) / 1000
+                losses, log_ratios = terms(points[feasible])
+                misses, squashed = log_ratios.clip(0).sum(axis=0), np.arcsinh(losses) / 1000
                 ranks[feasible] = np.where(np.isinf(losses), np.inf, np.where(misses > 0, MISSES + misses, squashed))
             return ranks
 
@@ -149,14 +150,14 @@ class Targets(PlanQuestion[View]):
         return Models(self.search, self.search.leader, self.search.limits)
 
     def _dispersion(self, models: Models) -> float:
-        """It takes about so many replications to tell a strain to within 1."""
+        """It takes about so many replications to tell a log ratio to within 1."""
         return max(link.dispersion for link in models.links)
 
     def recommend(self, basin: Basin, models: Models) -> None:
         """A local metamodel cannot judge the objective far away, so there a showable challenger has its chance."""
         search, prover, before = self.search, Prover(self.search, models), basin.x
         if models.objective and len(rivals := search.feasible(search.ledger.as_rows(list(basin.challengers)))):
-            kept = map(as_point, rivals[prover.are_showable(*models.strains(rivals))])
+            kept = map(as_point, rivals[prover.are_showable(*models.log_ratios(rivals))])
             basin.challengers = {x: basin.challengers[x] for x in kept}
             meet_challengers(search, basin, models.objective.posterior, models.scale)
         if basin.x is before:
@@ -165,34 +166,26 @@ class Targets(PlanQuestion[View]):
 
     def _best(self, points: Ints, models: Models, prover: Prover) -> tuple[Ints, bool]:
         """The best showable plan or, failing that, the nearest; and whether it is showable."""
-        losses, (strains, sds) = models.losses.mean(points), models.strains(points)
-        if len(showable := np.flatnonzero(prover.are_showable(strains, sds) | prover.are_proved(points))):
+        losses, (log_ratios, sds) = models.losses.mean(points), models.log_ratios(points)
+        if len(showable := np.flatnonzero(prover.are_showable(log_ratios, sds) | prover.are_proved(points))):
             showable = showable[np.argsort(losses[showable], kind="stable")[:MOST_CONTENDERS]]
-            doubts = np.sqrt(of_differences(models.losses.covariance(points[np.r_[0, showable]])).diagonal().clip(0))
-            return points[showable[(losses[showable] + CAUTION_SDS * doubts).argmin()]], True
-        if (chances := prover.chances(strains, sds)).max() > 0.05:
+            errors = np.sqrt(of_differences(models.losses.covariance(points[np.r_[0, showable]])).diagonal().clip(0))
+            return points[showable[(losses[showable] + CAUTION_SDS * errors).argmin()]], True
+        if (chances := prover.chances(log_ratios, sds)).max() > 0.05:
             return points[chances.argmax()], False
-        return points[np.lexsort((losses, ((strains + sds).clip(0) ** 2).sum(axis=0)))[0]], False
+        return points[np.lexsort((losses, ((log_ratios + sds).clip(0) ** 2).sum(axis=0)))[0]], False
 
     def look(self, basin: Basin, models: Models) -> View:
         search, prover = self.search, Prover(self.search, models)
         nearby, is_showable = Nearby(search, models, prover), self._best(basin.x[None], models, prover)[1]
-        contenders = Contenders(
-            models,
-            still_open(search, models, nearby.points),
-            0.0,
-            allowance(search, models),
-            0.9 * search.tolerance(),
-            is_showable,
-        )
-        regret = math.inf
-        if is_showable:
-            regret = contenders.regret(search.assessment.confidence) + contenders.allowance.unmatched
+        points, rare = still_open(search, models, nearby.points), allowance(search, models)
+        contenders = Contenders(models, points, 0.0, rare, len(basin.x), 0.9 * search.tolerance(), is_showable)
+        regret = contenders.regret(search.assessment.confidence) if is_showable else math.inf
         return View(basin, models, nearby.region, contenders, regret, nearby, prover)
 
     def sample_size(self, view: View) -> float:
         telling = min(self._dispersion(view.models) / 2, self.search.budget.spent / 6)  # fewer seldom hold a rare event
-        return max(telling, TARGET_SAMPLE_SHARE * view.basin.spent / (len(self.search.region.basis) + 12))
+        return max(telling, view.basin.spent / (len(self.search.region.basis) + 12))
 
     def simulate(self, view: View) -> None:
         """The search leaves enough for the recommendation's proof."""
@@ -227,7 +220,7 @@ class Targets(PlanQuestion[View]):
     def simplex(self, view: View) -> Ints:
         """Its moves lower the loss, as those in question do, once the targets are met."""
         x, region, losses = view.basin.x, self.search.run.region, view.models.losses.mean
-        moves = stretched(region, x, frame(region, x), TARGET_STRIDE * np.abs(x))
+        moves = stretched(region, x, frame(region, x), TARGET_REACH * np.abs(x))
         can_turn = self.evaluator.feasible(x - moves) & view.contenders.is_showable
         is_dearer = can_turn & (losses(x + moves) > losses(x[None]))
         return distinct(np.vstack([x, x + np.where(is_dearer[:, None], -moves, moves)]))
@@ -250,7 +243,7 @@ class Targets(PlanQuestion[View]):
         return False
 
     def other_probes(self, view: View) -> Ints:
-        return view.nearby.composites(view.contenders.points[1:])
+        return self.search.feasible(view.nearby.anchors)
 
     def probe(self, view: View, path: SamplePath, probes: Ints) -> None:
         if not view.models.objective:  # every plan that has been simulated is in the running
@@ -277,9 +270,9 @@ class Targets(PlanQuestion[View]):
         points = self.search.feasible(x, view.nearby.points, models.known)
         losses, slack = models.losses.mean(points), self.search.tolerance() - view.regret
         points = points[losses - losses[0] <= max(slack, 0) / (UNTESTED_MARGIN if models.objective else 1)]
-        strains, sds = models.strains(points)
-        chances = prover.chances(strains, sds, prover.size_for(x) / 2) + prover.are_proved(points)
-        return points[np.where(prover.are_showable(strains, sds), chances, -1).argmax()]
+        log_ratios, sds = models.log_ratios(points)
+        chances = prover.chances(log_ratios, sds, prover.size_for(x) / 2) + prover.are_proved(points)
+        return points[np.where(prover.are_showable(log_ratios, sds), chances, -1).argmax()]
 
     def _meet(self, view: View, others: Ints, size: float) -> None:
         """Simulate them, and the recommendation too if the objective's differences need it."""
@@ -335,7 +328,7 @@ class Targets(PlanQuestion[View]):
 
     def _shortfall(self, view: View) -> float:
         """About how many times the replications so far it would take to decide the greatest threat; NaN if far off."""
-        strains, sds = view.models.strains(np.vstack([view.contenders.threats(1), view.basin.x])[:1])
-        margins = np.maximum(np.abs(strains[:, 0]), [link.ratios.allowed / 2 for link in view.models.links])
-        times = (SURE_SDS * sds[:, 0] / margins.clip(1e-100))[(strains / sds).argmax()] ** 2
+        log_ratios, sds = view.models.log_ratios(np.vstack([view.contenders.threats(1), view.basin.x])[:1])
+        margins = np.maximum(np.abs(log_ratios[:, 0]), [link.ratios.allowed / 2 for link in view.models.links])
+        times = (SURE_SDS * sds[:, 0] / margins.clip(1e-100))[(log_ratios / sds).argmax()] ** 2
         return max(times - 1, 0.5) if times < 50 else math.nan

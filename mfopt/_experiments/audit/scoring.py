@@ -8,7 +8,7 @@ import pandas as pd
 
 from validation import CONFIRMED, CONTRADICTED, Gate, Noise, estimate
 
-from ..._engine.constants import FREE_PRICE, WORTHWHILE
+from ..._engine.constants import FREE_PRICE
 from ..._engine.control import best_draws, regression
 from ..._engine.ledger import Ledger
 from ..._evaluation import Evaluator
@@ -25,6 +25,7 @@ from .panel import Panel, Trial
 
 CHEAP, METAMODEL = "cheap", "metamodel"
 LEAST_GAIN = 0.01  # in mean cosine, for which it is worth leaving the solver's default
+WORTHWHILE = 1.3  # the least saving that repays a modeller's trouble
 FORMULA = "The cheap model depends on the plan alone, so it cancels no noise. Give it the simulator's random inputs."
 
 Widths = Callable[[Ints], Floats]  # what the slopes at a point are measured against

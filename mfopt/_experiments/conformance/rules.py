@@ -17,10 +17,10 @@ from ..._evaluation import Evaluator, Stop
 from ..._evaluation.calls import users_line
 from ..._results.result import Result
 from ..._search.assessment import ESTIMATE_PHASE
-from ..._search.conduct import conduct
 from ..._search.run import Run, Solver, takes_choices, takes_reals
+from ..._search.run_solver import run_solver
 from ..._search.settings import foreign_solvers
-from ..._search.warden import Warden, swallowed
+from ..._search.supervisor import Supervisor, swallowed
 from ..._solvers import as_solver
 from ..._support.wording import listed
 from .situations import Situation, Watched, situations
@@ -104,7 +104,7 @@ def _never_ends(solver: Solver, situation: Situation) -> bool:
 
     def search(coroutine: Coroutine[bool]) -> bool:
         with suppress(Stop, Exception):  # the other checks will meet these too
-            conduct(solver, run, Warden(on_defiance=lambda _: coroutine.pause()))
+            run_solver(solver, run, Supervisor(on_defiance=lambda _: coroutine.pause()))
         return True
 
     return Coroutine(search).resume() is None

@@ -122,4 +122,4 @@ def with_fallback(run: Run, search: Callable[[Run], Reason]) -> Reason:
     except ModelFailure as failure:
         failure.warn("The search goes on by simulation, with COMPASS.")
         run.log.trust(Moment(0, run.evaluator.budget.replications), False, str(failure))
-    return COMPASS().search(run if run.warden.latest is None else replace(run, start=run.warden.latest))
+    return COMPASS().search(run if run.supervisor.latest is None else replace(run, start=run.supervisor.latest))

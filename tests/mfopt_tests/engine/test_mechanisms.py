@@ -81,15 +81,13 @@ def test_a_cheap_optimum_that_is_too_small_in_every_variable_is_scaled_up_before
     assert watched.truth(np.array(reached)) < 0.05 * watched.truth(np.array([100, 200, 300]))
 
 
-@pytest.mark.parametrize(
-    ("constraints", "surveyed"), [((), (5, 4, 700)), (LinearConstraint([1, 0, 1], ub=999), (4, 4, 700))]
-)
-def test_the_survey_corrects_the_small_free_counts_of_a_cheap_optimum_one_by_one(constraints, surveyed):
-    truth, cheap = bowl_at([5, 4, 705]), bowl_at([4, 5, 700])
-    problem = mfopt.Problem(lambda x, rng: truth(x), [(0, 999)] * 3, constraints=constraints, low_fidelity=cheap)
-    result = mfopt.solve(problem, [50, 50, 50], budget=40, seed=1)
-    reached = result.history.query(f"replications <= {result.replications_by_phase['initial design']}")["x"].iloc[-1]
-    assert reached == surveyed
+def test_a_cheap_model_that_has_no_value_at_the_start_is_used_all_the_same():
+    def formula(x):
+        return np.inf if x[0] < 100 else bowl_at(870)(x)
+
+    watched = Watched(bowl_at(900), start=(20,), low_fidelity=formula)
+    watched.solve(20)
+    assert watched.visits()[:2] == [20, 870]
 
 
 def test_a_start_that_loses_the_survey_by_bad_luck_is_taken_back():

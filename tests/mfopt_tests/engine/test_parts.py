@@ -7,12 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mfopt_tests.engine.parts import Posterior, search_of
 from regions import region_of
-from scipy import stats
 from scipy.optimize import LinearConstraint
 
 import mfopt
-from mfopt._engine.constants import POSTERIOR_MARGIN
-from mfopt._engine.contenders import Contenders
 from mfopt._engine.design import Variance
 from mfopt._engine.gate import Checks
 from mfopt._engine.geometry import free_directions
@@ -24,7 +21,7 @@ from mfopt._search import CheckLog, Moment
 from mfopt._search.descent import LocalQuadratic, descend, descent_steps
 from mfopt._search.evidence import Evidence
 from mfopt._search.path import SamplePath
-from validation import Allowance, Gate, TrackRecord
+from validation import Gate, TrackRecord
 
 
 def on(region, function):
@@ -140,26 +137,6 @@ def test_the_ledger_pairs_replications_as_a_plain_loop_does(requests, maximize):
         shared = [(path, j) for path, j, at in sorted(rows) if at == x and (path, j, other) in rows]
         expected = [rows[*stream, other] - rows[*stream, x] for stream in shared]
         assert ledger.differences(np.array([x]), np.array([other])).tolist() == expected
-
-
-class Independent(Posterior):
-    """The first plan is known exactly, so the differences from it are independent."""
-
-    def covariance(self, points):
-        return super().covariance(points) * (points[:, 0] > 0)
-
-
-@pytest.mark.parametrize("count", [1, 3, 9])
-@pytest.mark.parametrize(("gain", "confidence"), [(0, 0.9), (5, 0.9), (5, 0.6)])
-def test_the_regret_is_a_quantile_of_the_greatest_of_normal_gains(count, gain, confidence):
-    def no_strains(points):
-        return np.empty((2, 0, len(points)))
-
-    losses = Independent([gain] + [0] * count, sd=2)
-    models = SimpleNamespace(losses=losses, objective=True, links=[], strains=no_strains)
-    expected = gain + 2 * POSTERIOR_MARGIN * stats.norm.ppf(confidence ** (1 / count))
-    regret = Contenders(models, np.arange(count + 1)[:, None], 0.0, Allowance()).regret(confidence)
-    assert regret == pytest.approx(expected, abs=0.5)  # about two standard errors of the draws' quantile
 
 
 @pytest.mark.parametrize(("truth", "is_discredited"), [(0.0, True), (0.2, True), (0.8, False), (1.0, False)])

@@ -67,12 +67,12 @@ def test_a_steep_variable_is_narrowed_until_it_changes_the_response_like_the_oth
     assert Scale(search, search.leader).widths == pytest.approx([1000, 1000, 100], rel=0.2)
 
 
-def test_the_reach_falls_only_when_the_models_errors_outweigh_the_noise():
+def test_the_reach_follows_the_probes_unless_the_models_errors_outweigh_the_noise():
     def reach(surprise):
         search = search_of(lambda x, rng: 0.0, [(0, 10**6)], [500_000])
         for _ in range(20):
-            Scale(search, search.leader).follow(np.array([[500_001]]), surprise)
+            Scale(search, search.leader).follow(np.array([[520_000]]), surprise)
         return search.leader.reach * 10**6
 
-    assert reach(surprise=1) == pytest.approx(20_000)
+    assert reach(surprise=1) == pytest.approx(20_000, rel=0.01)
     assert reach(surprise=10) < 20

@@ -152,7 +152,7 @@ def test_six_variables_with_no_cheap_model_come_near_the_square_root_rule():
     sizes = np.array([3, 10, 25, 40, 8, 15.0])
     problem = mfopt.Problem(lambda x, rng: {"wait": sizes / x @ rng.gamma(9, 1 / 9, 6)}, [(1, 15)] * 6, objective=sum)
     products = []
-    for seed in (1, 2, 3):
+    for seed in range(1, 7):
         table = mfopt.frontier(problem, against="wait", budget=1500, seed=seed).table
         plans = np.array(table["x"][table["objective"].between(12, 50)].tolist())
         assert len(plans) > 15

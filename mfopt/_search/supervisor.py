@@ -25,8 +25,8 @@ class Overruled(BaseException):
     """The solver caught what should have ended its search. This gets past an `except Exception`."""
 
 
-class Warden:
-    """What is known of a solver's conduct.
+class Supervisor:
+    """What is known of a solver's requests.
 
     Attributes:
         latest: the solver's last recommendation.
@@ -69,19 +69,21 @@ class Warden:
 class WatchedPath(SamplePath):
     """The path of `Run.new_path`."""
 
-    def __init__(self, warden: Warden, evaluator: Evaluator, size: int, start: Ints, number: int | None) -> None:
+    def __init__(
+        self, supervisor: Supervisor, evaluator: Evaluator, size: int, start: Ints, number: int | None
+    ) -> None:
         super().__init__(evaluator, size, start.copy(), number=number)
-        self._warden = warden
+        self._supervisor = supervisor
 
     def __contains__(self, x: ArrayLike) -> bool:
         return super().__contains__(np.asarray(x))
 
     def replications(self, points: ArrayLike, phase: str = "search") -> Floats:
-        self._warden.count_request(self.evaluator.budget)
+        self._supervisor.count_request(self.evaluator.budget)
         codes = points_in_bounds(self.evaluator.problem.region, points, "A sample path")
         if not isinstance(phase, str):
             raise TypeError(f"phase must be a few words for the report, not {phase!r:.80}. The path has the size.")
-        with self._warden.spending(is_free=all(x in self for x in codes)):
+        with self._supervisor.spending(is_free=all(x in self for x in codes)):
             return super().replications(codes, phase)
 
 
