@@ -52,11 +52,10 @@ benchmarks: $(VENV)/.installed-benchmarks
 	$(BIN)/python benchmarks/solvers.py --workers 2
 
 # The kept runs of each benchmark, as Markdown. Nothing is simulated.
-TABLES := cheap_verdicts composed frontier inputs kinds models parts simopt_suite stopping targets testbed waves what_if
-inputs_ARGS := --seeds 5
+TABLES := call_centre cheap_verdicts composed frontier inputs kinds models parts simopt_suite stopping targets testbed waves what_if
 simopt_suite_ARGS := --problems reporting integer
 stopping_ARGS := --first-seed 2000 --seeds 10
-waves_ARGS := --seeds 2
+waves_ARGS := --seeds 3
 tables: $(VENV)/.installed-test
 	mkdir -p benchmarks/tables
 	$(foreach name,$(TABLES),$(BIN)/python benchmarks/$(name).py --tables $($(name)_ARGS) > benchmarks/tables/$(name).md &&) true

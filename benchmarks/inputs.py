@@ -4,15 +4,18 @@
     python benchmarks/inputs.py --first-seed 0 --seeds 3      # for tuning
 
 Each instance of _inputs/families.py is run to a tolerance of 0.5%, with its cheap model at a price of 0.001 and
-without. A run that does not stop pays its budget of 8,000. The correlation is of the two models' differences near the
-optimum, and the ceiling is the most that it could save on an estimate.
+without. A run that does not stop pays its budget of 8,000. A correlation is of the two models' differences between the
+optimum and plans a tenth, or a fiftieth, away. Its ceiling is the most that it could save on an estimate.
+
+qLogNEI has what our run with the cheap model paid. It has the cheap model's mean free, as its prior mean and its start.
 """
 
 import time
 
 import numpy as np
 import pandas as pd
-from _inputs import BUDGET, FAMILIES, TOLERANCE, ceiling, instance
+from _cases import lead_of
+from _inputs import BUDGET, FAMILIES, TOLERANCE, Instance, ceiling, instance
 from _methods import DEFAULT
 from _runner import Figures, Runner, add_names, grid, parser, seeds
 from _tables import by_family, cost_text
@@ -34,23 +37,36 @@ def measure(family: str, cheap: bool, seed: int, **_: object) -> Figures:
         "gap": (value - case.truth(tuple(best))) / tolerance,
         "claimed_gap": result.gap / tolerance,
         "value_held": bool(abs(result.fun - value) <= 1.96 * result.stderr),
-        "correlation": case.correlation(best),
+        "correlation": case.correlation(best, 0.1),
+        "near_correlation": case.correlation(best, 0.02),
         "seconds": round(seconds, 1),
-    }
+    } | (
+        {"peer_gap": (peer_value(case, int(result.cost), seed) - case.truth(tuple(best))) / tolerance} if cheap else {}
+    )
+
+
+def peer_value(case: Instance, budget: int, seed: int) -> float:
+    from peers import qlognei
+
+    problem = case.for_peer()
+    return case.truth(tuple(qlognei.search(problem, lead_of(problem, tuple(case.start)), budget, seed)[-1][1]))
 
 
 def row(label: str, runs: pd.DataFrame) -> dict[str, str]:
     ours, plain = runs[runs["cheap"] == 1], runs[runs["cheap"] == 0]
+    correlations = ours["correlation"], ours["near_correlation"]
     return {
         "family": label,
-        "correlation": f"{ours['correlation'].median():.2f}",
-        "ceiling": f"{gmean(ours['correlation'].map(ceiling)):.1f}",
+        "correlation: a tenth away, a fiftieth": ", ".join(f"{each.median():.2f}" for each in correlations),
+        "ceiling": ", ".join(f"{gmean(each.map(ceiling)):.1f}" for each in correlations),
         "median paid: with, without": f"{cost_text(ours['paid'].median())}, {cost_text(plain['paid'].median())}",
         "times fewer": f"{gmean(plain['paid']) / gmean(ours['paid']):.1f}",
         "stop": f"{ours['stopped'].sum():.0f}, {plain['stopped'].sum():.0f} of {len(ours)}",
         "false stops": ", ".join(f"{(own['stopped'] * (own['gap'] > 1)).sum():.0f}" for own in (ours, plain)),
         "gap holds": ", ".join(f"{np.sum(own['gap'] <= own['claimed_gap'])}" for own in (ours, plain)),
         "value holds": ", ".join(f"{own['value_held'].sum():.0f}" for own in (ours, plain)),
+        "within tolerance: ours, qLogNEI": f"{np.sum(ours['gap'] <= 1)}, {np.sum(ours['peer_gap'] <= 1)}",
+        "median gap": f"{ours['gap'].median():.1f}, {ours['peer_gap'].median():.1f}",
     }
 
 

@@ -17,7 +17,7 @@ from quality import paid_ratio
 import mfopt
 from mfopt.problems import NAMES
 
-SEEDS = 6
+SEEDS = 10
 GPS = ("physical", "autoregressive", "multi-output")
 CHEAP_MODELS = {"none": variations.no_cheap_model, "negated": variations.negated, "constant": variations.constant}
 PAIRED_WITH = dict.fromkeys(GPS, DEFAULT) | {"negated": "none", "constant": "none", "none": DEFAULT}

@@ -5,7 +5,7 @@
 
 Each instance of _parts/families.py has 20, 40 or 60 variables, in turn by its seed, and is run to a tolerance of 1%. A
 run that does not stop pays its budget of 8,000, so a ratio with such runs is too low. Runs on the total are slow, and
-are made on the first three seeds. So are runs with the cheap model, at a price of 0.001.
+are made on the first six seeds. Runs with the cheap model, at a price of 0.001, are made on the first three.
 """
 
 import resource
@@ -14,14 +14,14 @@ import time
 import numpy as np
 import pandas as pd
 from _methods import DEFAULT
-from _parts import BUDGET, FAMILIES, TOLERANCE, instance
+from _parts import BUDGET, FAMILIES, HELD_OUT, TOLERANCE, instance
 from _runner import Figures, Job, Runner, add_names, grid, parser, seeds
 from _tables import Table, cost_text, markdown
 from scipy.stats import gmean
 
 import mfopt
 
-SEEDS, SLOW_SEEDS, SIZES = 9, 3, (20, 40, 60)
+SEEDS, TOTAL_SEEDS, CHEAP_SEEDS, PEER_SEEDS, SIZES = 9, 6, 3, 4, (20, 40, 60)
 TOTAL, CHEAP, PEER = "total", "cheap", "qlognei"
 PEER_SIZE, PEER_BUDGET = 10, 400
 
@@ -57,20 +57,21 @@ def claims(runs: pd.DataFrame) -> dict[str, str]:
 
 def families(runs: pd.DataFrame) -> Table:
     def row(label: str, own: pd.DataFrame) -> dict[str, str]:
-        paid, total = own.pivot_table("paid", ["family", "seed"], "method").dropna(), own[own["method"] == TOTAL]
+        paid, total = own.pivot_table("paid", ["family", "seed"], "method"), own[own["method"] == TOTAL]
         return (
             {"family": label}
             | claims(own[own["method"] == DEFAULT])
             | {
                 "on the total: stop": f"{total['stopped'].sum():.0f} of {len(total)}",
-                "and within tolerance": f"{np.sum(total['gap'] <= 1)}",
-                "times fewer than on the total": f"{gmean(paid[TOTAL] / paid[DEFAULT]):.1f}",
-                "with the cheap model": f"{gmean(paid[TOTAL] / paid[CHEAP]):.1f}",
+                "and its median gap in tolerances": f"{total['gap'].median():.1f}",
+                "times fewer than on the total": f"{gmean((paid[TOTAL] / paid[DEFAULT]).dropna()):.1f}",
+                "times fewer again with the cheap model": f"{gmean((paid[DEFAULT] / paid[CHEAP]).dropna()):.1f}",
             }
         )
 
     rows = [row(str(name), own) for name, own in runs.groupby("family", sort=False)]
-    return [*rows, row("**all but dense**", runs[runs["family"] != "dense"])]
+    held_out = row("**held out**", runs[runs["family"].isin(HELD_OUT)])
+    return [*rows, held_out, row("**all but dense**", runs[runs["family"] != "dense"])]
 
 
 def growth(runs: pd.DataFrame) -> Table:
@@ -96,15 +97,15 @@ def peer(runs: pd.DataFrame) -> Table:
 
 
 def jobs_of(chosen: range) -> dict[str, list[Job]]:
-    quick = grid(method=[DEFAULT], family=[name for name in FAMILIES if name != "dense"], seed=chosen)
-    slow = grid(method=[DEFAULT, TOTAL, CHEAP], family=FAMILIES, seed=chosen[:SLOW_SEEDS])
-    sized = [
-        job | {"size": SIZES[job["seed"] % len(SIZES)]} for job in quick + [job for job in slow if job not in quick]
-    ]
+    seeds_of = {DEFAULT: chosen, TOTAL: chosen[:TOTAL_SEEDS], CHEAP: chosen[:CHEAP_SEEDS]}
+    jobs = [job for method, own in seeds_of.items() for job in grid(method=[method], family=FAMILIES, seed=own)]
+    sized = [job | {"size": SIZES[job["seed"] % len(SIZES)]} for job in jobs]
     return {
         "families": sized,
         "growth": grid(method=[DEFAULT], family=["bookings"], seed=range(chosen[0], chosen[-1] + 2), size=[20, 200]),
-        "peer": grid(method=[DEFAULT, PEER], family=["calls", "beds", "bookings"], seed=chosen[:2], size=[PEER_SIZE]),
+        "peer": grid(
+            method=[DEFAULT, PEER], family=["calls", "beds", "bookings"], seed=chosen[:PEER_SEEDS], size=[PEER_SIZE]
+        ),
     }
 
 

@@ -3,6 +3,7 @@
     make quality                                      # about 10 minutes on two cores
     make quality ARGS="--suites targets frontiers"
     make quality ARGS="--families queues wards --seeds 2"
+    make quality ARGS=--reporting                     # on seeds that nothing is tuned on
     make quality ARGS=--save                          # and make these runs the baseline
 
 README.md here explains the table.
@@ -31,6 +32,7 @@ from mfopt import problems
 from mfopt.simulators import from_pymoso
 
 BASELINE = FOLDER / "results" / "quality" / "baseline.csv"
+REPORTING_SEED = 3000
 TESTBED, TARGETS, FRONTIERS = "testbed", "targets", "frontiers"
 FAMILIES = {TESTBED: problems.FAMILIES, TARGETS: problems.TARGET_FAMILIES, FRONTIERS: tuple(families.FAMILIES)}
 NAMES = [family for names in FAMILIES.values() for family in names]
@@ -102,7 +104,7 @@ def _checksum(rows: Iterable[list[float]]) -> int:
     return zlib.crc32(np.concatenate(list(rows)).astype("<f8").tobytes())
 
 
-def planned(suites: Iterable[str], names: Collection[str], seeds: int | None) -> list[Job]:
+def planned(suites: Iterable[str], names: Collection[str], seeds: int | None, first_seed: int = 0) -> list[Job]:
     return [
         job
         for suite in dict.fromkeys(suites)
@@ -111,7 +113,7 @@ def planned(suites: Iterable[str], names: Collection[str], seeds: int | None) ->
             suite=[suite],
             family=[family for family in FAMILIES[suite] if family in names],
             cheap=[False] if suite == FRONTIERS else [True, False],
-            seed=range(SEEDS[suite])[:seeds],
+            seed=range(first_seed, first_seed + SEEDS[suite])[:seeds],
         )
     ]
 
@@ -169,10 +171,12 @@ def main(arguments: list[str] | None = None) -> None:
     add_names(command, "--families", NAMES)
     command.add_argument("--seeds", type=at_least(1), metavar="N", help="at most this many for each family")
     command.add_argument("--workers", type=at_least(1), default=2, metavar="N", help="runs at a time (default: 2)")
-    command.add_argument("--save", action="store_true", help="replace the baseline with these runs")
-    command.set_defaults(again=True, tables=False)
+    command.add_argument("--reporting", action="store_true", help=f"use the seeds from {REPORTING_SEED}, not from 0")
+    command.add_argument("--save", action="store_true", help="replace the baseline of these seeds with these runs")
+    command.add_argument("--tables", action="store_true", help="only print the table")
+    command.set_defaults(again=True)
     options = command.parse_args(arguments)
-    if not (jobs := planned(options.suites, options.families, options.seeds)):
+    if not (jobs := planned(options.suites, options.families, options.seeds, REPORTING_SEED * options.reporting)):
         command.error("None of these families is in these suites.")
     if options.save and len(jobs) < len(planned(FAMILIES, NAMES, None)):
         command.error("A baseline has every run, so --save takes no --suites, --families or --seeds.")
@@ -183,7 +187,8 @@ def main(arguments: list[str] | None = None) -> None:
         if baseline and len(runs := runner.table(jobs)):
             print(report(runs, as_table(baseline)))
     if options.save:
-        write(BASELINE, runner.rows(jobs))
+        others = [row for row in baseline if (int(row["seed"]) >= REPORTING_SEED) != options.reporting]
+        write(BASELINE, others + runner.rows(jobs))
         print(f"Saved these runs as {BASELINE}.")
 
 

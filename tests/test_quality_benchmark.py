@@ -27,11 +27,11 @@ def test_the_interval_is_student_s_and_counts_an_instance_once():
     assert quality.paid_ratio(pairs_of([1, 4], [0, 0])) == "2.000"
 
 
-def test_the_baseline_has_every_run_and_only_tuning_seeds():
+def test_the_baseline_has_every_run_of_tuning_and_of_reporting_seeds():
     baseline = _runner.as_table(_runner.read(quality.BASELINE))
-    jobs = pd.DataFrame(quality.planned(quality.FAMILIES, quality.NAMES, None))
+    firsts = 0, quality.REPORTING_SEED
+    jobs = pd.concat(pd.DataFrame(quality.planned(quality.FAMILIES, quality.NAMES, None, first)) for first in firsts)
     assert len(baseline.merge(jobs.astype({"cheap": float}))) == len(baseline) == len(jobs)
-    assert baseline["seed"].max() < 100
 
 
 def test_a_run_pays_what_a_plain_solve_does():

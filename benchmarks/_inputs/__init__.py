@@ -39,6 +39,17 @@ class Instance:
         bounds = [(family.lower, family.upper)] * len(self.start)
         return mfopt.Problem(simulate, bounds, inputs=family.inputs, low_fidelity=model)
 
+    def for_peer(self) -> mfopt.Problem:
+        """With no inputs. Its cheap model is free, and is the mean of ours over many days."""
+        family, own = self.family, self.problem(cheap=False)
+        states = family.approximated(self._days[-500:])
+
+        def simulate(x: np.ndarray, rng: Generator) -> float:
+            return float(family.cost(x, family.simulated(own.inputs.draw(rng)["day"], rng)))
+
+        bounds = list(zip(own.lower, own.upper, strict=True))
+        return mfopt.Problem(simulate, bounds, low_fidelity=lambda x: float(family.cost(x, states).mean()))
+
     @cached_property
     def truth(self) -> Callable[[tuple[int, ...]], float]:
         simulated = self.family.simulated(self._days, np.random.default_rng(1))
@@ -55,10 +66,10 @@ class Instance:
                 x = plans[best]
         return x
 
-    def correlation(self, x: np.ndarray) -> float:
-        """Of the two models' differences between `x` and plans a tenth away in each variable."""
+    def correlation(self, x: np.ndarray, share: float) -> float:
+        """Of the two models' differences between `x` and plans that are a `share` away in each variable."""
         family, days, rng = self.family, self._days[:2000], np.random.default_rng(2)
-        others = x + np.maximum(x // 10, 1) * rng.choice([-1, 1], (20, len(x)))
+        others = x + np.maximum(share * x, 1).astype(int) * rng.choice([-1, 1], (20, len(x)))
         states = family.simulated(days, rng), family.approximated(days)
         changes = np.array(
             [[family.cost(y.clip(family.lower), state) - family.cost(x, state) for y in others] for state in states]

@@ -8,7 +8,9 @@ from numpy.random import Generator
 
 import mfopt
 
-from .families import FAMILIES, Family
+from .families import FAMILIES, HELD_OUT, Family
+
+__all__ = ["BUDGET", "FAMILIES", "HELD_OUT", "TOLERANCE", "instance"]
 
 DAYS = 5_000
 TOLERANCE, BUDGET, PRICE = 0.01, 8_000, 0.001

@@ -131,4 +131,37 @@ def dense(rng: Generator, size: int) -> Family:
     return Family(inputs, simulated, lambda day: day, parts, rng.uniform(0.8, 1.2, size), usual, 300, lower=1)
 
 
-FAMILIES = {family.__name__: family for family in (calls, beds, stocks, project, bookings, dense)}
+def stations(rng: Generator, size: int) -> Family:
+    """Vehicles at stations on a map. Calls that one cannot take go to the two nearest. The fluid lends none."""
+    places, rates, missing = rng.random((size, 2)), rng.uniform(15, 45, size), rng.uniform(4, 9, size)
+    nearest = np.argsort(np.linalg.norm(places[:, None] - places, axis=2), axis=1)[:, 1:3]
+
+    def simulated(day: np.ndarray, stream: Generator) -> Any:
+        return day * stream.gamma(50, 0.02, day.shape), 0.25
+
+    def parts(x: np.ndarray, state: Any) -> np.ndarray:
+        excess = state[0] - x
+        return missing * (excess - state[1] * (-excess).clip(0)[..., nearest].sum(axis=-1)).clip(0)
+
+    inputs = busy_days(rng.uniform(0.1, 0.2), rates)
+    return Family(inputs, simulated, lambda day: (day, 0.0), parts, rng.uniform(1, 2, size), rates, 150)
+
+
+def assembly(rng: Generator, size: int) -> Family:
+    """Each product needs a component of its own and two others, and waits for the scarcest. The fluid has no scrap."""
+    others = np.array([rng.choice(np.delete(np.arange(size), j), 2, replace=False) for j in range(size)])
+    needs, orders = np.column_stack([np.arange(size), others]), rng.uniform(15, 40, size)
+    uses, waiting = np.eye(size)[needs].sum(axis=1), rng.uniform(6, 12, size)
+
+    def simulated(day: np.ndarray, stream: Generator) -> np.ndarray:
+        return day @ uses * (1 + stream.gamma(2, 0.025, day.shape))
+
+    def parts(x: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        return waiting * orders * (1 - x / wanted.clip(1)).clip(0)[..., needs].max(axis=-1)
+
+    inputs = busy_days(rng.uniform(0.1, 0.2), orders)
+    return Family(inputs, simulated, lambda day: day @ uses, parts, rng.uniform(0.5, 1, size), orders @ uses, 600)
+
+
+HELD_OUT = ("stations", "assembly")  # nothing is tuned on any of their instances
+FAMILIES = {family.__name__: family for family in (calls, beds, stocks, project, bookings, dense, stations, assembly)}
