@@ -3,7 +3,7 @@
     python benchmarks/models.py --workers 2
 
 Each of the built-in problems is given its tolerance, and each seed its own start. The GPs are paired with the default,
-and a negated or constant cheap model with having none.
+and a negated or constant cheap model, or a short run at a price of 0.3, with having none.
 """
 
 import pandas as pd
@@ -13,14 +13,16 @@ from _methods import DEFAULT
 from _runner import Figures, Runner, add_names, grid, parser, seeds
 from _tables import markdown
 from quality import paid_ratio
+from scipy.stats import gmean
 
 import mfopt
 from mfopt.problems import NAMES
 
 SEEDS = 10
 GPS = ("physical", "autoregressive", "multi-output")
-CHEAP_MODELS = {"none": variations.no_cheap_model, "negated": variations.negated, "constant": variations.constant}
-PAIRED_WITH = dict.fromkeys(GPS, DEFAULT) | {"negated": "none", "constant": "none", "none": DEFAULT}
+USELESS = {"negated": variations.negated, "constant": variations.constant, "short-run": variations.short_run}
+CHEAP_MODELS = {"none": variations.no_cheap_model} | USELESS
+PAIRED_WITH = dict.fromkeys(GPS, DEFAULT) | dict.fromkeys(USELESS, "none") | {"none": DEFAULT}
 
 
 def measure(method: str, family: str, seed: int) -> Figures:
@@ -36,10 +38,12 @@ def measure(method: str, family: str, seed: int) -> Figures:
 def compared(runs: pd.DataFrame, method: str) -> dict[str, str]:
     own, others = (runs[runs["method"] == each] for each in (method, PAIRED_WITH[method]))
     pairs = own.merge(others, on=["family", "seed"], suffixes=("", "_before"))
+    ratios = (pairs["paid"] / pairs["paid_before"]).groupby(pairs["family"]).agg(gmean)
     return {
         "with": method,
         "against": PAIRED_WITH[method],
         "ratio paid, with its 95% interval": paid_ratio(pairs),
+        "on the worst problem": f"{ratios.max():.2f} ({ratios.idxmax()})",
         "within tolerance": f"{(pairs['gap'] <= 1).sum()} of {len(pairs)}",
     }
 

@@ -136,7 +136,16 @@ def report(runs: pd.DataFrame, baseline: pd.DataFrame) -> str:
     pairs = runs.reindex(columns=columns).merge(baseline[columns], on=PAIRED_BY, suffixes=("", "_before"))
     rows = [{"runs": label} | _compared(part) for label, part in _groups(pairs)]
     commits = ", ".join(baseline["commit"].unique())
-    return f"## The default solver against its baseline of {commits}, whose figures are in brackets\n\n{markdown(rows)}"
+    title = f"The default solver against its baseline of {commits}, whose figures are in brackets"
+    return f"## {title}\n\n{markdown(rows)}" + _with_and_without(runs[runs["suite"] == TESTBED])
+
+
+def _with_and_without(runs: pd.DataFrame) -> str:
+    if runs.empty:
+        return ""
+    paid = runs.pivot_table("paid", ["family", "seed"], "cheap").reset_index()
+    ratio = paid_ratio(paid.rename(columns={0: "paid", 1: "paid_before"}))
+    return f"\n\nOn the testbed, a run without its cheap model pays {ratio} times what it does with."
 
 
 def _groups(pairs: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -158,6 +167,7 @@ def _compared(pairs: pd.DataFrame) -> dict[str, str]:
     return {
         "identical": f"{is_identical.sum()} of {len(pairs)}",
         "ratio paid, with its 95% interval": paid_ratio(pairs),
+        "median paid": beside("paid", "median", ",.0f"),
         "false stops": beside("false_stop", "sum", ".0f"),
         "never stop": beside("never_stops", "sum", ".0f"),
         "within tolerance": beside("within", "mean", ".1%"),

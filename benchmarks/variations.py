@@ -54,6 +54,17 @@ def costly_and_noisy(case: Case, cost: float = 0.1) -> Case:
     return _vary(case, "costly and noisy", low_fidelity=Fidelity(model, name="noisy", cost=cost, stochastic=True))
 
 
+def short_run(case: Case, cost: float = 0.3) -> Case:
+    """Like the first part of each replication: unbiased, with 1/`cost` of its variance and a correlation of √`cost`."""
+    model = partial(_shortened, case.problem.simulate, cost)
+    return _vary(case, "short run", low_fidelity=Fidelity(model, name="short run", cost=cost, stochastic=True))
+
+
+def _shortened(simulate: Simulator, share: float, x: np.ndarray, rng: np.random.Generator) -> float:
+    first, second = rng.spawn(2)
+    return simulate(x, rng) + np.sqrt((1 / share - 1) / 2) * (simulate(x, first) - simulate(x, second))
+
+
 def independent_noise(case: Case) -> Case:
     """A simulator that defeats common random numbers."""
     return _vary(case, "independent noise", simulate=partial(_independent, case.problem.simulate))

@@ -30,8 +30,7 @@ REFINEMENT = 10  # of a real's stride, which keeps its values short in decimals
 # The work of one round.
 SAMPLE_SHARE = 1 / 6  # over d + 8: the share of the replications so far that each plan gets
 CHECK_EVERY, CHECK_SHARE = 10, 0.25  # rounds; and of the sample size, since such a round has many more plans
-PLAUSIBLE_OPTIMA = 16
-MOST_CONTENDERS = 100
+PLAUSIBLE_OPTIMA, MOST_CONTENDERS = 16, 100  # they limit the time of a round
 
 # A cheap model as a control variate. Prices are in replications.
 FREE_PRICE, SLOW_CALL = 1e-3, 1e-3  # what a free model is taken to cost, unless a call takes so many seconds
@@ -70,7 +69,7 @@ TARGET_INFORMATION = 0.6  # of the mean of the probes before it, for a probe to 
 TARGET_REACH = 0.25  # of a variable's value: the longest planned move, a gradient check's, and the first length scale
 TEMPER = 0.5  # the power of a plan's chance in its weight; at 1, a plan near many limits would never be probed
 ERROR_SHARE = 0.45  # of the chance of error that is left, for each look at a proof
-PROOF_POWER = 0.85
+PROOF_POWER = 0.85  # the chance of passing for which a proof is sized
 PROOF_SHARE = 0.3  # of the budget, at first
 SHOWABLE_CHANCE = 0.7  # of passing a proof, for a plan to be recommended
 PROOF_SPARE = 1.5  # the budget kept back, in times what a proof needs
@@ -84,7 +83,7 @@ DIFFUSE = 1.4  # likewise, if the slopes that were left out have so many times t
 FIRST_PAIRS, MOST_PAIRS = 40, 150  # of plans in a round; beyond the most, each has more replications
 SPREAD_LOSS = 6.0  # what a step of one spread should lose, in a variable's share of the tolerance
 SMOOTHING_BIAS = 0.05  # of that loss, for what a cubic cannot follow
-STEP_CAUTION = 1.5
+STEP_CAUTION = 1.5  # sds of each slope, by which a step is damped
 SPREAD_LOG_RATIO = 0.5  # by how much a probe should change a log ratio
 TRUSTED_SPREADS = 1.5  # the longest step
 FLATNESS = 0.03  # the least curvature, as a share of the usual slope
