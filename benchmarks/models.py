@@ -18,7 +18,7 @@ from scipy.stats import gmean
 import mfopt
 from mfopt.problems import NAMES
 
-SEEDS = 10
+SEEDS = 8
 GPS = ("physical", "autoregressive", "multi-output")
 USELESS = {"negated": variations.negated, "constant": variations.constant, "short-run": variations.short_run}
 CHEAP_MODELS = {"none": variations.no_cheap_model} | USELESS
@@ -57,7 +57,7 @@ def main(arguments: list[str] | None = None) -> None:
     with Runner("models", options) as runner:
         runner.make(measure, jobs)
         runs = runner.table(jobs)
-        paired = [method for method, other in PAIRED_WITH.items() if {method, other} <= set(options.methods)]
+        paired = [method for method, other in PAIRED_WITH.items() if {method, other} <= set(runs["method"])]
         print(markdown([compared(runs, method) for method in paired]))
 
 

@@ -20,8 +20,8 @@ class Regret:
 
     Args:
         allowance: for rare values, which the posterior took for normal noise.
-        unknowns: how many variables are in doubt for each round of data. A fitted posterior is too sure while that is
-            large, as a regression is with few rows for its terms, so its errors are taken to be larger by that share.
+        unknowns: how many coefficients are in doubt for each round of data. While that is large a fitted posterior
+            is too sure, as a regression is with few rows for its terms. So its errors are larger by that share.
         limits: for each, the posterior mean and covariance of a value that a rival must keep to at most 0.
         horizon: a rival that seems to lose by far more is taken on a logarithmic scale. Doubt about how much worse a
             bad plan is, is no reason to think it better.

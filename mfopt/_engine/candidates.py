@@ -10,7 +10,7 @@ from .._problem.lattice import Region, distinct, single_moves, snap, stretched, 
 from .._search import Guide, LatticeFunction, LocalQuadratic, descend, of_differences, promising_pairs
 from .._search.draws import scatter
 from .._support.types import Floats, Ints
-from .constants import PLAUSIBLE_OPTIMA, SURE_SDS
+from .constants import PLAUSIBLE_OPTIMA, SURE_SDS, VALLEYS
 
 
 def line_search(predicted: LatticeFunction, region: Region, x: Ints, radius: float) -> Iterator[Ints]:
@@ -28,15 +28,17 @@ def line_search(predicted: LatticeFunction, region: Region, x: Ints, radius: flo
 
 
 class Candidates:
-    """From `x`, as far as `radius`.
+    """From `x`, as far as `radius`. The `resolution` is the least difference in loss that is worth looking for.
 
     Attributes:
-        points: `x`, then its neighbours, the best pairs of moves, and where the optimum would be for slopes that are
-            drawn from the posterior.
+        points: `x`, then its neighbours, the best pairs of moves, points along the flattest directions, and where the
+            optimum would be for slopes that are drawn from the posterior.
         looseness: in how many variables such an optimum typically differs from `x`.
     """
 
-    def __init__(self, guide: Guide, region: Region, x: Ints, radius: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, guide: Guide, region: Region, x: Ints, radius: float, resolution: float, rng: np.random.Generator
+    ) -> None:
         self._guide, self._radius, self._rng = guide, radius, rng
         local = self._local = LocalQuadratic(guide.mean, region, x)
         # One unit of a long range tells nothing, and a dip may lie at the edge of a flat stretch.
@@ -45,7 +47,9 @@ class Candidates:
         )
         self._steps = self._steps_to_plausible_optima(local, PLAUSIBLE_OPTIMA)
         optima, pairs = local.land(self._steps), promising_pairs(local, self._moves)[: len(x)]
-        self.points = self._known([x, optima, x + self._moves, x + strides, x + pairs, *self._leaps()])
+        self.points = self._known(
+            [x, optima, x + self._moves, x + strides, x + pairs, self._along_valleys(resolution), *self._leaps()]
+        )
         self.looseness = float(np.median(np.count_nonzero(optima - x, axis=1)))
 
     def probes(self) -> Ints:
@@ -68,6 +72,14 @@ class Candidates:
         covariance = of_differences(self._guide.covariance(local.points[: len(local.moves) + 1]))
         errors = 1.5 * normal_draws(covariance, count, self._rng)
         return np.array([local.step(local.slope + local.from_moves @ error, self._radius) for error in errors])
+
+    def _along_valleys(self, resolution: float) -> Ints:
+        """On the axes of least curvature a slight error in the slope is worth the most."""
+        local = self._local
+        axes, curvature = local.axes[:VALLEYS], local.curvature[:VALLEYS].clip(1e-300)
+        lengths = np.maximum(1 / np.abs(axes).max(axis=1), np.sqrt(2 * resolution) / np.sqrt(curvature))
+        steps = np.minimum(lengths, self._radius)[:, None] * axes
+        return local.land(np.vstack([multiple * steps for multiple in (-1, -0.6, 0.6, 1)]))
 
     def _leaps(self) -> Iterator[Ints]:
         """Each change of one label and, if there are reals, of one count. The rest move to suit the most hopeful."""

@@ -31,6 +31,7 @@ REFINEMENT = 10  # of a real's stride, which keeps its values short in decimals
 SAMPLE_SHARE = 1 / 6  # over d + 8: the share of the replications so far that each plan gets
 CHECK_EVERY, CHECK_SHARE = 10, 0.25  # rounds; and of the sample size, since such a round has many more plans
 PLAUSIBLE_OPTIMA, MOST_CONTENDERS = 16, 100  # they limit the time of a round
+VALLEYS = 4  # of the flattest directions; with none, stops in a valley are too early
 
 # A cheap model as a control variate. Prices are in replications.
 FREE_PRICE, SLOW_CALL = 1e-3, 1e-3  # what a free model is taken to cost, unless a call takes so many seconds
@@ -68,6 +69,7 @@ WORST_LOG_RATIO = 3.0  # of a cheap model, as where a queue is unstable
 TARGET_INFORMATION = 0.6  # of the mean of the probes before it, for a probe to be worth its replications
 TARGET_REACH = 0.25  # of a variable's value: the longest planned move, a gradient check's, and the first length scale
 TEMPER = 0.5  # the power of a plan's chance in its weight; at 1, a plan near many limits would never be probed
+SLIGHT_WEIGHT = 0.05  # of a gain within the tolerance; at 0 such plans are overlooked, and `gap` is too small
 ERROR_SHARE = 0.45  # of the chance of error that is left, for each look at a proof
 PROOF_POWER = 0.85  # the chance of passing for which a proof is sized
 PROOF_SHARE = 0.3  # of the budget, at first

@@ -9,7 +9,7 @@ from validation import Allowance, Regret
 
 from .._search import expected_improvement, of_differences
 from .._support.types import Floats, Ints
-from .constants import CLEAR_SDS, MOST_CONTENDERS, TEMPER
+from .constants import CLEAR_SDS, MOST_CONTENDERS, SLIGHT_WEIGHT, TEMPER
 from .surrogate import Models
 
 
@@ -19,7 +19,7 @@ class Contenders:
     Args:
         resolution: about the least difference in loss that matters, or that the replications so far could show.
         allowance, looseness: for the rare values in the objective's noise; and the number of variables in doubt.
-        tolerance: with targets, gains below it do not matter.
+        tolerance: with targets, gains below it matter little.
         is_showable: whether the recommendation meets the targets. If not, any plan that does would be a gain.
 
     Attributes:
@@ -44,7 +44,8 @@ class Contenders:
         gains, log_chances = losses[0] - losses, log_ndtr(-log_ratios / log_ratio_sds)
 
         def log_worths(gains: Floats, sds: Floats) -> Floats:
-            return np.log(expected_improvement(gains - tolerance, sds).clip(1e-300)) * is_showable
+            worths = expected_improvement(gains - tolerance, sds) + SLIGHT_WEIGHT * expected_improvement(gains, sds)
+            return np.log(worths.clip(1e-300)) * is_showable
 
         def best(among: Ints, sds: Floats, count: int) -> Ints:
             promise = log_worths(gains[among], sds) + TEMPER * log_chances[:, among].sum(axis=0)
@@ -90,7 +91,7 @@ class Contenders:
             self.gains[1:],
             self._covariance[1:, 1:],
             self.allowance,
-            unknowns=self.looseness / max(len(self.models.basin.paths) - 1, 1),
+            unknowns=2 * self.looseness / max(len(self.models.basin.paths) - 1, 1),  # a slope and a curvature each
             limits=[(log_ratios[1:], link.covariance(self.points[1:])) for link, log_ratios in near],
             horizon=CLEAR_SDS * self._resolution or np.inf,
         )

@@ -127,8 +127,9 @@ class Objective(PlanQuestion[View]):
     def _view(self, basin: Basin, models: Models, walls: Walls) -> View:
         search, posterior = self.search, models.losses
         assert isinstance(posterior, Guide)
-        candidates = Candidates(posterior, walls.region, basin.x, models.scale.radius, search.run.rng)
-        points, resolution = still_open(search, models, candidates.points), max(basin.resolution, search.slight_gain())
+        resolution = max(basin.resolution, search.slight_gain())
+        candidates = Candidates(posterior, walls.region, basin.x, models.scale.radius, resolution, search.run.rng)
+        points = still_open(search, models, candidates.points)
         contenders = Contenders(models, points, resolution, allowance(search, models), candidates.looseness)
         regret = contenders.regret(search.assessment.confidence)
         return View(basin, models, walls.region, contenders, regret, posterior, candidates, walls)
