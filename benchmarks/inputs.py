@@ -53,6 +53,7 @@ def peer_value(case: Instance, budget: int, seed: int) -> float:
 
 
 def row(label: str, runs: pd.DataFrame) -> dict[str, str]:
+    runs = runs.reindex(columns=runs.columns.union(["near_correlation", "peer_gap"]))  # a kept run may lack them
     ours, plain = runs[runs["cheap"] == 1], runs[runs["cheap"] == 0]
     correlations = ours["correlation"], ours["near_correlation"]
     return {
@@ -65,7 +66,7 @@ def row(label: str, runs: pd.DataFrame) -> dict[str, str]:
         "false stops": ", ".join(f"{(own['stopped'] * (own['gap'] > 1)).sum():.0f}" for own in (ours, plain)),
         "gap holds": ", ".join(f"{np.sum(own['gap'] <= own['claimed_gap'])}" for own in (ours, plain)),
         "value holds": ", ".join(f"{own['value_held'].sum():.0f}" for own in (ours, plain)),
-        "within tolerance: ours, qLogNEI": f"{np.sum(ours['gap'] <= 1)}, {np.sum(ours['peer_gap'] <= 1)}",
+        "within tolerance: ours, qLogNEI": f"{np.sum(ours['gap'] <= 1)}, {(ours['peer_gap'].dropna() <= 1).sum()} of {ours['peer_gap'].count()}",
         "median gap": f"{ours['gap'].median():.1f}, {ours['peer_gap'].median():.1f}",
     }
 

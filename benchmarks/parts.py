@@ -70,8 +70,8 @@ def families(runs: pd.DataFrame) -> Table:
         )
 
     rows = [row(str(name), own) for name, own in runs.groupby("family", sort=False)]
-    held_out = row("**held out**", runs[runs["family"].isin(HELD_OUT)])
-    return [*rows, held_out, row("**all but dense**", runs[runs["family"] != "dense"])]
+    groups = {"held out": runs["family"].isin(HELD_OUT), "all but dense": runs["family"] != "dense"}
+    return rows + [row(f"**{label}**", runs[is_in]) for label, is_in in groups.items() if is_in.any()]
 
 
 def growth(runs: pd.DataFrame) -> Table:
@@ -119,7 +119,7 @@ def main(arguments: list[str] | None = None) -> None:
         for name in options.tables_of:
             jobs = jobs_of(seeds(options, SEEDS))[name]
             runner.make(measure, [job for job in jobs if job["method"] in options.methods])
-            if len(runs := runner.table(jobs)) == len(jobs):
+            if {job["method"] for job in jobs} == set((runs := runner.table(jobs)).get("method", ())):
                 print(markdown(tables[name](runs)), end="\n\n")
 
 

@@ -67,7 +67,10 @@ def test_a_change_shows_against_the_saved_baseline(tmp_path, monkeypatch, capsys
     quality.main(["--families", "wards", "queues"])
     quality.main(["--suites", "frontiers", "--seeds", "1"])
     printed = capsys.readouterr().out
-    assert "| wards | 0 of 4 | 2.000 (2.000 to 2.000) | 300 (150) | 4 (0) | 0 (0) | 0.0% (100.0%) | 1.00 (1.00) |" in printed
+    assert (
+        "| wards | 0 of 4 | 2.000 (2.000 to 2.000) | 300 (150) | 4 (0) | 0 (0) | 0.0% (100.0%) | 1.00 (1.00) |"
+        in printed
+    )
     assert "| **all** | 4 of 8 | 1.414 (" in printed
     assert "| **frontiers** | 4 of 4 | 1.000 (1.000 to 1.000) | 100 (100) |  |  | 100.0% (100.0%) |" in printed
 

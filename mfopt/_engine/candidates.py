@@ -64,6 +64,21 @@ class Candidates:
         switched = around + self._rng.choice(others, len(around)) - x if len(others) else around
         return self._known([further[local.length(further - x) <= radius], around, switched])
 
+    def stretch(self, threats: Ints, gain: float) -> Ints:
+        """Each, and one on the side that they leave open, moved on to where the optimum would be if it had that `gain`.
+
+        A plan too near `x` could not be better by so much, so it would pass any test and prove nothing.
+        """
+        local, steps = self._local, threats - self._local.x
+        lengths = local.length(steps)
+        away = -(steps / lengths[:, None]).sum(axis=0)
+        threats = np.vstack([threats, local.land(away[None] * np.median(lengths) / (local.length(away) or 1))])
+        steps = threats - local.x
+        bends = (local.change(steps) + local.change(-steps)) / 2
+        factors = np.sqrt(gain / np.maximum(bends, gain / 16)).clip(1)
+        has_labels = local.region.grid.has_labels_of(local.x, threats)
+        return np.where(has_labels[:, None], local.land(factors[:, None] * steps), threats)
+
     def _known(self, parts: list[Ints]) -> Ints:
         points = distinct(np.vstack(parts))
         return points[np.isfinite(self._guide.mean(points))]

@@ -216,6 +216,9 @@ class Objective(PlanQuestion[View]):
         """The step that the latest probes call for, the threats, and neighbours beyond a cliff, to test it."""
         search, x = self.search, view.basin.x
         threats = view.contenders.threats(THREATS + int(view.candidates.looseness / 4))
+        threats = (
+            view.candidates.stretch(threats, search.tolerance()) if len(threats) and search.tolerance() else threats
+        )
         neighbours = x + single_moves(view.region, x)
         for y in search.feasible(x, *self._roles())[1:]:
             search.challenge(view.basin, y)

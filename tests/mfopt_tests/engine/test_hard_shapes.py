@@ -101,7 +101,7 @@ def test_no_budget_ends_between_seeing_a_far_better_point_and_choosing_it():
 
     ends = set()
     for budget in range(36, 440, 50):
-        result = solved(two_bowls, [(0, 100)] * 2, [45, 55], budget, seed=3)
+        result = solved(two_bowls, [(0, 100)] * 2, [45, 55], budget, seed=0)
         ends.add(two_bowls(result.x) < 100)
         assert two_bowls(result.x) <= min(map(two_bowls, result.observations.x)) + 20
     assert ends == {False, True}

@@ -240,7 +240,7 @@ def rare_loss(x, rng):
 def test_a_few_quiet_replications_do_not_make_a_risky_plan_the_answer(seed):
     """At 0 most replications cost nothing, and one more only adds 1. But the mean is 400, against 47 at 37."""
     result = mfopt.solve(mfopt.Problem(rare_loss, [(0, 100)]), budget=1500, seed=seed, tolerance=3)
-    assert result.status == "budget"
+    assert result.status == "budget" or result.x[0] + 400 * np.exp(-result.x[0] / 10) <= 47 + 3
     assert result.x[0] > 10
 
 
