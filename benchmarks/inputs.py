@@ -55,7 +55,7 @@ def peer_value(case: Instance, budget: int, seed: int) -> float:
 def row(label: str, runs: pd.DataFrame) -> dict[str, str]:
     runs = runs.reindex(columns=runs.columns.union(["near_correlation", "peer_gap"]))  # a kept run may lack them
     ours, plain = runs[runs["cheap"] == 1], runs[runs["cheap"] == 0]
-    correlations = ours["correlation"], ours["near_correlation"]
+    correlations, peer = (ours["correlation"], ours["near_correlation"]), ours["peer_gap"].dropna()
     return {
         "family": label,
         "correlation: a tenth away, a fiftieth": ", ".join(f"{each.median():.2f}" for each in correlations),
@@ -66,8 +66,8 @@ def row(label: str, runs: pd.DataFrame) -> dict[str, str]:
         "false stops": ", ".join(f"{(own['stopped'] * (own['gap'] > 1)).sum():.0f}" for own in (ours, plain)),
         "gap holds": ", ".join(f"{np.sum(own['gap'] <= own['claimed_gap'])}" for own in (ours, plain)),
         "value holds": ", ".join(f"{own['value_held'].sum():.0f}" for own in (ours, plain)),
-        "within tolerance: ours, qLogNEI": f"{np.sum(ours['gap'] <= 1)}, {(ours['peer_gap'].dropna() <= 1).sum()} of {ours['peer_gap'].count()}",
-        "median gap": f"{ours['gap'].median():.1f}, {ours['peer_gap'].median():.1f}",
+        "within tolerance: ours, qLogNEI": f"{np.sum(ours['gap'] <= 1)}, {np.sum(peer <= 1)} of {len(peer)}",
+        "median gap": f"{ours['gap'].median():.1f}, {peer.median():.1f}",
     }
 
 
