@@ -53,7 +53,6 @@ def peer_value(case: Instance, budget: int, seed: int) -> float:
 
 
 def row(label: str, runs: pd.DataFrame) -> dict[str, str]:
-    runs = runs.reindex(columns=runs.columns.union(["near_correlation", "peer_gap"]))  # a kept run may lack them
     ours, plain = runs[runs["cheap"] == 1], runs[runs["cheap"] == 0]
     correlations, peer = (ours["correlation"], ours["near_correlation"]), ours["peer_gap"].dropna()
     return {

@@ -164,7 +164,7 @@ def test_an_objective_uses_every_row_after_a_change(store, changes, options, bes
         ({}, {"budget": 100}, least_cost(5)),
         ({}, {"budget": 600, "tolerance": 2}, least_cost(5)),
         ({"targets": Target("wait", max=4)}, {}, least_cost(4)),
-        (NARROWER, {"budget": 700}, least_cost(5, top=10)),  # the stored plans alone may all be dear
+        (NARROWER, {"budget": 1000}, least_cost(5, top=10)),  # with no cheap model, the new bound takes a search
         (NARROWER | {"low_fidelity": lambda x: means(1.2 * x)}, {}, least_cost(5, top=10)),
     ],
 )
