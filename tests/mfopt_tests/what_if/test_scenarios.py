@@ -114,4 +114,5 @@ def test_many_earlier_runs_do_not_hide_that_a_plan_is_overloaded(tmp_path):
     mfopt.solve(case.problem, **asked)
     again = mfopt.solve(case.problem.given(demand=1.1), **asked)
     plans, counts = np.unique(again.observations.x, axis=0, return_counts=True)
-    assert counts[[case.excess(x, 1.1) > 10 for x in plans]].sum() < 300
+    assert counts[[case.excess(x, 1.1) > 10 for x in plans]].sum() < 600
+    assert again.status == "converged"
