@@ -41,13 +41,13 @@ def update_control(search: Search) -> None:
         for path in search.leader.paths[-2:] if 2 * control.price < PILOT_SHARE else ():
             if control.draws:
                 evaluator.pair_up(path, search.ledger.points([path]))
-    problem, freedom = evaluator.problem, 0
+    problem, paths, freedom = evaluator.problem, _later_half(search), 0
     goals = [(limit.goal, False) for limit in search.limits if not limit.share]
     if problem.goal.output and not problem.estimator:
         goals.append((problem.goal, True))
     barred = {limit.output for limit in problem.limits if limit.share} | {problem.estimator and problem.goal.output}
     for goal, in_differences in goals:
-        slope, correlation, own_freedom = regression(evaluator.of(goal), _later_half(search), in_differences)
+        slope, correlation, own_freedom = regression(evaluator.of(goal), paths, in_differences)
         freedom, output, draws = max(freedom, own_freedom), str(goal.output), control.draws or 0
         # A coefficient that is no larger than its error only adds noise.
         is_clear = output not in barred and correlation**2 * own_freedom > 4 * (1 - correlation**2) and own_freedom > 2

@@ -66,12 +66,13 @@ def survey(
     x = first[losses(first)[1:].argmin() + 1] if len(first) > 1 else run.start
     if len(first) > 1:  # a model with no noise often provides too little
         x = rescale(losses, region, x, STRIDE, wave)
-    is_led = merits(x[None])[0] < merits(first[:1])[0]
-    if not is_led and run.may_roam:
+    if merits(x[None])[0] < merits(first[:1])[0]:
+        return relabel(losses, region, best())
+    if run.may_roam:
         losses(spare if is_unled else _landmarks(run, wave - len(first)))
         if may_sweep(x := rescale(losses, region, best(), wave=wave)):
             sweep(losses, region, x, wave=wave)
-    elif not is_led:
+    else:
         sweep(losses, region, run.start, STRIDE, wave)
     return relabel(losses, region, best())
 

@@ -214,11 +214,9 @@ class Objective(PlanQuestion[View]):
 
     def entrants(self, view: View) -> Ints:
         """The step that the latest probes call for, the threats, and neighbours beyond a cliff, to test it."""
-        search, x = self.search, view.basin.x
+        search, x, tolerance = self.search, view.basin.x, self.search.tolerance()
         threats = view.contenders.threats(THREATS + int(view.candidates.looseness / 4))
-        threats = (
-            view.candidates.stretch(threats, search.tolerance()) if len(threats) and search.tolerance() else threats
-        )
+        threats = view.candidates.stretch(threats, tolerance) if len(threats) and tolerance else threats
         neighbours = x + single_moves(view.region, x)
         for y in search.feasible(x, *self._roles())[1:]:
             search.challenge(view.basin, y)
