@@ -71,6 +71,7 @@ TARGET_REACH = 0.25  # of a variable's value: the longest planned move, a gradie
 TEMPER = 0.5  # the power of a plan's chance in its weight; at 1, a plan near many limits would never be probed
 SLIGHT_WEIGHT = 0.05  # of a gain within the tolerance; at 0 such plans are overlooked, and `gap` is too small
 ERROR_SHARE = 0.45  # of the chance of error that is left, for each look at a proof
+EARLY_LOOK = 0.15  # what a look counts for before the proof has its full size
 PROOF_POWER = 0.85  # the chance of passing for which a proof is sized
 PROOF_SHARE = 0.3  # of the budget, at first
 SHOWABLE_CHANCE = 0.7  # of passing a proof, for a plan to be recommended

@@ -5,6 +5,7 @@ once. So each move is tried alone at several lengths, their effects are taken to
 picked. The metamodels then judge that plan in full, and the lengths shrink if they do not bear it out.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -93,16 +94,10 @@ def _knapsack(costs: Floats, uses: Floats, room: Floats, groups: Bools) -> Bools
     The linear relaxation puts a price on each kind of use. A beam search then keeps the partial choices that are
     cheapest at those prices. It takes a tenth of the time of an exact solver.
     """
-    unit = np.median(np.abs(costs)) or 1.0  # the solver's tolerances are absolute
-    relaxed = linprog(
-        np.r_[costs, np.ones(len(room))] / unit,
-        np.hstack([np.vstack([uses, groups]), -np.eye(len(room) + len(groups), len(room))]),
-        np.r_[room, np.ones(len(groups))],
-    )
-    prices = -unit * relaxed.ineqlin.marginals[: len(room)] if relaxed.success else np.zeros(len(room))
-    # A last item stands for taking none of a group.
+    options = [np.r_[np.flatnonzero(group), -1] for group in groups]  # a last item stands for taking none
+    is_pruned = math.prod(map(len, options[:-1])) > BEAM
+    prices = _prices(costs, uses, room, groups) if is_pruned else np.zeros(len(room))
     costs, uses = np.r_[costs, 0], np.vstack([uses.T, 0 * room])
-    options = [np.r_[np.flatnonzero(group), -1] for group in groups]
     relief = np.cumsum([0 * room, *(uses[items].min(axis=0) for items in options[:0:-1])], axis=0)[::-1]
     chosen, spent, used = np.empty((1, 0), dtype=np.int64), np.zeros(1), np.zeros((1, len(room)))
     for items, best_case in zip(options, relief, strict=True):
@@ -114,3 +109,13 @@ def _knapsack(costs: Floats, uses: Floats, room: Floats, groups: Bools) -> Bools
         spent, used = spent[kept], used[kept]
     best = chosen[(spent + (used - room).clip(0).sum(axis=1)).argmin()]
     return np.isin(np.arange(len(costs) - 1), best)
+
+
+def _prices(costs: Floats, uses: Floats, room: Floats, groups: Bools) -> Floats:
+    unit = np.median(np.abs(costs)) or 1.0  # the solver's tolerances are absolute
+    relaxed = linprog(
+        np.r_[costs, np.ones(len(room))] / unit,
+        np.hstack([np.vstack([uses, groups]), -np.eye(len(room) + len(groups), len(room))]),
+        np.r_[room, np.ones(len(groups))],
+    )
+    return -unit * relaxed.ineqlin.marginals[: len(room)] if relaxed.success else np.zeros(len(room))

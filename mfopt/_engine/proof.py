@@ -17,6 +17,7 @@ from .._search import Proof, Run
 from .._search.assessment import Assessment
 from .._support.types import Bools, Floats, Ints, as_point
 from .constants import (
+    EARLY_LOOK,
     ERROR_SHARE,
     FIRST_SIZE,
     FIRST_WAIT,
@@ -111,17 +112,21 @@ class Prover:
         has_fallback = any(proof.verdict == MET for proof in self._proofs.values())
         most = int(max(min(evaluator.budget.remaining / (1 if has_fallback else GROWTH), 2 * self.size), size))
         size = min(evaluator.filled(size, 1), most)
-        for done in [*(part for part in (size // 4, size // 2) if part >= 4 * FIRST_SIZE), size]:
+        least = self._lacking(x)
+        for done in [*(part for part in (size // 4, size // 2, 3 * size // 4) if part >= 4 * FIRST_SIZE), size]:
             evaluator.sample(x[None], done, path=path, phase=PHASE)
             if not self._is_promising(x, path, most):
                 break
+            if least <= done < size and self._look(x, path, EARLY_LOOK) == MET:
+                return
         while self._look(x, path) != MET and self._is_promising(x, path, most) and done * GROWTH <= most:
             evaluator.sample(x[None], done := min(2 * done, most), path=path, phase=PHASE)
 
-    def _look(self, x: Ints, path: int) -> str:
+    def _look(self, x: Ints, path: int, weight: float = 1.0) -> str:
         """The state keeps the proof that a plan passed, or else its longest."""
         state, confidence = self._search.state, self._search.assessment.confidence
-        error, state.looks = (1 - confidence) * ERROR_SHARE * (1 - ERROR_SHARE) ** state.looks, state.looks + 1
+        error = (1 - confidence) * (1 - ERROR_SHARE) ** state.looks * (1 - (1 - ERROR_SHARE) ** weight)
+        state.looks += weight
         judge = partial(Proof.of, self._evaluator, x, path, 1 - max(error, 1e-12), self._search.assessment.streams)
         proof = self._in_all_scenarios(x, judge(self._search.limits), judge)
         kept = self._proofs.setdefault(as_point(x), proof)

@@ -150,7 +150,7 @@ class State:
     look: int | None = None
     claim: float | None = None
     proofs: ByPoint[Proof] = field(default_factory=dict)
-    looks: int = 0
+    looks: float = 0.0
     anchors: list[Point] = field(default_factory=list)
     hopeless: int = 0
     front: Front = field(default_factory=Front)

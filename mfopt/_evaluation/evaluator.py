@@ -85,7 +85,7 @@ class Evaluator(Readings):
         averaged = [output, output + PAIRED] if output and self.scenarios.in_a_row != [""] else []
         self.budget, self._records = Budget(budget), Records(self.scenarios.in_a_row, averaged, is_sorted)
         self.control, self.active = Control(), list[str]()
-        self._pseudo_outputs: dict[tuple[Source, Point], Floats] = {}
+        self._bootstraps = {}
         self.activate(self.scenarios.in_a_row)
         self.number_paths_from(first_path)
 
@@ -181,7 +181,7 @@ class Evaluator(Readings):
     def of(self, goal: Goal) -> "Evaluator":
         """The same calls and budget, read for another goal. Use it to read: `before_batch` is not kept up to date."""
         view = copy(self)
-        vars(view).update(goal=goal, _pseudo_outputs={})
+        view.goal = goal
         return view
 
     def uncontrolled(self) -> "Evaluator":

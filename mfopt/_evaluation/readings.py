@@ -27,7 +27,7 @@ class Readings:
     control: Control
     estimate_path: int
     _records: Records
-    _pseudo_outputs: dict[tuple[Source, Point], Floats]
+    _bootstraps: dict[tuple[Point, int], tuple[Floats, Floats]]  # the latest values, and their pseudo-replications
 
     @property
     def refused(self) -> set[Point]:
@@ -156,12 +156,7 @@ class Readings:
         ]
 
     def _row(self, source: Source, x: Point, size: int) -> Floats:
-        values = self._simulated_part(source, x)[:size]
-        if self.goal.estimator is None or not size:
-            return self._as_estimated(values, x, source.path)
-        if len(self._pseudo_outputs.get((source, x), ())) != size:
-            self._pseudo_outputs[source, x] = self._as_estimated(values, x, source.path)
-        return self._pseudo_outputs[source, x]
+        return self._as_estimated(self._simulated_part(source, x)[:size], x, source.path)
 
     def _simulated_part(self, source: Source, x: Point) -> Floats:
         if (output := self.goal.output) is None:
@@ -172,8 +167,10 @@ class Readings:
 
     def _as_estimated(self, values: Floats, x: Point, path: int) -> Floats:
         if self.goal.estimator is not None and not np.isnan(values).any():
-            plan, rng = self.problem.space.plan(x), bootstrap_stream(self.seed, path)
-            values = pseudo_replications(self.goal.estimator, values, plan, rng)
+            if (x, path) not in self._bootstraps or not np.array_equal(self._bootstraps[x, path][0], values):
+                plan, rng = self.problem.space.plan(x), bootstrap_stream(self.seed, path)
+                self._bootstraps[x, path] = values, pseudo_replications(self.goal.estimator, values, plan, rng)
+            values = self._bootstraps[x, path][1]
         return values if self.goal.cost is None else self.goal.with_cost(values, np.array([x]))
 
     def _losses(self, values: Floats) -> Floats:

@@ -1,10 +1,11 @@
 """With targets, the plans to ask the metamodels about: near the recommendation, and near the best they promise."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..._problem.lattice import single_moves, switches
 from ..._support.types import Floats, Ints, as_point
-from ..constants import CAUTION_SDS, MOST_CONTENDERS, REFINEMENT, SURE_SDS
+from ..constants import MOST_CONTENDERS, REFINEMENT, SURE_SDS
 from ..planning import Planner, Terms
 from ..proof import Prover
 from ..search import Search
@@ -25,7 +26,9 @@ class Nearby:
         region = self.region = search.region.measured_in(None, search.leader.fineness)
         planner = Planner(region, search.evaluator.feasible)
         passing = [min(link.passing_log_ratio(prover.size, prover.sds), link.ratios.allowed) for link in models.links]
-        cautious, hopeful = self._terms(1.0, np.array(passing)), self._terms(-CAUTION_SDS, np.zeros(len(passing)))
+        cautious = self._terms(1.0, np.array(passing))
+        # The regret is at least the gain of a plan that meets the limits with the chance of error.
+        hopeful = self._terms(-float(ndtri(search.assessment.confidence)), np.zeros(len(passing)))
         # Each round takes the plans a little further from where the last one left them.
         known = search.feasible(x, search.ledger.as_rows(search.state.anchors), models.known)
         anchors = [planner.descend(terms, known, rounds=2) for terms in (cautious, hopeful)]

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
@@ -213,7 +212,7 @@ class Objective(PlanQuestion[View]):
             self._enumerate(basin, path, scale)
 
     def entrants(self, view: View) -> Ints:
-        """The step that the latest probes call for, the threats, and neighbours beyond a cliff, to test it."""
+        """The threats, and neighbours beyond a cliff, to test it."""
         search, x, tolerance = self.search, view.basin.x, self.search.tolerance()
         threats = view.contenders.threats(THREATS + int(view.candidates.looseness / 4))
         threats = view.candidates.stretch(threats, tolerance) if len(threats) and tolerance else threats
@@ -221,7 +220,7 @@ class Objective(PlanQuestion[View]):
         for y in search.feasible(x, *self._roles())[1:]:
             search.challenge(view.basin, y)
         beyond = search.feasible(neighbours[~view.region.meets_linear(neighbours)])[: 2 * THREATS]
-        return np.vstack([*islice(self.line(view), 1), threats, beyond])
+        return np.vstack([threats, beyond])
 
     def confirm(self, view: View) -> None:
         """The recommendation has the streams that it lacks, which serve as the final estimate if the claim stands."""

@@ -269,9 +269,10 @@ class Targets(PlanQuestion[View]):
         models, prover, x = view.models, view.prover, view.basin.x
         points = self.search.feasible(x, view.nearby.points, models.known)
         losses, slack = models.losses.mean(points), self.search.tolerance() - view.regret
-        points = points[losses - losses[0] <= max(slack, 0) / (UNTESTED_MARGIN if models.objective else 1)]
+        by_loss = np.argsort(losses, kind="stable")
+        points = points[by_loss[losses[by_loss] - losses[0] <= max(slack, 0) / UNTESTED_MARGIN]]
         log_ratios, sds = models.log_ratios(points)
-        chances = prover.chances(log_ratios, sds, prover.size_for(x) / 2) + prover.are_proved(points)
+        chances = prover.chances(log_ratios, sds, prover.size_for(x) / 2).round(2) + prover.are_proved(points)
         return points[np.where(prover.are_showable(log_ratios, sds), chances, -1).argmax()]
 
     def _meet(self, view: View, others: Ints, size: float) -> None:

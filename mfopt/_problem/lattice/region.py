@@ -74,13 +74,13 @@ class Region:
         """Whether each row of `points` is feasible. Black boxes are asked only where the rest holds."""
         feasible = self.meets_linear(points)
         if self.black_boxes:
-            for index in np.flatnonzero(feasible):
-                feasible[index] = not any(self._excesses(points[index]))
+            plans = self.decode(points[feasible])
+            feasible[feasible] = [not any(box.excess(x.copy()) for box in self.black_boxes) for x in plans]
         return feasible
 
     def meets_linear(self, points: Ints) -> Bools:
-        within = (points >= self.lower) & (points <= self.upper) & (np.abs(points) <= MAX_MAGNITUDE)
-        return np.logical_and(within.all(axis=1), ~self.broken_rows(points).any(axis=1))
+        within = ((points >= self.lower) & (points <= self.upper) & (np.abs(points) <= MAX_MAGNITUDE)).all(axis=1)
+        return within & ~self.broken_rows(points).any(axis=1) if len(self.linear.matrix) else within
 
     def broken_rows(self, points: Ints) -> Bools:
         """For each of the `points`, which linear constraints it breaks."""
