@@ -72,7 +72,7 @@ class Objective(PlanQuestion[View]):
         finally:
             search.move(leader, path.best)
             leader.fresh = leader.paths.copy() if earlier else []
-        for x in [run.start, *earlier]:  # it may have lost by the luck of one replication
+        for x in [run.start, *earlier, *cheap]:  # it may have lost by the luck of one replication
             search.challenge(leader, x)
 
     def recommend(self, basin: Basin, models: Models) -> None:
