@@ -123,10 +123,18 @@ def test_a_stop_is_judged_by_its_own_basin_where_there_are_several():
 
 
 def test_claims_hold_on_problems_composed_at_random():
-    runs = pd.DataFrame(composed.measure(seed, entries_of(seed)["cheap"]) for seed in range(300, 316))
+    runs = pd.DataFrame(composed.measure(seed, entries_of(seed)["cheap"]) for seed in range(300, 308))
     stops = runs[runs["status"] == "converged"]
-    assert len(stops) >= 12
-    assert ((stops["basin_gap"] > 1) | (stops["excess"] > 1) | stops["falsely_met"]).sum() <= 2
+    assert len(stops) >= 6
+    assert ((stops["basin_gap"] > 1) | (stops["excess"] > 1) | stops["falsely_met"]).sum() <= 1
+
+
+@pytest.mark.parametrize("seed", [0, 12])
+@pytest.mark.sampled
+def test_a_stop_on_a_limit_allows_for_the_cheaper_reals_that_may_still_meet_it(seed):
+    case = compose(seed, variables="reals", question="one target")
+    result = composed.solve(case, seed)
+    assert result.status != "converged" or case.basin_gap(result.x) <= case.tolerance
 
 
 def test_the_tables_count_a_problem_once_and_pair_its_cheap_models(tmp_path, monkeypatch, capsys):

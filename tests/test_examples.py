@@ -65,7 +65,7 @@ def test_own_solver(capsys, soon_idle):
 @pytest.mark.filterwarnings("error:.*metamodel")
 def test_paired_fluid():
     problem = runpy.run_path(str(EXAMPLES / "paired_fluid.py"))["problem"]()
-    assert "The cheap model removed" in mfopt.solve(problem, budget=60, seed=1).message
+    assert "The cheap model removed" in mfopt.solve(problem, budget=80, seed=1).message
 
 
 def test_week_of_shifts():

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import cache
 from typing import Any
 
 import typer
@@ -22,6 +23,7 @@ COMMANDS += (audit, frontier, compare, fit, predict)
 USER_ERRORS = (ValueError, OSError, ImportError, SimulationError)
 
 
+@cache
 def build_command() -> Any:
     purpose = "Choose numbers and options with a noisy simulator and a cheap, biased model."
     app = typer.Typer(help=purpose, no_args_is_help=True, add_completion=False)

@@ -71,11 +71,9 @@ TARGET_REACH = 0.25  # of a variable's value: the longest planned move, a gradie
 TEMPER = 0.5  # the power of a plan's chance in its weight; at 1, a plan near many limits would never be probed
 SLIGHT_WEIGHT = 0.05  # of a gain within the tolerance; at 0 such plans are overlooked, and `gap` is too small
 ERROR_SHARE = 0.45  # of the chance of error that is left, for each look at a proof
-EARLY_LOOK = 0.15  # what a look counts for before the proof has its full size
 PROOF_POWER = 0.85  # the chance of passing for which a proof is sized
 PROOF_SHARE = 0.3  # of the budget, at first
 SHOWABLE_CHANCE = 0.7  # of passing a proof, for a plan to be recommended
-PROOF_SPARE = 1.5  # the budget kept back, in times what a proof needs
 NO_CHANCE, PATIENCE = 1e-3, 8  # so many rounds with no plan likelier than that to meet the targets end a search
 BEAM = 400  # partial solutions of a knapsack
 
@@ -99,5 +97,4 @@ SPOT_CHECKS = 4  # neighbours that have them all, in case the first streams misl
 FAR_PLANS = 24  # in each batch
 CONTROLS, CONTROL_DEPTH = 5, 20  # the most plans that are control variates, and how many times the replications
 ROUND_SHARE = 0.06  # of the budget, for new plans at each size
-MODELLED_SIZE = 32  # beyond it, the front's own replications know more than a metamodel
 MODELLED_PLANS = 2_000  # at which a model is asked, in looking for its front

@@ -17,7 +17,6 @@ from .._search import Proof, Run
 from .._search.assessment import Assessment
 from .._support.types import Bools, Floats, Ints, as_point
 from .constants import (
-    EARLY_LOOK,
     ERROR_SHARE,
     FIRST_SIZE,
     FIRST_WAIT,
@@ -25,7 +24,6 @@ from .constants import (
     NO_CHANCE,
     PROOF_POWER,
     PROOF_SHARE,
-    PROOF_SPARE,
     SHOWABLE_CHANCE,
 )
 from .search import Search
@@ -58,7 +56,7 @@ class Prover:
         self._search, self._evaluator = search, search.evaluator
         self._models, self._proofs = models, search.state.proofs
         spent, left = search.budget.spent, search.budget.remaining
-        size = min(max(4 * spent, FIRST_WAIT), PROOF_SHARE * search.budget.limit, left / PROOF_SPARE)
+        size = min(max(4 * spent, FIRST_WAIT), PROOF_SHARE * search.budget.limit, left / GROWTH)
         self.size = max(size, min(search.assessment.streams, left), 1)  # a claim has so many, whatever the noise
         sharing = min(len(models.links) or 1, 2.5)  # few limits are tight at once
         self.sds = float(-ndtri(ERROR_SHARE * (1 - search.assessment.confidence) / sharing))
@@ -83,7 +81,7 @@ class Prover:
 
     def reserve_for(self, x: Ints) -> float:
         others = len(self._evaluator.scenarios.in_a_row) / len(self._evaluator.active) - 1
-        return max(PROOF_SPARE * self._against_noise(x), self._lacking(x)) + others * self._streams
+        return max(GROWTH * self._against_noise(x), self._lacking(x)) + others * self._streams
 
     def _against_noise(self, x: Ints) -> float:
         predictions, size = self._models.log_ratios(x[None]), float(4 * FIRST_SIZE if self._streams else FIRST_SIZE)
@@ -103,27 +101,30 @@ class Prover:
         """Those that a claim needs, unless they would leave too little for a search. No target is then met."""
         search, evaluator = self._search, self._evaluator
         streams = search.assessment.streams_for(*(evaluator.of(limit.goal) for limit in search.limits))
-        return streams if PROOF_SPARE * streams <= search.budget.limit else 4 * FIRST_SIZE
+        return streams if GROWTH * streams <= search.budget.limit else 4 * FIRST_SIZE
 
     def prove(self, x: Ints) -> None:
-        """Try `x` on as many replications as it should need, unless it goes badly, and on more while it is close."""
+        """Try `x` on as many replications as it should need, a quarter at a time, and on more while it is close."""
         evaluator, path, size = self._evaluator, self._evaluator.new_path(), self.size_for(x)
         evaluator.budget.require(size if size > 1 else math.inf)
         has_fallback = any(proof.verdict == MET for proof in self._proofs.values())
         most = int(max(min(evaluator.budget.remaining / (1 if has_fallback else GROWTH), 2 * self.size), size))
         size = min(evaluator.filled(size, 1), most)
-        least = self._lacking(x)
-        for done in [*(part for part in (size // 4, size // 2, 3 * size // 4) if part >= 4 * FIRST_SIZE), size]:
+        state, least = self._search.state, self._lacking(x)
+        quarters = [part for part in (size // 4, size // 2, 3 * size // 4) if part >= 4 * FIRST_SIZE]
+        looks = state.looks + sum(part >= least for part in quarters) / 4
+        for done in [*quarters, size]:
             evaluator.sample(x[None], done, path=path, phase=PHASE)
             if not self._is_promising(x, path, most):
                 break
-            if least <= done < size and self._look(x, path, EARLY_LOOK) == MET:
+            if least <= done < size and self._look(x, path, weight=1 / 4) == MET:
                 return
+        state.looks = looks  # one that was given up might have passed at those that it skipped
         while self._look(x, path) != MET and self._is_promising(x, path, most) and done * GROWTH <= most:
             evaluator.sample(x[None], done := min(2 * done, most), path=path, phase=PHASE)
 
     def _look(self, x: Ints, path: int, weight: float = 1.0) -> str:
-        """The state keeps the proof that a plan passed, or else its longest."""
+        """It counts for the `weight` of a whole look. The state keeps the proof that a plan passed, or its longest."""
         state, confidence = self._search.state, self._search.assessment.confidence
         error = (1 - confidence) * (1 - ERROR_SHARE) ** state.looks * (1 - (1 - ERROR_SHARE) ** weight)
         state.looks += weight

@@ -7,7 +7,7 @@ import numpy as np
 from .._problem.lattice import distinct, middle, sample_uniform, snap
 from .._search import LatticeFunction, Run, SamplePath, earlier_data, ranked_points
 from .._search.draws import scatter
-from .._search.sweep import FIRST_STRIDE, relabel, rescale, sweep
+from .._search.sweep import relabel, rescale, sweep
 from .._support.errors import Infeasible
 from .._support.types import Floats, Ints, as_point
 from .constants import FIRST_REACH, STRIDE, TRIES
@@ -63,17 +63,18 @@ def survey(
         may_sweep = lambda _: False  # noqa: E731
     if np.isinf(losses(run.start[None])[0]):
         raise Infeasible(as_point(run.start))
-    x = first[losses(first)[1:].argmin() + 1] if len(first) > 1 else run.start
+    x = lead = first[losses(first)[1:].argmin() + 1] if len(first) > 1 else run.start
     if len(first) > 1:  # a model with no noise often provides too little
         x = rescale(losses, region, x, STRIDE, wave)
-    stride = STRIDE
-    if merits(x[None])[0] >= merits(first[:1])[0]:
-        x = run.start
-        if run.may_roam:
-            losses(spare if is_unled else _landmarks(run, wave - len(first)))
-            x, stride = rescale(losses, region, best(), wave=wave), FIRST_STRIDE
-    if may_sweep(x) or not run.may_roam:
-        sweep(losses, region, x, stride, wave)
+    if merits(x[None])[0] < merits(first[:1])[0]:
+        if may_sweep(lead):
+            sweep(losses, region, x, STRIDE, wave)
+    elif run.may_roam:
+        losses(spare if is_unled else _landmarks(run, wave - len(first)))
+        if may_sweep(x := rescale(losses, region, best(), wave=wave)):
+            sweep(losses, region, x, wave=wave)
+    else:
+        sweep(losses, region, run.start, STRIDE, wave)
     return relabel(losses, region, best())
 
 

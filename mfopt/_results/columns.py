@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._problem import OBJECTIVE, Space
@@ -59,7 +60,10 @@ def type_of(column: str) -> str:
 def typed_table(rows: Iterable[Any], columns: list[str]) -> pd.DataFrame:
     """From lists or dicts, which may hold more than the `columns`. Those have their types even with no rows."""
     records = [row if isinstance(row, dict) else dict(zip(columns, row, strict=False)) for row in rows]
-    return pd.DataFrame({name: pd.Series([row[name] for row in records], dtype=type_of(name)) for name in columns})
+    arrays = {name: np.fromiter((row[name] for row in records), type_of(name), len(records)) for name in columns}
+    return pd.DataFrame(
+        {name: pd.Series(array, dtype=object) if array.dtype == object else array for name, array in arrays.items()}
+    )
 
 
 def stacked(tables: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:

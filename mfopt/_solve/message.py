@@ -78,7 +78,9 @@ def _worth(evaluator: Evaluator) -> str:
     if not control.correlations:
         return ""
     used = [abs(each) for name, each in control.correlations.items() if control.coefficients.get(name)]
-    if not control.draws or not used:
+    if control.draws and not used:  # the run ended before that was decided
+        return ""
+    if not control.draws:
         best, needed = max(map(abs, control.correlations.values())), 2 * control.price**0.5 / (1 + control.price)
         remedy = NEEDS_INPUTS if needed < 0.7 else NEEDS_SPEED
         return NOT_WORTH.format(correlation=best, price=roughly(control.price), remedy=remedy)

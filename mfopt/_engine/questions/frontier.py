@@ -27,7 +27,6 @@ from ..constants import (
     CHECK_EVERY,
     FIRST_SIZE,
     MODELLED_PLANS,
-    MODELLED_SIZE,
     PROOF_SHARE,
     ROUND_SHARE,
     SCREENING,
@@ -89,7 +88,7 @@ class Frontier(Question):
         budget, pareto, front = self.search.budget, self.pareto(), self._front
         with budget.holding_back(self._kept_back):
             with suppress(BudgetExhausted), budget.capped(budget.remaining / 2):
-                if with_models and front.size <= MODELLED_SIZE and len(pareto.front):
+                if with_models and len(pareto.front):
                     self._follow_models(pareto, is_checked=basin.rounds % CHECK_EVERY == 1)
                     self._follow_models(pareto, is_checked=False)
                 allowance = max(ROUND_SHARE * budget.limit, 2 * len(pareto.front) * front.size)

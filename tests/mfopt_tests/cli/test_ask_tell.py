@@ -366,7 +366,7 @@ def test_a_package_that_ignores_the_seeds_still_finds_the_answer():
 
 
 def test_the_example_plays_a_package_through_the_files(command):
-    Path("study.toml").write_text((EXAMPLE / "study.toml").read_text().replace("budget = 400", "budget = 220"))
+    Path("study.toml").write_text((EXAMPLE / "study.toml").read_text())
     sys.path.append(str(EXAMPLE))
     runpy.run_path(str(EXAMPLE / "play.py"))["play"](lambda name, _, *rest: command(name, "study.toml", *rest))
     result = mfopt.Result.load(RESULTS)

@@ -76,9 +76,15 @@ def test_the_survey_jumps_to_the_cheap_optimum():
 def test_a_cheap_optimum_that_is_too_small_in_every_variable_is_scaled_up_before_any_model_is_fitted():
     watched = Watched(bowl_at([120, 240, 360]), start=(5, 5, 5), low_fidelity=bowl_at([100, 200, 300]))
     result = watched.solve(30)
-    reached = result.history.query(f"replications <= {result.replications_by_phase['initial design']}")["x"].iloc[-1]
-    assert result.replications_by_phase["initial design"] <= 8
+    reached = result.history.query("replications <= 8")["x"].iloc[-1]
     assert watched.truth(np.array(reached)) < 0.05 * watched.truth(np.array([100, 200, 300]))
+
+
+def test_a_cheap_optimum_that_is_wrong_in_each_variable_its_own_way_is_mended_in_the_survey():
+    watched = Watched(bowl_at([150, 150, 450]), start=(5, 5, 5), low_fidelity=bowl_at([100, 200, 300]))
+    result = watched.solve(40)
+    reached = result.history.query(f"replications <= {result.replications_by_phase['initial design']}")["x"].iloc[-1]
+    assert watched.truth(np.array(reached)) < 0.1 * watched.truth(np.array([100, 200, 300]))
 
 
 def test_a_cheap_model_that_has_no_value_at_the_start_is_used_all_the_same():

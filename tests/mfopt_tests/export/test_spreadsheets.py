@@ -47,6 +47,7 @@ def named(variables=("beds", "staff"), outputs=("wait", "served", "idle")):
 @pytest.mark.parametrize(
     "saved", [(str, ",", 1), (str, ",", 0), (in_german, ";", 1), (in_german, ",", 1), (in_german, "\t", 1)]
 )
+@pytest.mark.sampled
 def test_sorted_and_saved_in_another_language(kind, saved, tmp_path):
     result = run(kind) if kind in KINDS else named()
     assert mfopt.Result.load(resave(result.export(tmp_path), *saved)) == result

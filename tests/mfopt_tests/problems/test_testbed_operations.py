@@ -72,7 +72,6 @@ def assert_none_is_better(case, points):
 
 
 @every_instance
-@pytest.mark.sampled
 def test_the_truth_is_the_mean_of_the_simulator(family, seed):
     case, rng = instance(family, seed), np.random.default_rng(0)
     for x in (start(case), case.best_x, random_points(case, 30)[-1]):

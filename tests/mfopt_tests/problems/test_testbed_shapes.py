@@ -59,7 +59,6 @@ def descend(case, x):
 
 @each_family
 @each_seed
-@pytest.mark.sampled
 def test_the_truth_is_the_simulators_mean(family, seed):
     case = instance(family, seed)
     for x in (start_of(case), case.best_x, *random_points(case, 1)):

@@ -71,7 +71,6 @@ def test_a_time_out_kills_the_replication_and_no_process_outlasts_the_run(client
     wait_until_gone({int(file.stem) for file in tmp_path.glob("*.pid")} - {os.getpid()})
 
 
-@pytest.mark.slow
 def test_large_data_is_not_sent_with_each_task(client, monkeypatch):
     data, sizes, submit = np.zeros(125_000), [], DaskExecutor.submit
 
@@ -84,7 +83,6 @@ def test_large_data_is_not_sent_with_each_task(client, monkeypatch):
     assert sum(sizes) < 10 * data.nbytes < len(sizes) * data.nbytes / 5
 
 
-@pytest.mark.slow
 def test_a_replication_may_hold_the_gil_for_longer_than_dask_waits_for_a_heartbeat(tmp_path):
     def hold_once(x, value):
         if first_time(tmp_path / "began"):
@@ -101,7 +99,6 @@ def test_a_replication_may_hold_the_gil_for_longer_than_dask_waits_for_a_heartbe
 
 
 @pytest.mark.parametrize(("method", "after"), [("rspline", 0), ("gated-rspline", 20)])
-@pytest.mark.slow
 def test_with_no_workers_left_it_says_so_and_keeps_the_time_limit(method, after, monkeypatch):
     def take_workers_away(progress):
         if progress.replications >= after:
@@ -156,7 +153,6 @@ def test_the_command_reaches_a_cluster_over_tls_or_says_what_it_lacks(tmp_path):
 
 
 @pytest.mark.parametrize("as_executor", [False, True])
-@pytest.mark.sampled
 def test_a_lost_scheduler_ends_the_run_with_an_error(as_executor):
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "2s"}),

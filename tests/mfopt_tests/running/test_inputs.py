@@ -189,6 +189,11 @@ def test_a_model_that_does_not_pay_is_dropped_early(cheap):
     assert "not worth its calls" in result.message
 
 
+@pytest.mark.parametrize("budget", [20, 30, 40])
+def test_a_run_too_short_to_judge_a_good_model_does_not_blame_it(budget):
+    assert "not worth" not in mfopt.solve(shop(biased), budget=budget, seed=1).message
+
+
 def test_a_slow_model_that_was_declared_free_is_not_run_on_every_replication():
     def slow(x, inputs):
         time.sleep(0.002)

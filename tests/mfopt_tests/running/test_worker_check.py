@@ -133,7 +133,6 @@ def test_a_cached_function_of_a_script_is_refused_with_a_remedy(pool, monkeypatc
 
 
 @pytest.mark.parametrize("where", [{"workers": 2}, {"timeout": 60}], ids=str)
-@pytest.mark.sampled
 def test_local_workers_are_checked_and_their_values_leave_the_store(depot, monkeypatch, tmp_path, where):
     monkeypatch.setattr(depot, "DEMAND", 40)
     with pytest.raises(mfopt.SimulationError, match="lacks a setting"):

@@ -232,7 +232,6 @@ def test_replications_under_way_are_stored_before_a_failure_stops_the_run(tmp_pa
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-@pytest.mark.sampled
 def test_no_worker_outlives_a_run_that_is_interrupted_or_killed(tmp_path, how):
     script = """
 import ctypes, os, signal, mfopt

@@ -7,6 +7,7 @@ from scipy import stats
 import mfopt
 from mfopt import Target
 from mfopt._engine.quantiles import quantile_scores
+from mfopt._search import Proof
 
 
 def least(simulate, target, bounds=(1, 60), **options):
@@ -85,3 +86,16 @@ def test_a_quantile_that_cannot_be_meant_is_refused(options, words):
 def test_a_method_for_means_refuses_a_quantile():
     with pytest.raises(ValueError, match="target on a quantile"):
         least(lambda x, rng: {"wait": 1}, Target("wait", max=5, quantile=0.9), method="rspline", tolerance=None)
+
+
+def test_all_the_looks_of_a_run_s_proofs_stay_within_its_chance_of_error(monkeypatch):
+    errors, judge = [], Proof.of
+
+    def noting(evaluator, x, path, confidence, *others):
+        errors.append(1 - confidence)
+        return judge(evaluator, x, path, confidence, *others)
+
+    monkeypatch.setattr(Proof, "of", noting)
+    result = least(lambda x, rng: {"wait": rng.exponential(60 / x[0])}, Target("wait", max=5.5), budget=5000)
+    assert (result.outputs["verdict"]["wait"], len(errors) > 1) == ("met", True)
+    assert sum(errors) <= 0.05
