@@ -61,8 +61,8 @@ def short_run(case: Case, cost: float = 0.3) -> Case:
 
 
 def _shortened(simulate: Simulator, share: float, x: np.ndarray, rng: np.random.Generator) -> float:
-    first, second = rng.spawn(2)
-    return simulate(x, rng) + np.sqrt((1 / share - 1) / 2) * (simulate(x, first) - simulate(x, second))
+    first, second = _twice(simulate, x, *rng.spawn(1))
+    return simulate(x, rng) + np.sqrt((1 / share - 1) / 2) * (first - second)
 
 
 def independent_noise(case: Case) -> Case:

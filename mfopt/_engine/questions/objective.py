@@ -17,7 +17,7 @@ from validation import StepVerdict
 from ..._evaluation import BudgetExhausted
 from ..._problem.lattice import single_moves, stretched_simplex
 from ..._search import Guide, Proof, SamplePath, best_cheap_labels, of_differences
-from ..._search.assessment import CHEAP_OPTIMUM, ESTIMATE_PHASE, LEAST_ESTIMATE, OTHER_BASIN, RUNNER_UP, START
+from ..._search.assessment import CHEAP_OPTIMUM, OTHER_BASIN, RUNNER_UP, START
 from ..._search.sweep import sweep
 from ..._support.errors import ModelFailure
 from ..._support.types import Ints, Point, as_point
@@ -29,7 +29,6 @@ from ..constants import (
     CAUTION_SDS,
     CHALLENGE_LEVEL,
     CHEAP_CREDIT,
-    FORECAST_POWER,
     SAMPLE_SHARE,
     SHRINKING,
     STRIDE,
@@ -223,15 +222,10 @@ class Objective(PlanQuestion[View]):
         return np.vstack([threats, beyond])
 
     def confirm(self, view: View) -> None:
-        """The recommendation has the streams that it lacks, which serve as the final estimate if the claim stands."""
         search, evaluator, x = self.search, self.evaluator, view.basin.x
         if (path := self.state.run_off) in search.ledger.counts:  # its entrants are listed against the answer
             evaluator.sample(x[None], max(search.ledger.counts[path].values()), path=path, phase=RUN_OFF)
-        lacking = search.assessment.streams_for(evaluator) - search.ledger.count(as_point(x))
-        for_interval = max(LEAST_ESTIMATE, min(evaluator.interval_size, int(search.budget.spent / 4)))
-        size = evaluator.filled(max(lacking, for_interval * evaluator.has_varied, 2), 1)
-        self.state.look = search.new_path(view.basin, size).number
-        evaluator.sample(x[None], size, path=self.state.look, phase=ESTIMATE_PHASE)
+        self.look_for_events()
         if evaluator.feasible(x[None])[0]:
             view = self.look(view.basin, Models(search, view.basin, ()))
             is_borne_out = view.regret <= search.tolerance() and len(view.candidates.points) > 1
@@ -268,14 +262,13 @@ class Objective(PlanQuestion[View]):
         search, leader, assessment = self.search, self.search.leader, self.search.assessment
         unmatched = allowance(search, view.models).unmatched - view.contenders.allowance.unmatched
         is_known = len(leader.regrets) > 1 and len(view.candidates.points) > 1
-        regret, tolerance = view.regret + max(unmatched, 0) if is_known else math.nan, search.tolerance()
+        regret = view.regret + max(unmatched, 0) if is_known else math.nan
         if search.ledger.count(as_point(leader.x)) >= assessment.streams_for(self.evaluator):
             # The search kept back the final estimate, which may have been all that a stop lacked.
-            if regret <= tolerance and is_tested(search, view.models) and not is_challenged(search, leader):
+            if regret <= search.tolerance() and is_tested(search, view.models) and not is_challenged(search, leader):
                 self.state.claim, assessment.is_converged = self.state.claim or regret, True
             assessment.gap = self.gap(regret)
-        if regret < 50 * tolerance:
-            assessment.further = search.budget.spent * max(regret / tolerance, 1) ** FORECAST_POWER
+        self.forecast(regret)
 
 
 def _next_radius(

@@ -16,7 +16,7 @@ from validation import MET, Estimate, estimate
 from ..._evaluation import BudgetExhausted
 from ..._problem.lattice import snap
 from ..._search import Proof
-from ..._search.assessment import ESTIMATE_PHASE, LEAST_ESTIMATE, SUGGESTED
+from ..._search.assessment import SUGGESTED
 from ..._search.guide import one_thread
 from ..._support.types import Ints, Point, as_point
 from ..account import alternatives, obstacle
@@ -28,7 +28,6 @@ from ..constants import (
     DIFFUSE,
     FIRST_PAIRS,
     FIRST_SIZE,
-    FORECAST_POWER,
     GROWTH,
     MOST_PAIRS,
     PATIENCE,
@@ -130,10 +129,7 @@ class Parts(OnePlan):
             is_borne_out = view.prover.are_proved(leader.x[None])[0]
             self.state.claim = view.regret if is_borne_out and evaluator.feasible(leader.x[None])[0] else None
             return
-        lacking = search.assessment.streams_for(evaluator) - search.ledger.count(as_point(x))
-        size = evaluator.filled(max(lacking, LEAST_ESTIMATE * evaluator.has_varied, 2), 1)
-        self.state.look = search.new_path(leader, size).number
-        evaluator.sample(x[None], size, path=self.state.look, phase=ESTIMATE_PHASE)
+        self.look_for_events()
         if evaluator.feasible(x[None])[0]:  # they may have shown an event that the pairs have not
             regret = self._regret_here(PartModels(search, self._probes.spreads))
             self.state.claim = regret if regret <= search.tolerance() else None
@@ -175,8 +171,7 @@ class Parts(OnePlan):
         search, assessment = self.search, self.search.assessment
         if search.limits or search.ledger.count(as_point(search.leader.x)) >= assessment.streams_for(self.evaluator):
             assessment.gap = self.gap(regret)
-        if regret < 50 * search.tolerance():
-            assessment.further = search.budget.spent * max(regret / search.tolerance(), 1) ** FORECAST_POWER
+        self.forecast(regret)
 
     def _assess(self, easiest: bool = False) -> View:
         """With targets the plan is showable. The `easiest` is good enough, with the shortest proof."""

@@ -18,13 +18,13 @@ from validation import MET, StepVerdict
 from ..._evaluation import BudgetExhausted
 from ..._problem.lattice import Region, distinct
 from ..._search import MARGIN, SamplePath
-from ..._search.assessment import START, SUGGESTED
+from ..._search.assessment import ESTIMATE_PHASE, LEAST_ESTIMATE, START, SUGGESTED
 from ..._search.guide import one_thread
 from ..._search.spline import FIRST_SAMPLE_SIZE
 from ..._support.errors import Infeasible
 from ..._support.types import Ints, as_point
 from ..challengers import challenge_best, is_challenged
-from ..constants import CHECK_EVERY, CHECK_SHARE, SURE_SDS, UNTESTED_MARGIN
+from ..constants import CHECK_EVERY, CHECK_SHARE, FORECAST_POWER, SURE_SDS, UNTESTED_MARGIN
 from ..contenders import Contenders
 from ..design import choose_probes
 from ..gate import DIFFERENCE
@@ -102,6 +102,20 @@ class OnePlan(Question):
         if (claim := self.state.claim) is None:
             return UNTESTED_MARGIN * regret
         return float(np.clip(UNTESTED_MARGIN * claim, self.search.tolerance() / 2, self.search.tolerance()))
+
+    def look_for_events(self) -> None:
+        """The recommendation has the streams that it lacks, which serve as the final estimate if the claim stands."""
+        search, evaluator, x = self.search, self.evaluator, self.search.leader.x
+        lacking = search.assessment.streams_for(evaluator) - search.ledger.count(as_point(x))
+        for_interval = max(LEAST_ESTIMATE, min(evaluator.interval_size, int(search.budget.spent / 4)))
+        size = evaluator.filled(max(lacking, for_interval * evaluator.has_varied, 2), 1)
+        self.state.look = search.new_path(search.leader, size).number
+        evaluator.sample(x[None], size, path=self.state.look, phase=ESTIMATE_PHASE)
+
+    def forecast(self, regret: float) -> None:
+        """Of the further replications that a stop would take, unless it is too far off to say."""
+        if regret < 50 * (tolerance := self.search.tolerance()):
+            self.search.assessment.further = self.search.budget.spent * max(regret / tolerance, 1) ** FORECAST_POWER
 
     def retreat(self, basin: Basin) -> None:
         """The simulator may refuse a plan on a later path than the first."""
