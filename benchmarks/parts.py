@@ -4,8 +4,8 @@
     python benchmarks/parts.py --first-seed 0 --tables-of families      # for tuning
 
 Each instance of _parts/families.py has 20, 40 or 60 variables, in turn by its seed, and is run to a tolerance of 1%. A
-run that does not stop pays its budget of 8,000, so a ratio with such runs is too low. Runs on the total are slow, and
-are made on the first six seeds. Runs with the cheap model, at a price of 0.001, are made on the first three.
+run that does not stop pays its budget of 8,000, so a ratio with such runs is too low. Runs with the cheap model, at a
+price of 0.001, are slow, and are made only with 20 variables.
 """
 
 import resource
@@ -21,7 +21,7 @@ from scipy.stats import gmean
 
 import mfopt
 
-SEEDS, TOTAL_SEEDS, CHEAP_SEEDS, PEER_SEEDS, SIZES = 9, 6, 3, 4, (20, 40, 60)
+SEEDS, GROWTH_SEEDS, PEER_SEEDS, SIZES = 6, 10, 4, (20, 40, 60)
 TOTAL, CHEAP, PEER = "total", "cheap", "qlognei"
 PEER_SIZE, PEER_BUDGET = 10, 400
 
@@ -97,12 +97,11 @@ def peer(runs: pd.DataFrame) -> Table:
 
 
 def jobs_of(chosen: range) -> dict[str, list[Job]]:
-    seeds_of = {DEFAULT: chosen, TOTAL: chosen[:TOTAL_SEEDS], CHEAP: chosen[:CHEAP_SEEDS]}
-    jobs = [job for method, own in seeds_of.items() for job in grid(method=[method], family=FAMILIES, seed=own)]
+    jobs = grid(method=[DEFAULT, TOTAL, CHEAP], family=FAMILIES, seed=chosen)
     sized = [job | {"size": SIZES[job["seed"] % len(SIZES)]} for job in jobs]
     return {
-        "families": sized,
-        "growth": grid(method=[DEFAULT], family=["bookings"], seed=range(chosen[0], chosen[-1] + 2), size=[20, 200]),
+        "families": [job for job in sized if job["method"] != CHEAP or job["size"] == SIZES[0]],
+        "growth": grid(method=[DEFAULT], family=["bookings"], seed=range(chosen[0], chosen[0] + GROWTH_SEEDS), size=[20, 200]),
         "peer": grid(
             method=[DEFAULT, PEER], family=["calls", "beds", "bookings"], seed=chosen[:PEER_SEEDS], size=[PEER_SIZE]
         ),
