@@ -101,7 +101,9 @@ def jobs_of(chosen: range) -> dict[str, list[Job]]:
     sized = [job | {"size": SIZES[job["seed"] % len(SIZES)]} for job in jobs]
     return {
         "families": [job for job in sized if job["method"] != CHEAP or job["size"] == SIZES[0]],
-        "growth": grid(method=[DEFAULT], family=["bookings"], seed=range(chosen[0], chosen[0] + GROWTH_SEEDS), size=[20, 200]),
+        "growth": grid(
+            method=[DEFAULT], family=["bookings"], seed=range(chosen[0], chosen[0] + GROWTH_SEEDS), size=[20, 200]
+        ),
         "peer": grid(
             method=[DEFAULT, PEER], family=["calls", "beds", "bookings"], seed=chosen[:PEER_SEEDS], size=[PEER_SIZE]
         ),

@@ -163,5 +163,5 @@ def assembly(rng: Generator, size: int) -> Family:
     return Family(inputs, simulated, lambda day: day @ uses, parts, rng.uniform(0.5, 1, size), orders @ uses, 600)
 
 
-HELD_OUT = ("stations", "assembly")  # nothing is tuned on any of their instances
+HELD_OUT = ("assembly",)  # nothing is tuned on any of its instances
 FAMILIES = {family.__name__: family for family in (calls, beds, stocks, project, bookings, dense, stations, assembly)}

@@ -10,7 +10,7 @@ SURE_SDS = 2.0  # the usual bar, for what can be undone
 CLEAR_SDS = 3.0  # for what cannot
 
 # Tests on paired replications.
-VETO_LEVEL, CHALLENGE_LEVEL = 0.05, 0.01  # conventional; a challenger overrules all the other data
+CHALLENGE_LEVEL = 0.01  # stricter than the gate's, since a challenger overrules all the other data
 FIRST_SIZE = 5  # replications of each plan in a race or a run-off
 GROWTH = 1.25  # of a sample from one look to the next
 LEARNT_FREEDOM = 20  # the degrees of freedom that a metamodel's idea of the noise counts for
@@ -68,7 +68,6 @@ QUANTILE_NOISE = 1.6  # the variance of a sample's own quantile, which a proof u
 WORST_LOG_RATIO = 3.0  # of a cheap model, as where a queue is unstable
 TARGET_INFORMATION = 0.6  # of the mean of the probes before it, for a probe to be worth its replications
 TARGET_REACH = 0.25  # of a variable's value: the longest planned move, a gradient check's, and the first length scale
-TEMPER = 0.5  # the power of a plan's chance in its weight; at 1, a plan near many limits would never be probed
 SLIGHT_WEIGHT = 0.05  # of a gain within the tolerance; at 0 such plans are overlooked, and `gap` is too small
 ERROR_SHARE = 0.45  # of the chance of error that is left, for each look at a proof
 PROOF_POWER = 0.85  # the chance of passing for which a proof is sized
@@ -82,6 +81,8 @@ FEWEST_VARIABLES, FEWEST_PARTS = 8, 4  # below either, the ordinary search is as
 DENSE_SHARE = 0.4  # of the variables: if the parts depend on more, they gain nothing on their total
 DIFFUSE = 1.4  # likewise, if the slopes that were left out have so many times the mean square of noise
 FIRST_PAIRS, MOST_PAIRS = 40, 150  # of plans in a round; beyond the most, each has more replications
+FIRST_PATHS = 8  # that the first pairs share; with one each, slight effects are missed and stops are false
+WIDEST_SPREAD = 0.1  # of a width, unless nothing shows there; a cubic fits wider probes poorly
 SPREAD_LOSS = 6.0  # what a step of one spread should lose, in a variable's share of the tolerance
 SMOOTHING_BIAS = 0.05  # of that loss, for what a cubic cannot follow
 STEP_CAUTION = 1.5  # sds of each slope, by which a step is damped

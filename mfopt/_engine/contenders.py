@@ -9,7 +9,7 @@ from validation import Allowance, Regret
 
 from .._search import expected_improvement, of_differences
 from .._support.types import Floats, Ints
-from .constants import CLEAR_SDS, MOST_CONTENDERS, SLIGHT_WEIGHT, TEMPER
+from .constants import CLEAR_SDS, MOST_CONTENDERS, SLIGHT_WEIGHT
 from .surrogate import Models
 
 
@@ -48,7 +48,7 @@ class Contenders:
             return np.log(worths.clip(1e-300)) * is_showable
 
         def best(among: Ints, sds: Floats, count: int) -> Ints:
-            promise = log_worths(gains[among], sds) + TEMPER * log_chances[:, among].sum(axis=0)
+            promise = log_worths(gains[among], sds) + log_chances[:, among].sum(axis=0)
             return np.r_[0, 1 + np.lexsort((-gains[among][1:], -promise[1:]))[:count]]
 
         count = MOST_CONTENDERS // 3 + 3 * points.shape[1]

@@ -12,7 +12,6 @@ import numpy as np
 from .._problem.lattice import distinct
 from .._search import of_differences, undecided
 from .._support.types import Floats, Ints, as_point
-from .constants import TEMPER
 from .contenders import Contenders
 
 
@@ -47,13 +46,13 @@ def _variances(contenders: Contenders, points: Ints, size: int) -> list["Varianc
     worths[0] = np.log(max(np.abs(contenders.gains).mean(), 1e-300)) * contenders.is_showable
     scores[:, 0] -= np.array([link.ratios.allowed for link in models.links]) / sds[:, 0]
     unit = max(worths.max(), np.log(contenders.sds.max() + 1e-100))
-    weights = np.exp(worths + TEMPER * (log_chances.sum(axis=0) - log_chances) - unit) * undecided(scores)
+    weights = np.exp(worths + log_chances.sum(axis=0) - log_chances - unit) * undecided(scores)
     for link, row, own_sds in zip(models.links, weights, sds, strict=True):
         if row.sum() >= 0.01 * weights.sum(axis=1).max():
             found.append(Variance(row / own_sds**2, link.covariance(points), link.noise(points) / size))
     if models.objective and contenders.is_showable:
         sds = contenders.sds.clip(1e-100)
-        row = np.exp(TEMPER * log_chances.sum(axis=0) - unit) * undecided(contenders.gains / sds) / sds
+        row = np.exp(log_chances.sum(axis=0) - unit) * undecided(contenders.gains / sds) / sds
         parts = models.losses.covariance(points), models.losses.noise(points) / size
         found.append(Variance(row, *(np.pad(of_differences(part), (1, 0)) for part in parts)))
     return found

@@ -23,6 +23,7 @@ from .constants import (
     SPREAD_LOG_RATIO,
     SPREAD_LOSS,
     TRUSTED_SPREADS,
+    WIDEST_SPREAD,
 )
 from .gate import Checks
 from .parts import PartModels
@@ -65,7 +66,8 @@ class Perturbations:
         factors = np.maximum(factors, moved / spreads / TRUSTED_SPREADS).clip(
             SHRINKING**2, SHRINKING ** -(1.0 + is_flat)
         )
-        self._structure.spreads = np.minimum(factors * spreads, LONGEST_REACH * self._widths)
+        widest = np.maximum(np.where(is_flat, LONGEST_REACH, WIDEST_SPREAD) * self._widths, SHRINKING * spreads)
+        self._structure.spreads = np.minimum(factors * spreads, widest)
 
     def pairs(self, count: int) -> Ints:
         """Shape (count, 2, d). Their middles vary too, which shows the curvature."""

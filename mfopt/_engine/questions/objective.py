@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from validation import StepVerdict
+from validation import Gate, StepVerdict
 
 from ..._evaluation import BudgetExhausted
 from ..._problem.lattice import single_moves, stretched_simplex
@@ -34,7 +34,6 @@ from ..constants import (
     STRIDE,
     SURE_SDS,
     THREATS,
-    VETO_LEVEL,
 )
 from ..contenders import Contenders
 from ..gate import DIFFERENCE
@@ -101,7 +100,7 @@ class Objective(PlanQuestion[View]):
         for x in points[np.argsort(cautious, kind="stable")[: np.count_nonzero(cautious < 0)]]:
             realised = self.search.ledger.differences(basin.x, x, basin.fresh)
             is_tied = len(realised) > 0 and not realised.any()
-            if not is_tied and not is_better(-realised, basin.x, x, posterior, VETO_LEVEL):
+            if not is_tied and not is_better(-realised, basin.x, x, posterior, Gate.level):
                 return self.search.move(basin, x)
         return None
 

@@ -27,6 +27,7 @@ from ..constants import (
     DENSE_SHARE,
     DIFFUSE,
     FIRST_PAIRS,
+    FIRST_PATHS,
     FIRST_SIZE,
     GROWTH,
     MOST_PAIRS,
@@ -66,11 +67,12 @@ class Parts(OnePlan):
         self._probes = Perturbations(search)
 
     def survey(self) -> None:
+        """The first plans share few streams, on which each part is nearly a plain function of its variables."""
         search = self.search
         (Targets if search.limits else Objective)(search).survey()
         search.leader.challengers.clear()
         self._probes.take_hints()
-        self._probes.simulate(self._probes.pairs(FIRST_PAIRS), 1, PHASE)
+        self._probes.simulate(self._probes.pairs(FIRST_PAIRS).reshape(FIRST_PATHS, -1, len(search.leader.x)), 1, PHASE)
 
     def regret(self) -> float:
         return self._assess().regret
