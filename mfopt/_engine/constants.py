@@ -73,6 +73,7 @@ ERROR_SHARE = 0.45  # of the chance of error that is left, for each look at a pr
 PROOF_POWER = 0.85  # the chance of passing for which a proof is sized
 PROOF_SHARE = 0.3  # of the budget, at first
 SHOWABLE_CHANCE = 0.7  # of passing a proof, for a plan to be recommended
+PROOF_SPARE = 1.5  # proofs' worth that is kept back, so that one may be given up halfway and another made
 NO_CHANCE, PATIENCE = 1e-3, 8  # so many rounds with no plan likelier than that to meet the targets end a search
 BEAM = 400  # partial solutions of a knapsack
 

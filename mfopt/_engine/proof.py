@@ -24,6 +24,7 @@ from .constants import (
     NO_CHANCE,
     PROOF_POWER,
     PROOF_SHARE,
+    PROOF_SPARE,
     SHOWABLE_CHANCE,
 )
 from .search import Search
@@ -56,7 +57,7 @@ class Prover:
         self._search, self._evaluator = search, search.evaluator
         self._models, self._proofs = models, search.state.proofs
         spent, left = search.budget.spent, search.budget.remaining
-        size = min(max(4 * spent, FIRST_WAIT), PROOF_SHARE * search.budget.limit, left / GROWTH)
+        size = min(max(4 * spent, FIRST_WAIT), PROOF_SHARE * search.budget.limit, left / PROOF_SPARE)
         self.size = max(size, min(search.assessment.streams, left), 1)  # a claim has so many, whatever the noise
         sharing = min(len(models.links) or 1, 2.5)  # few limits are tight at once
         self.sds = float(-ndtri(ERROR_SHARE * (1 - search.assessment.confidence) / sharing))
@@ -81,7 +82,7 @@ class Prover:
 
     def reserve_for(self, x: Ints) -> float:
         others = len(self._evaluator.scenarios.in_a_row) / len(self._evaluator.active) - 1
-        return max(GROWTH * self._against_noise(x), self._lacking(x)) + others * self._streams
+        return max(PROOF_SPARE * self._against_noise(x), self._lacking(x)) + others * self._streams
 
     def _against_noise(self, x: Ints) -> float:
         predictions, size = self._models.log_ratios(x[None]), float(4 * FIRST_SIZE if self._streams else FIRST_SIZE)
@@ -101,7 +102,7 @@ class Prover:
         """Those that a claim needs, unless they would leave too little for a search. No target is then met."""
         search, evaluator = self._search, self._evaluator
         streams = search.assessment.streams_for(*(evaluator.of(limit.goal) for limit in search.limits))
-        return streams if GROWTH * streams <= search.budget.limit else 4 * FIRST_SIZE
+        return streams if PROOF_SPARE * streams <= search.budget.limit else 4 * FIRST_SIZE
 
     def prove(self, x: Ints) -> None:
         """Try `x` on as many replications as it should need, a quarter at a time, and on more while it is close."""

@@ -79,7 +79,7 @@ class Region:
         return feasible
 
     def meets_linear(self, points: Ints) -> Bools:
-        within = ((points >= self.lower) & (points <= self.upper) & (np.abs(points) <= MAX_MAGNITUDE)).all(axis=1)
+        within = np.all((points >= self.lower) & (points <= self.upper) & (np.abs(points) <= MAX_MAGNITUDE), axis=1)
         return within & ~self.broken_rows(points).any(axis=1) if len(self.linear.matrix) else within
 
     def broken_rows(self, points: Ints) -> Bools:

@@ -115,7 +115,7 @@ def test_a_frontier_is_in_the_users_units(tmp_path):
         return {"wait": 1000 / (25 + pallets) + RULES[rule] + abs(share - 0.1) + rng.normal(scale=0.1)}
 
     mixed = mfopt.Problem(Named(simulate), BOUNDS, objective=lambda x: x[0] + x[3])
-    front = mfopt.frontier(mixed, START, against="wait", budget=60, seed=1)
+    front = mfopt.frontier(mixed, START, against="wait", budget=100, seed=1)
     assert all(mixed.is_feasible(x) for points in front.history["points"] for x in points)
     assert front.table[list(BOUNDS)].to_dict("records") == [mixed.space.by_name(x) for x in front.table["x"]]
     assert front.table["objective"].tolist() == (front.table["pallets"] + front.table["beds"]).tolist()
