@@ -52,7 +52,8 @@ benchmarks: $(VENV)/.installed-benchmarks
 	$(BIN)/python benchmarks/solvers.py --workers 2
 
 # The kept runs of each benchmark, as Markdown. Nothing is simulated.
-TABLES := cheap_verdicts composed frontier kinds models parts quality simopt_suite stopping targets testbed waves what_if
+TABLES := call_centre cheap_verdicts composed frontier inputs kinds models parts quality simopt_suite stopping targets testbed waves what_if
+composed_ARGS := --first-seed 4000
 quality_ARGS := --reporting
 simopt_suite_ARGS := --problems reporting integer
 stopping_ARGS := --first-seed 2000 --seeds 10

@@ -1,7 +1,7 @@
 """Is what the default solver says true on problems that are composed at random?
 
-    python benchmarks/composed.py --workers 2                  # 600 problems, from seed 1000
-    python benchmarks/composed.py --first-seed 0 --seeds 60    # for tuning, with no held-out entry
+    python benchmarks/composed.py --first-seed 4000 --workers 2   # 600 problems
+    python benchmarks/composed.py --first-seed 0 --seeds 60       # for tuning, with no held-out entry
 
 README.md here describes the problems and the columns. A problem that draws the truth as its cheap model, or none, is
 also run with the other. That run counts only in the last table.

@@ -23,7 +23,7 @@ from scipy.stats import gmean
 
 import mfopt
 
-SEEDS = 8
+SEEDS = 6
 
 
 def measure(family: str, cheap: bool, seed: int, **_: object) -> Figures:

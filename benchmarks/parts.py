@@ -5,7 +5,7 @@
 
 Each instance of _parts/families.py has 20, 40 or 60 variables, in turn by its seed, and is run to a tolerance of 1%. A
 run that does not stop pays its budget of 8,000, so a ratio with such runs is too low. Runs with the cheap model, at a
-price of 0.001, are slow, and are made only with 20 variables.
+price of 0.001, are slow. `--methods cheap` makes them, with 20 variables.
 """
 
 import resource
@@ -65,8 +65,12 @@ def families(runs: pd.DataFrame) -> Table:
                 "on the total: stop": f"{total['stopped'].sum():.0f} of {len(total)}",
                 "and its median gap in tolerances": f"{total['gap'].median():.1f}",
                 "times fewer than on the total": f"{gmean((paid[TOTAL] / paid[DEFAULT]).dropna()):.1f}",
-                "times fewer again with the cheap model": f"{gmean((paid[DEFAULT] / paid[CHEAP]).dropna()):.1f}",
             }
+            | (
+                {"and with the cheap model": f"{gmean((paid[DEFAULT] / paid[CHEAP]).dropna()):.1f}"}
+                if CHEAP in paid
+                else {}
+            )
         )
 
     rows = [row(str(name), own) for name, own in runs.groupby("family", sort=False)]
@@ -114,13 +118,13 @@ def main(arguments: list[str] | None = None) -> None:
     tables = {table.__name__: table for table in (families, growth, peer)}
     command = parser(__doc__)
     add_names(command, "--tables-of", tables)
-    add_names(command, "--methods", (DEFAULT, TOTAL, CHEAP, PEER))
+    add_names(command, "--methods", (DEFAULT, TOTAL, CHEAP, PEER), usual=(DEFAULT, TOTAL, PEER))
     options = command.parse_args(arguments)
     with Runner("parts", options, rivals=(TOTAL, PEER)) as runner:
         for name in options.tables_of:
             jobs = jobs_of(seeds(options, SEEDS))[name]
             runner.make(measure, [job for job in jobs if job["method"] in options.methods])
-            if {job["method"] for job in jobs} == set((runs := runner.table(jobs)).get("method", ())):
+            if {job["method"] for job in jobs} - {CHEAP} <= set((runs := runner.table(jobs)).get("method", ())):
                 print(markdown(tables[name](runs)), end="\n\n")
 
 
