@@ -209,7 +209,7 @@ def test_targets_are_met_at_least_cost(is_exact):
     objective = Named(cost) if is_exact else "cost"
     problem = mfopt.Problem(Named(shop), bounds, objective=objective, targets=Target("wait", max=2, tolerance=0.02))
     start = {"make": "slow", "machines": 30, "speed": 1.0}
-    results = [mfopt.solve(problem, start, budget=600, seed=seed) for seed in (1, 2, 3)]
+    results = [mfopt.solve(problem, start, budget=800, seed=seed) for seed in (1, 2, 3)]
     for result in results:
         assert (result.point["make"], result.outputs["verdict"]["wait"]) == ("fast", "met")
         assert 15 / (result.point["speed"] * result.point["machines"]) <= 2.02

@@ -22,6 +22,18 @@ def test_with_no_noise_a_plan_on_its_limit_is_met_at_once(quantile):
     assert result.replications < 99
 
 
+@pytest.mark.parametrize("seed", [2, 3, 5])
+def test_with_no_noise_a_real_plan_is_never_a_hair_beyond_its_limit(seed):
+    problem = mfopt.Problem(
+        lambda x, rng: {"wait": 4 / x[0] + 2 / x[1]},
+        [mfopt.Real(0.5, 20)] * 2,
+        objective=lambda x: x[0] + 2 * x[1],
+        targets=Target("wait", max=1),
+    )
+    result = mfopt.solve(problem, budget=500, seed=seed, tolerance="1%")
+    assert (result.status, 4 / result.x[0] + 2 / result.x[1] <= 1) == ("converged", True)
+
+
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("tolerance", [0, 0.05])
 def test_a_limit_of_zero_gets_the_least_plan_that_never_falls_short(tolerance, seed):
