@@ -76,15 +76,15 @@ class Prover:
         proofs = map(self._proofs.get, map(as_point, points))
         return np.array([proof is not None and proof.verdict == MET for proof in proofs], dtype=bool)
 
-    def are_refuted(self, points: Ints) -> Bools:
-        """With no noise one replication shows a miss, even one too slight for a metamodel to fit."""
+    def may_pass(self, points: Ints, log_ratios: Floats, sds: Floats) -> Bools:
+        """Showable, and not seen to miss. With no noise one replication shows a miss too slight for a metamodel."""
         is_refuted = np.full(len(points), False)
         for limit in self._search.limits if self._evaluator.is_noiseless else ():
             view = self._evaluator.of(limit.goal)
             for index, x in enumerate(points):
                 if self._search.ledger.count(as_point(x)) and len(values := view.already_run(x)):
                     is_refuted[index] |= limit.excess(values).min() > limit.tolerance
-        return is_refuted
+        return self.are_showable(log_ratios, sds) & ~is_refuted
 
     def size_for(self, x: Ints) -> int:
         """The fewest replications with which `x` would probably pass, or as many as can be afforded."""

@@ -60,10 +60,12 @@ def type_of(column: str) -> str:
 def typed_table(rows: Iterable[Any], columns: list[str]) -> pd.DataFrame:
     """From lists or dicts, which may hold more than the `columns`. Those have their types even with no rows."""
     records = [row if isinstance(row, dict) else dict(zip(columns, row, strict=False)) for row in rows]
-    arrays = {name: np.fromiter((row[name] for row in records), type_of(name), len(records)) for name in columns}
-    return pd.DataFrame(
-        {name: pd.Series(array, dtype=object) if array.dtype == object else array for name, array in arrays.items()}
-    )
+    return pd.DataFrame({name: _column([row[name] for row in records], type_of(name)) for name in columns})
+
+
+def _column(values: list[Any], kind: str) -> Any:
+    """An array is far quicker to make, but only a Series refuses a fraction as a whole number."""
+    return np.array(values, float) if kind == "float64" else pd.Series(values, dtype=kind)
 
 
 def stacked(tables: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:

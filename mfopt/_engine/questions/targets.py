@@ -167,8 +167,7 @@ class Targets(PlanQuestion[View]):
     def _best(self, points: Ints, models: Models, prover: Prover) -> tuple[Ints, bool]:
         """The best showable plan or, failing that, the nearest; and whether it is showable."""
         losses, (log_ratios, sds) = models.losses.mean(points), models.log_ratios(points)
-        is_showable = prover.are_showable(log_ratios, sds) & ~prover.are_refuted(points)
-        if len(showable := np.flatnonzero(is_showable | prover.are_proved(points))):
+        if len(showable := np.flatnonzero(prover.may_pass(points, log_ratios, sds) | prover.are_proved(points))):
             showable = showable[np.argsort(losses[showable], kind="stable")[:MOST_CONTENDERS]]
             errors = np.sqrt(of_differences(models.losses.covariance(points[np.r_[0, showable]])).diagonal().clip(0))
             return points[showable[(losses[showable] + CAUTION_SDS * errors).argmin()]], True
@@ -274,9 +273,7 @@ class Targets(PlanQuestion[View]):
         points = points[by_loss[losses[by_loss] - losses[0] <= max(slack, 0) / UNTESTED_MARGIN]]
         log_ratios, sds = models.log_ratios(points)
         chances = prover.chances(log_ratios, sds, prover.size_for(x) / 2).round(2) + prover.are_proved(points)
-        return points[
-            np.where(prover.are_showable(log_ratios, sds) & ~prover.are_refuted(points), chances, -1).argmax()
-        ]
+        return points[np.where(prover.may_pass(points, log_ratios, sds), chances, -1).argmax()]
 
     def _meet(self, view: View, others: Ints, size: float) -> None:
         """Simulate them, and the recommendation too if the objective's differences need it."""
