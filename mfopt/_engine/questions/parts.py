@@ -138,15 +138,18 @@ class Parts(OnePlan):
 
     def finish(self) -> None:
         with suppress(BudgetExhausted):
-            if self.search.limits and not (prover := self._assess().prover).are_proved(self.search.leader.x[None])[0]:
-                prover.prove(self.search.leader.x)
+            view, x = self._assess(), self.search.leader.x
+            if not self.search.limits:
+                self._step(view)
+            elif not view.prover.are_proved(x[None])[0]:
+                view.prover.prove(x)
             self._run_off()
         self.conclude()
 
     def conclude(self) -> None:
         search, state, leader, assessment = self.search, self.state, self.search.leader, self.search.assessment
         self.retreat(leader)
-        if state.claim is None and not state.proofs and state.rounds > 1:
+        if search.limits and not state.proofs and state.rounds > 1:
             search.move(leader, self._assess().relaxation.x)
         if state.claim is None and len(proved := self._proved()):
             search.move(leader, proved[PartModels(search, self._probes.spreads).losses.mean(proved).argmin()])
@@ -216,8 +219,10 @@ class Parts(OnePlan):
             pair = np.array([basin.x, to])
             predicted = float(DIFFERENCE @ models.losses.mean(pair))
             is_checked = models.losses.model is not None and -predicted > search.slight_gain()
-            if not (is_checked or models.links) or search.budget.remaining < 4 * FIRST_SIZE:
+            if not (is_checked or models.links):
                 return search.move(basin, to)
+            if search.budget.remaining < 4 * FIRST_SIZE:
+                return search.move(basin, to if models.links else basin.x)  # a proof will test it
             (path,) = self._probes.simulate((pair if is_checked else pair[1:])[None], FIRST_SIZE, STEP_PHASE)
             is_sound = self.evaluator.feasible(pair).all() and not self._overloads(models, pair, path)
             if is_sound and is_checked:
@@ -225,6 +230,7 @@ class Parts(OnePlan):
                 noise_sd = sd * math.sqrt(FIRST_PAIRS)  # the few replications of a step may all be of quiet days
                 realised, checks = search.ledger.differences(basin.x, to, [path]), self._probes.checks(search.run.log)
                 is_sound = not checks.change(STEP_PHASE, pair, predicted, sd, realised, noise_sd).contradicted
+                is_sound &= realised.mean() < 0 or search.budget.remaining > FIRST_PAIRS  # for a round to mend it
             if is_sound:
                 return search.move(basin, to)
             to = snap(search.region.measured_in(self._probes.spreads), pair.mean(axis=0)[None], basin.x)[0]
