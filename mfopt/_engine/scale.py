@@ -51,8 +51,11 @@ class Scale:
             chosen = float(np.quantile(np.linalg.norm(steps, axis=1), 0.7))
         basin.reach = max(chosen, SHRINKING * basin.reach)
 
-    def even_out(self, predicted: LatticeFunction) -> None:
-        """Widen the variables in which the response changes least, and narrow those in which it changes most."""
+    def even_out(self, predicted: LatticeFunction, slight: float) -> None:
+        """Widen the variables in which the response changes least, and narrow those in which it changes most.
+
+        None is narrowed until its changes are `slight`, since any regret within its reach would then be slight too.
+        """
         basin, x = self._basin, self._basin.x
         steps = np.array([[1, 2], [-1, -2]])[:, :, None, None] * np.diag(self.probe_lengths)
         points = snap(self.region, (x + steps).reshape(-1, len(x)), x)
@@ -64,7 +67,8 @@ class Scale:
         steepness = steepness.clip(0).sum(axis=0)[sides > 0] / sides[sides > 0]
         if sides.any() and (usual := np.median(steepness)):
             shape = self.widths / self.region.natural_widths(x)
-            shape[sides > 0] *= ((usual / np.maximum(steepness, 1e-9 * usual)) ** 0.25).clip(SHRINKING, 1 / SHRINKING)
+            least = np.where(np.where(known, rises, 0).max(axis=(0, 1)) > slight, SHRINKING, 1)[sides > 0]
+            shape[sides > 0] *= ((usual / np.maximum(steepness, 1e-9 * usual)) ** 0.25).clip(least, 1 / SHRINKING)
             basin.shape = shape.clip(1e-3, 3)
 
     def refine_strides(self, predicted: LatticeFunction) -> float:

@@ -109,7 +109,7 @@ class Objective(PlanQuestion[View]):
         assert isinstance(posterior, Guide)
         basin.resolution = SURE_SDS * basin.noise_sd * math.sqrt(len(search.region.basis) / max(basin.spent, 1))
         if basin.rounds:
-            models.scale.even_out(posterior.mean)
+            models.scale.even_out(posterior.mean, max(basin.resolution, search.slight_gain()))
         coarseness = models.scale.refine_strides(posterior.mean)
         if np.isfinite(gain := -DIFFERENCE @ posterior.mean(np.array([basin.entry, basin.x]))):
             basin.unseen_gain = max(float(gain), 0.0)

@@ -269,8 +269,9 @@ class Targets(PlanQuestion[View]):
         models, prover, x = view.models, view.prover, view.basin.x
         points = self.search.feasible(x, view.nearby.points, models.known)
         losses, slack = models.losses.mean(points), self.search.tolerance() - view.regret
-        by_loss = np.argsort(losses, kind="stable")
-        points = points[by_loss[losses[by_loss] - losses[0] <= max(slack, 0) / UNTESTED_MARGIN]]
+        sds = models.objective.posterior.changes(x, points)[1] if models.objective else 0
+        by_loss, is_near = np.argsort(losses, kind="stable"), losses - losses[0] + sds <= max(slack, 0) / UNTESTED_MARGIN
+        points = points[by_loss[is_near[by_loss] | (by_loss == 0)]]
         log_ratios, sds = models.log_ratios(points)
         chances = prover.chances(log_ratios, sds, prover.size_for(x) / 2).round(2) + prover.are_proved(points)
         return points[np.where(prover.may_pass(points, log_ratios, sds), chances, -1).argmax()]
