@@ -63,8 +63,16 @@ def test_rescaling_keeps_the_proportions_of_large_variables():
 def test_a_steep_variable_is_narrowed_until_it_changes_the_response_like_the_others():
     search = search_of(lambda x, rng: 0.0, [(0, 1000)] * 3, [500] * 3)
     for _ in range(20):
-        Scale(search, search.leader).even_out(lambda points: (points - 500) ** 2 @ [1.0, 1.0, 100.0])
+        Scale(search, search.leader).even_out(lambda points: (points - 500) ** 2 @ [1.0, 1.0, 100.0], slight=1)
     assert Scale(search, search.leader).widths == pytest.approx([1000, 1000, 100], rel=0.2)
+
+
+@pytest.mark.parametrize("others", [0.1, 1e-6])
+def test_a_variable_beside_nearly_idle_ones_keeps_a_reach_in_which_a_gain_could_matter(others):
+    search = search_of(lambda x, rng: 0.0, [(0, 1000)] * 3, [500] * 3)
+    for _ in range(40):
+        Scale(search, search.leader).even_out(lambda points: points @ [others, others, 1.0], slight=50)
+    assert 2 * Scale(search, search.leader).probe_lengths[2] > 50 / 2
 
 
 def test_the_reach_follows_the_probes_unless_the_models_errors_outweigh_the_noise():

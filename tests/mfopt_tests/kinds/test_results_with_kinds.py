@@ -107,6 +107,12 @@ def test_a_real_is_written_to_a_ten_thousandth_of_its_range(lower, width, share)
     assert float(difference(real, value, lower).replace(",", "")) == pytest.approx(value - lower, abs=1e-4 * width)
 
 
+def test_a_fraction_in_a_column_of_whole_numbers_is_refused_and_not_cut_short():
+    assert typed_table([[2.0]], ["path"])["path"].dtype == np.int64
+    with pytest.raises(ValueError, match="float"):
+        typed_table([[2.5]], ["path"])
+
+
 def with_alternatives(*rows):
     table = [[*row, 2.0, 1.0, 3.0, "worse", "simulation", 9] for row in rows]
     return replace(run(), x=np.array([150, 0.06371234, 2, 4]), alternatives=typed_table(table, ALTERNATIVE_COLUMNS))

@@ -1,5 +1,7 @@
 """Many newsvendors, whose optimum is in closed form."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -48,6 +50,17 @@ def test_it_stops_within_the_tolerance_in_few_replications(result):
     assert (result.status, result.replications < 900) == ("converged", True)
     assert cost(result.x) - least() <= result.gap <= result.tolerance
     assert abs(result.fun - cost(result.x)) < 3 * result.stderr
+
+
+@pytest.mark.parametrize("budget", [120, 150, 200])
+def test_a_long_step_is_simulated_before_it_is_taken_even_as_the_budget_ends(budget):
+    found = mfopt.solve(problem(), np.full(D, 90), budget=budget, seed=1)
+    simulated = found.observations.x.tolist()
+    steps = [(x, after) for x, after in pairwise(map(list, found.history["x"])) if x != after]
+    long = [after for x, after in steps if abs(cost(np.array(after)) / cost(np.array(x)) - 1) > 0.02]
+    assert long
+    assert all(x in simulated for x in long)
+    assert found.history["replications"].is_unique
 
 
 def test_the_gate_has_a_whole_gradient_from_each_pair(result):
