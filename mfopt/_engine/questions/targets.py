@@ -270,7 +270,8 @@ class Targets(PlanQuestion[View]):
         points = self.search.feasible(x, view.nearby.points, models.known)
         losses, slack = models.losses.mean(points), self.search.tolerance() - view.regret
         sds = models.objective.posterior.changes(x, points)[1] if models.objective else 0
-        by_loss, is_near = np.argsort(losses, kind="stable"), losses - losses[0] + sds <= max(slack, 0) / UNTESTED_MARGIN
+        is_near = losses - losses[0] + sds <= max(slack, 0) / UNTESTED_MARGIN
+        by_loss = np.argsort(losses, kind="stable")
         points = points[by_loss[is_near[by_loss] | (by_loss == 0)]]
         log_ratios, sds = models.log_ratios(points)
         chances = prover.chances(log_ratios, sds, prover.size_for(x) / 2).round(2) + prover.are_proved(points)
@@ -312,11 +313,11 @@ class Targets(PlanQuestion[View]):
         view, x = self.look(leader, models), as_point(leader.x)
         assessment.x, assessment.proof, assessment.gap, assessment.finish = x, state.proofs.get(x), math.nan, None
         if prover.are_proved(leader.x[None])[0] and len(leader.regrets) > 1:
-            readings = filter(math.isfinite, [view.regret, leader.regrets[-1]])
-            assessment.gap = max(readings) if state.claim is None else self.gap(state.claim)
-            assessment.further = search.budget.spent * self._shortfall(view)
+            regret = max(filter(math.isfinite, [view.regret, leader.regrets[-1]]))
             # The last proof may have taken what was left, and have been all that a stop lacked.
-            state.claim = assessment.gap if assessment.tolerance and is_tested(search, models) else state.claim
+            if state.claim is None and assessment.tolerance and regret <= search.tolerance():
+                state.claim = regret if is_tested(search, models) else None
+            assessment.gap, assessment.further = self.gap(regret), search.budget.spent * self._shortfall(view)
         assessment.obstacle = obstacle(search.run, models, leader.x)
 
         roles, changes = dict(state.landmarks), {}

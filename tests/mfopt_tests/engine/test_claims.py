@@ -11,6 +11,7 @@ from scipy.optimize import LinearConstraint
 import mfopt
 from mfopt._engine.ridges import Planes
 from mfopt.problems import instance
+from validation import Regret
 
 
 @settings(max_examples=10)
@@ -40,6 +41,16 @@ def test_a_stop_on_a_ridge_is_near_the_optimum(start, seed):
     result = mfopt.solve(problem, start, budget=2000, seed=seed, tolerance=12)
     assert result.status == "converged"
     assert line(result.x) <= 612
+
+
+def test_a_gap_that_no_stop_has_tested_is_as_cautious_with_targets_as_without(monkeypatch):
+    def simulate(x, rng):
+        return {"objective": ((x - 20) ** 2).sum() + rng.normal(500, 50), "wait": rng.normal(1, 0.1)}
+
+    monkeypatch.setattr(Regret, "bound", lambda self, confidence: 7.0)
+    for targets in ([], [mfopt.Target("wait", max=5)]):
+        problem = mfopt.Problem(simulate, [(0, 50)] * 2, targets=targets)
+        assert mfopt.solve(problem, budget=650, seed=1).gap == pytest.approx(2 * 7.0)
 
 
 def test_a_target_that_only_a_ridge_leads_to_is_met():
