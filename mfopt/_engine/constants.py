@@ -5,7 +5,7 @@ output over its limit.
 """
 
 # How sure, in standard deviations.
-CAUTION_SDS = 0.7  # that a plan must gain by the posterior, to be recommended
+CAUTION_SDS = 0.7  # that a plan must gain to be recommended, or lose to be dropped from the race for a front
 SURE_SDS = 2.0  # the usual bar, for what can be undone
 CLEAR_SDS = 3.0  # for what cannot
 
@@ -70,9 +70,8 @@ TARGET_INFORMATION = 0.6  # of the mean of the probes before it, for a probe to 
 TARGET_REACH = 0.25  # of a variable's value: the longest planned move, a gradient check's, and the first length scale
 SLIGHT_WEIGHT = 0.05  # of a gain within the tolerance; at 0 such plans are overlooked, and `gap` is too small
 ERROR_SHARE = 0.45  # of the chance of error that is left, for each look at a proof
-PROOF_POWER = 0.85  # the chance of passing for which a proof is sized
 PROOF_SHARE = 0.3  # of the budget, at first
-SHOWABLE_CHANCE = 0.7  # of passing a proof, for a plan to be recommended
+SHOWABLE_CHANCE = 0.7  # of passing a proof, for a plan to be recommended and for the proof's size
 PROOF_SPARE = 1.5  # proofs' worth that is kept back, so that one may be given up halfway and another made
 NO_CHANCE, PATIENCE = 1e-3, 8  # so many rounds with no plan likelier than that to meet the targets end a search
 BEAM = 400  # partial solutions of a knapsack
@@ -93,7 +92,6 @@ FLATNESS = 0.03  # the least curvature, as a share of the usual slope
 
 # The frontier.
 MOST_PLANS = 60  # on a front, and in one batch
-HOPE_SDS = 1.5  # a plan is replicated further while it would join the front if it were better by so much
 SCREENING = 8  # a neighbour of the front has at least one over this of its replications, however bad it seems
 SPOT_CHECKS = 4  # neighbours that have them all, in case the first streams mislead
 FAR_PLANS = 24  # in each batch

@@ -17,7 +17,7 @@ from scipy.linalg import qr
 from .._problem.lattice import Region, distinct, feasible_moves, sample_uniform, snap, switches
 from .._search.spline import FIRST_SAMPLE_SIZE
 from .._support.types import Bools, Floats, Ints, Point, as_point
-from .constants import CONTROL_DEPTH, CONTROLS, FAR_PLANS, HOPE_SDS, MOST_PLANS, SCREENING, SPOT_CHECKS
+from .constants import CAUTION_SDS, CONTROL_DEPTH, CONTROLS, FAR_PLANS, MOST_PLANS, SCREENING, SPOT_CHECKS
 
 Sampler = Callable[[Ints, int], Floats]
 """Shape (points, replications, 2 + limits): the two losses, then each excess over a limit. It is inf if infeasible."""
@@ -157,7 +157,7 @@ class FrontSearch:
         sizes = self.sizes()
         if not (points := [x for x in among if sizes.get(x, self.size) < self.size]):
             return points
-        is_hopeful = _are_unbeaten(_scores(self._hopes(points, HOPE_SDS, self.size)), self._efficient)
+        is_hopeful = _are_unbeaten(_scores(self._hopes(points, CAUTION_SDS, self.size)), self._efficient)
         return [points[i] for i in np.argsort(self._distances(points).min(axis=1), kind="stable") if is_hopeful[i]]
 
     def _hopes(self, points: list[Point], sds: float, size: float) -> Floats:

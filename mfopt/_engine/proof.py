@@ -22,7 +22,6 @@ from .constants import (
     FIRST_WAIT,
     GROWTH,
     NO_CHANCE,
-    PROOF_POWER,
     PROOF_SHARE,
     PROOF_SPARE,
     SHOWABLE_CHANCE,
@@ -97,7 +96,7 @@ class Prover:
     def _against_noise(self, x: Ints) -> float:
         predictions, size = self._models.log_ratios(x[None]), float(4 * FIRST_SIZE if self._streams else FIRST_SIZE)
         is_hopeless = self.chances(*predictions)[0] < NO_CHANCE
-        while size < self.size and not is_hopeless and self.chances(*predictions, size)[0] < PROOF_POWER:
+        while size < self.size and not is_hopeless and self.chances(*predictions, size)[0] < SHOWABLE_CHANCE:
             size *= GROWTH
         return min(size, self.size)
 
