@@ -17,7 +17,7 @@ from scipy.stats import gmean
 
 import mfopt
 
-SEEDS, BUDGET = 3, 4_000
+SEEDS, BUDGET = 5, 4_000
 
 
 def measure(cheap: bool, seed: int, **_: object) -> Figures:

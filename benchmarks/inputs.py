@@ -23,7 +23,7 @@ from scipy.stats import gmean
 
 import mfopt
 
-SEEDS = 6
+SEEDS = 8
 
 
 def measure(family: str, cheap: bool, seed: int, **_: object) -> Figures:
@@ -39,6 +39,7 @@ def measure(family: str, cheap: bool, seed: int, **_: object) -> Figures:
         "value_held": bool(abs(result.fun - value) <= 1.96 * result.stderr),
         "correlation": case.correlation(best, 0.1),
         "near_correlation": case.correlation(best, 0.02),
+        "explained": case.correlation(best, 0.02, with_itself=True),
         "seconds": round(seconds, 1),
     } | (
         {"peer_gap": (peer_value(case, int(result.cost), seed) - case.truth(tuple(best))) / tolerance} if cheap else {}
@@ -59,6 +60,7 @@ def row(label: str, runs: pd.DataFrame) -> dict[str, str]:
         "family": label,
         "correlation: a tenth away, a fiftieth": ", ".join(f"{each.median():.2f}" for each in correlations),
         "ceiling": ", ".join(f"{gmean(each.map(ceiling)):.1f}" for each in correlations),
+        "a fiftieth away, for any use of the inputs": f"{gmean(1 / (1 - ours['explained'])):.1f}",
         "median paid: with, without": f"{cost_text(ours['paid'].median())}, {cost_text(plain['paid'].median())}",
         "times fewer": f"{gmean(plain['paid']) / gmean(ours['paid']):.1f}",
         "stop": f"{ours['stopped'].sum():.0f}, {plain['stopped'].sum():.0f} of {len(ours)}",

@@ -66,11 +66,14 @@ class Instance:
                 x = plans[best]
         return x
 
-    def correlation(self, x: np.ndarray, share: float) -> float:
-        """Of the two models' differences between `x` and plans that are a `share` away in each variable."""
+    def correlation(self, x: np.ndarray, share: float, with_itself: bool = False) -> float:
+        """Of the two models' differences between `x` and plans that are a `share` away in each variable.
+
+        That of the simulator `with_itself`, on the same inputs, is the share of the variance that they explain.
+        """
         family, days, rng = self.family, self._days[:2000], np.random.default_rng(2)
         others = x + np.maximum(share * x, 1).astype(int) * rng.choice([-1, 1], (20, len(x)))
-        states = family.simulated(days, rng), family.approximated(days)
+        states = family.simulated(days, rng), family.simulated(days, rng) if with_itself else family.approximated(days)
         changes = np.array(
             [[family.cost(y.clip(family.lower), state) - family.cost(x, state) for y in others] for state in states]
         )
