@@ -203,7 +203,7 @@ def test_a_quantile_is_not_taken_for_the_mean_of_its_output():
 
 
 def test_a_start_that_mfopt_chose_is_not_shown_as_the_users_plan(tmp_path):
-    result = mfopt.solve(clinic(), budget=100, seed=1)
+    result = mfopt.solve(clinic(longest_wait=7), budget=100, seed=1)  # which the start misses
     rivals = [Rival("the start", np.array(result.history["x"][0]), np.ones(5), np.ones(5), {})]
     said = " ".join(summary(result, standing.Presentation(), rivals) + summary(result, standing.Presentation(), []))
     page = result.report(tmp_path).read_text()
