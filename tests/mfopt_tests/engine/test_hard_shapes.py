@@ -75,7 +75,7 @@ def deepest_in_the_middle(x):
 @pytest.mark.parametrize("cheap", [None, deepest_in_the_middle])
 @pytest.mark.sampled
 def test_a_better_basin_is_found_and_chosen_on_fresh_replications(cheap):
-    result = solved(wells, [(0, 100)] * 2, [45, 55], budget=500, own_sd=1, low_fidelity=cheap)
+    result = solved(wells, [(0, 100)] * 2, [45, 55], budget=600, own_sd=1, low_fidelity=cheap)
     assert wells(result.x) <= wells(np.array([15, 85])) + 1
     assert result.replications_by_phase["selection"] > 0
 

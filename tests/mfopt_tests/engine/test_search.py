@@ -1,4 +1,5 @@
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -50,12 +51,12 @@ def narrow_bowl(x):
 
 
 @cache
+@patch("mfopt._engine.survey.sweep", lambda *_, **__: None)  # or the survey's line searches would do all the work
 def runs_to_near_the_optimum(method):
     """From a loss of 1,306 down to 20, on three seeds. The cheap optimum's is 43, so the jump alone falls short."""
     problem = mfopt.Problem(
         lambda x, rng: narrow_bowl(x) + rng.normal(0, 20) + rng.normal(0, 0.3) * x.sum() ** 0.5,
         [(0, 9)] * 5,
-        constraints=LinearConstraint([1] * 5, ub=44),  # or the survey would do all the work, one count at a time
         low_fidelity=lambda x: 1.3 * narrow_bowl(x - [3, -3, 2, 0, 0]),
     )
     options = {"budget": 500, "method": method, "callback": lambda progress: narrow_bowl(progress.x) <= 20}
