@@ -16,7 +16,6 @@ GROWTH = 1.25  # of a sample from one look to the next
 LEARNT_FREEDOM = 20  # the degrees of freedom that a metamodel's idea of the noise counts for
 
 # A fitted posterior is too sure, since its hyperparameters are estimates.
-POSTERIOR_MARGIN = 1.15  # on the sds of a limit's model, and of the parts'
 UNTESTED_MARGIN = 2.0  # on what it says that no fresh replications have tested
 CHEAP_CREDIT = 3.0  # the most by which a cheap model divides the regret. It may have a dip that the truth lacks
 
@@ -29,6 +28,7 @@ REFINEMENT = 10  # of a real's stride, which keeps its values short in decimals
 
 # The work of one round.
 SAMPLE_SHARE = 1 / 6  # over d + 8: the share of the replications so far that each plan gets
+SIZE_RANGE = (1 / 4, 2)  # within which the noise and the tolerance scale that
 CHECK_EVERY, CHECK_SHARE = 10, 0.25  # rounds; and of the sample size, since such a round has many more plans
 PLAUSIBLE_OPTIMA, MOST_CONTENDERS = 16, 100  # they limit the time of a round
 VALLEYS = 4  # of the flattest directions; with none, stops in a valley are too early
@@ -85,6 +85,7 @@ FIRST_PATHS = 8  # that the first pairs share; with one each, slight effects are
 WIDEST_SPREAD = 0.1  # of a width, unless nothing shows there; a cubic fits wider probes poorly
 SPREAD_LOSS = 6.0  # what a step of one spread should lose, in a variable's share of the tolerance
 SMOOTHING_BIAS = 0.05  # of that loss, for what a cubic cannot follow
+PARTS_MARGIN = 1.15  # on the sds of their models, whose choice of variables is an estimate
 STEP_CAUTION = 1.5  # sds of each slope, by which a step is damped
 SPREAD_LOG_RATIO = 0.5  # by how much a probe should change a log ratio
 TRUSTED_SPREADS = 1.5  # the longest step

@@ -21,7 +21,7 @@ from .._problem import Limit, Problem
 from .._search import LatticeFunction
 from .._search.units import Indicators
 from .._support.types import Floats, Ints
-from .constants import HEADROOM, MOST_CONTENDERS, POSTERIOR_MARGIN, QUANTILE_NOISE, TARGET_REACH, WORST_LOG_RATIO
+from .constants import HEADROOM, MOST_CONTENDERS, QUANTILE_NOISE, TARGET_REACH, WORST_LOG_RATIO
 from .ledger import Block
 from .quantiles import fitted_offset, quantile_scores
 
@@ -142,11 +142,11 @@ class LogLink(Link):
         if (key := points.tobytes()) not in self._predictions:
             log_ratios, sds = self.gp.predict(self._inputs(points), self._prior_log_ratios(points))
             # An output with no noise can sit exactly on its limit, and then meets it.
-            self._predictions[key] = log_ratios - (0 if self.has_varied else ROUNDING), POSTERIOR_MARGIN * sds
+            self._predictions[key] = log_ratios - (0 if self.has_varied else ROUNDING), sds
         return self._predictions[key]
 
     def covariance(self, points: Ints) -> Floats:
-        return POSTERIOR_MARGIN**2 * self.gp.covariance(self._inputs(points), self._prior_log_ratios(points))
+        return self.gp.covariance(self._inputs(points), self._prior_log_ratios(points))
 
     def noise(self, points: Ints) -> Floats:
         """The covariance of one replication's log ratios on a shared path."""

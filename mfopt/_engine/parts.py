@@ -13,7 +13,7 @@ from .._problem import Limit
 from .._problem.outputs import whole_and_label
 from .._search.guide import blaming
 from .._support.types import Bools, Floats, Ints
-from .constants import HEADROOM, POSTERIOR_MARGIN, TRUSTED_SPREADS
+from .constants import HEADROOM, PARTS_MARGIN, TRUSTED_SPREADS
 from .ledger import Block
 from .link import Link, Ratios
 from .search import Search
@@ -28,7 +28,7 @@ class PartLink(Link):
     def log_ratios(self, points: Ints) -> tuple[Floats, Floats]:
         (log_ratios,), (sds,) = self._model.predict(points.astype(float), self._row)
         is_far = (np.abs(points - self._model.center) > 3 * TRUSTED_SPREADS * self._model.spreads).any(axis=1)
-        return log_ratios, np.where(is_far, 1 + np.abs(log_ratios), POSTERIOR_MARGIN * sds.clip(1e-9))
+        return log_ratios, np.where(is_far, 1 + np.abs(log_ratios), PARTS_MARGIN * sds.clip(1e-9))
 
 
 class PartLosses:

@@ -102,15 +102,14 @@ class Prover:
 
     def _lacking(self, x: Ints) -> int:
         """If an output has not varied at `x`, only the proof's own replications count."""
-        views = [self._evaluator.of(limit.goal) for limit in self._search.limits]
-        has_varied = all(len(np.unique(view.already_run(x))) > 1 for view in views)
+        has_varied = all(len(np.unique(view.already_run(x))) > 1 for view in self._search.simulated)
         return self._streams - self._search.ledger.count(as_point(x)) * has_varied
 
     @cached_property
     def _streams(self) -> int:
         """Those that a claim needs, unless they would leave too little for a search. No target is then met."""
-        search, evaluator = self._search, self._evaluator
-        streams = search.assessment.streams_for(*(evaluator.of(limit.goal) for limit in search.limits))
+        search = self._search
+        streams = search.assessment.streams_for(*search.simulated)
         return streams if PROOF_SPARE * streams <= search.budget.limit else 4 * FIRST_SIZE
 
     def prove(self, x: Ints) -> None:

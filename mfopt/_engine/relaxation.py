@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from .._problem.lattice import project, single_moves, snap
 from .._support.types import Bools, Floats, Ints
-from .constants import FLATNESS, POSTERIOR_MARGIN, SMOOTHING_BIAS, TRUSTED_SPREADS
+from .constants import FLATNESS, PARTS_MARGIN, SMOOTHING_BIAS, TRUSTED_SPREADS
 from .parts import PartModels
 from .planning import Planner
 from .search import Search
@@ -29,7 +29,7 @@ class Relaxation:
         self._search, self._models, self.x, spreads = search, models, x, models.spreads
         self._region = region = search.region.measured_in(spreads, 0.1)
         self.gradients, self.hessian = self._quadratic()
-        self._scales = np.r_[0, POSTERIOR_MARGIN * models.allowance.scales(self.gradients.shape[1] - 1)]
+        self._scales = np.r_[0, PARTS_MARGIN * models.allowance.scales(self.gradients.shape[1] - 1)]
         self._damping = caution * np.sqrt(np.mean(self.gradients[:, 1:] ** 2, axis=1))
         if caution and search.state.rounds <= 3 and models.depends.any():  # what it affects may not have shown yet
             self._damping += 1e3 * np.abs(self.gradients[:, 0]) * ~models.depends.any(axis=0)
@@ -79,7 +79,7 @@ class Relaxation:
             self._models.allowance.unmatched
             + bias
             + expected
-            + max(further.mean() + POSTERIOR_MARGIN * ndtri(confidence) * further.std(), 0)
+            + max(further.mean() + PARTS_MARGIN * ndtri(confidence) * further.std(), 0)
         )
 
     def _gradient(self, draw: int) -> Floats:
@@ -89,7 +89,7 @@ class Relaxation:
         return float(self._gradient(draw) @ step + np.sum((step @ self._roots) ** 2) / 2)
 
     def _optimum(self, draw: int, limits: Floats) -> Floats:
-        room = limits - self.log_ratios[:, 0] - POSTERIOR_MARGIN * bool(draw) * self.log_ratios[:, draw]
+        room = limits - self.log_ratios[:, 0] - PARTS_MARGIN * bool(draw) * self.log_ratios[:, draw]
         # A limit that is out of reach must not have all the others relaxed with it.
         room = np.maximum(room, -np.abs(self.slopes).sum(axis=1) * TRUSTED_SPREADS / 2)
         return self._steps @ project(-self._gradient(draw) @ self._steps, self._normals, np.r_[room, self._room])[0]

@@ -71,7 +71,8 @@ def level_step(search: Search, models: Models, x: Ints, aim: Goal, count: int) -
     means = _nearest_means(search, [aim, *(each.limit.goal for each in models.limits)], x, widths, count)
     if len(means.block) - len(np.unique(means.block)) < 2 * (len(axes) + 1):
         return None
-    reach, units = np.linalg.norm((means.points - x) / widths, axis=1).max(), np.ptp(means.losses, axis=0).clip(1e-300)
+    reach, ranges = np.linalg.norm((means.points - x) / widths, axis=1).max(), np.ptp(means.losses, axis=0)
+    units = np.where(ranges > 0, ranges, 1)
     to_z, from_z = (axes / widths).T / reach, reach * axes * widths
     loss, *limits = (
         Planes((means.points - x) @ to_z, y, means.block, means.size, rng) for y in (means.losses / units).T

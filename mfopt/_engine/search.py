@@ -6,6 +6,7 @@ import numpy as np
 
 from validation import Verdict
 
+from .._evaluation import Evaluator
 from .._problem import Goal, Limit
 from .._problem.inputs import Scenario
 from .._problem.lattice import distinct
@@ -52,6 +53,12 @@ class Search:
         return tuple(
             each for each in evaluator.problem.limits if evaluator.scenarios.split(each.output)[0] in evaluator.active
         )
+
+    @property
+    def simulated(self) -> list[Evaluator]:
+        """A view of each output that a claim is about."""
+        goals = [self.evaluator.goal, *(limit.goal for limit in self.limits)]
+        return [self.evaluator.of(goal) for goal in goals if goal.output]
 
     @property
     def is_by_parts(self) -> bool:

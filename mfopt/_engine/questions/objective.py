@@ -16,7 +16,7 @@ from validation import Gate, StepVerdict
 
 from ..._evaluation import BudgetExhausted
 from ..._problem.lattice import single_moves, stretched_simplex
-from ..._search import Guide, Proof, SamplePath, best_cheap_labels, of_differences
+from ..._search import Guide, Proof, SamplePath, best_cheap_labels
 from ..._search.assessment import CHEAP_OPTIMUM, OTHER_BASIN, RUNNER_UP, START
 from ..._search.sweep import sweep
 from ..._support.errors import ModelFailure
@@ -28,15 +28,12 @@ from ..cheap_model import has_cheap_model
 from ..constants import (
     CAUTION_SDS,
     CHALLENGE_LEVEL,
-    CHEAP_CREDIT,
     SAMPLE_SHARE,
     SHRINKING,
     STRIDE,
-    SURE_SDS,
     THREATS,
 )
 from ..contenders import Contenders
-from ..gate import DIFFERENCE
 from ..geometry import geometry_of
 from ..scale import Scale
 from ..state import Basin
@@ -50,7 +47,6 @@ from .plan import BaseView, PlanQuestion
 
 @dataclass
 class View(BaseView):
-    posterior: Guide
     candidates: Candidates
     walls: Walls
 
@@ -104,40 +100,18 @@ class Objective(PlanQuestion[View]):
                 return self.search.move(basin, x)
         return None
 
-    def look(self, basin: Basin, models: Models) -> View:
+    def view(self, basin: Basin, models: Models) -> View:
         search, posterior = self.search, models.losses
         assert isinstance(posterior, Guide)
-        basin.resolution = SURE_SDS * basin.noise_sd * math.sqrt(len(search.region.basis) / max(basin.spent, 1))
-        if basin.rounds:
-            models.scale.even_out(posterior.mean, max(basin.resolution, search.slight_gain()))
-        coarseness = models.scale.refine_strides(posterior.mean)
-        if np.isfinite(gain := -DIFFERENCE @ posterior.mean(np.array([basin.entry, basin.x]))):
-            basin.unseen_gain = max(float(gain), 0.0)
-
-        models.scale = Scale(search, basin)
-        view = self._view(basin, models, Walls(search, basin, models.scale.region, posterior))
-        if models.objective and posterior is not models.objective.fallback and view.regret <= search.tolerance():
-            plain = self._view(basin, models.without_metamodel(), view.walls)
-            view = max(view, replace(plain, regret=plain.regret / CHEAP_CREDIT), key=lambda each: each.regret)
-        return replace(view, regret=view.regret + coarseness)
-
-    def _view(self, basin: Basin, models: Models, walls: Walls) -> View:
-        search, posterior = self.search, models.losses
-        assert isinstance(posterior, Guide)
-        resolution = max(basin.resolution, search.slight_gain())
-        candidates = Candidates(posterior, walls.region, basin.x, models.scale.radius, resolution, search.run.rng)
+        walls, resolution = (
+            Walls(search, basin, models.scale.region, posterior),
+            max(basin.resolution, search.slight_gain()),
+        )
+        candidates = self.candidates(models, walls.region)
         points = still_open(search, models, candidates.points)
         contenders = Contenders(models, points, resolution, allowance(search, models), candidates.looseness)
         regret = contenders.regret(search.assessment.confidence)
-        return View(basin, models, walls.region, contenders, regret, posterior, candidates, walls)
-
-    def sample_size(self, view: View) -> float:
-        """It grows with what has been spent, so that a bounded number of plans holds most of the data.
-
-        Where the noise is a few outliers, it grows sooner, until every other path holds one.
-        """
-        size = SAMPLE_SHARE * view.basin.spent / (len(self.search.region.basis) + 8)
-        return max(size, min(view.contenders.allowance.spacing / 2, 6 * size))
+        return View(basin, models, walls.region, contenders, regret, candidates, walls)
 
     def is_check_due(self, basin: Basin) -> bool:
         is_close = len(basin.regrets) > 1 and basin.regrets[-1] < self.search.tolerance()
@@ -180,18 +154,11 @@ class Objective(PlanQuestion[View]):
         return view.candidates.probes()
 
     def probe(self, view: View, path: SamplePath, probes: Ints) -> None:
-        basin, posterior = view.basin, view.posterior
-        if (basin.rounds and self.is_check_due(basin)) or not self.search.options.probes:
-            return self._enumerate(basin, path, view.models.scale, with_lines=self.search.options.probes)
-        path.values(probes, "probe")
-        if len(points := np.vstack([basin.x, probes[~view.walls.are_beyond(path, probes)]])) > 1:
-            sds = np.sqrt(of_differences(posterior.noise(points)).diagonal().clip(1e-200))
-            errors = path.values(points) - posterior.mean(points)
-            basin.noise_sd = float(np.median(sds))
-            view.models.scale.follow(
-                points[1:], float(np.median(np.abs(errors[1:] - errors[0]) / sds)) * path.size**0.5
-            )
-        return None
+        if (view.basin.rounds and self.is_check_due(view.basin)) or not self.search.options.probes:
+            self._enumerate(view.basin, path, view.models.scale, with_lines=self.search.options.probes)
+        else:
+            path.values(probes, "probe")
+            self.follow(view, path, probes[~view.walls.are_beyond(path, probes)])
 
     def _enumerate(self, basin: Basin, path: SamplePath, scale: Scale, with_lines: bool = True) -> None:
         """R-SPLINE's own iteration, by simulation alone. That it recurs is why the search converges."""

@@ -7,9 +7,9 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
-from typing import ClassVar, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -17,20 +17,32 @@ from validation import MET, StepVerdict
 
 from ..._evaluation import BudgetExhausted
 from ..._problem.lattice import Region, distinct
-from ..._search import MARGIN, SamplePath
+from ..._search import MARGIN, SamplePath, of_differences
 from ..._search.assessment import ESTIMATE_PHASE, LEAST_ESTIMATE, START, SUGGESTED
 from ..._search.guide import one_thread
 from ..._search.spline import FIRST_SAMPLE_SIZE
 from ..._support.errors import Infeasible
 from ..._support.types import Ints, as_point
+from ..candidates import Candidates
 from ..challengers import challenge_best, is_challenged
-from ..constants import CHECK_EVERY, CHECK_SHARE, FORECAST_POWER, SURE_SDS, UNTESTED_MARGIN
+from ..constants import (
+    CHEAP_CREDIT,
+    CHECK_EVERY,
+    CHECK_SHARE,
+    FORECAST_POWER,
+    SAMPLE_SHARE,
+    SIZE_RANGE,
+    SURE_SDS,
+    TARGET_INFORMATION,
+    UNTESTED_MARGIN,
+)
 from ..contenders import Contenders
 from ..design import choose_probes
 from ..gate import DIFFERENCE
 from ..poll import poll
+from ..scale import Scale
 from ..state import Basin
-from ..stop import is_tested, run_off
+from ..stop import is_tested, run_off, telling_size
 from ..surrogate import LimitSurrogate, Models
 from ..survey import earlier_leads
 from .base import Question
@@ -81,10 +93,9 @@ class OnePlan(Question):
 
     def _drop_hasty_claims(self) -> None:
         """A resumed run may have been asked to look for rarer events."""
-        search, state, evaluator = self.search, self.state, self.evaluator
+        search, state = self.search, self.state
         if state.claim is not None or state.proofs:
-            views = [evaluator.of(limit.goal) for limit in search.limits] or [evaluator]
-            streams = search.assessment.streams_for(*views)
+            streams = search.assessment.streams_for(*search.simulated)
             state.claim = state.claim if search.ledger.count(as_point(search.leader.x)) >= streams else None
             hasty = [
                 x for x, proof in state.proofs.items() if proof.verdict == MET and search.ledger.count(x) < streams
@@ -128,17 +139,12 @@ class OnePlan(Question):
 
 
 class PlanQuestion(OnePlan, Generic[View]):
-    least_information: ClassVar[float] = 0.0
-
     @abstractmethod
     def recommend(self, basin: Basin, models: Models) -> None: ...
 
     @abstractmethod
-    def look(self, basin: Basin, models: Models) -> View:
+    def view(self, basin: Basin, models: Models) -> View:
         """List the plans that could be better, and bound the regret."""
-
-    @abstractmethod
-    def sample_size(self, view: View) -> float: ...
 
     @abstractmethod
     def simplex(self, view: View) -> Ints:
@@ -194,9 +200,44 @@ class PlanQuestion(OnePlan, Generic[View]):
                 models.recentre()
             return self.look(basin, models)
 
+    def look(self, basin: Basin, models: Models) -> View:
+        """A simulated objective first sets the scale. The GP with no cheap model must then roughly agree to a stop."""
+        search, objective = self.search, models.objective
+        if not objective:
+            return self.view(basin, models)
+        basin.resolution = SURE_SDS * basin.noise_sd * math.sqrt(len(search.region.basis) / max(basin.spent, 1))
+        if basin.rounds:
+            models.scale.even_out(objective.posterior.mean, max(basin.resolution, search.slight_gain()))
+        coarseness = models.scale.refine_strides(objective.posterior.mean)
+        if np.isfinite(gain := -DIFFERENCE @ objective.posterior.mean(np.array([basin.entry, basin.x]))):
+            basin.unseen_gain = max(float(gain), 0.0)
+        models.scale = Scale(search, basin)
+        view = self.view(basin, models)
+        if objective.posterior is not objective.fallback and view.regret <= search.tolerance():
+            plain = self.view(basin, models.without_metamodel())
+            view = max(view, replace(plain, regret=plain.regret / CHEAP_CREDIT), key=lambda each: each.regret)
+        return replace(view, regret=view.regret + coarseness)
+
+    def candidates(self, models: Models, region: Region) -> Candidates:
+        """Those by the objective alone, which must be simulated."""
+        assert models.objective is not None
+        basin, search = models.basin, self.search
+        resolution = max(basin.resolution, search.slight_gain())
+        return Candidates(models.objective.posterior, region, basin.x, models.scale.radius, resolution, search.run.rng)
+
+    def follow(self, view: View, path: SamplePath, probes: Ints) -> None:
+        """Learn the objective's noise from these probes, and how far the next should go."""
+        if view.models.objective and len(probes):
+            points, posterior = np.vstack([view.basin.x, probes]), view.models.objective.posterior
+            sds = np.sqrt(of_differences(posterior.noise(points)).diagonal().clip(1e-200))
+            errors = path.values(points) - posterior.mean(points)
+            view.basin.noise_sd = float(np.median(sds))
+            view.models.scale.follow(probes, float(np.median(np.abs(errors[1:] - errors[0]) / sds)) * path.size**0.5)
+
     def certify(self) -> None:
         """The posterior has proposed a stop. It learns from a poll and a run-off, and must still agree."""
         search, leader, before = self.search, self.search.leader, self.search.budget.replications
+        leader.warm_starts.clear()  # hyperparameters that have lagged behind the data make it too sure
         view = self.assess(leader)
         try:
             if not is_tested(search, view.models):
@@ -222,6 +263,21 @@ class PlanQuestion(OnePlan, Generic[View]):
     def spare(self, view: View) -> float:
         """What may be spent on a test, before the claim is confirmed."""
         return self.search.budget.remaining
+
+    def sample_size(self, view: View) -> float:
+        """As the noise and the tolerances demand, within bounds that grow with what has been spent.
+
+        So a bounded number of plans holds most of the data. Where the noise is a few outliers it grows sooner, until
+        every other path holds one.
+        """
+        models, size = view.models, SAMPLE_SHARE * view.basin.spent / (len(self.search.region.basis) + 8)
+        if not models.objective:  # a round then has about half the plans
+            size *= 2
+        if tolerance := self.search.tolerance():
+            demands = [telling_size(link.dispersion**0.5, link.ratios.allowed) for link in models.links]
+            demand = max([telling_size(view.basin.noise_sd, tolerance), *demands])
+            size = float(np.clip(demand, *np.multiply(SIZE_RANGE, size)))
+        return max(size, min(view.contenders.allowance.spacing / 2, 6 * size))
 
     def is_check_due(self, basin: Basin) -> bool:
         return basin.rounds % CHECK_EVERY == 0
@@ -256,11 +312,12 @@ class PlanQuestion(OnePlan, Generic[View]):
         return self.search.new_path(basin, math.ceil(size / least) * least)
 
     def choose_probes(self, view: View, path: SamplePath, taken: Ints, count: int) -> Ints:
-        """Up to `count`, while they tell enough, and then as many as fill the last wave."""
+        """Up to `count`, and then as many as fill the last wave. For limits alone, only while they tell enough."""
+        least = 0 if view.models.objective else TARGET_INFORMATION
 
         def wants_more(information: list[float]) -> bool:
             *earlier, latest = information
-            is_worth_it = len(earlier) < count and latest * len(earlier) >= self.least_information * sum(earlier)
+            is_worth_it = len(earlier) < count and latest * len(earlier) >= least * sum(earlier)
             return is_worth_it or -(len(taken) + len(earlier)) * path.size % self.evaluator.batch_size >= path.size
 
         if not wants_more([0.0]):

@@ -20,6 +20,7 @@ from ..._search.assessment import CHEAP_OPTIMUM, RUNNER_UP, START, SUGGESTED
 from ..._search.sweep import across_labels, rescale, sweep
 from ..._support.types import Floats, Ints, as_point
 from ..account import alternatives, obstacle
+from ..candidates import Candidates
 from ..challengers import meet_challengers
 from ..cheap_model import has_cheap_model
 from ..constants import (
@@ -29,7 +30,6 @@ from ..constants import (
     NO_CHANCE,
     PATIENCE,
     SURE_SDS,
-    TARGET_INFORMATION,
     TARGET_REACH,
     THREATS,
     UNTESTED_MARGIN,
@@ -55,11 +55,10 @@ MISSES = 2.0  # the merit of a plan that misses a target is above this, and that
 class View(BaseView):
     nearby: Nearby
     prover: Prover
+    candidates: Candidates | None
 
 
 class Targets(PlanQuestion[View]):
-    least_information = TARGET_INFORMATION
-
     def survey(self) -> None:
         """If an output turns out to be a rare event, the look is repeated on a longer path."""
         search, budget, earlier = self.search, self.search.budget, earlier_leads(self.search)
@@ -175,17 +174,19 @@ class Targets(PlanQuestion[View]):
             return points[chances.argmax()], False
         return points[np.lexsort((losses, ((log_ratios + sds).clip(0) ** 2).sum(axis=0)))[0]], False
 
-    def look(self, basin: Basin, models: Models) -> View:
+    def view(self, basin: Basin, models: Models) -> View:
         search, prover = self.search, Prover(self.search, models)
         nearby, is_showable = Nearby(search, models, prover), self._best(basin.x[None], models, prover)[1]
-        points, rare = still_open(search, models, nearby.points), allowance(search, models)
+        candidates = self.candidates(models, models.scale.region) if models.objective else None
+        points = search.feasible(nearby.points, candidates.points if candidates else basin.x)
+        points, rare = still_open(search, models, points), allowance(search, models)
         contenders = Contenders(models, points, 0.0, rare, len(basin.x), 0.9 * search.tolerance(), is_showable)
         regret = contenders.regret(search.assessment.confidence) if is_showable else math.inf
-        return View(basin, models, nearby.region, contenders, regret, nearby, prover)
+        return View(basin, models, nearby.region, contenders, regret, nearby, prover, candidates)
 
     def sample_size(self, view: View) -> float:
-        telling = min(self._dispersion(view.models) / 2, self.search.budget.spent / 6)  # fewer seldom hold a rare event
-        return max(telling, view.basin.spent / (len(self.search.region.basis) + 12))
+        for_events = min(self._dispersion(view.models) / 2, self.search.budget.spent / 6)  # fewer seldom hold one
+        return max(super().sample_size(view), for_events)
 
     def simulate(self, view: View) -> None:
         """The search leaves enough for the recommendation's proof."""
@@ -243,12 +244,12 @@ class Targets(PlanQuestion[View]):
         return False
 
     def other_probes(self, view: View) -> Ints:
-        return self.search.feasible(view.nearby.anchors)
+        return self.search.feasible(view.nearby.anchors, *([view.candidates.probes()] if view.candidates else []))
 
     def probe(self, view: View, path: SamplePath, probes: Ints) -> None:
         if not view.models.objective:  # every plan that has been simulated is in the running
             view.basin.challengers.clear()
-        path.values(probes, "probe")
+        self.follow(view, path, probes[np.isfinite(path.values(probes, "probe"))])
 
     def spare(self, view: View) -> float:
         return self.search.budget.remaining - view.prover.reserve_for(view.basin.x)
