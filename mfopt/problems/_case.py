@@ -100,7 +100,7 @@ class Case:
             raise ValueError(f"A point of {self.name} has {lower.size} values, but x has shape {point.shape}.")
         if not np.all((lower <= point) & (point <= upper)):
             raise ValueError(f"x = {point.tolist()} is outside the bounds of {self.name}.")
-        return point
+        return point.astype(np.int64) if space.is_plain and (point % 1 == 0).all() else point
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -103,10 +103,8 @@ class Objective(PlanQuestion[View]):
     def view(self, basin: Basin, models: Models) -> View:
         search, posterior = self.search, models.losses
         assert isinstance(posterior, Guide)
-        walls, resolution = (
-            Walls(search, basin, models.scale.region, posterior),
-            max(basin.resolution, search.slight_gain()),
-        )
+        walls = Walls(search, basin, models.scale.region, posterior)
+        resolution = max(basin.resolution, search.slight_gain())
         candidates = self.candidates(models, walls.region)
         points = still_open(search, models, candidates.points)
         contenders = Contenders(models, points, resolution, allowance(search, models), candidates.looseness)

@@ -25,6 +25,7 @@ from ..challengers import meet_challengers
 from ..cheap_model import has_cheap_model
 from ..constants import (
     CAUTION_SDS,
+    FIRST_REACH,
     FIRST_SIZE,
     MOST_CONTENDERS,
     NO_CHANCE,
@@ -244,12 +245,15 @@ class Targets(PlanQuestion[View]):
         return False
 
     def other_probes(self, view: View) -> Ints:
-        return self.search.feasible(view.nearby.anchors, *([view.candidates.probes()] if view.candidates else []))
+        others = [view.candidates.probes()] if view.candidates else []
+        return self.search.feasible(view.nearby.anchors, *others)
 
     def probe(self, view: View, path: SamplePath, probes: Ints) -> None:
         if not view.models.objective:  # every plan that has been simulated is in the running
             view.basin.challengers.clear()
         self.follow(view, path, probes[np.isfinite(path.values(probes, "probe"))])
+        # The moves along a limit stay long, and the objective's model must reach as far.
+        view.basin.reach = max(view.basin.reach, FIRST_REACH * self.search.diagonal)
 
     def spare(self, view: View) -> float:
         return self.search.budget.remaining - view.prover.reserve_for(view.basin.x)

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
+from scipy.stats import poisson
 
 from metamodels import RatioGP, Rows
 
@@ -47,6 +48,21 @@ def test_it_estimates_the_logarithm_of_the_mean_and_not_the_mean_of_logarithms(d
     means, sds = np.squeeze([fitted(draw, size, seed=seed).predict(*centre) for seed in range(12)]).T
     assert abs(means.mean()) < 0.12
     assert (np.abs(means) < 2.4 * sds).mean() > 0.8
+
+
+def test_many_plans_on_one_unlucky_stream_do_not_make_it_too_sure():
+    def errors(seed):
+        rng, path = np.random.default_rng(seed), np.r_[np.arange(30) // 3, np.full(40, 10)]
+        x, streams = rng.integers(-2, 3, (70, 3)).astype(float), [*rng.random((10, 6)), [0.99]]
+        counts = [poisson.ppf(streams[p], (np.exp(-a / 2) - 0.13) / 0.4) for a, p in zip(x[:, 0], path, strict=True)]
+        sizes, means, variances = np.array([(len(each), each.mean(), each.var()) for each in counts]).T
+        model, rows = RatioGP(), Rows(x, np.zeros(70), path, sizes, 0.13 + 0.4 * means, 0.16 * sizes * variances)
+        for _ in range(2):
+            model.fit(rows, np.zeros(3), np.full(3, 4.0), 1.0, 0.0)
+        logs, sds = model.predict(np.outer([-1, 0, 1], [1.0, 0, 0]), np.zeros(3))
+        return (logs - [0.5, 0, -0.5]) / sds
+
+    assert np.sqrt(np.mean([errors(seed) ** 2 for seed in range(12)])) < 1.38
 
 
 def test_variables_that_change_nothing_are_found_out():

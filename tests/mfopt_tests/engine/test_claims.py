@@ -1,6 +1,7 @@
 """A claim has looked along ridges, and for rare events."""
 
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,9 +10,10 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import mfopt
+from mfopt._engine.questions.plan import PlanQuestion
 from mfopt._engine.ridges import Planes
 from mfopt.problems import instance
-from validation import Regret
+from validation import Allowance, Regret
 
 
 @settings(max_examples=10)
@@ -51,6 +53,46 @@ def test_a_gap_that_no_stop_has_tested_is_as_cautious_with_targets_as_without(mo
     for targets in ([], [mfopt.Target("wait", max=5)]):
         problem = mfopt.Problem(simulate, [(0, 50)] * 2, targets=targets)
         assert mfopt.solve(problem, budget=650, seed=1).gap == pytest.approx(2 * 7.0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("constant", [0.0, 2.0, 1e9])
+@pytest.mark.sampled
+def test_a_poll_takes_an_output_that_is_the_same_at_every_plan(constant):
+    def simulate(x, rng):
+        return {"objective": 100 + ((x - 7) ** 2).sum() + rng.normal(0, 0.1), "wait": constant}
+
+    problem = mfopt.Problem(simulate, [(0, 20)] * 2, targets=mfopt.Target("wait", max=2 * constant + 1))
+    result = mfopt.solve(problem, budget=800, seed=1, tolerance=1)
+    assert (result.status, list(result.x)) == ("converged", [7, 7])
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.sampled
+def test_a_slack_target_does_not_keep_a_search_with_exact_differences_from_stopping(seed):
+    def cost(x):
+        return ((x - [30, 60]) @ [1, -0.5]) ** 2 / 4 + (x.sum() - 90) ** 2 / 400
+
+    def simulate(x, rng):
+        return {"objective": cost(x) + rng.normal(100, 3), "wait": rng.normal(1, 0.1)}
+
+    problem = mfopt.Problem(simulate, [mfopt.Real(0, 100)] * 2, targets=mfopt.Target("wait", max=5))
+    result = mfopt.solve(problem, [5, 10], budget=600, seed=seed, tolerance=1)
+    assert (result.status, cost(result.x) <= 1) == ("converged", True)
+
+
+def test_a_round_has_fewer_replications_where_the_noise_is_small_beside_the_tolerance():
+    def size(sd, spent):
+        search = SimpleNamespace(tolerance=lambda: 1.0, region=SimpleNamespace(basis=np.eye(2)))
+        view = SimpleNamespace(
+            basin=SimpleNamespace(spent=spent, noise_sd=sd),
+            models=SimpleNamespace(objective=True, links=[]),
+            contenders=SimpleNamespace(allowance=Allowance()),
+        )
+        return PlanQuestion.sample_size(SimpleNamespace(search=search), view)
+
+    assert size(0.1, 1200) < size(8, 1200) == size(8, 2400) == (8 / 2) ** 2 < size(100, 1200)
+    assert size(0.1, 2400) == 2 * size(0.1, 1200)  # so the rounds stay few
 
 
 def test_a_target_that_only_a_ridge_leads_to_is_met():
@@ -113,6 +155,13 @@ def test_the_answer_has_had_the_streams_to_show_the_rarest_event(options, stream
 def test_an_output_that_might_vary_and_never_has_gets_three_times_as_many(draw):
     result, at_answer = solved(lambda x, rng: (draw(rng), bowl(x))[1])
     assert (result.status, at_answer) == ("converged", 297)
+
+
+def test_an_objective_that_never_varied_gets_them_beside_a_target_that_has():
+    targets = mfopt.Target("wait", max=5)
+    problem = mfopt.Problem(lambda x, rng: {"objective": bowl(x), "wait": rng.random()}, [(0, 20)], targets=targets)
+    result = mfopt.solve(problem, budget=3000, seed=1, tolerance=1)
+    assert (result.status, (result.observations.x == result.x).sum() >= 297) == ("converged", True)
 
 
 @pytest.mark.parametrize(

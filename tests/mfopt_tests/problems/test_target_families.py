@@ -157,3 +157,8 @@ def test_the_best_spares_are_those_of_enumeration(output, limit):
     site = outages._Site(np.random.default_rng(0), 2)
     least = cheapest_of([range(60)] * 2, site.prices, lambda x: site.expected(x)[output] <= limit)
     assert site.prices @ site.optimum(output, limit) == pytest.approx(least)
+
+
+def test_whole_numbers_that_are_written_as_floats_have_the_same_truth():
+    case = instance("wards", 0)
+    assert case.true_outputs(np.array(case.best_x, dtype=float)) == case.true_outputs(case.best_x)
