@@ -23,7 +23,7 @@ VARIANCE_POWER = 1.3  # of the mean; it is 1 for rare events, and up to 2 for wa
 LEVEL_SD = 2.0
 LOWEST, HIGHEST = -2.0, 5.0
 MISFIT = 0.08  # times the square of a logarithm: a value far from 1 need not be fitted closely
-UNSHARED = 0.2  # of one replication's variance, for what is not normal in it. In an average it falls as 1/n²
+UNSHARED = 0.2  # the most of one replication's variance that is of the second order
 TRUST_IN_FIT = 6.0  # an average is linearised about itself once its variance is below about 1/6
 FIRST_STEPS, LATER_STEPS, REFIT_GROWTH = 25, 8, 1.2
 
@@ -141,8 +141,9 @@ class RatioGP:
         self._y = logs + rows.mean / level - 1 - rows.lead
         sds = self.noise_sds(self.dispersion, logs)
         self._shared = (rows.path[:, None] == rows.path) * np.outer(sds, sds) / np.maximum.outer(rows.size, rows.size)
-        # Without the second term, plans that share a stream or two would seem to show that stream's luck exactly.
-        self._own = np.diag((MISFIT * logs**2) ** 2 + UNSHARED * (sds / rows.size) ** 2 + 1e-10)
+        # Without the noise's second order, plans that share a stream would seem to show that stream's luck exactly.
+        second_order = np.minimum(sds**2 / 2, UNSHARED) * (sds / rows.size) ** 2
+        self._own = np.diag((MISFIT * logs**2) ** 2 + second_order + 1e-10)
 
     def _likelihood(self) -> Likelihood:
         rows, has_varied = self._rows, self._rows.has_varied

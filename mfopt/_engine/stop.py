@@ -67,17 +67,20 @@ def is_tested(search: Search, models: Models) -> bool:
     return bool(is_near and DIFFERENCE @ models.losses.mean(np.array([x, polled])) <= search.tolerance())
 
 
-def telling_size(sd: float, tolerance: float) -> float:
-    """The replications whose standard error is the step from a loss of the `tolerance` to as large a gain."""
-    return min(sd / max(2 * tolerance, 1e-300), 1e100) ** 2
+def telling_size(sd: float, difference: float) -> float:
+    """The replications whose standard error is that `difference`."""
+    return min(sd / max(difference, 1e-300), 1e100) ** 2
 
 
 def run_off(search: Search, models: Models, entrants: Ints, size: float) -> SamplePath | None:
-    """The recommendation, its challengers and the `entrants` on a fresh path, as far as the budget allows."""
+    """The recommendation, its challengers and the `entrants` on a fresh path, as far as the budget allows.
+
+    It is long enough to tell a gain of the tolerance from as large a loss, unless the noise is too great for that.
+    """
     basin, evaluator, left = models.basin, search.evaluator, int(search.budget.remaining)
     if models.objective and search.tolerance() and len(entrants):
         sds = [models.objective.posterior.noise_sd(np.array([basin.x, y]), DIFFERENCE) for y in entrants]
-        telling = min(telling_size(float(np.median(sds)), search.tolerance()), LONGEST_RUN_OFF)
+        telling = min(telling_size(float(np.median(sds)), 2 * search.tolerance()), LONGEST_RUN_OFF)
         size = max(size, telling, evaluator.unbiased_size * evaluator.has_varied)
     if len(points := search.feasible(basin.x, *basin.challengers, entrants)[: left // 3]) < 2:
         return None

@@ -265,17 +265,17 @@ class PlanQuestion(OnePlan, Generic[View]):
         return self.search.budget.remaining
 
     def sample_size(self, view: View) -> float:
-        """As the noise and the tolerances demand, within bounds that grow with what has been spent.
+        """Enough to tell a gain of the tolerance from as large a loss, and each limit from its own tolerance.
 
-        So a bounded number of plans holds most of the data. Where the noise is a few outliers it grows sooner, until
-        every other path holds one.
+        Its bounds grow with what has been spent, so that a bounded number of plans holds most of the data. Where the
+        noise is a few outliers it grows sooner, until every other path holds one.
         """
         models, size = view.models, SAMPLE_SHARE * view.basin.spent / (len(self.search.region.basis) + 8)
         if not models.objective:  # a round then has about half the plans
             size *= 2
         if tolerance := self.search.tolerance():
             demands = [telling_size(link.dispersion**0.5, link.ratios.allowed) for link in models.links]
-            demand = max([telling_size(view.basin.noise_sd, tolerance), *demands])
+            demand = max([telling_size(view.basin.noise_sd, 2 * tolerance), *demands])
             size = float(np.clip(demand, *np.multiply(SIZE_RANGE, size)))
         return max(size, min(view.contenders.allowance.spacing / 2, 6 * size))
 

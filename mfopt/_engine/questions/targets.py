@@ -305,14 +305,13 @@ class Targets(PlanQuestion[View]):
         self.conclude()
 
     def conclude(self) -> None:
-        """The answer is the best of the plans that are proved or, if none is, of those that were tried."""
         search, state, leader, assessment = self.search, self.state, self.search.leader, self.search.assessment
         self.retreat(leader)
         prover = Prover(search, models := self._models())
         if state.claim is None:
             tried = search.feasible(search.ledger.as_rows(list(state.proofs)))
-            if len(finalists := tried[proved] if (proved := prover.are_proved(tried)).any() else tried):
-                search.move(leader, self._best(finalists, models, prover)[0])
+            if len(tried):
+                search.move(leader, self._finalist(tried, models, prover))
             else:
                 self.recommend(leader, models)
         view, x = self.look(leader, models), as_point(leader.x)
@@ -333,6 +332,15 @@ class Targets(PlanQuestion[View]):
                 del roles[as_point(y)]
         roles = dict.fromkeys(map(as_point, view.contenders.threats(THREATS)), RUNNER_UP) | roles
         assessment.alternatives = alternatives(search, models, view.region, roles, changes)
+
+    def _finalist(self, tried: Ints, models: Models, prover: Prover) -> Ints:
+        """The best that is proved. With no proof to come, a margin beyond a plan's own doubt would buy nothing."""
+        if (proved := prover.are_proved(tried)).any():
+            return self._best(tried[proved], models, prover)[0]
+        log_ratios, sds = models.log_ratios(tried)
+        if len(likely := tried[(log_ratios + sds <= 0).all(axis=0)]):
+            return likely[models.losses.mean(likely).argmin()]
+        return self._best(tried, models, prover)[0]
 
     def _shortfall(self, view: View) -> float:
         """About how many times the replications so far it would take to decide the greatest threat; NaN if far off."""

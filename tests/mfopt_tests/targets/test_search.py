@@ -141,10 +141,11 @@ def test_a_rare_event_is_not_called_met_for_want_of_seeing_it():
         return {"loss": float(rng.random() < 0.5 * np.exp(-x[0] / 3))}
 
     problem = mfopt.Problem(season, [(0, 40)], objective=sum, targets=[Target("loss", max=0.02)])
-    for seed, budget in product(range(4), (60, 2000)):
-        result = mfopt.solve(problem, [3], budget=budget, seed=seed)
-        assert verdicts(result) == ["met" if budget > 60 else "undecided"] or verdicts(result) == ["missed"]
-        assert budget == 60 or result.x[0] >= 10  # the fewest that meets it
+    short, long = ([mfopt.solve(problem, [3], budget=size, seed=seed) for seed in range(4)] for size in (60, 2000))
+    assert all(verdicts(result) != ["met"] for result in short)
+    assert sum(verdicts(result) == ["met"] for result in long) >= 3
+    # 10 is the fewest that meets it. A run whose proofs all fail must not fall back on the dearest plan.
+    assert all(10 <= result.x[0] <= 25 for result in long)
 
 
 @pytest.mark.parametrize("budget", [10, 13, 25, 60, 150])
