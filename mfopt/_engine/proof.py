@@ -58,6 +58,9 @@ class Prover:
         spent, left = search.budget.spent, search.budget.remaining
         size = min(max(4 * spent, FIRST_WAIT), PROOF_SHARE * search.budget.limit, left / PROOF_SPARE)
         self.size = max(size, min(search.assessment.streams, left), 1)  # a claim has so many, whatever the noise
+        # After a failure there may be only one more try, and an answer that is not proved is of little use.
+        is_last = size == left / PROOF_SPARE and {proof.verdict == MET for proof in self._proofs.values()} == {False}
+        self._chance = search.assessment.confidence if is_last else SHOWABLE_CHANCE
         sharing = min(len(models.links) or 1, 2.5)  # few limits are tight at once
         self.sds = float(-ndtri(ERROR_SHARE * (1 - search.assessment.confidence) / sharing))
 
@@ -69,7 +72,7 @@ class Prover:
 
     def are_showable(self, log_ratios: Floats, sds: Floats) -> Bools:
         """A plan is never chosen for being within the tolerance, if it is probably beyond the limit itself."""
-        return (self.chances(log_ratios, sds) >= SHOWABLE_CHANCE) & (log_ratios <= sds).all(axis=0)
+        return (self.chances(log_ratios, sds) >= self._chance) & (log_ratios <= sds).all(axis=0)
 
     def are_proved(self, points: Ints) -> Bools:
         proofs = map(self._proofs.get, map(as_point, points))
@@ -96,7 +99,7 @@ class Prover:
     def _against_noise(self, x: Ints) -> float:
         predictions, size = self._models.log_ratios(x[None]), float(4 * FIRST_SIZE if self._streams else FIRST_SIZE)
         is_hopeless = self.chances(*predictions)[0] < NO_CHANCE
-        while size < self.size and not is_hopeless and self.chances(*predictions, size)[0] < SHOWABLE_CHANCE:
+        while size < self.size and not is_hopeless and self.chances(*predictions, size)[0] < self._chance:
             size *= GROWTH
         return min(size, self.size)
 
