@@ -47,7 +47,8 @@ from ..state import Basin
 from ..stop import PHASE as RUN_OFF
 from ..survey import PHASE
 from .objective import Objective
-from .plan import STEP_PHASE, OnePlan
+from .one_plan import OnePlan
+from .plan import STEP_PHASE
 from .targets import Targets
 
 
