@@ -28,7 +28,6 @@ REFINEMENT = 10  # of a real's stride, which keeps its values short in decimals
 
 # The work of one round.
 SAMPLE_SHARE = 1 / 6  # over d + 8: the share of the replications so far that each plan gets
-SIZE_RANGE = (1 / 4, 2)  # within which the noise and the tolerance scale that
 CHECK_EVERY, CHECK_SHARE = 10, 0.25  # rounds; and of the sample size, since such a round has many more plans
 PLAUSIBLE_OPTIMA, MOST_CONTENDERS = 16, 100  # they limit the time of a round
 VALLEYS = 4  # of the flattest directions; with none, stops in a valley are too early

@@ -49,7 +49,7 @@ class Scale:
         else:
             steps = (probes - basin.x) * ~self.region.grid.is_choice / self.widths
             chosen = float(np.quantile(np.linalg.norm(steps, axis=1), 0.7))
-        basin.reach = max(min(chosen, self.radius), SHRINKING * basin.reach)
+        basin.reach = max(chosen, SHRINKING * basin.reach)
 
     def even_out(self, predicted: LatticeFunction, slight: float) -> None:
         """Widen the variables in which the response changes least, and narrow those in which it changes most.

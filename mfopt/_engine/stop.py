@@ -67,11 +67,6 @@ def is_tested(search: Search, models: Models) -> bool:
     return bool(is_near and DIFFERENCE @ models.losses.mean(np.array([x, polled])) <= search.tolerance())
 
 
-def telling_size(sd: float, difference: float) -> float:
-    """The replications whose standard error is that `difference`."""
-    return min(sd / max(difference, 1e-300), 1e100) ** 2
-
-
 def run_off(search: Search, models: Models, entrants: Ints, size: float) -> SamplePath | None:
     """The recommendation, its challengers and the `entrants` on a fresh path, as far as the budget allows.
 
@@ -80,7 +75,7 @@ def run_off(search: Search, models: Models, entrants: Ints, size: float) -> Samp
     basin, evaluator, left = models.basin, search.evaluator, int(search.budget.remaining)
     if models.objective and search.tolerance() and len(entrants):
         sds = [models.objective.posterior.noise_sd(np.array([basin.x, y]), DIFFERENCE) for y in entrants]
-        telling = min(telling_size(float(np.median(sds)), 2 * search.tolerance()), LONGEST_RUN_OFF)
+        telling = min(float(np.median(sds)) / search.tolerance() / 2, LONGEST_RUN_OFF**0.5) ** 2
         size = max(size, telling, evaluator.unbiased_size * evaluator.has_varied)
     if len(points := search.feasible(basin.x, *basin.challengers, entrants)[: left // 3]) < 2:
         return None

@@ -100,10 +100,10 @@ class Objective(PlanQuestion[View]):
                 return self.search.move(basin, x)
         return None
 
-    def view(self, basin: Basin, models: Models) -> View:
+    def view(self, basin: Basin, models: Models, like: View | None = None) -> View:
         search, posterior = self.search, models.losses
         assert isinstance(posterior, Guide)
-        walls = Walls(search, basin, models.scale.region, posterior)
+        walls = like.walls if like else Walls(search, basin, models.scale.region, posterior)
         resolution = max(basin.resolution, search.slight_gain())
         candidates = self.candidates(models, walls.region)
         points = still_open(search, models, candidates.points)

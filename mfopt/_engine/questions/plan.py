@@ -28,7 +28,6 @@ from ..constants import (
     CHECK_EVERY,
     CHECK_SHARE,
     SAMPLE_SHARE,
-    SIZE_RANGE,
     SURE_SDS,
     TARGET_INFORMATION,
     UNTESTED_MARGIN,
@@ -39,7 +38,7 @@ from ..gate import DIFFERENCE
 from ..poll import poll
 from ..scale import Scale
 from ..state import Basin
-from ..stop import is_tested, run_off, telling_size
+from ..stop import is_tested, run_off
 from ..surrogate import LimitSurrogate, Models
 from .one_plan import OnePlan
 
@@ -65,8 +64,8 @@ class PlanQuestion(OnePlan, Generic[View]):
     def recommend(self, basin: Basin, models: Models) -> None: ...
 
     @abstractmethod
-    def view(self, basin: Basin, models: Models) -> View:
-        """List the plans that could be better, and bound the regret."""
+    def view(self, basin: Basin, models: Models, like: View | None = None) -> View:
+        """List the plans that could be better, and bound the regret. It may be `like` one by other models."""
 
     @abstractmethod
     def simplex(self, view: View) -> Ints:
@@ -136,7 +135,7 @@ class PlanQuestion(OnePlan, Generic[View]):
         models.scale = Scale(search, basin)
         view = self.view(basin, models)
         if objective.posterior is not objective.fallback and view.regret <= search.tolerance():
-            plain = self.view(basin, models.without_metamodel())
+            plain = self.view(basin, models.without_metamodel(), like=view)
             view = max(view, replace(plain, regret=plain.regret / CHEAP_CREDIT), key=lambda each: each.regret)
         return replace(view, regret=view.regret + coarseness)
 
@@ -159,7 +158,6 @@ class PlanQuestion(OnePlan, Generic[View]):
     def certify(self) -> None:
         """The posterior has proposed a stop. It learns from a poll and a run-off, and must still agree."""
         search, leader, before = self.search, self.search.leader, self.search.budget.replications
-        leader.warm_starts.clear()  # hyperparameters that have lagged behind the data make it too sure
         view = self.assess(leader)
         try:
             if not is_tested(search, view.models):
@@ -187,18 +185,11 @@ class PlanQuestion(OnePlan, Generic[View]):
         return self.search.budget.remaining
 
     def sample_size(self, view: View) -> float:
-        """Enough to tell a gain of the tolerance from as large a loss, and each limit from its own tolerance.
+        """It grows with what has been spent, so that a bounded number of plans holds most of the data.
 
-        Its bounds grow with what has been spent, so that a bounded number of plans holds most of the data. Where the
-        noise is a few outliers it grows sooner, until every other path holds one.
+        Where the noise is a few outliers, it grows sooner, until every other path holds one.
         """
-        models, size = view.models, SAMPLE_SHARE * view.basin.spent / (len(self.search.region.basis) + 8)
-        if not models.objective:  # a round then has about half the plans
-            size *= 2
-        if tolerance := self.search.tolerance():
-            demands = [telling_size(link.dispersion**0.5, link.ratios.allowed) for link in models.links]
-            demand = max([telling_size(view.basin.noise_sd, 2 * tolerance), *demands])
-            size = float(np.clip(demand, *np.multiply(SIZE_RANGE, size)))
+        size = SAMPLE_SHARE * view.basin.spent / (len(self.search.region.basis) + 8)
         return max(size, min(view.contenders.allowance.spacing / 2, 6 * size))
 
     def is_check_due(self, basin: Basin) -> bool:

@@ -175,9 +175,10 @@ class Targets(PlanQuestion[View]):
             return points[chances.argmax()], False
         return points[np.lexsort((losses, ((log_ratios + sds).clip(0) ** 2).sum(axis=0)))[0]], False
 
-    def view(self, basin: Basin, models: Models) -> View:
+    def view(self, basin: Basin, models: Models, like: View | None = None) -> View:
         search, prover = self.search, Prover(self.search, models)
-        nearby, is_showable = Nearby(search, models, prover), self._best(basin.x[None], models, prover)[1]
+        nearby = like.nearby if like else Nearby(search, models, prover)
+        is_showable = self._best(basin.x[None], models, prover)[1]
         candidates = self.candidates(models, models.scale.region) if models.objective else None
         points = search.feasible(nearby.points, candidates.points if candidates else basin.x)
         points, rare = still_open(search, models, points), allowance(search, models)
@@ -187,7 +188,9 @@ class Targets(PlanQuestion[View]):
 
     def sample_size(self, view: View) -> float:
         for_events = min(self._dispersion(view.models) / 2, self.search.budget.spent / 6)  # fewer seldom hold one
-        return max(super().sample_size(view), for_events)
+        if view.models.objective:
+            return max(for_events, super().sample_size(view))
+        return max(for_events, view.basin.spent / (len(self.search.region.basis) + 12))  # it has fewer plans
 
     def simulate(self, view: View) -> None:
         """The search leaves enough for the recommendation's proof."""
@@ -253,7 +256,7 @@ class Targets(PlanQuestion[View]):
             view.basin.challengers.clear()
         self.follow(view, path, probes[np.isfinite(path.values(probes, "probe"))])
         # The moves along a limit stay long, and the objective's model must reach as far.
-        view.basin.reach = max(view.basin.reach, FIRST_REACH * self.search.diagonal)
+        view.basin.reach = min(max(view.basin.reach, FIRST_REACH * self.search.diagonal), view.models.scale.radius)
 
     def spare(self, view: View) -> float:
         return self.search.budget.remaining - view.prover.reserve_for(view.basin.x)

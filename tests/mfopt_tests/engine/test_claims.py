@@ -1,7 +1,6 @@
 """A claim has looked along ridges, and for rare events."""
 
 import random
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,10 +9,9 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import mfopt
-from mfopt._engine.questions.plan import PlanQuestion
 from mfopt._engine.ridges import Planes
 from mfopt.problems import instance
-from validation import Allowance, Regret
+from validation import Regret
 
 
 @settings(max_examples=10)
@@ -79,20 +77,6 @@ def test_a_slack_target_does_not_keep_a_search_with_exact_differences_from_stopp
     problem = mfopt.Problem(simulate, [mfopt.Real(0, 100)] * 2, targets=mfopt.Target("wait", max=5))
     result = mfopt.solve(problem, [5, 10], budget=600, seed=seed, tolerance=1)
     assert (result.status, cost(result.x) <= 1) == ("converged", True)
-
-
-def test_a_round_has_fewer_replications_where_the_noise_is_small_beside_the_tolerance():
-    def size(sd, spent):
-        search = SimpleNamespace(tolerance=lambda: 1.0, region=SimpleNamespace(basis=np.eye(2)))
-        view = SimpleNamespace(
-            basin=SimpleNamespace(spent=spent, noise_sd=sd),
-            models=SimpleNamespace(objective=True, links=[]),
-            contenders=SimpleNamespace(allowance=Allowance()),
-        )
-        return PlanQuestion.sample_size(SimpleNamespace(search=search), view)
-
-    assert size(0.1, 1200) < size(8, 1200) == size(8, 2400) == (8 / 2) ** 2 < size(100, 1200)
-    assert size(0.1, 2400) == 2 * size(0.1, 1200)  # so the rounds stay few
 
 
 def test_a_target_that_only_a_ridge_leads_to_is_met():
