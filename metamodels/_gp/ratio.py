@@ -75,13 +75,16 @@ def _kernel(dimension: int) -> Kernel:
 class RatioGP:
     """Its predictions are of logarithms.
 
+    Args:
+        for_ranking: whether only the order of the points matters. Few shared streams show that better than the level.
+
     Attributes:
         dispersion: the variance of one replication where the mean is 1.
         warm_start: all that a fit inherits from earlier ones, as plain data. None before the first.
     """
 
-    def __init__(self) -> None:
-        self.dispersion = 0.0
+    def __init__(self, for_ranking: bool = False) -> None:
+        self.dispersion, self._unshared = 0.0, 0.0 if for_ranking else UNSHARED
         self.warm_start: dict[str, Any] | None = None
 
     def fit(self, rows: Rows, center: Floats, lengths: Floats, unit: float, least_dispersion: float) -> None:
@@ -142,7 +145,7 @@ class RatioGP:
         sds = self.noise_sds(self.dispersion, logs)
         self._shared = (rows.path[:, None] == rows.path) * np.outer(sds, sds) / np.maximum.outer(rows.size, rows.size)
         # Without the noise's second order, plans that share a stream would seem to show that stream's luck exactly.
-        second_order = np.minimum(sds**2 / 2, UNSHARED) * (sds / rows.size) ** 2
+        second_order = np.minimum(sds**2 / 2, self._unshared) * (sds / rows.size) ** 2
         self._own = np.diag((MISFIT * logs**2) ** 2 + second_order + 1e-10)
 
     def _likelihood(self) -> Likelihood:

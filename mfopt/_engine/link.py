@@ -9,7 +9,6 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -109,7 +108,7 @@ class LogLink(Link):
     """A GP for the log ratios around `center`. It corrects the `prior` losses, if there are any, by a factor."""
 
     def __init__(
-        self, problem: Problem, ratios: Ratios, prior: LatticeFunction | None, center: Ints, warm_start: Any
+        self, problem: Problem, ratios: Ratios, prior: LatticeFunction | None, center: Ints, gp: RatioGP
     ) -> None:
         self.ratios, self._prior, self._indicators = ratios, prior, Indicators(problem.space)
         grid, (lower, upper), rows = problem.region.grid, problem.region.extent, ratios.rows()
@@ -132,8 +131,7 @@ class LogLink(Link):
         rows = Rows._make(column[kept] for column in rows)
         plans = np.rint(rows.x[:, : len(center)]).astype(np.int64)
         rows = rows._replace(x=self._inputs(rows.x), lead=self._prior_log_ratios(plans))
-        self.gp, unit = RatioGP(), float(np.clip(np.quantile(np.abs(logs), 0.9), 1e-4, 1))
-        self.gp.warm_start = warm_start
+        self.gp, unit = gp, float(np.clip(np.quantile(np.abs(logs), 0.9), 1e-4, 1))
         self.gp.fit(rows, origin, lengths, unit, ratios.least_dispersion)
         self.dispersion = self.gp.dispersion
         self._predictions: dict[bytes, tuple[Floats, Floats]] = {}

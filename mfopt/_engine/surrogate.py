@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from metamodels import Model, Observations
+from metamodels import Model, Observations, RatioGP
 from validation import TrackRecord
 
 from .._problem import OBJECTIVE, Goal, Limit
@@ -170,8 +170,10 @@ class LimitSurrogate(Surrogate):
 
     def _linked(self, role: str, prior: LatticeFunction | None) -> LogLink:
         key, warm_starts = f"{self._key}: {role}{'+' * self._ratios.further}", self._basin.warm_starts
-        link = LogLink(self._view.problem, self._ratios, prior, self._center, warm_starts.get(key))
-        warm_starts[key] = link.gp.warm_start
+        gp = RatioGP(for_ranking=self.limit not in self._search.limits)  # a frontier's output has no limit to judge
+        gp.warm_start = warm_starts.get(key)
+        link = LogLink(self._view.problem, self._ratios, prior, self._center, gp)
+        warm_starts[key] = gp.warm_start
         return link
 
 

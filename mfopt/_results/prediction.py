@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from metamodels import LocalGP, Observations, PartsModel, Runs
+from metamodels import LocalGP, Observations, PartsModel, RatioGP, Runs
 
 from .._engine.constants import FEWEST_PARTS, FEWEST_VARIABLES, FIRST_REACH
 from .._engine.ledger import Block
@@ -93,7 +93,7 @@ class OfLimit(OutputModel):
 
     def __init__(self, data: Observations, space: Space, range: Range, limit: Limit, center: Ints) -> None:
         problem = Problem(None, dict(zip(space.names, space.variables, strict=True)))
-        super().__init__(LogLink(problem, Ratios(limit, _blocks(data)), None, center, None), space, range)
+        super().__init__(LogLink(problem, Ratios(limit, _blocks(data)), None, center, RatioGP()), space, range)
 
     def _linked(self, codes: Floats) -> tuple[Floats, Floats]:
         log_ratios, sds = self.model.log_ratios(codes)
