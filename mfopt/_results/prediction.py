@@ -35,6 +35,7 @@ from .result import Result
 
 # Tuned with benchmarks/what_if.py, since a search chooses its own data and a local model is fitted for its centre.
 MARGIN, MISFIT = 1.25, 0.18  # on an sd; and a further sd, as a share of the change from the answer
+LIMIT_MARGIN = 1.45  # on the sd of a limit's model, which has no such misfit
 NEAR, FAR = 0.1, 0.15  # widths, in each variable on average: from the answer for its own models, and from any data
 MAX_PLANS = 10_000
 
@@ -97,7 +98,7 @@ class OfLimit(OutputModel):
 
     def _linked(self, codes: Floats) -> tuple[Floats, Floats]:
         log_ratios, sds = self.model.log_ratios(codes)
-        return log_ratios, MARGIN * sds
+        return log_ratios, LIMIT_MARGIN * sds
 
     def _value(self, linked: Floats) -> Floats:
         ratios = self.model.ratios
