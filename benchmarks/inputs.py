@@ -6,7 +6,7 @@
 Each instance of _inputs/families.py is run to a tolerance of 0.5%, with its cheap model at a price of 0.001 and
 without. A run that does not stop pays its budget of 8,000. A correlation is of the two models' differences between the
 optimum and plans a tenth, or a fiftieth, away. Its ceiling is the most that it could save on an estimate. The
-ceiling for any use of the inputs takes the simulator itself, on the same inputs, as the cheap model.
+ceiling for any use of the inputs comes from the share of the simulator's variance that they explain.
 
 qLogNEI has what our run with the cheap model paid. It has the cheap model's mean free, as its prior mean and its start.
 """

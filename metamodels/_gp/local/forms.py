@@ -17,6 +17,7 @@ from .fit import Backbone, LocalFit
 from .prior import CORRECTION, LEVEL_VARIANCE, shape_kernel, shape_prior
 from .view import View
 
+CHEAP_SHARE = 0.4  # for time: the rows that a joint fit keeps of all cheap fidelities, as a share of the simulator's
 UNLIKE = 2.5  # tuned: fidelities whose differences are this many times another's are brought to one size
 
 Explained = list[tuple[Floats, Floats]]  # for each level from the lowest, some points' inputs and what its data explain
@@ -139,7 +140,7 @@ class JointFit(LocalFit):
     """
 
     def __init__(self, given: Given) -> None:
-        *views, top = _views(given, 1 / max(len(given.fidelities) - 1, 1))  # as many cheap rows as the simulator's
+        *views, top = _views(given, CHEAP_SHARE / max(len(given.fidelities) - 1, 1))
         kept, ratios = dict(given.kept), {}
         for level, view in enumerate(views):
             # The loadings are fitted in these units, so they stay as they are until they are plainly wrong.
